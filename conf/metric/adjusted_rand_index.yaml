@@ -1,0 +1,2 @@
+_target_: simstudy.metrics.adjusted_rand_index
+estimand: ???

@@ -1,0 +1,2 @@
+_target_: simstudy.metrics.ase
+estimand: ???

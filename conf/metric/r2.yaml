@@ -1,0 +1,2 @@
+_target_: simstudy.metrics.r2
+estimand: ???

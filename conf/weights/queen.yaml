@@ -1,0 +1,4 @@
+_target_: simstudy.weights.lattice
+contiguity: queen
+rows: 5
+columns: ${.rows}

@@ -1,0 +1,4 @@
+_target_: simstudy.weights.lattice
+contiguity: rook
+rows: 5
+columns: ${.rows}

@@ -1,0 +1,59 @@
+"""What DGPs and estimators hand to the engine: all that a user's code needs to import."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+# These are built once per fit, and a frozen dataclass takes five times as long to build.
+
+
+@dataclass(slots=True)
+class Sample:
+    """One simulated data set.
+
+    Attributes
+    ----------
+    data
+        What estimators see. Each gets its own copy.
+    truth
+        Estimand -> true number or array. NaN marks an element that has no true value, such as
+        the spatial coefficient of an island; an estimator may return NaN there.
+    extra
+        Anything else that metrics need, such as a test set.
+    """
+
+    data: Any
+    truth: Mapping[str, Any] | None = None
+    extra: Any = None
+
+
+@dataclass(slots=True)
+class Estimate:
+    """An estimator's answer for one estimand. Every field is optional; arrays are allowed.
+
+    Attributes
+    ----------
+    value, se
+        The point estimate and its standard error. A NaN `se` is missing, not a failure.
+    lower, upper
+        The estimator's own interval, used in place of ``value ± z * se``. Giving only one of
+        them makes it one-sided.
+    p_value
+        The estimator's own test, used in place of ``value / se``.
+    df
+        Degrees of freedom: intervals and tests from `se` then use Student's t.
+    converged
+        False records the fit as `not_converged`.
+    """
+
+    value: Any = None
+    se: Any = None
+    lower: Any = None
+    upper: Any = None
+    p_value: Any = None
+    df: Any = None
+    converged: Any = None
+
+
+class NotApplicable(Exception):
+    """Raised by an estimator that is not defined for these data. It is not a failure."""

@@ -1,0 +1,45 @@
+"""The errors that simstudy raises on purpose, and the wording that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SimstudyError(Exception):
+    """A problem that its message explains in full, so the command line shows no traceback."""
+
+
+class InputError(SimstudyError, ValueError):
+    """Bad input. The message names the place, the cause and the fix."""
+
+
+class IncompleteRun(SimstudyError):
+    """The run stopped early. Finished work is stored, and the same command carries on."""
+
+
+class SimstudyWarning(UserWarning):
+    """Something that a user should know, though the work goes on."""
+
+
+def suggest(name: object, valid: Iterable[object]) -> str:
+    """Return a sentence that offers the valid name nearest to `name`, or else lists them."""
+    names = [str(option) for option in valid]
+    by_lower = {option.lower(): option for option in names}
+    wanted = str(name).lower()
+    near = get_close_matches(wanted, by_lower, n=1) or [
+        option for option in by_lower if wanted in option.split(".")
+    ]
+    if near:
+        return f"Did you mean '{by_lower[near[0]]}'?"
+    return f"Choose from: {examples(names, 20)}." if names else "There are none."
+
+
+def examples(items: Iterable[object], limit: int = 5) -> str:
+    """Join the first few items, and count the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + rest
+
+
+def counted(n: int, noun: str) -> str:
+    """Return ``1 scenario`` or ``1,200 scenarios``."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""The models of the four papers, each usable as a plain library."""
