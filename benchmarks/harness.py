@@ -1,0 +1,66 @@
+"""What every benchmark shares: the row that it reports, and ways to measure."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+SIMSTUDY = (sys.executable, "-m", "simstudy")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One measured figure and the target, if any, that it is held to."""
+
+    name: str
+    value: float
+    unit: str
+    at_most: float | None = None
+    at_least: float | None = None
+    detail: str = ""
+
+    @property
+    def met(self) -> bool:
+        return (self.at_most is None or self.value <= self.at_most) and (
+            self.at_least is None or self.value >= self.at_least
+        )
+
+
+@dataclass(frozen=True)
+class Usage:
+    """What a command cost. `cpu` includes its children; `peak_mb` is its largest process."""
+
+    wall: float
+    cpu: float
+    peak_mb: float
+
+
+def cpu_seconds(function: Callable[[], object], repeats: int = 3, calls: int = 1) -> float:
+    """Return the least CPU time of one call, over `repeats` rounds of `calls` calls."""
+    rounds = []
+    for _ in range(repeats):
+        start = time.process_time()
+        for _ in range(calls):
+            function()
+        rounds.append((time.process_time() - start) / calls)
+    return min(rounds)
+
+
+def run_command(command: Sequence[object], cwd: Path | str = ROOT) -> Usage:
+    """Run a command to its end, hiding what it prints unless it fails."""
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [str(word) for word in command], cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as process:
+        output = process.stdout.read() if process.stdout else b""
+        _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        raise RuntimeError(f"{command} failed:\n{output.decode(errors='replace')}")
+    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
+    return Usage(
+        time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / per_megabyte
+    )
