@@ -1,0 +1,1 @@
+"""Tables, figures, comparisons and the report: everything made from stored rows."""

@@ -1,0 +1,108 @@
+"""The plain records that pass from the code that runs replications to the store.
+
+Workers import this, so it needs nothing but NumPy.
+"""
+
+import json
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+STATUSES = (
+    "ok",
+    "error",
+    "not_converged",
+    "not_finite",
+    "timeout",
+    "crashed",
+    "dgp_error",
+    "not_applicable",
+)
+NOT_FAILURES = ("ok", "not_applicable")
+PARTLY_FAILED = "partly_failed"
+"""Only in the ledger: some variants of a fit failed, and others have results."""
+
+NUMBERS = ("value", "se", "truth", "lower", "upper", "p_value", "df")
+
+
+class Product(NamedTuple):
+    """Something stored beside a fit's scalars: a kept array or a metric."""
+
+    id: int
+    name: str
+    estimand: str
+    is_metric: bool
+
+    def applies_to(self, returned: "tuple[Returned, ...]") -> bool:
+        """Whether a fit that returned these estimands has this product."""
+        return any(r.name == self.estimand and (self.is_metric or r.is_array) for r in returned)
+
+
+FIT = Product(0, "", "", False)
+"""The fit itself: its scalar estimands, or its failure."""
+
+
+class Header(NamedTuple):
+    """All of a row but its replication and numbers. Many rows share one."""
+
+    scenario: int
+    estimator: str
+    fingerprint: int
+    product: int
+    attempt: int
+    variant: str = ""
+    quantity: str = ""
+    element: str = ""
+    status: str = "ok"
+    message: str = ""
+    warning: str = ""
+    dtype: str = ""
+
+
+class Entry(NamedTuple):
+    """A ledger entry: replications `start` to `stop - 1` of one product ended alike."""
+
+    scenario: int
+    estimator: str
+    fingerprint: int
+    product: int
+    product_name: str
+    attempt: int
+    start: int
+    stop: int
+    status: str
+    returned: str
+    seconds: float
+
+
+class Returned(NamedTuple):
+    """One estimand that a fit returned. A variant that failed has an empty name."""
+
+    variant: str
+    name: str
+    is_array: bool
+
+
+@lru_cache(maxsize=1024)
+def encode_returned(returned: tuple[Returned, ...]) -> str:
+    return json.dumps(returned)
+
+
+@lru_cache(maxsize=1024)
+def decode_returned(text: str) -> tuple[Returned, ...]:
+    return tuple(Returned(*item) for item in json.loads(text or "[]"))
+
+
+@dataclass
+class Batch:
+    """Finished rows. Each row of `numbers` is a header's position, a replication and NUMBERS."""
+
+    headers: list[Header]
+    numbers: NDArray
+    entries: list[Entry]
+    tracebacks: dict[str, str] = field(default_factory=dict)
+    """Estimator label (or "" for the DGP) -> its first traceback."""
+    global_random: set[str] = field(default_factory=set)
+    """What was seen to draw from a global generator."""

@@ -1,0 +1,87 @@
+"""A results folder: whose it is, and its manifest."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from simstudy.errors import InputError, examples
+from simstudy.store.files import TEMPORARY_PREFIX, write_atomically
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+_MARKER = ".simstudy"
+_HARMLESS = (".DS_Store", ".gitignore", ".gitkeep", "lost+found")
+
+
+def check_usable(out: Path) -> None:
+    """Refuse an `out` that holds anything but simstudy's results."""
+    if not out.exists():
+        return
+    if not out.is_dir():
+        raise InputError(f"out: {out} is a file. Name a new or empty folder with out=DIR.")
+    names = [path.name for path in out.iterdir()]
+    foreign = sorted(n for n in names if n not in _HARMLESS and not n.startswith(TEMPORARY_PREFIX))
+    if foreign and not (out / _MARKER).exists() and _parsed_manifest(out) is None:
+        raise InputError(
+            f"out: {out} holds something other than simstudy results ({examples(foreign)}), "
+            "and was left as it is. Name a new or empty folder with out=DIR."
+        )
+
+
+def claim(out: Path) -> None:
+    """Mark `out` as a results folder, before anything else is written there."""
+    check_usable(out)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        (out / _MARKER).touch()
+    except OSError as error:
+        raise InputError(
+            f"out: cannot write to {out}: {error.strerror}. Name another folder with out=DIR."
+        ) from None
+
+
+def write_manifest(out: Path, manifest: dict[str, Any]) -> None:
+    content = {"format": "simstudy", "format_version": FORMAT_VERSION, **manifest}
+    write_atomically(out / MANIFEST, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+
+
+def previous_manifest(out: Path) -> dict[str, Any] | None:
+    """Return the manifest, or None if there is none that can be read."""
+    manifest = _parsed_manifest(out)
+    if manifest is not None and manifest["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{out} has results of format {manifest['format_version']}, and this simstudy knows "
+            f"formats up to {FORMAT_VERSION}. Upgrade simstudy."
+        )
+    return manifest
+
+
+def read_manifest(out: Path) -> dict[str, Any]:
+    manifest = previous_manifest(out)
+    if manifest is not None:
+        return manifest
+    if (out / _MARKER).exists():
+        raise InputError(f"{out / MANIFEST} is missing or damaged. Run the study to restore it.")
+    problem = f"has no simstudy {MANIFEST}" if out.is_dir() else "is not a folder"
+    raise InputError(f"{out} {problem}. Give a run's `out` folder, such as runs/NAME.")
+
+
+def _parsed_manifest(out: Path) -> dict[str, Any] | None:
+    try:
+        manifest = json.loads((out / MANIFEST).read_bytes())
+        is_ours = manifest["format"] == "simstudy" and isinstance(manifest["format_version"], int)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return manifest if is_ours else None
+
+
+def read_counters(out: Path, name: str) -> dict[str, int]:
+    """Read a small JSON file of counts, kept beside the manifest. A lost one is empty."""
+    try:
+        return dict(json.loads((out / name).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def write_counters(out: Path, name: str, counters: dict[str, int]) -> None:
+    write_atomically(out / name, json.dumps(counters))

@@ -1,0 +1,113 @@
+"""A request: the rows that a study asks for, stated without any of its code."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError
+from simstudy.records import Product
+from simstudy.store.files import write_atomically
+from simstudy.store.folder import read_counters, write_counters
+
+REQUESTS = "requests"
+_METADATA_KEY = b"simstudy.request"
+
+
+@dataclass(frozen=True)
+class Request:
+    """Scenarios, and the fits wanted in each.
+
+    Attributes
+    ----------
+    axes
+        Axis -> its values, in the grid's order.
+    scenarios
+        A row per scenario: `id`, `replications`, and under ``axis:NAME`` a position in `axes`.
+    units
+        A row per scenario and estimator, in order of scenario: `scenario` (a position in
+        `scenarios`), `estimator` (categorical), `fingerprint`, and `products` (a position in
+        `product_sets`).
+    """
+
+    axes: dict[str, list[Any]]
+    scenarios: pd.DataFrame
+    units: pd.DataFrame
+    product_sets: list[tuple[Product, ...]]
+
+    @property
+    def replications(self) -> NDArray:
+        """How many replications each unit is to have."""
+        return self.scenarios["replications"].to_numpy()[self.units["scenario"].to_numpy()]
+
+    def with_replications(self, counts: NDArray) -> "Request":
+        return replace(self, scenarios=self.scenarios.assign(replications=counts))
+
+    @cached_property
+    def cells(self) -> NDArray:
+        """For each scenario, a number that its draws share, counting up in the grid's order."""
+        others = [f"axis:{name}" for name in self.axes if name != "draw"]
+        if "draw" not in self.axes:
+            return np.arange(len(self.scenarios))
+        if not others:
+            return np.zeros(len(self.scenarios), dtype=int)
+        return self.scenarios.groupby(others, sort=False).ngroup().to_numpy()
+
+    def axis_columns(self) -> pd.DataFrame:
+        """A row per scenario, and a column of values per axis."""
+        columns = {
+            name: _as_column(values).take(self.scenarios[f"axis:{name}"]).reset_index(drop=True)
+            for name, values in self.axes.items()
+        }
+        return pd.DataFrame(columns, index=self.scenarios.index)
+
+    def save(self, out: Path, rule: object = None) -> str:
+        """Write the request under a name made from it and from any stopping `rule`."""
+        wide = self.scenarios.iloc[self.units["scenario"]].reset_index(drop=True).join(self.units)
+        about = json.dumps({"axes": self.axes, "product_sets": self.product_sets, "rule": rule})
+        table = pa.Table.from_pandas(wide).replace_schema_metadata({_METADATA_KEY: about})
+        content = pa.BufferOutputStream()
+        pq.write_table(table, content, compression="zstd")
+        data = memoryview(content.getvalue())
+        name = hashlib.blake2b(data, digest_size=8).hexdigest()
+        write_atomically(out / REQUESTS / f"{name}.parquet", data)
+        return name
+
+
+def _as_column(values: list[Any]) -> pd.Series:
+    """Lists and mappings become text, so that an axis can always be grouped on."""
+    cells = [json.dumps(v) if isinstance(v, list | dict) else v for v in values]
+    return pd.Series(cells, dtype=object if all(v is None for v in cells) else None)
+
+
+def save_stops(out: Path, name: str, request: Request) -> None:
+    """Record how far a precision target has taken each scenario of the request `name`."""
+    counts = request.scenarios["replications"].tolist()
+    write_counters(out, f"{REQUESTS}/{name}.json", {str(i): n for i, n in enumerate(counts)})
+
+
+def load_request(out: Path, name: str) -> Request:
+    path = out / REQUESTS / f"{name}.parquet"
+    try:
+        table = pq.ParquetFile(path).read()
+        about = json.loads(table.schema.metadata[_METADATA_KEY])
+    except (OSError, pa.ArrowException):
+        raise InputError(f"{path} is missing or damaged. Run the study to restore it.") from None
+    wide = table.to_pandas()
+    unit_columns = ["scenario", "estimator", "fingerprint", "products"]
+    request = Request(
+        about["axes"],
+        wide.drop_duplicates("scenario").drop(columns=unit_columns).reset_index(drop=True),
+        wide[unit_columns],
+        [tuple(Product(*product) for product in products) for products in about["product_sets"]],
+    )
+    stops = read_counters(out, f"{REQUESTS}/{name}.json")
+    return request.with_replications(np.array(list(stops.values()))) if stops else request
