@@ -1,9 +1,9 @@
-"""Contiguity on regular grids."""
+"""Regular designs: grids, rings and blocks."""
 
 import numpy as np
-from scipy import sparse
 
 from simstudy.errors import InputError, suggest
+from simstudy.weights.links import check_links, link_matrix
 from simstudy.weights.value import Weights
 
 _EDGES = ((0, 1), (0, -1), (1, 0), (-1, 0))
@@ -24,6 +24,7 @@ def lattice(
     if rows < 1 or columns < 1:
         raise InputError(f"A lattice needs at least 1 row and column, not {rows} x {columns}.")
     n = rows * columns
+    check_links(n * len(_STEPS[contiguity]))
     row, column = np.divmod(np.arange(n), columns)
     links = []
     for down, right in _STEPS[contiguity]:
@@ -35,5 +36,36 @@ def lattice(
     # A narrow torus reaches one neighbour from both sides, or the unit itself.
     source, target = np.divmod(np.unique(np.concatenate(links)), n)
     source, target = source[source != target], target[source != target]
-    matrix = sparse.csr_array((np.ones(len(source)), (source, target)), shape=(n, n))
+    matrix = link_matrix(n, source, target)
     return Weights(matrix, coordinates=np.column_stack([column, row])).normalized(normalize)
+
+
+def ring(n: int, neighbours: int = 1, normalize: str = "row") -> Weights:
+    """Return units on a circle, each linked to the `neighbours` ahead and as many behind."""
+    if neighbours < 1 or n <= 2 * neighbours:
+        raise InputError(
+            f"A ring needs neighbours >= 1 and n > 2 * neighbours, not {neighbours} and n = {n}."
+        )
+    check_links(2 * n * neighbours)
+    steps = np.concatenate([np.arange(-neighbours, 0), np.arange(1, neighbours + 1)])
+    source = np.repeat(np.arange(n), len(steps))
+    matrix = link_matrix(n, source, (source + np.tile(steps, n)) % n)
+    angle = 2 * np.pi * np.arange(n) / n
+    coordinates = np.column_stack([np.cos(angle), np.sin(angle)])
+    return Weights(matrix, coordinates=coordinates).normalized(normalize)
+
+
+def blocks(n_blocks: int, size: int | list[int], normalize: str = "row") -> Weights:
+    """Return consecutive groups in which all are neighbours. `size` is one for all, or a list."""
+    sizes = np.atleast_1d(size)
+    if n_blocks < 1 or len(sizes) not in (1, n_blocks) or sizes.min() < 1:
+        raise InputError(
+            f"n_blocks = {n_blocks} and size = {size} do not fit. Give 1 or more blocks, and "
+            "a size of 1 or more for all of them or for each."
+        )
+    check_links(int((sizes * (sizes - 1.0)).mean() * n_blocks))
+    group = np.repeat(np.arange(n_blocks), np.broadcast_to(sizes, n_blocks))
+    member = link_matrix(len(group), np.arange(len(group)), group)
+    matrix = member @ member.T
+    matrix.setdiag(0)
+    return Weights(matrix).normalized(normalize)

@@ -24,15 +24,23 @@ class Weights:
         One distinct id per unit, kept as text. The default is "0", "1", ...
     coordinates
         One row per unit.
+    lonlat
+        Whether the coordinates are longitude and latitude in degrees.
     """
 
     def __init__(
-        self, matrix: Any, ids: Iterable[object] | None = None, coordinates: ArrayLike | None = None
+        self,
+        matrix: Any,
+        ids: Iterable[object] | None = None,
+        coordinates: ArrayLike | None = None,
+        *,
+        lonlat: bool = False,
     ) -> None:
         self._matrix = _frozen_square(matrix)
         self._has_ids = ids is not None
         self._ids = tuple(map(str, range(self.n) if ids is None else ids))
         self._coordinates = None if coordinates is None else np.array(coordinates, dtype=float)
+        self._lonlat = lonlat
         self._normalization = "none"
         if len(self._ids) != self.n:
             raise InputError(f"W has {self.n} units but {len(self._ids)} ids. Give one per unit.")
@@ -60,6 +68,10 @@ class Weights:
     @property
     def coordinates(self) -> NDArray | None:
         return self._coordinates
+
+    @property
+    def lonlat(self) -> bool:
+        return self._lonlat
 
     @property
     def normalization(self) -> str:
@@ -108,7 +120,8 @@ class Weights:
     def normalized(self, normalize: str = "row") -> "Weights":
         """Return W scaled by `row`, `l2`, `spectral` or `none`. Islands keep their zero rows."""
         ids = self._ids if self._has_ids else None
-        scaled = Weights(normalize_matrix(self._matrix, normalize), ids, self._coordinates)
+        matrix = normalize_matrix(self._matrix, normalize)
+        scaled = Weights(matrix, ids, self._coordinates, lonlat=self._lonlat)
         scaled._normalization = self._normalization if normalize == "none" else normalize
         return scaled
 
@@ -122,7 +135,7 @@ class Weights:
             )
         order = [position[id_] for id_ in wanted]
         coordinates = None if self._coordinates is None else self._coordinates[order]
-        result = Weights(self._matrix[order][:, order], wanted, coordinates)
+        result = Weights(self._matrix[order][:, order], wanted, coordinates, lonlat=self._lonlat)
         if len(order) == self.n:
             result._normalization = self._normalization
         return result
@@ -138,6 +151,13 @@ class Weights:
 
     def __deepcopy__(self, memo: dict) -> "Weights":
         return self
+
+    def __setstate__(self, state: dict) -> None:
+        # Unpickled arrays are writeable again.
+        self.__dict__.update(state, _matrix=_frozen_square(state["_matrix"]))
+        for value in self.__dict__.values():
+            if isinstance(value, np.ndarray):
+                _read_only(value)
 
     def __repr__(self) -> str:
         links = self._matrix.nnz if self.is_sparse else np.count_nonzero(self._matrix)

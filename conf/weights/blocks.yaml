@@ -1,0 +1,4 @@
+_target_: simstudy.weights.blocks
+n_blocks: 5
+size: 5
+normalize: row

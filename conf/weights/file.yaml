@@ -1,0 +1,3 @@
+_target_: simstudy.weights.read
+path: ???
+normalize: row

@@ -1,0 +1,4 @@
+_target_: simstudy.weights.gower
+attributes: null  # a file; else random attributes for n units
+n: 25
+normalize: row

@@ -1,0 +1,6 @@
+_target_: simstudy.weights.inverse_distance
+coordinates: null  # a file or a list of points; else the true W's, else n random points
+n: 25
+power: 1.0
+cutoff: null
+normalize: row

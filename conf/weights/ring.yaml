@@ -1,0 +1,4 @@
+_target_: simstudy.weights.ring
+n: 25
+neighbours: 1
+normalize: row

@@ -1,0 +1,1 @@
+"""Readers for tables, panels, coordinates and weight files."""

@@ -1,0 +1,146 @@
+"""Weights that fall with distance. They are dense, unless a cutoff or the kernel ends them.
+
+Points are found as in `simstudy.weights.proximity`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError, suggest
+from simstudy.weights.links import link_matrix
+from simstudy.weights.points import Points, locate
+from simstudy.weights.value import Weights
+
+_COMPACT_KERNELS: dict[str, Callable[[NDArray], NDArray]] = {
+    "uniform": np.ones_like,
+    "triangular": lambda u: 1 - u,
+    "epanechnikov": lambda u: 1 - u**2,
+    "bisquare": lambda u: (1 - u**2) ** 2,
+}
+_BANDWIDTH_RULES = ("min", "connecting", "mean", "max")
+_DISTANCES_AT_ONCE = 4_000_000
+
+
+def inverse_distance(
+    coordinates: Any = None,
+    power: float = 1.0,
+    cutoff: float | None = None,
+    *,
+    normalize: str = "row",
+    lonlat: bool | None = None,
+    n: int | None = None,
+    rng: np.random.Generator | None = None,
+    weights: Any = None,
+) -> Weights:
+    """Weight by ``d ** -power``, for ``d <= cutoff``."""
+    points = locate(coordinates, lonlat, n, rng, weights)
+    _check_positive(power=power, cutoff=cutoff)
+    points.name_coincident(fatal_for="Inverse distance")
+    return _decaying(points, lambda d: power * np.log(d), cutoff, normalize)
+
+
+def exponential_distance(
+    coordinates: Any = None,
+    rate: float = 1.0,
+    cutoff: float | None = None,
+    *,
+    normalize: str = "row",
+    lonlat: bool | None = None,
+    n: int | None = None,
+    rng: np.random.Generator | None = None,
+    weights: Any = None,
+) -> Weights:
+    """Weight by ``exp(-rate * d)``, for ``d <= cutoff``."""
+    points = locate(coordinates, lonlat, n, rng, weights)
+    _check_positive(rate=rate, cutoff=cutoff)
+    points.name_coincident()
+    return _decaying(points, lambda d: rate * d, cutoff, normalize)
+
+
+def kernel(
+    coordinates: Any = None,
+    bandwidth: float | str = "connecting",
+    scale: float = 1.0,
+    function: str = "gaussian",
+    cutoff: float | None = None,
+    *,
+    normalize: str = "row",
+    lonlat: bool | None = None,
+    n: int | None = None,
+    rng: np.random.Generator | None = None,
+    weights: Any = None,
+) -> Weights:
+    """Weight by ``K(u)``, with ``u = d / (scale * bandwidth)`` and a zero diagonal.
+
+    Parameters
+    ----------
+    bandwidth
+        A distance, or the `min`, `mean` or `max` of the pairwise distances, or `connecting`:
+        the largest nearest-neighbour distance.
+    function
+        `gaussian` is ``exp(-u**2 / 2)``. The others end at u = 1: `uniform` 1, `triangular`
+        ``1 - u``, `epanechnikov` ``1 - u**2`` and `bisquare` ``(1 - u**2)**2``.
+    cutoff
+        Units further apart get no weight.
+    """
+    points = locate(coordinates, lonlat, n, rng, weights)
+    if function != "gaussian" and function not in _COMPACT_KERNELS:
+        known = ["gaussian", *_COMPACT_KERNELS]
+        raise InputError(f"function={function!r} is not known. {suggest(function, known)}")
+    points.name_coincident(fatal_for="bandwidth='min'" if bandwidth == "min" else None)
+    width = _bandwidth(points, bandwidth) if isinstance(bandwidth, str) else bandwidth
+    _check_positive(bandwidth=width, scale=scale, cutoff=cutoff)
+    width *= scale
+    if function == "gaussian":
+        return _decaying(points, lambda d: (d / width) ** 2 / 2, cutoff, normalize)
+    source, target = points.pairs_within(min(width, cutoff or width))
+    values = _COMPACT_KERNELS[function](np.minimum(points.between(source, target) / width, 1.0))
+    return points.weights(link_matrix(points.n, source, target, values), normalize)
+
+
+def _bandwidth(points: Points, rule: str) -> float:
+    if rule not in _BANDWIDTH_RULES:
+        raise InputError(
+            f"bandwidth={rule!r} is neither a number nor a rule. {suggest(rule, _BANDWIDTH_RULES)}"
+        )
+    if rule in ("min", "connecting"):
+        nearest = points.nearest_distances()
+        return float(nearest.min() if rule == "min" else nearest.max())
+    step = max(1, _DISTANCES_AT_ONCE // points.n)
+    bands = (points.distances_from(slice(i, i + step)) for i in range(0, points.n, step))
+    if rule == "max":
+        return float(max(band.max() for band in bands))
+    return float(sum(band.sum() for band in bands)) / (points.n * (points.n - 1))
+
+
+def _decaying(
+    points: Points, cost: Callable[[NDArray], NDArray], cutoff: float | None, normalize: str
+) -> Weights:
+    """Return ``exp(-cost(d))``, less any factor that the normalisation cancels.
+
+    Taking the factor out first keeps a remote unit from underflowing into an island.
+    """
+    by_row = normalize in ("row", "l2")
+    if cutoff is None:
+        lengths = points.all_distances()
+        np.fill_diagonal(lengths, np.inf)
+        costs = cost(lengths)
+        if normalize != "none":
+            costs -= costs.min(axis=1, keepdims=True) if by_row else costs.min()
+        return points.weights(np.exp(-costs, out=costs), normalize)
+    source, target = points.pairs_within(cutoff)
+    costs = cost(points.between(source, target))
+    if normalize != "none":
+        least = np.full(points.n, np.inf)
+        np.minimum.at(least, source, costs)
+        costs -= least[source] if by_row else least.min()
+    return points.weights(link_matrix(points.n, source, target, np.exp(-costs)), normalize)
+
+
+def _check_positive(**options: float | None) -> None:
+    for name, value in options.items():
+        if value is not None and not 0 < value < np.inf:
+            raise InputError(f"{name} = {value} must be a number above 0.")

@@ -1,0 +1,115 @@
+"""Sparse 0/1 neighbours among points: nearest, within a distance, or by triangulation.
+
+Each generator takes `coordinates` (an array, a DataFrame, a file or a Weights). Without them
+it reuses those of the true `weights`, or else draws `n` points in the unit square from `rng`.
+"""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError, suggest
+from simstudy.weights.links import check_links, link_matrix
+from simstudy.weights.points import TIE, Points, locate
+from simstudy.weights.value import Weights
+
+
+def knn(
+    coordinates: Any = None,
+    k: int = 4,
+    *,
+    ties: Literal["first", "all"] = "first",
+    normalize: str = "row",
+    lonlat: bool | None = None,
+    n: int | None = None,
+    rng: np.random.Generator | None = None,
+    weights: Any = None,
+) -> Weights:
+    """Link each unit to its `k` nearest. W is not symmetric.
+
+    Units tied for the last place, to nine digits, are taken in the order given
+    (``ties="first"``), or all kept (``ties="all"``), which does not depend on the order.
+
+    Examples
+    --------
+    >>> knn([0, 1, 2], k=1).to_dense().tolist()
+    [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]
+    """
+    points = locate(coordinates, lonlat, n, rng, weights)
+    if not 1 <= k < points.n:
+        raise InputError(f"k = {k} must be from 1 to {points.n - 1}, with {points.n} units.")
+    if ties not in ("first", "all"):
+        raise InputError(f"ties={ties!r} is not known. {suggest(ties, ['first', 'all'])}")
+    check_links(points.n * k)
+    points.name_coincident()
+    reach = points.tree.query(points.embedded, k=[k + 1])[0][:, 0]
+    found = points.tree.query_ball_point(points.embedded, reach * (1 + TIE))
+    source = np.repeat(np.arange(points.n), [len(row) for row in found])
+    target = np.concatenate(found)
+    source, target = source[source != target], target[source != target]
+    if ties == "first":
+        tied = points.between(source, target) >= points.from_chord(reach)[source] * (1 - TIE)
+        order = np.lexsort((target, tied, source))
+        source, target = source[order], target[order]
+        kept = np.arange(len(source)) - np.searchsorted(source, source) < k
+        source, target = source[kept], target[kept]
+    return points.weights(link_matrix(points.n, source, target), normalize)
+
+
+def distance_band(
+    coordinates: Any = None,
+    threshold: float | None = None,
+    *,
+    normalize: str = "row",
+    lonlat: bool | None = None,
+    n: int | None = None,
+    rng: np.random.Generator | None = None,
+    weights: Any = None,
+) -> Weights:
+    """Link units with ``d <= threshold``.
+
+    The default is the largest nearest-neighbour distance: the least that leaves no island.
+    """
+    points = locate(coordinates, lonlat, n, rng, weights)
+    points.name_coincident()
+    if threshold is None:
+        threshold = float(points.nearest_distances().max())
+    elif not threshold > 0:
+        raise InputError(f"threshold = {threshold} must be above 0.")
+    return points.weights(link_matrix(points.n, *points.pairs_within(threshold)), normalize)
+
+
+def delaunay(
+    coordinates: Any = None,
+    *,
+    normalize: str = "row",
+    lonlat: bool | None = None,
+    n: int | None = None,
+    rng: np.random.Generator | None = None,
+    weights: Any = None,
+) -> Weights:
+    """Link the units whose Voronoi cells share a border.
+
+    Where four points lie on one circle, as on a lattice, Qhull chooses one of the diagonals.
+    """
+    from scipy.spatial import Delaunay, QhullError
+
+    points = locate(coordinates, lonlat, n, rng, weights)
+    points.name_coincident(fatal_for="A triangulation")
+    plane = _stereographic(points) if points.lonlat else points.values
+    try:
+        starts, target = Delaunay(plane - plane.mean(axis=0)).vertex_neighbor_vertices
+    except (QhullError, ValueError):
+        raise InputError(
+            "A triangulation needs 3 or more points that are not on one line. Use knn instead."
+        ) from None
+    source = np.repeat(np.arange(points.n), np.diff(starts))
+    return points.weights(link_matrix(points.n, source, target), normalize)
+
+
+def _stereographic(points: Points) -> NDArray:
+    """Project about the points' centre. Circles stay circles, so triangles are the sphere's."""
+    axes = np.linalg.svd(points.embedded.mean(axis=0, keepdims=True))[2]
+    height, *across = axes @ points.embedded.T
+    return np.column_stack(across) / (1 + height * np.copysign(1, height.sum()))[:, None]
