@@ -1,0 +1,112 @@
+"""A panel and its regressors, checked and brought to unit scale."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError, examples
+from simstudy.models.dswm.parameters import Layout
+from simstudy.weights.align import PanelArray
+
+
+@dataclass(frozen=True)
+class Data:
+    """The periods that the likelihood covers, in the scale of `layout`.
+
+    `X` is periods x units x coefficients: the constant and the own lag, then the regressors.
+    """
+
+    y: NDArray
+    X: NDArray
+    layout: Layout
+    units: Any
+    periods: Any
+    regressor_names: tuple[str, ...]
+
+
+def prepare(panel: PanelArray, X: Any, layout: Layout) -> Data:
+    """Scale the data, so that their unit of measurement cannot affect an estimate."""
+    values, first = panel.values, int(layout.own_lag)
+    if len(values) <= first:
+        raise InputError(f"y has {len(values)} periods, which is too few. Add periods.")
+    regressors, names = as_regressors(X, values.shape, panel.units, panel.periods)
+    layout = replace(
+        layout,
+        scale=_size(values),
+        regressor_scales=tuple(_size(regressors[..., k]) for k in range(len(names))),
+    )
+    y = values / layout.scale
+    columns = stack_columns(layout, y[: len(y) - first], regressors[first:])
+    periods = None if panel.periods is None else panel.periods[first:]
+    return Data(y[first:], columns, layout, panel.units, periods, names)
+
+
+def stack_columns(layout: Layout, lagged: NDArray, regressors: NDArray) -> NDArray:
+    """Return what the coefficients multiply. `lagged` is already scaled, `regressors` not."""
+    if regressors.shape[2] != len(layout.regressor_scales):
+        raise InputError(
+            f"X has {regressors.shape[2]} regressors but the model has "
+            f"{len(layout.regressor_scales)} in beta. Give one regressor for each."
+        )
+    columns = [np.ones((*lagged.shape, 1))] if layout.intercept else []
+    columns += [lagged[..., None]] if layout.own_lag else []
+    stacked = np.concatenate([*columns, regressors / layout.regressor_scales], axis=2)
+    return np.ascontiguousarray(stacked)
+
+
+def as_regressors(
+    X: Any, shape: tuple[int, ...], units: Any = None, periods: Any = None
+) -> tuple[NDArray, tuple[str, ...]]:
+    """Return periods x units x regressors, and their names. DataFrames are joined by label."""
+    if X is None or (isinstance(X, Mapping) and not X):
+        return np.empty((*shape, 0)), ()
+    if not isinstance(X, Mapping):
+        array = X if hasattr(X, "columns") else _numbers("X", X)
+        if array.ndim == 3:
+            X = {str(k): array[..., k] for k in range(array.shape[2])}
+        else:
+            X = {"0": array}
+    columns = []
+    for name, given in X.items():
+        column = _numbers(f"Regressor {name}", joined(given, f"Regressor {name}", units, periods))
+        if column.shape != shape:
+            raise InputError(
+                f"Regressor {name} has shape {column.shape}, but {shape} is needed. Give X as "
+                "periods x units x regressors, or as {name: periods x units}."
+            )
+        if not np.isfinite(column).all():
+            raise InputError(f"Regressor {name} has missing or infinite values. Fill them.")
+        columns.append(column)
+    return np.stack(columns, axis=2), tuple(map(str, X))
+
+
+def joined(table: Any, name: str, units: Any, periods: Any = None) -> Any:
+    """Return a DataFrame's or Series' values for these labels. Arrays stay in their order."""
+    if not hasattr(table, "loc"):
+        return table
+    wanted = {"units": units} if table.ndim == 1 else {"periods": periods, "units": units}
+    for axis, (kind, labels) in enumerate(wanted.items()):
+        if labels is not None:
+            position = {str(label): i for i, label in enumerate(table.axes[axis])}
+            if absent := [label for label in labels if str(label) not in position]:
+                raise InputError(f"{name} lacks the {kind} {examples(absent)}. Add them.")
+            table = table.take([position[str(label)] for label in labels], axis=axis)
+    return table.to_numpy()
+
+
+def _numbers(name: str, values: Any) -> NDArray:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold only numbers: {error}") from None
+
+
+def _size(values: NDArray) -> float:
+    """Return the root mean square, or 1 for zeros."""
+    flat = values.ravel()
+    with np.errstate(over="ignore"):
+        size = float(np.sqrt(flat @ flat / len(flat)))
+    return size if 0 < size < np.inf else float(abs(flat).max()) or 1.0

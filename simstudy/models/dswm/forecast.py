@@ -1,0 +1,59 @@
+"""The law of next period's y."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError
+from simstudy.models.dswm.data import joined
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A one-step forecast: Normal, or Student-t with `nu` degrees of freedom.
+
+    With A = I - rho W(gamma), m the regression part and S the errors' covariance, the mean is
+    ``A^-1 m`` and the covariance ``A^-1 S A^-1'``. The parameters are taken as known. Without
+    regressors the mean is zero, so compare models by `log_score`.
+    """
+
+    mean: NDArray
+    covariance: NDArray
+    gamma: float
+    nu: float | None = None
+    units: Any = None
+
+    @property
+    def sd(self) -> NDArray:
+        return np.sqrt(np.diagonal(self.covariance))
+
+    def interval(self, level: float = 0.95) -> tuple[NDArray, NDArray]:
+        """Return each unit's lower and upper limit."""
+        from scipy.special import ndtri, stdtrit
+
+        check_level(level)
+        tail = (1 + level) / 2
+        if self.nu is None:
+            width = ndtri(tail) * self.sd
+        else:
+            width = stdtrit(self.nu, tail) * np.sqrt(1 - 2 / self.nu) * self.sd
+        return self.mean - width, self.mean + width
+
+    def log_score(self, y: Any) -> float:
+        """Return the joint log density of the outcome `y`. Higher is better."""
+        from scipy import stats
+
+        outcome = np.asarray(joined(y, "y", self.units), dtype=float)
+        if outcome.shape != self.mean.shape:
+            raise InputError(f"y has shape {outcome.shape}. Give {len(self.mean)} units' values.")
+        if self.nu is None:
+            return float(stats.multivariate_normal.logpdf(outcome, self.mean, self.covariance))
+        shape = self.covariance * (1 - 2 / self.nu)
+        return float(stats.multivariate_t.logpdf(outcome, self.mean, shape, self.nu))
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"level is {level}. Give a share between 0 and 1, such as 0.95.")

@@ -1,0 +1,149 @@
+"""Piecewise Chebyshev interpolation that refines itself, and families of quadratic forms."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+from numpy.typing import NDArray
+
+N_NODES = 10
+_MAX_PANELS = 200
+# The error is the first coefficient left out, which is far below the last two kept.
+_TAIL_SLACK = 4
+_SINGLE_PRECISION_TOLERANCE = 1e-5
+
+# Lobatto nodes include both ends, so the interpolant is continuous from panel to panel.
+_NODES = chebyshev.chebpts2(N_NODES)
+_TO_TAIL = np.linalg.inv(chebyshev.chebvander(_NODES, N_NODES - 1))[-2:]
+_FROM_POWERS = polynomial.polyvander(_NODES, N_NODES - 1)
+_TO_POWERS = np.linalg.inv(_FROM_POWERS)
+
+
+class Unresolved(Exception):
+    """Interpolation cannot reach the tolerance, so the caller must compute exactly."""
+
+
+def panels(
+    functions: Sequence[Callable[[float], NDArray]], low: float, high: float, tolerance: float
+) -> Iterator[tuple[float, list[NDArray]]]:
+    """Cut [low, high] into panels on which every function is a polynomial to `tolerance`.
+
+    A function returns a matrix, and a panel is halved until the last two Chebyshev
+    coefficients of each row have a norm near `tolerance`. List the cheapest function first.
+
+    Yields
+    ------
+    From left to right, a panel's right edge and each function's coefficients (rows x powers x
+    columns) in a variable that runs from -1 to 1 over the panel.
+    """
+    edges = np.linspace(high, low, int(np.ceil(high - low)) + 1)
+    pending = list(zip(edges[1:], edges[:-1], strict=True))
+    n_panels = len(pending)
+    while pending:
+        left, right = pending.pop()
+        nodes = left + (right - left) * (_NODES + 1) / 2
+        coefficients = []
+        for function in functions:
+            values = np.stack([function(node) for node in nodes], axis=1)
+            if not np.isfinite(values).all():
+                raise Unresolved
+            if np.linalg.norm(_TO_TAIL @ values, axis=(1, 2)).max() > _TAIL_SLACK * tolerance:
+                break
+            coefficients.append(_TO_POWERS @ values)
+        else:
+            yield right, coefficients
+            continue
+        n_panels += 1
+        if n_panels > _MAX_PANELS:
+            raise Unresolved
+        pending += [((left + right) / 2, right), (left, (left + right) / 2)]
+
+
+def locate(edges: NDArray, points: NDArray) -> tuple[NDArray, NDArray]:
+    """Return each point's panel, and the powers of its place in it (points x powers)."""
+    panel = np.clip(np.searchsorted(edges, points) - 1, 0, len(edges) - 2)
+    place = 2 * (points - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
+    return panel, np.vander(place, N_NODES, increasing=True)
+
+
+def working_type(tolerance: float) -> type:
+    """Return single precision, which is twice as fast, if its rounding is well within reach."""
+    return np.float32 if tolerance >= _SINGLE_PRECISION_TOLERANCE else np.float64
+
+
+def fold(matrix: NDArray) -> NDArray:
+    """Return the coefficients of ``y_i y_j``, i <= j, in ``y' matrix y``."""
+    rows, columns, halves = _upper_triangle(len(matrix))
+    return (matrix[rows, columns] + matrix[columns, rows]) * halves
+
+
+@cache
+def _upper_triangle(n: int) -> tuple[NDArray, NDArray, NDArray]:
+    rows, columns = np.triu_indices(n)
+    return rows, columns, np.where(rows == columns, 0.5, 1.0)
+
+
+class FormSpan:
+    """Gathers the panels of folded matrices, and finds the few forms that span them all.
+
+    Hundreds of nodes need only a few dozen forms, and a data set pays for each form. Panels
+    are absorbed one at a time, so memory grows with the forms and not with the nodes.
+    """
+
+    def __init__(self, n: int, tolerance: float) -> None:
+        self._n, self._tolerance = n, tolerance
+        self._basis = np.empty((0, n * (n + 1) // 2))
+        self._loadings: list[NDArray] = []
+
+    def add(self, coefficients: NDArray) -> None:
+        """Absorb one panel's coefficients (functions x powers x folded entries)."""
+        values = (_FROM_POWERS @ coefficients).reshape(-1, coefficients.shape[-1])
+        rest = values
+        for _ in range(2):  # Once leaves rounding errors as large as the smallest new forms.
+            rest = rest - (rest @ self._basis.T) @ self._basis
+        vectors, sizes, _ = np.linalg.svd(rest.T, full_matrices=False)
+        self._basis = np.vstack([self._basis, vectors.T[sizes > self._tolerance / 20]])
+        self._loadings.append(values @ self._basis.T)
+
+    def finish(self) -> tuple["QuadraticForms", NDArray]:
+        """Return the forms, and their polynomials (panels x forms x functions x powers)."""
+        size = len(self._basis)
+        values = np.vstack([np.pad(v, ((0, 0), (0, size - v.shape[1]))) for v in self._loadings])
+        rotation = np.linalg.svd(values, full_matrices=False)[2]
+        values = values @ rotation.T
+        worst_loss = np.sqrt(np.cumsum(values[:, ::-1] ** 2, axis=1).max(axis=0))
+        # Compiled code takes the forms four at a time.
+        rank = 4 * max(1, -(-int((worst_loss > self._tolerance).sum()) // 4))
+        values = np.pad(values, ((0, 0), (0, 4)))
+        rotation = np.pad(rotation, ((0, 4), (0, 0)))
+        by_node = values[:, :rank].reshape(len(self._loadings), -1, N_NODES, rank)
+        basis = (rotation[:rank] @ self._basis).astype(working_type(self._tolerance))
+        polynomials = (_TO_POWERS @ by_node).transpose(0, 3, 1, 2)
+        return QuadraticForms(basis, self._n), np.ascontiguousarray(polynomials)
+
+
+class QuadraticForms:
+    """Evaluates several quadratic forms, given folded, at every row of a panel."""
+
+    _PERIODS_AT_ONCE = 512
+
+    def __init__(self, folded: NDArray, n: int) -> None:
+        starts = np.cumsum(np.arange(n, 1, -1))
+        self._rows = [np.ascontiguousarray(row) for row in np.split(folded, starts, axis=1)]
+        self.n_forms, self._type = len(folded), folded.dtype
+
+    def __call__(self, y: NDArray) -> NDArray:
+        """Return periods x forms."""
+        result = np.empty((len(y), self.n_forms))
+        for start in range(0, len(y), self._PERIODS_AT_ONCE):
+            block = slice(start, start + self._PERIODS_AT_ONCE)
+            units = np.ascontiguousarray(y[block].T, dtype=self._type)
+            total = np.zeros((self.n_forms, units.shape[1]), self._type)
+            term = np.empty_like(total)
+            for i, row in enumerate(self._rows):
+                np.dot(row, units[i:], out=term)
+                term *= units[i]
+                total += term
+            result[block] = total.T
+        return result

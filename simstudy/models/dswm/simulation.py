@@ -1,0 +1,247 @@
+"""Simulation from the model, or along an imposed path of gamma."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError
+from simstudy.models.dswm import dense, tuned
+from simstudy.models.dswm.data import as_regressors, stack_columns
+from simstudy.models.dswm.design import Decay, Design, Normalize, make_design
+from simstudy.models.dswm.distances import as_distances
+from simstudy.models.dswm.interpolation import (
+    FormSpan,
+    Unresolved,
+    fold,
+    locate,
+    panels,
+    working_type,
+)
+from simstudy.models.dswm.likelihood import DEFAULT_TOLERANCE, is_tunable
+from simstudy.models.dswm.parameters import LOG_SIGMA, Layout, Parameters, pack_all
+from simstudy.models.dswm.tables import direction, log_gain
+
+MAX_CELLS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """A simulated panel.
+
+    Attributes
+    ----------
+    y
+        Periods x units.
+    gamma, clipped
+        For each period, the decay parameter and whether it was held at one of its bounds.
+    """
+
+    y: NDArray
+    gamma: NDArray
+    clipped: NDArray
+
+
+def simulate(
+    rng: np.random.Generator,
+    distances: Any,
+    n_periods: int,
+    parameters: Parameters,
+    decay: Decay = "inverse",
+    normalize: Normalize = "row",
+    scaling: float = 0.5,
+    *,
+    X: Any = None,
+    gamma: Any = None,
+    residuals: Any = None,
+    log_gamma_bounds: Any = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> Simulated:
+    """Draw a panel from the model, starting at log gamma = kappa, without a burn-in.
+
+    Parameters
+    ----------
+    gamma
+        A path to impose, one value per period. alpha, xi and kappa then play no part.
+    residuals
+        Rows of errors with unit variance to resample, in place of Normal or Student-t draws.
+
+    The other arguments are those of `fit`. An own lag starts from y = 0.
+
+    Examples
+    --------
+    >>> from simstudy.models import dswm
+    >>> truth = dswm.Parameters(rho=0.7, alpha=0.05, xi=0.97, kappa=0.7)
+    >>> dswm.simulate(np.random.default_rng(1), dswm.uniform_distances(10), 200, truth).y.shape
+    (200, 10)
+    """
+    design = make_design(as_distances(distances), decay, normalize, scaling, log_gamma_bounds)
+    return Simulator(design, n_periods, parameters, X, gamma, residuals, tolerance)(rng)
+
+
+class Simulator:
+    """Checks and prepares once what every panel from one model needs."""
+
+    def __init__(
+        self,
+        design: Design,
+        n_periods: int,
+        parameters: Parameters,
+        X: Any,
+        gamma: Any,
+        residuals: Any,
+        tolerance: float,
+    ) -> None:
+        if not 1 <= n_periods <= MAX_CELLS // design.n:
+            raise InputError(
+                f"There are {n_periods:,} periods. Give 1 to {MAX_CELLS // design.n:,}."
+            )
+        self._design, self._shape = design, (n_periods, design.n)
+        self._layout = layout = Layout.of(parameters, design.n)
+        self._theta, self._nu = pack_all(layout, parameters, design), parameters.nu
+        self._X = stack_columns(layout, np.zeros(self._shape), as_regressors(X, self._shape)[0])
+        self._imposed = np.empty(0) if gamma is None else _checked_path(gamma, n_periods)
+        self._residuals = None if residuals is None else _checked_rows(residuals, design.n)
+        self._inverse, self._recursion = None, None
+        if is_tunable(tolerance) and layout.is_plain:
+            rho, low, high = float(parameters.rho), design.low, design.high
+            try:
+                if gamma is None:
+                    self._recursion = _recursion(design, rho, tolerance)
+                else:
+                    low, high = self._imposed.min() - 0.01, self._imposed.max() + 0.01
+                self._inverse = _inverse(design, rho, low, high, tolerance)
+            except Unresolved:
+                pass
+
+    def __call__(self, rng: np.random.Generator) -> Simulated:
+        draws = self._draws(rng)
+        if self._inverse is None:
+            y, log_gamma, clipped = self._dense(draws)
+        else:
+            log_gamma, clipped = self._imposed, np.zeros(len(draws))
+            if self._recursion is not None:
+                log_gamma, clipped = self._recursion(self._theta, draws)
+            y = self._inverse(log_gamma, draws)
+            y *= np.exp(self._theta[LOG_SIGMA])
+        return Simulated(y, np.exp(log_gamma), (clipped > 0) & (len(self._imposed) == 0))
+
+    def _draws(self, rng: np.random.Generator) -> NDArray:
+        if self._residuals is not None:
+            return self._residuals[rng.integers(len(self._residuals), size=self._shape[0])]
+        draws = rng.standard_normal(self._shape)
+        if self._nu is not None:
+            draws *= np.sqrt((self._nu - 2) / rng.chisquare(self._nu, (len(draws), 1)))
+        return draws
+
+    def _dense(self, draws: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        design, layout, y = self._design, self._layout, np.empty(self._shape)
+        path, h = np.empty((4, len(y) + 1)), np.empty((len(y) + 1, layout.n_sigmas))
+        lag = int(layout.intercept) if layout.own_lag else -1
+        settings = (design.normalize == "spectral", design.scaling, design.low, design.high, lag)
+        X = self._X.copy()
+        dense.run_filter(
+            design.cost, settings, self._theta, y, X, draws, self._imposed, path, h, y[:0]
+        )
+        if not np.isfinite(y).all():
+            raise InputError("The simulated y overflowed. Lower phi, rho or alpha_sigma.")
+        return y, path[0, :-1], path[1, :-1]
+
+
+class _Inverse:
+    """Interpolates (I - rho W)^-1, so that all periods in a panel share one matrix product."""
+
+    def __init__(
+        self, design: Design, rho: float, low: float, high: float, tolerance: float
+    ) -> None:
+        def transposed(log_gamma: float) -> NDArray:
+            A = np.eye(design.n) - rho * design.weights(log_gamma)
+            return np.linalg.inv(A.T).reshape(1, -1)
+
+        self._type, self._tables, edges = working_type(tolerance), [], [low]
+        for edge, (coefficients,) in panels([transposed], low, high, tolerance):
+            self._tables.append(coefficients.reshape(-1, design.n).astype(self._type))
+            edges.append(edge)
+        self._edges = np.array(edges)
+
+    def __call__(self, log_gamma: NDArray, shocks: NDArray) -> NDArray:
+        panel, powers = locate(self._edges, log_gamma)
+        y = np.empty_like(shocks)
+        shocks, powers = shocks.astype(self._type), powers.astype(self._type)
+        for index, table in enumerate(self._tables):
+            periods = np.flatnonzero(panel == index)
+            for start in range(0, len(periods), 128):
+                block = periods[start : start + 128]
+                terms = np.einsum("tk,ti->tki", powers[block], shocks[block])
+                y[block] = terms.reshape(len(block), -1) @ table
+        return y
+
+
+class _Recursion:
+    """Finds the path of gamma from the errors z alone.
+
+    At the true parameters the score is z'Bz - tr B. That is what the tuned filter computes
+    when z'Bz stands in for y'Uy, its other forms are zero, and sigma is 1.
+    """
+
+    def __init__(self, design: Design, rho: float, tolerance: float) -> None:
+        def parts(log_gamma: float) -> tuple[NDArray, float]:
+            W, U, log_size = direction(design, log_gamma)
+            return np.linalg.solve(np.eye(design.n) - rho * W.T, U.T), log_size
+
+        def matrix(log_gamma: float) -> NDArray:
+            return fold(parts(log_gamma)[0])[None]
+
+        def scalars(log_gamma: float) -> NDArray:
+            C, log_size = parts(log_gamma)
+            gain = log_gain(design.scaling, log_size, np.vdot(C, C + C.T))
+            return np.array([[0.0], [np.trace(C) / rho if rho else 0.0], [gain]])
+
+        span, edges, tables = FormSpan(design.n, tolerance), [design.low], []
+        for edge, (forms, rest) in panels([matrix, scalars], design.low, design.high, tolerance):
+            span.add(forms)
+            edges.append(edge)
+            tables.append(rest[..., 0])
+        self._design, self._edges = design, np.array(edges)
+        self._forms, loadings = span.finish()
+        self._loadings = np.pad(loadings, ((0, 0), (0, 0), (2, 1), (0, 0)))
+        self._scalars = np.array([tables, np.zeros_like(tables)]).ravel()
+
+    def __call__(self, theta: NDArray, draws: NDArray) -> tuple[NDArray, NDArray]:
+        n_periods, out = len(draws), np.empty((8, len(draws) + 1))
+        tuned.run_filter(
+            (*theta[:4].tolist(), 0.0),
+            self._design.n,
+            self._design.scaling,
+            self._edges,
+            self._loadings.ravel(),
+            self._scalars,
+            self._forms(draws),
+            np.zeros(n_periods),
+            np.full(n_periods, -1),
+            np.empty(n_periods * self._loadings[0, 0].size),
+            out,
+        )
+        return out[0, :-1], out[1, :-1]
+
+
+_inverse = lru_cache(maxsize=4)(_Inverse)
+_recursion = lru_cache(maxsize=4)(_Recursion)
+
+
+def _checked_path(gamma: Any, n_periods: int) -> NDArray:
+    path = np.array(gamma, dtype=float)
+    if path.shape != (n_periods,) or not (np.isfinite(path) & (path > 0)).all():
+        raise InputError(f"gamma must hold {n_periods:,} positive numbers, one for each period.")
+    return np.log(path)
+
+
+def _checked_rows(residuals: Any, n: int) -> NDArray:
+    rows = np.array(residuals, dtype=float, order="C")
+    if rows.ndim != 2 or rows.shape[1] != n or not len(rows) or not np.isfinite(rows).all():
+        raise InputError(
+            f"The residuals have shape {rows.shape}. Give periods x {n} units, with none missing."
+        )
+    return rows

@@ -1,0 +1,127 @@
+"""The tuned filter: a few polynomials a period, with exact derivatives carried forward."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+_POWERS = 10  # interpolation.N_NODES; numba's cache would not notice a change in that file.
+_FAST = {"contract", "reassoc", "arcp"}
+
+
+@njit(cache=True, fastmath=_FAST)
+def _horner(coefficients: NDArray, start: int, x: float) -> tuple[float, float]:
+    """Return the value and slope of the polynomial whose coefficients begin at `start`."""
+    first = np.uint64(start)  # Unsigned indices skip the test for negative ones.
+    value, slope = coefficients[first + np.uint64(_POWERS - 1)], 0.0
+    for k in range(_POWERS - 2, -1, -1):
+        slope = slope * x + value
+        value = value * x + coefficients[first + np.uint64(k)]
+    return value, slope
+
+
+@njit(cache=True, fastmath=_FAST, error_model="numpy")
+def run_filter(
+    theta: tuple[float, float, float, float, float],
+    n: int,
+    scaling: float,
+    edges: NDArray,
+    loadings: NDArray,
+    scalars: NDArray,
+    forms: NDArray,
+    squares: NDArray,
+    held_panel: NDArray,
+    held: NDArray,
+    out: NDArray,
+) -> None:
+    """Filter one data set.
+
+    Parameters
+    ----------
+    theta
+        rho, alpha, xi, kappa and log sigma.
+    edges, loadings, scalars
+        `Tables.edges`, and `Tables.loadings` and `Tables.at_rho` flattened.
+    forms, squares
+        The tables' quadratic forms (a multiple of four), and y'y, for each period.
+    held_panel, held
+        Each period's polynomials (flattened) on the panel where it last was. A period seldom
+        changes panel from one pass to the next, so they are kept between calls.
+    out
+        8 x (periods + 1), filled with log gamma, whether it was clipped, the log density, and
+        its five derivatives.
+    """
+    rho, alpha, xi, kappa, log_sigma = theta
+    n_panels, n_forms = len(edges) - 1, forms.shape[1]
+    width = len(held) // len(forms)  # As a constant, its loops would be unrolled, not vectorised.
+    precision = math.exp(-2 * log_sigma)
+    constant = -n * (0.5 * math.log(2 * math.pi) + log_sigma)
+    lead = 0.0 if rho == 0 else rho * abs(rho) ** (-2 * scaling)
+    lead_rho = (1 - 2 * scaling) * lead / rho if rho != 0 else 1.0 * (scaling == 0)
+    g, clipped, panel = kappa, 0.0, 0
+    g_rho, g_alpha, g_xi, g_kappa, g_sigma = 0.0, 0.0, 0.0, 1.0, 0.0
+    for t in range(len(forms)):
+        while panel < n_panels - 1 and g > edges[panel + 1]:
+            panel += 1
+        while panel > 0 and g < edges[panel]:
+            panel -= 1
+        own = t * width
+        if held_panel[t] != panel:
+            held_panel[t] = panel
+            for k in range(width):
+                held[np.uint64(own + k)] = 0.0
+            for r in range(0, n_forms, 4):
+                f0, f1, f2, f3 = forms[t, r], forms[t, r + 1], forms[t, r + 2], forms[t, r + 3]
+                first = (panel * n_forms + r) * width
+                for k in range(width):
+                    held[np.uint64(own + k)] += (
+                        f0 * loadings[np.uint64(first + k)]
+                        + f1 * loadings[np.uint64(first + width + k)]
+                        + f2 * loadings[np.uint64(first + 2 * width + k)]
+                        + f3 * loadings[np.uint64(first + 3 * width + k)]
+                    )
+        stretch = 2 / (edges[panel + 1] - edges[panel])
+        x = (g - edges[panel]) * stretch - 1
+
+        yWy, yWy_x = _horner(held, own, x)
+        yWWy, yWWy_x = _horner(held, own + _POWERS, x)
+        yUy, yUy_x = _horner(held, own + 2 * _POWERS, x)
+        yWUy, yWUy_x = _horner(held, own + 3 * _POWERS, x)
+        values, slopes = panel * 3 * _POWERS, (n_panels + panel) * 3 * _POWERS
+        logdet, logdet_x = _horner(scalars, values, x)
+        trace, trace_x = _horner(scalars, values + _POWERS, x)
+        log_gain, log_gain_x = _horner(scalars, values + 2 * _POWERS, x)
+        logdet_rho = _horner(scalars, slopes, x)[0]
+        trace_rho = _horner(scalars, slopes + _POWERS, x)[0]
+        log_gain_rho = _horner(scalars, slopes + 2 * _POWERS, x)[0]
+
+        q = precision * (squares[t] - 2 * rho * yWy + rho * rho * yWWy)
+        density_g = stretch * rho * (rho * logdet_x + precision * (yWy_x - 0.5 * rho * yWWy_x))
+        density_rho = rho * (2 * logdet + rho * logdet_rho) + precision * (yWy - rho * yWWy)
+        out[0, t], out[1, t] = g, clipped
+        out[2, t] = constant + rho * rho * logdet - 0.5 * q
+        out[3, t] = density_g * g_rho + density_rho
+        out[4, t] = density_g * g_alpha
+        out[5, t] = density_g * g_xi
+        out[6, t] = density_g * g_kappa
+        out[7, t] = density_g * g_sigma + q - n
+
+        gain = math.exp(log_gain)
+        cross = precision * (yUy - rho * yWUy)
+        score = cross - rho * trace
+        step = lead * gain * score
+        score_x = precision * (yUy_x - rho * yWUy_x) - rho * trace_x
+        score_rho = -precision * yWUy - trace - rho * trace_rho
+        step_rho = gain * (lead_rho * score + lead * score_rho) + step * log_gain_rho
+        carry = xi + alpha * stretch * (lead * gain * score_x + step * log_gain_x)
+        g_rho = carry * g_rho + alpha * step_rho
+        g_alpha = carry * g_alpha + step
+        g_xi = carry * g_xi + g - kappa
+        g_kappa = carry * g_kappa + 1 - xi
+        g_sigma = carry * g_sigma - 2 * alpha * lead * gain * cross
+        g, clipped = kappa + xi * (g - kappa) + alpha * step, 0.0
+        if not edges[0] <= g <= edges[n_panels]:
+            g, clipped = (edges[0] if g < edges[0] else edges[n_panels]), 1.0
+            g_rho = g_alpha = g_xi = g_kappa = g_sigma = 0.0
+    out[0, len(forms)], out[1, len(forms)] = g, clipped
