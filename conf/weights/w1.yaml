@@ -1,0 +1,2 @@
+_target_: simstudy.models.sdpd.w1
+p: 100

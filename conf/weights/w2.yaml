@@ -1,0 +1,2 @@
+_target_: simstudy.models.sdpd.w2
+p: 100

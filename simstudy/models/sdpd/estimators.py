@@ -1,0 +1,120 @@
+"""The SDPD fits as a study's estimators, and a metric for their per-unit intervals.
+
+`data` is y, or ``(y, X)``; only `qml` uses X. With ``implied=True`` an estimator also returns
+`transition_row`, the first row of its VAR matrix, and `forecast`, one period ahead.
+"""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simstudy.contract import Estimate
+from simstudy.errors import InputError
+from simstudy.models.sdpd.baselines import fit_ar1, fit_var
+from simstudy.models.sdpd.generalized import fit_generalized
+from simstudy.models.sdpd.qml import fit_qml
+from simstudy.models.sdpd.results import Fit
+from simstudy.models.sdpd.stationary import fit_stationary
+from simstudy.weights.value import Weights
+
+
+def stationary(
+    data: Any,
+    weights: Weights,
+    refine: bool = False,
+    threshold: float = 0.0,
+    standard_errors: bool = True,
+    implied: bool = False,
+) -> dict[str, Any]:
+    """Return `lambda0`, `lambda1` and `complex_share`, the share of units with complex roots."""
+    fit = fit_stationary(_y(data), weights, refine, threshold)
+    return {
+        **_estimates(fit, ("lambda0", "lambda1"), standard_errors),
+        "complex_share": float(np.mean(fit.complex_roots)),
+        **(_implied(fit, data) if implied else {}),
+    }
+
+
+def stationary_estimated_w(
+    data: Any, refine: bool = False, threshold: float = 0.0
+) -> dict[str, Any]:
+    """Return `transition_row` and `forecast`. Its lambdas belong to another W, so are left out."""
+    return _implied(fit_stationary(_y(data), None, refine, threshold), data)
+
+
+def generalized(
+    data: Any,
+    weights: Weights,
+    n_equations: int | None = None,
+    standard_errors: bool = True,
+    implied: bool = False,
+) -> dict[str, Any]:
+    """Return `lambda0`, `lambda1` and `lambda2`, for each unit."""
+    fit = fit_generalized(_y(data), weights, n_equations)
+    estimates = _estimates(fit, ("lambda0", "lambda1", "lambda2"), standard_errors)
+    return estimates | (_implied(fit, data) if implied else {})
+
+
+def qml(
+    data: Any,
+    weights: Weights,
+    bias_correction: bool = True,
+    per_unit: bool = False,
+    implied: bool = False,
+) -> dict[str, Any]:
+    """Return `lambda0`, `lambda1`, `lambda2`, `beta1`, ... and `sigma2`.
+
+    `per_unit` repeats each lambda for every unit, to score it where the true ones vary.
+    """
+    fit = fit_qml(_y(data), weights, bias_correction, data[1] if isinstance(data, tuple) else None)
+    ones = np.ones(fit.weights.n) if per_unit else 1.0
+    values = {"sigma2": fit.sigma2, **fit.beta}
+    estimates = {}
+    for name, se in fit.se.items():
+        value, se = (values[name], se) if name in values else (getattr(fit, name) * ones, se * ones)
+        estimates[name] = Estimate(value, se, converged=fit.converged)
+    return estimates | (_implied(fit, data) if implied else {})
+
+
+def var_yule_walker(data: Any) -> dict[str, Any]:
+    """Return `transition_row` and `forecast`. Not applicable where T <= p."""
+    return _implied(fit_var(_y(data)), data)
+
+
+def ar1(data: Any) -> dict[str, Any]:
+    """Return `lambda1`, `transition_row` and `forecast` from a separate AR(1) for each unit."""
+    fit = fit_ar1(_y(data))
+    return _estimates(fit, ("lambda1",), True) | _implied(fit, data)
+
+
+def share_covered(
+    estimate: ArrayLike, truth: ArrayLike, result: Estimate, level: float = 0.95
+) -> float:
+    """The share of units whose Normal interval holds the truth, among those with an interval."""
+    if not 0 < level < 1:
+        raise InputError(f"level = {level} must lie between 0 and 1, such as 0.95.")
+    if result.se is None:
+        raise InputError("Coverage needs standard errors. Set the estimator's standard_errors.")
+    error, se = np.broadcast_arrays(np.subtract(estimate, truth), result.se)
+    judged = np.isfinite(error) & np.isfinite(se)
+    covered = np.abs(error[judged]) <= NormalDist().inv_cdf((1 + level) / 2) * se[judged]
+    return float(covered.mean()) if covered.size else np.nan
+
+
+def _y(data: Any) -> Any:
+    return data[0] if isinstance(data, tuple) else data
+
+
+def _estimates(fit: Any, names: tuple[str, ...], standard_errors: bool) -> dict[str, Any]:
+    return {
+        name: Estimate(getattr(fit, name), fit.se[name] if standard_errors else None)
+        for name in names
+    }
+
+
+def _implied(fit: Fit, data: Any) -> dict[str, Any]:
+    # Future regressors are unknown, so data with regressors have no forecast.
+    forecast = {} if isinstance(data, tuple) else {"forecast": np.asarray(fit.forecast())[0]}
+    return {"transition_row": fit.transition_row(0), **forecast}

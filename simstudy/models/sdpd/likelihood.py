@@ -1,0 +1,111 @@
+"""The likelihood of the classic SDPD model, with its information matrix and bias."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError
+from simstudy.models.sdpd.spatial_filter import spatial_range
+from simstudy.weights.value import Weights
+
+_GRID = np.linspace(1e-9, 1 - 1e-9, 101)
+
+
+class Likelihood:
+    """The Gaussian likelihood of ``theta = (lambda0, lambda1, lambda2, beta..., sigma2)``.
+
+    Taking out each unit's means removes the fixed effects. One QR decomposition of the columns
+    ``Z = (y_(t-1), W y_(t-1), X_t)``, ``W y_t`` and ``y_t`` then serves every value of lambda0.
+    """
+
+    def __init__(self, y: NDArray, weights: Weights, regressors: NDArray, names: list[str]) -> None:
+        self.weights, self.n, self.p = weights, len(y) - 1, weights.n
+        x = weights.lag(y)
+        raw = np.stack([y[:-1], x[:-1], *np.moveaxis(regressors[1:], 2, 0), x[1:], y[1:]])
+        self.columns = raw - raw.mean(axis=1, keepdims=True)
+        if (self.n - 1) * self.p < len(raw):
+            raise InputError(f"y has shape {y.shape}, too small for {len(raw)} parameters.")
+        self.r = np.linalg.qr(self.columns.reshape(len(raw), -1).T, mode="r")
+        sizes = np.sqrt(np.einsum("ctp,ctp->c", raw, raw))
+        if (redundant := np.flatnonzero(np.abs(np.diag(self.r)) <= 1e-11 * sizes)).size:
+            labels = ["y(t-1)", "W y(t-1)", *(f"The regressor {n}" for n in names), "W y", "y"]
+            raise InputError(
+                f"{labels[redundant[0]]} is a combination of the fixed effects and the other "
+                "terms, so the model is not identified. Drop regressors that are repeated or "
+                "constant over time, and check that W has links."
+            )
+
+    def maximise(self) -> tuple[NDArray, float, bool]:
+        """Return theta, its log-likelihood, and whether the maximum is inside the range."""
+        from scipy.optimize import brentq
+
+        w = self.weights.eigenvalues
+        (spill, shared), (_, rest) = self.r[-2:, -2:]
+        size = self.n * self.p
+
+        def squares(r: NDArray | float) -> NDArray:
+            return (shared - r * spill) ** 2 + rest**2
+
+        def loglik(r: NDArray | float) -> NDArray:
+            determinant = np.log(np.abs(1 - np.multiply.outer(r, w))).sum(axis=-1)
+            return self.n * determinant - size / 2 * (np.log(2 * np.pi * squares(r) / size) + 1)
+
+        def score(r: float) -> float:
+            trace = (w / (1 - r * w)).sum().real
+            return self.p * spill * (shared - r * spill) / squares(r) - trace
+
+        # Complex eigenvalues can give several peaks, so a grid finds the highest one first.
+        low, high = spatial_range(self.weights)
+        grid = low + (high - low) * _GRID
+        best = int(loglik(grid).argmax())
+        left, right = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        inside = bool(score(left) > 0 > score(right))
+        lambda0 = brentq(score, left, right, xtol=1e-14) if inside else grid[best]
+        slopes = np.linalg.solve(self.r[:-2, :-2], self.r[:-2, -1] - lambda0 * self.r[:-2, -2])
+        return np.array([lambda0, *slopes, squares(lambda0) / size]), float(loglik(lambda0)), inside
+
+    def correction(self, theta: NDArray) -> NDArray:
+        """Return ``H^-1 f / n``, which removes the bias of order 1/n.
+
+        With ``G = W S^-1`` and ``B = (I - A)^-1 S^-1``, f is
+        ``(tr(G (lambda1 I + lambda2 W) B + G) / p, tr(B) / p, tr(W B) / p, 0..., 1 / 2 sigma2)``.
+        """
+        lambda0, lambda1, lambda2 = theta[:3]
+        w = self.weights.eigenvalues
+        g = w / (1 - lambda0 * w)
+        b = 1 / (1 - lambda1 - (lambda0 + lambda2) * w)
+        f = np.zeros(len(theta))
+        f[:3] = np.mean([g * (lambda1 + lambda2 * w) * b + g, b, w * b], axis=1).real
+        f[-1] = 1 / (2 * theta[-1])
+        return _inverse(self._information(theta)[0]) @ f / self.n
+
+    def covariance(self, theta: NDArray) -> NDArray:
+        """Return ``H^-1 (H + K) H^-1 / (n p)``, where K is zero for Normal errors."""
+        information, diagonal = self._information(theta)
+        errors = np.tensordot(np.r_[-theta[1:-1], -theta[0], 1.0], self.columns, axes=1) ** 2
+        kurtosis = np.mean(errors**2) / np.mean(errors) ** 2 - 3
+        scores = np.zeros((len(theta), self.p))
+        scores[0], scores[-1] = diagonal, 1 / (2 * theta[-1])
+        inverse = _inverse(information)
+        sandwich = inverse + kurtosis / self.p * inverse @ scores @ scores.T @ inverse
+        return sandwich / (self.n * self.p)
+
+    def _information(self, theta: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the information H in one observation, and the diagonal of G."""
+        W, sigma2 = self.weights.to_dense(), theta[-1]
+        G = np.linalg.solve(np.eye(self.p) - theta[0] * W, W)
+        Z = self.columns[:-2]
+        U = np.concatenate([[np.tensordot(theta[1:-1], Z, axes=1) @ G.T], Z])
+        U = U.reshape(len(U), -1)
+        H = np.zeros((len(theta), len(theta)))
+        H[:-1, :-1] = U @ U.T / (self.n * self.p * sigma2)
+        H[0, 0] += np.sum(G * (G + G.T)) / self.p
+        H[0, -1] = H[-1, 0] = np.trace(G) / (self.p * sigma2)
+        H[-1, -1] = 1 / (2 * sigma2**2)
+        return H, np.diag(G)
+
+
+def _inverse(information: NDArray) -> NDArray:
+    """Invert on the scale of correlations, so that units of measurement do not matter."""
+    scale = np.sqrt(np.diag(information))
+    scales = np.outer(scale, scale)
+    return np.linalg.inv(information / scales) / scales

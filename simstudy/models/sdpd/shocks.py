@@ -1,0 +1,70 @@
+"""The error processes of the SDPD DGPs. All are independent over time."""
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError, suggest
+from simstudy.models.sdpd.inputs import UnitInputs
+
+Errors = Literal["common", "independent", "correlated", "resampled"]
+
+_COMMON_LOADING = -0.7
+
+
+class Shocks:
+    """Draws periods x units of errors.
+
+    - ``independent``: ``a_i ~ N(0, sigma_i^2)``.
+    - ``common``: Parrella's ``a_i - 0.7 a_2`` from the third unit on.
+    - ``correlated``: Normal, with the covariance matrix of `residuals`.
+    - ``resampled``: whole rows of the centred `residuals`, drawn with replacement.
+    """
+
+    def __init__(self, errors: Errors, sigma: NDArray, residuals: Any, inputs: UnitInputs) -> None:
+        if errors not in get_args(Errors):
+            hint = suggest(errors, get_args(Errors))
+            raise InputError(f"dgp.errors = {errors!r} is not known. {hint}")
+        if (sigma <= 0).any():
+            raise InputError(f"dgp.sigma must be positive, but it holds {sigma.min():g}.")
+        self.errors, self.sigma = errors, sigma
+        if errors in ("correlated", "resampled"):
+            if residuals is None:
+                raise InputError(
+                    f"dgp.errors = {errors} needs dgp.residuals, a CSV of periods x units. "
+                    "Give it, or use errors = independent."
+                )
+            table = inputs.table("residuals", residuals)
+            self._pool = table - table.mean(axis=0)
+            self._root = np.linalg.qr(self._pool / np.sqrt(len(table)), mode="r")
+
+    def draw(self, rng: np.random.Generator, n_periods: int) -> NDArray:
+        if self.errors == "resampled":
+            return self._pool[rng.integers(len(self._pool), size=n_periods)]
+        if self.errors == "correlated":
+            return rng.standard_normal((n_periods, len(self._root))) @ self._root
+        return self._mix(rng.standard_normal((n_periods, len(self.sigma))))
+
+    def covariance(self) -> NDArray:
+        root = self._root if self._from_residuals else self._mix(np.eye(len(self.sigma)))
+        return root.T @ root
+
+    def mean_variance(self) -> float:
+        """The errors' variance, averaged over units."""
+        if self._from_residuals:
+            return float(np.mean(self._pool**2))
+        variances = self.sigma**2
+        if self.errors == "common":
+            variances[2:] += _COMMON_LOADING**2 * variances[1:2]
+        return float(variances.mean())
+
+    @property
+    def _from_residuals(self) -> bool:
+        return self.errors in ("correlated", "resampled")
+
+    def _mix(self, standard: NDArray) -> NDArray:
+        standard *= self.sigma
+        if self.errors == "common":
+            standard[:, 2:] += _COMMON_LOADING * standard[:, 1:2]
+        return standard
