@@ -1,0 +1,1 @@
+_target_: simstudy.models.disaggregation.estimators.base_period_shares

@@ -1,0 +1,2 @@
+_target_: simstudy.models.disaggregation.metrics.chi2
+estimand: values

@@ -1,0 +1,2 @@
+_target_: simstudy.models.disaggregation.metrics.relative_rmse
+estimand: values

@@ -1,0 +1,2 @@
+_target_: simstudy.models.disaggregation.metrics.rrmse_published
+estimand: values

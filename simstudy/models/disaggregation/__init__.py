@@ -1,0 +1,19 @@
+"""Spatial disaggregation of time series (Tobar et al.): regional values from their totals."""
+
+from simstudy.models.disaggregation.dgp import simulate
+from simstudy.models.disaggregation.estimation import fit
+from simstudy.models.disaggregation.result import DisaggregationFit
+from simstudy.models.disaggregation.shares import (
+    base_period_shares,
+    equal_shares,
+    proportional_shares,
+)
+
+__all__ = [
+    "DisaggregationFit",
+    "base_period_shares",
+    "equal_shares",
+    "fit",
+    "proportional_shares",
+    "simulate",
+]

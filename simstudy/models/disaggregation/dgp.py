@@ -1,0 +1,214 @@
+"""Simulating the model: the paper's design, and a fitted model as the truth."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from simstudy.contract import Sample
+from simstudy.errors import InputError
+from simstudy.models.disaggregation.inputs import as_numbers
+from simstudy.models.disaggregation.spatial import spatial_filter
+from simstudy.weights import Weights, as_weights, lattice
+
+
+@dataclass
+class Observed:
+    """What a study's estimators see: the arguments of `fit`, by position."""
+
+    totals: NDArray
+    Z: NDArray
+    anchors: NDArray | None = None  # rows of (period, unit, value)
+
+
+def simulate(
+    rng: np.random.Generator,
+    Z: ArrayLike,
+    W: Any,
+    rho: float,
+    phi: float,
+    beta: ArrayLike,
+    sigma: float,
+    innovations: ArrayLike | None = None,
+) -> NDArray:
+    """Draw ``y_t = inv(I - rho W) (Z_t beta + u_t)``, periods x units.
+
+    Each unit's u is a stationary AR(1) whose innovations have the SD `sigma`. They are Normal,
+    or else drawn one by one from `innovations` after these are centred and scaled.
+    """
+    weights, regressors, slopes = as_weights(W), as_numbers(Z, "Z"), as_numbers(beta, "beta")
+    _check_model(regressors.shape, weights, rho, phi, slopes, sigma)
+    T, n, k = regressors.shape
+    if innovations is None:
+        u = rng.standard_normal((T, n))
+    else:
+        u = rng.choice(_standardised(innovations), (T, n))
+    u[0] /= math.sqrt(1.0 - phi * phi)
+    lag = 1
+    while lag < T:  # the AR(1) recursion by doubling: log2(T) array steps in place of T
+        u[lag:] += phi**lag * u[:-lag]
+        lag *= 2
+    index = regressors.reshape(T * n, k).dot(slopes).reshape(T, n) + sigma * u
+    return np.ascontiguousarray(spatial_filter(weights).at(rho).times(index.T).T)
+
+
+def square_lattice(n: int, contiguity: str = "queen") -> Weights:
+    """Return the paper's W: n regions on a square grid, row-standardised."""
+    side = math.isqrt(max(n, 0))
+    if side < 2 or side * side != n:
+        raise InputError(f"weights.n = {n} does not fill a square grid. Use 4, 9, 16, 25, ...")
+    return lattice(side, side, contiguity)
+
+
+@dataclass
+class PaperDesign:
+    """Section 3.1 of Tobar et al.: an intercept and one U(0, 1) regressor, new in every cell.
+
+    `anchors` says which cells are revealed: none, the first period, the first unit throughout,
+    or `n_anchors` cells at random.
+    """
+
+    weights: Weights
+    T: int = 48
+    rho: float = 0.5
+    phi: float = 0.5
+    beta0: float = 1.0
+    beta1: float = 5.0
+    sigma: float = 1.0
+    anchors: Literal["none", "first_period", "first_unit", "random"] = "none"
+    n_anchors: int = 10
+
+    def __post_init__(self) -> None:
+        self.weights = as_weights(self.weights)
+        self._beta = np.array([self.beta0, self.beta1], dtype=float)
+        shape = (self.T, self.weights.n, 2)
+        _check_model(shape, self.weights, self.rho, self.phi, self._beta, self.sigma)
+        if self.anchors == "random" and not 0 <= self.n_anchors <= shape[0] * shape[1]:
+            raise InputError(
+                f"n_anchors = {self.n_anchors} must lie between 0 and the "
+                f"{shape[0] * shape[1]:,} cells."
+            )
+
+    def __call__(self, rng: np.random.Generator) -> Sample:
+        T, n = self.T, self.weights.n
+        Z = np.ones((T, n, 2))
+        Z[:, :, 1] = rng.random((T, n))
+        y = simulate(rng, Z, self.weights, self.rho, self.phi, self._beta, self.sigma)
+        cells = None
+        if self.anchors == "random":
+            cells = rng.choice(T * n, self.n_anchors, replace=False)
+        elif self.anchors != "none":
+            cells = np.arange(n) if self.anchors == "first_period" else np.arange(T) * n
+        return _sample(y, Z, cells, self.rho, self.phi, self.sigma**2, self._beta)
+
+
+class FittedModel:
+    """Given parameters and fixed regressors, such as those of a fit.
+
+    Parameters
+    ----------
+    regressors
+        Periods x units x regressors, or a CSV without a header that has one column per
+        regressor and one row per cell, period by period.
+    anchors
+        The [period, unit] positions of the cells that are revealed.
+    residuals
+        Numbers, or a CSV of them, to resample in place of Normal innovations. A fit's residuals
+        are sums over the units, and so nearer to Normal than the units' own would be.
+    """
+
+    def __init__(
+        self,
+        weights: Weights,
+        rho: float,
+        phi: float,
+        sigma2: float,
+        beta: list[float],
+        regressors: str | list,
+        anchors: list | None = None,
+        residuals: str | list | None = None,
+    ) -> None:
+        self._weights = as_weights(weights)
+        n = self._weights.n
+        self._beta, self._Z = as_numbers(beta, "beta"), _numbers_or_file(regressors, "regressors")
+        if self._Z.ndim == 2 and len(self._Z) % n == 0:
+            self._Z = self._Z.reshape(len(self._Z) // n, n, self._Z.shape[1])
+        if not sigma2 > 0:
+            raise InputError(f"sigma2 = {sigma2} must be positive.")
+        self._rho, self._phi, self._sigma2 = rho, phi, sigma2
+        _check_model(self._Z.shape, self._weights, rho, phi, self._beta, sigma2)
+        self._pool = None
+        if residuals is not None:
+            self._pool = _standardised(_numbers_or_file(residuals, "residuals"))
+        self._cells = None
+        if anchors is not None and len(anchors):
+            try:
+                self._cells = np.ravel_multi_index(tuple(np.transpose(anchors)), self._Z.shape[:2])
+            except (TypeError, ValueError):
+                raise InputError(
+                    "anchors must be [period, unit] pairs, counted from 0, within "
+                    f"{len(self._Z)} periods and {n} units."
+                ) from None
+
+    def __call__(self, rng: np.random.Generator) -> Sample:
+        rho, phi, beta = self._rho, self._phi, self._beta
+        y = simulate(rng, self._Z, self._weights, rho, phi, beta, self._sigma2**0.5, self._pool)
+        return _sample(y, self._Z, self._cells, rho, phi, self._sigma2, beta)
+
+
+def _sample(
+    y: NDArray,
+    Z: NDArray,
+    cells: NDArray | None,
+    rho: float,
+    phi: float,
+    sigma2: float,
+    beta: NDArray,
+) -> Sample:
+    anchors = None
+    if cells is not None:
+        anchors = np.column_stack([*np.divmod(cells, y.shape[1]), y.ravel()[cells]])
+    truth = {"values": y, "rho": rho, "phi": phi, "sigma2": sigma2}
+    truth |= {f"beta{j}": slope for j, slope in enumerate(beta.tolist())}
+    return Sample(Observed(y.sum(axis=1), Z, anchors), truth)
+
+
+def _check_model(
+    shape: tuple[int, ...], weights: Weights, rho: float, phi: float, beta: NDArray, sigma: float
+) -> None:
+    if beta.ndim != 1 or shape[1:] != (weights.n, len(beta)) or shape[0] < 1:
+        raise InputError(
+            f"The regressors have shape {shape}, but W and beta need "
+            f"(periods, {weights.n}, {beta.size}), with at least one period."
+        )
+    limit = spatial_filter(weights).rho_limit
+    if not abs(rho) < limit:
+        raise InputError(
+            f"rho = {rho} is outside (-{limit:.3g}, {limit:.3g}), the range this W allows. "
+            "Lower rho or rescale W."
+        )
+    if not abs(phi) < 1.0:
+        raise InputError(f"phi = {phi} is outside (-1, 1), where the errors are stationary.")
+    if not sigma > 0.0:
+        raise InputError(f"sigma = {sigma} must be positive.")
+
+
+def _standardised(innovations: ArrayLike) -> NDArray:
+    pool = as_numbers(innovations, "residuals").ravel()
+    if len(pool) < 2 or not np.isfinite(pool).all() or pool.std() == 0.0:
+        raise InputError("The residuals to resample must be finite, and not all equal.")
+    return (pool - pool.mean()) / pool.std()
+
+
+def _numbers_or_file(source: Any, name: str) -> NDArray:
+    if not isinstance(source, str):
+        return as_numbers(source, name)
+    try:
+        return np.loadtxt(source, delimiter=",", ndmin=2, encoding="utf-8-sig")
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{name}: cannot read {source} ({error}). It must be comma-separated numbers "
+            "without a header."
+        ) from None

@@ -1,0 +1,78 @@
+"""The estimators for studies. Each takes the `dgp.Observed` data and returns `values`."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from simstudy.contract import Estimate, NotApplicable
+from simstudy.errors import InputError
+from simstudy.models.disaggregation import shares
+from simstudy.models.disaggregation.dgp import Observed
+from simstudy.models.disaggregation.estimation import fit
+from simstudy.weights import Weights
+
+
+def maximum_likelihood(
+    data: Observed,
+    weights: Weights,
+    anchors: Literal["likelihood", "prediction", "ignored"] = "likelihood",
+    bands: Literal["averaged", "paper", "both", "none"] = "averaged",
+    parameters: bool = True,
+    level: float = 0.95,
+) -> dict[str, Any]:
+    """Exact maximum likelihood.
+
+    Parameters
+    ----------
+    anchors
+        Where the data's anchors enter. `prediction` is the paper's method.
+    bands
+        The interval of `values`, at `level`. `both` returns the variants `averaged` and `paper`
+        from one fit.
+    parameters
+        Whether to return `rho`, `phi`, `sigma2`, `beta0`, `beta1`, ... with their SEs.
+    """
+    known = None if anchors == "ignored" else data.anchors
+    result = fit(data.totals, data.Z, weights, known, anchors == "likelihood")
+    estimates = {}
+    if parameters:
+        errors = result.parameter_se
+        for name in ("rho", "phi", "sigma2"):
+            estimates[name] = Estimate(getattr(result, name), se=errors[name])
+        for j, slope in enumerate(result.beta):
+            estimates[f"beta{j}"] = Estimate(slope, se=errors["beta"][j])
+
+    def with_bands(method: Literal["averaged", "paper"]) -> dict[str, Any]:
+        _, se, lower, upper = result.bands(level, method)
+        return estimates | {"values": Estimate(result.values, se=se, lower=lower, upper=upper)}
+
+    if bands == "both":
+        return {"averaged": with_bands("averaged"), "paper": with_bands("paper")}
+    return estimates | {"values": result.values} if bands == "none" else with_bands(bands)
+
+
+def equal_shares(data: Observed) -> dict[str, Any]:
+    """Give each unit 1/n of each total."""
+    return {"values": shares.equal_shares(data.totals, data.Z.shape[1])}
+
+
+def proportional_shares(data: Observed, regressor: int = -1) -> dict[str, Any]:
+    """Split each total in proportion to one regressor, by default the last."""
+    k = data.Z.shape[2]
+    if not -k <= regressor < k:
+        raise InputError(f"regressor = {regressor}, but the regressors are 0 to {k - 1}.")
+    return {"values": shares.proportional_shares(data.totals, data.Z[:, :, regressor])}
+
+
+def base_period_shares(data: Observed) -> dict[str, Any]:
+    """Split each total by the shares of the first period that is anchored in full."""
+    T, n, _ = data.Z.shape
+    known = np.full((T, n), math.nan)
+    if data.anchors is not None:
+        periods, units, values = np.asarray(data.anchors).T
+        known[periods.astype(int), units.astype(int)] = values
+    whole = known[~np.isnan(known).any(axis=1)]
+    if not len(whole):
+        raise NotApplicable("No period is anchored in full.")
+    return {"values": shares.base_period_shares(data.totals, whole[0])}

@@ -1,0 +1,127 @@
+"""The predictor of every cell and its variance: the paper's equations 15, 16 and 18."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.models.disaggregation.anchors import Anchors
+from simstudy.models.disaggregation.inputs import Inputs
+from simstudy.models.disaggregation.likelihood import Parameters
+from simstudy.models.disaggregation.spatial import (
+    spatial_filter,
+    unit_vectors,
+    variances_given_total,
+)
+
+
+class Prediction:
+    """The cells given the totals and anchors, at given parameters. Arrays are periods x units.
+
+    The totals give ``G Z_t beta + d (s_t - a'Z_t beta)``, whose errors have the covariance
+    ``phi^|t - t'| Q sigma^2 / (1 - phi^2)`` with Q = GG' - m dd'. The anchors are then kriged
+    with that covariance.
+    """
+
+    def __init__(self, inputs: Inputs, anchors: Anchors, parameters: Parameters) -> None:
+        self._inputs, self._anchors, self._parameters = inputs, anchors, parameters
+        n = inputs.weights.n
+        self._G = spatial_filter(inputs.weights).at(parameters.rho)
+        a = self._G.transposed_times(np.ones((n, 1)))
+        d = self._G.times(a)
+        self._a, self._d = a[:, 0], d[:, 0] / d.sum()
+        if len(anchors):
+            units, slots = anchors.by_unit
+            loadings = self._G.transposed_times(unit_vectors(n, units))
+            self._Q = self._G.times(loadings - a * self._d[units]).T  # anchored units x all
+            lags = np.abs(anchors.times[:, None] - anchors.times)
+            powers = parameters.phi ** np.arange(lags.max() + 1)
+            self._root = np.linalg.cholesky(powers[lags] * self._Q[np.ix_(slots, anchors.units)])
+
+    @cached_property
+    def systematic(self) -> NDArray:
+        """The mean before any total is seen: ``G Z_t beta``."""
+        return self._mean(self._parameters.beta)
+
+    @cached_property
+    def values(self) -> NDArray:
+        return self._conditioned(self.systematic, self._inputs.totals, self._anchors.values)
+
+    @cached_property
+    def estimation_variance(self) -> NDArray:
+        """The diagonal of M Var(beta) M'. M beta is the prediction when all that is seen is 0."""
+        variance = np.zeros(self._inputs.regressors.shape[1:])
+        for direction in self._parameters.beta_root.T:
+            variance += self._conditioned(self._mean(direction), 0.0, 0.0) ** 2
+        return variance
+
+    @cached_property
+    def variance(self) -> NDArray:
+        """The paper's variance, which takes rho, phi and sigma^2 as known."""
+        parameters, anchors = self._parameters, self._anchors
+        unexplained = variances_given_total(self._G, self._a, self._d)
+        if len(anchors):
+            unexplained = np.maximum(unexplained - self._explained_by_anchors(), 0.0)
+        stationary = parameters.sigma2 / (1.0 - parameters.phi**2)
+        variance = stationary * unexplained + self.estimation_variance
+        variance[known_cells(anchors, variance.shape)] = 0.0
+        return variance
+
+    def _mean(self, beta: NDArray) -> NDArray:
+        k, T, n = self._inputs.regressors.shape
+        index = beta.dot(self._inputs.regressors.reshape(k, T * n)).reshape(T, n)
+        return np.ascontiguousarray(self._G.times(index.T).T)
+
+    def _conditioned(
+        self, mean: NDArray, totals: NDArray | float, known: NDArray | float
+    ) -> NDArray:
+        cells = mean + (totals - mean.sum(axis=1))[:, None] * self._d
+        anchors = self._anchors
+        if len(anchors):
+            from scipy.linalg import cho_solve
+
+            surprise = known - cells[anchors.times, anchors.units]
+            (periods, period_of), (units, slots) = anchors.by_period, anchors.by_unit
+            pull = np.zeros((len(periods), len(units)))
+            pull[period_of, slots] = cho_solve((self._root, True), surprise, check_finite=False)
+            lags = np.abs(np.arange(len(cells))[:, None] - periods)
+            cells += self._parameters.phi**lags @ (pull @ self._Q)
+        return cells
+
+    def _explained_by_anchors(self) -> NDArray:
+        """Return c' inv(K) c for each cell.
+
+        Between two anchored periods, c is ``phi^p`` times a vector from the earlier anchors plus
+        ``phi^q`` times one from the later. So each such stretch takes two solves, however long.
+        """
+        from scipy.linalg import solve_triangular
+
+        phi, times = self._parameters.phi, self._anchors.times
+        T, n = self._inputs.regressors.shape[1:]
+        links = self._Q[self._anchors.by_unit[1]]
+        explained = np.zeros((T, n))
+        starts = np.union1d(0, times)
+        for start, stop in zip(starts, [*starts[1:], T], strict=True):
+            steps = np.arange(stop - start)
+            sides = []
+            for on_side, lags, decay in (
+                (times <= start, start - times, phi**steps),
+                (times > start, times - stop, phi ** (stop - start - steps)),
+            ):
+                if on_side.any():
+                    c = np.where(on_side, phi ** np.abs(lags), 0.0)[:, None] * links
+                    white = solve_triangular(self._root, c, lower=True, check_finite=False)
+                    sides.append((decay, white))
+            for decay, white in sides:
+                for other_decay, other in sides:
+                    product = np.einsum("ji,ji->i", white, other)
+                    explained[start:stop] += np.outer(decay * other_decay, product)
+        return explained
+
+
+def known_cells(anchors: Anchors, shape: tuple[int, ...]) -> NDArray:
+    """Mark the anchors, and each cell that is the only one left in its period."""
+    known = np.zeros(shape, dtype=bool)
+    known[anchors.times, anchors.units] = True
+    known[known.sum(axis=1) == shape[1] - 1] = True
+    return known
