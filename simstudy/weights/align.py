@@ -1,12 +1,14 @@
 """Bring a panel and its W into one order, as every model's `fit` needs."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, examples
+from simstudy.data.geography import are_record_numbers
+from simstudy.errors import InputError, SimstudyWarning, examples
 from simstudy.weights.value import Weights, as_weights
 
 
@@ -49,8 +51,8 @@ def as_panel(y: Any, name: str = "y") -> PanelArray:
 def align_weights(W: Any, panel: PanelArray) -> Weights:
     """Return W in the panel's order: joined by id if both have ids, else by position."""
     weights = as_weights(W)
-    if panel.units is not None and weights.has_ids:
-        ids = tuple(map(str, panel.units))
+    ids = () if panel.units is None else tuple(map(str, panel.units))
+    if _joins_by_id(weights, ids):
         aligned = weights if ids == weights.ids else weights.reordered(ids)
         if absent := sorted(set(weights.ids) - set(ids)):
             raise InputError(
@@ -64,3 +66,18 @@ def align_weights(W: Any, panel: PanelArray) -> Weights:
             "Give the data as periods x units."
         )
     return weights
+
+
+def _joins_by_id(weights: Weights, ids: tuple[str, ...]) -> bool:
+    if not ids or not weights.has_ids:
+        return set(ids) == set(weights.ids)
+    if len(ids) == weights.n and set(ids).isdisjoint(weights.ids):
+        if not are_record_numbers(weights.ids):
+            return True
+        warnings.warn(
+            "W only numbers its units, so it was matched to the data's columns by position.",
+            SimstudyWarning,
+            stacklevel=4,
+        )
+        return False
+    return True

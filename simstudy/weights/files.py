@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from simstudy.data.weight_files import read_geography
+from simstudy.errors import InputError
 from simstudy.weights.value import Weights
 
 
@@ -12,6 +14,7 @@ def read(
     *,
     contiguity: str = "queen",
     binary: bool = False,
+    directed: bool = False,
     ids: Iterable[str] | None = None,
 ) -> Weights:
     """Read a GAL or GWT file, a labelled or bare matrix, an edge list, or polygons.
@@ -24,12 +27,20 @@ def read(
         For polygons: neighbours share a point (`queen`) or an edge (`rook`).
     binary
         Give every link the weight 1, as when a GWT file lists distances.
+    directed
+        Take an edge list as it is. Otherwise one that lists no link both ways is mirrored.
     ids
         The ids that you expect. They name the islands that a list of links leaves out, and
         choose among the columns that could identify polygons.
     """
-    from simstudy.data.weight_files import read_links
-
-    links = read_links(Path(path), contiguity, None if ids is None else tuple(map(str, ids)))
-    matrix = links.matrix != 0 if binary else links.matrix
-    return Weights(matrix, links.ids, links.coordinates, lonlat=links.lonlat).normalized(normalize)
+    expected = None if ids is None else tuple(map(str, ids))
+    found = read_geography(path, contiguity, expected, directed)
+    if found.matrix is None:
+        raise InputError(
+            f"{path} holds coordinates, not links. Give it as the `coordinates` of a generator "
+            "such as knn, delaunay or kernel."
+        )
+    wanted = set(expected or ())
+    names = max(found.naming.values(), key=lambda own: len(wanted & set(own)), default=None)
+    matrix = found.matrix != 0 if binary else found.matrix
+    return Weights(matrix, names, found.coordinates, lonlat=found.lonlat).normalized(normalize)

@@ -1,0 +1,116 @@
+"""Turn a column of text into numbers, with a decimal point or a decimal comma."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_MISSING_WORDS = ("NA", "N/A", "N.A.", "NaN", "NULL", "None", "#N/A", "<NA>")
+MISSING = frozenset(
+    [spelling for word in _MISSING_WORDS for spelling in (word, word.lower(), word.upper())]
+    + ["", ".", "..", "...", ":", "-", "–", "—"]
+)
+UNDECIDED = "?"  # the file's decimal mark could be either
+_SPACERS = " \u00a0\u202f\u2009'’"
+_SAMPLE = 1000
+
+
+def _number_pattern(decimal: str, thousands: str) -> str:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{thousands}{_SPACERS}]\d{{3}})+)"
+    digits = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?"
+    return rf"^[-+−]?({digits}|(?i:inf|infinity))$"
+
+
+PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_ANY_NUMBER = re.compile("|".join(PATTERNS.values()), re.ASCII)
+_EITHER = r"^[-+−]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def is_number(cell: str) -> bool:
+    return _ANY_NUMBER.match(cell) is not None
+
+
+def tidy(column: Any) -> Any:
+    """Trim each cell, compose its accents, and make blank cells null."""
+    column = pc.utf8_trim_whitespace(column)
+    if not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
+        column = pc.utf8_normalize(column, "NFC")
+    return _nulled(column, pc.equal(pc.binary_length(column), 0))
+
+
+def present(column: Any) -> Any:
+    """Return the column with every mark of a missing value made null."""
+    return _nulled(column, pc.is_in(column, pa.array(sorted(MISSING), column.type)))
+
+
+def fitting_marks(column: Any) -> list[str]:
+    """Return the decimal marks under which every cell is a number or null."""
+    return [mark for mark, pattern in PATTERNS.items() if _all_match(column, pattern)]
+
+
+def decimal_mark(columns: Iterable[Any], default: str | None) -> str | None:
+    """Return the mark that the file's unambiguous columns agree on."""
+    fits = (fitting_marks(present(column[:_SAMPLE])) for column in columns)
+    seen = {marks[0] for marks in fits if len(marks) == 1}
+    return default if not seen else seen.pop() if len(seen) == 1 else UNDECIDED
+
+
+def to_numbers(column: Any, decimal: str | None) -> Any:
+    """Return int64 or float64, or None if a cell is no number or the mark is ambiguous.
+
+    `decimal` settles only a column whose cells, like 1,234, all read both ways. With None, a
+    lone point is a decimal point.
+    """
+    sample = present(column[:_SAMPLE])
+    if not (marks := fitting_marks(sample)):
+        return None
+    column = present(column)
+    plain = "." in marks and (decimal in (".", None) or marks == ["."])
+    if plain and (values := _cast(column, sample)) is not None:
+        return values
+    if not (marks := fitting_marks(column)):
+        return None
+    if len(marks) == 2 and is_ambiguous(column):
+        if decimal not in marks:
+            return None
+        marks = [decimal]
+    thousands = "," if marks[0] == "." else "."
+    column = pc.replace_substring_regex(column, f"[{thousands}{_SPACERS}]|^[+]", "")
+    column = pc.replace_substring(pc.replace_substring(column, ",", "."), "−", "-")
+    return _cast(column, column[:_SAMPLE])
+
+
+def is_ambiguous(column: Any) -> bool:
+    return bool(pc.any(pc.match_substring_regex(column, _EITHER)).as_py())
+
+
+def has_leading_zeros(column: Any) -> bool:
+    """Whether cells such as 01001 show that the column holds codes."""
+    zeros = column.filter(pc.starts_with(column, "0"))
+    longer = zeros.filter(pc.greater(pc.binary_length(zeros), 1))
+    return bool(pc.any(pc.ascii_is_decimal(longer)).as_py())
+
+
+def _cast(column: Any, sample: Any) -> Any:
+    # A failing cast is slow, so the sample chooses what to try.
+    if not _all_match(sample, r"^[^,\s]*$"):
+        return None
+    whole = _all_match(sample, r"^-?\d+$") and column.null_count == 0
+    for kind in (pa.int64(), pa.float64()) if whole else (pa.float64(),):
+        try:
+            return pc.cast(column, kind)
+        except pa.ArrowInvalid:
+            continue
+    return None
+
+
+def _all_match(column: Any, pattern: str) -> bool:
+    return pc.all(pc.match_substring_regex(column, pattern), min_count=0).as_py()
+
+
+def _nulled(column: Any, mask: Any) -> Any:
+    if not pc.any(mask).as_py():
+        return column
+    return pc.if_else(mask, pa.scalar(None, column.type), column)

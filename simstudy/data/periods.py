@@ -1,0 +1,179 @@
+"""Parse the labels of periods, and find the gaps between them."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import InputError, examples
+
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_GAP = r"[-\s_/.:,]*"
+_YEAR = r"(?P<year>[12]\d{3})"
+_MONTH = r"(?P<part>0?[1-9]|1[0-2])"
+_MONTH_NAME = rf"(?P<part>{'|'.join(_MONTHS)})[a-z]*"
+# Periods in a year, and the ways of writing one.
+_CALENDARS = (
+    (4, rf"{_YEAR}{_GAP}[qt]{_GAP}0?(?P<part>[1-4])"),
+    (4, rf"[qt](?P<part>[1-4]){_GAP}{_YEAR}"),
+    (4, rf"(?P<part>[1-4])[qt]{_GAP}{_YEAR}"),
+    (2, rf"{_YEAR}{_GAP}[hs](?P<part>[12])"),
+    (4, rf"{_YEAR}[-:/](?P<part>[1-4])"),
+    (12, rf"{_YEAR}(?:{_GAP}m|[-:/_]){_MONTH}"),
+    (12, rf"{_YEAR}(?P<part>0[1-9]|1[0-2])"),
+    (12, rf"{_MONTH}[-/.]{_YEAR}"),
+    (12, rf"{_YEAR}{_GAP}{_MONTH_NAME}"),
+    (12, rf"{_MONTH_NAME}{_GAP}{_YEAR}"),
+    (12, rf"{_MONTH_NAME}[- ](?P<year>\d\d)"),
+)
+_CLOCK = r"([ t]\d\d?:\d\d.*)?"
+_YEAR_FIRST = re.compile(rf"[12]\d{{3}}([-/.]\d\d?[-/.]\d\d?|[01]\d[0-3]\d){_CLOCK}")
+_YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_CLOCK}")
+_WORDED = re.compile(rf"(\d\d?{_GAP}{_MONTH_NAME}|[a-z]{{3,9}}\.? \d\d?,?){_GAP}\d{{2,4}}{_CLOCK}")
+_WEEK = re.compile(rf"{_YEAR}-?w(?P<part>\d\d?)")
+_NUMBER = re.compile(
+    r"(\D*?)(-?\d{1,15}(?:[.,]\d+)?)(?: ?\[\w+\]|[-/]\d\d)?"
+)  # X1929, 1960 [YR1960]
+_FORMS = "1974, 1974Q1, 1974-01, Jan 1974, 1974-01-31 or 31/01/1974"
+
+
+def parse_periods(texts: Sequence[str], place: str, day_first: bool | None = None) -> pd.Index:
+    """Return an index that sorts by time: of numbers, quarters, months or dates."""
+    cleaned = [re.sub(r"^x(?=\d)", "", text.casefold().strip()) for text in texts]
+    kinds = _kinds(place, day_first)
+    counts = []
+    for pattern, convert in kinds:
+        matches = [pattern.fullmatch(text) for text in cleaned]
+        if all(matches):
+            return convert(matches)
+        counts.append(matches)
+    best = max(counts, key=lambda matches: sum(map(bool, matches)))
+    odd = [f"'{text}'" for text, match in zip(texts, best, strict=True) if not match]
+    raise InputError(
+        f"{place}: {examples(odd)} cannot be read as periods like the rest. "
+        f"Write them all in one form, such as {_FORMS}."
+    )
+
+
+def is_dated(text: str) -> bool:
+    """Whether a label can only be a period: a year, quarter, month or date."""
+    text = re.sub(r"^x(?=\d)", "", text.casefold().strip())
+    if number := _NUMBER.fullmatch(text):
+        if re.fullmatch(r"(1[6-9]|2[01])\d\d([.,]0+)?", number[2]):
+            return True
+        if text.isdigit():
+            return False
+    return any(pattern.fullmatch(text) for pattern, _ in _kinds("", None)[:-1])
+
+
+def is_counted(text: str) -> bool:
+    """Whether a label is a number, perhaps after a prefix, as a period or an id may be."""
+    return _NUMBER.fullmatch(text.casefold()) is not None
+
+
+def gaps(periods: pd.Index) -> list[str]:
+    """Describe each step between sorted periods that is longer than the shortest."""
+    if len(periods) < 3:
+        return []
+    steps = np.diff(_ordinals(periods))
+    late = np.flatnonzero(steps > steps.min() * (1.2 if steps.dtype.kind == "f" else 1))
+    shown = periods.astype(str)
+    return [f"between {shown[i]} and {shown[i + 1]}" for i in late]
+
+
+def _ordinals(periods: pd.Index) -> Any:
+    if isinstance(periods, pd.PeriodIndex):
+        return periods.asi8
+    if not isinstance(periods, pd.DatetimeIndex):
+        return periods.to_numpy()
+    if not periods.is_normalized:
+        return periods.asi8
+    days = periods.to_numpy().astype("datetime64[D]")
+    shortest = np.diff(days).min().astype(int)
+    if shortest >= 26:
+        return np.asarray(periods.year * 12 + periods.month, dtype=int)
+    if shortest == 1 and np.is_busday(days).all():
+        return np.busday_count(days[0], days)
+    return days.astype(int)
+
+
+def _kinds(place: str, day_first: bool | None) -> list[tuple[re.Pattern, Callable]]:
+    def calendar(per_year: int) -> Callable:
+        return lambda matches: _calendar(matches, per_year)
+
+    def written(matches: list) -> pd.Index:
+        return _dates([match[0] for match in matches], place)
+
+    return [
+        *((re.compile(pattern), calendar(per_year)) for per_year, pattern in _CALENDARS),
+        (_YEAR_FIRST, written),
+        (_YEAR_LAST, lambda matches: _day_and_month(matches, place, day_first)),
+        (_WORDED, written),
+        (_WEEK, lambda matches: _weeks(matches, place)),
+        (_NUMBER, lambda matches: _numbers(matches, place)),
+    ]
+
+
+def _calendar(matches: list, per_year: int) -> pd.Index:
+    parts = [match["part"] for match in matches]
+    part = np.array([int(p) if p.isdigit() else _MONTHS.index(p) + 1 for p in parts])
+    year = np.array([_full_year(match["year"]) for match in matches])
+    months = (year - 1970) * 12 + (part - 1) * (12 // per_year)
+    if per_year == 4:
+        return pd.PeriodIndex.from_ordinals(months // 3, freq="Q")
+    return pd.PeriodIndex.from_ordinals(months, freq="M")
+
+
+def _full_year(digits: str) -> int:
+    """Read two digits as strptime does. A wrong century shows up as a gap."""
+    year = int(digits)
+    return year if len(digits) == 4 else year + (1900 if year >= 69 else 2000)
+
+
+def _weeks(matches: list, place: str) -> pd.Index:
+    mondays = [f"{match['year']} {match['part']} 1" for match in matches]
+    return _dates(mondays, place, "%G %V %u")
+
+
+def _numbers(matches: list, place: str) -> pd.Index:
+    if len(prefixes := dict.fromkeys(match[1] for match in matches)) > 1:
+        shown = examples(f"'{prefix}'" for prefix in prefixes)
+        raise InputError(
+            f"{place}: the periods start with {shown}. Keep one variable's, or one form."
+        )
+    values = np.array([float(match[2].replace(",", ".")) for match in matches])
+    return pd.Index(values.astype(int) if (values % 1 == 0).all() else values)
+
+
+def _day_and_month(matches: list, place: str, day_first: bool | None) -> pd.Index:
+    first, second = (np.array([int(match[i]) for match in matches]) for i in (1, 2))
+    if day_first is None:
+        if max(first.max(), second.max()) <= 12 and (first != second).any():
+            shown = examples(
+                m[0] for m, same in zip(matches, first == second, strict=True) if not same
+            )
+            raise InputError(
+                f"{place}: the dates {shown} could be day/month or month/day. "
+                "Say which, with --day-first or --month-first."
+            )
+        day_first = bool(first.max() > 12)
+    day, month = (first, second) if day_first else (second, first)
+    parts = zip(matches, month, day, strict=True)
+    iso = [f"{_full_year(match[3])}-{m:02}-{d:02}{match[4] or ''}" for match, m, d in parts]
+    return _dates(iso, place, "ISO8601", [match[0] for match in matches])
+
+
+def _dates(
+    texts: list[str], place: str, form: str = "mixed", shown: list[str] | None = None
+) -> pd.Index:
+    upper = [text.upper() for text in texts]
+    # With a time zone, midnight stays midnight, and other times are put on one clock.
+    if all(re.search(r"[ T]00:00(:00)?(\.0+)?(Z|[-+][\d:]+)$", text) for text in upper):
+        upper = [text[:10] for text in upper]
+    dates = pd.to_datetime(upper, format=form, errors="coerce", utc=True).tz_localize(None)
+    if dates.hasnans:
+        odd = np.array(shown or texts)[dates.isna()]
+        raise InputError(f"{place}: {examples(odd)} are not dates in the order of the rest.")
+    return dates

@@ -1,0 +1,58 @@
+"""Read a map: its polygons, their centroids and which of them touch."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from simstudy.data.extras import geo_module
+from simstudy.data.geography import Geography
+from simstudy.data.text import check_file, extension
+from simstudy.errors import InputError, examples, suggest
+
+_CONTIGUITIES = ("queen", "rook")
+
+
+def is_map_file(path: Path | str) -> bool:
+    return extension(Path(path)) in (".geojson", ".json", ".shp", ".gpkg", ".fgb")
+
+
+def read_polygons(path: Path | str, contiguity: str | None) -> Geography:
+    """Read a map. It has links if it holds polygons and `contiguity` is given."""
+    from simstudy.data.ids import id_columns
+
+    if contiguity not in (None, *_CONTIGUITIES):
+        raise InputError(
+            f"contiguity={contiguity!r} is not known. {suggest(contiguity, _CONTIGUITIES)}"
+        )
+    check_file(Path(path))
+    geopandas, shapely = geo_module("geopandas"), geo_module("shapely")
+    try:
+        layer = geopandas.read_file(Path(path).resolve())
+        shapes = layer.geometry.to_numpy()
+    except Exception as error:  # GDAL's errors share no base class but this
+        raise InputError(f"{path} cannot be read as a map ({error}). Export it again.") from None
+    naming = id_columns(layer.drop(columns=layer.geometry.name))
+    blank = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    if blank.any() or not len(shapes):
+        ids = np.array(next(iter(naming.values()), range(1, len(shapes) + 1)))
+        raise InputError(f"{path} has no shape for {examples(ids[blank]) or 'any unit'}. Add it.")
+    centroids = shapely.get_coordinates(shapely.centroid(shapes))
+    # GeoJSON counts as lon/lat by default, even when it holds metres.
+    lonlat = bool(layer.crs and layer.crs.is_geographic and (abs(centroids) <= [360, 90]).all())
+    if (shapely.get_dimensions(shapes) < 2).any():
+        return Geography(len(shapes), naming, None, centroids, lonlat)
+    matrix = _touching(shapely, shapely.make_valid(shapes), contiguity) if contiguity else None
+    return Geography(len(shapes), naming, matrix, centroids, lonlat, shapes)
+
+
+def _touching(shapely: Any, shapes: Any, contiguity: str) -> sparse.csr_array:
+    """Test the shapes themselves, so that neighbours need not share a vertex."""
+    source, target = shapely.STRtree(shapes).query(shapes, predicate="intersects")
+    linked = source != target
+    if contiguity == "rook":
+        shared = shapely.intersection(shapes[source[linked]], shapes[target[linked]])
+        linked[linked] = shapely.length(shared) > 0
+    entries = np.ones(linked.sum()), (source[linked], target[linked])
+    return sparse.csr_array(entries, shape=(len(shapes), len(shapes)))
