@@ -5,6 +5,7 @@ cost nothing per call on the small matrices of regional data.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -16,7 +17,14 @@ _RHO, _ALPHA, _XI, _KAPPA, _INVERSE_NU, _ALPHA_SIGMA, _XI_SIGMA, _LOG_SIGMA = ra
 _FIRST_COEFFICIENT = 3
 _STEP = 1e-5
 
-_compiled = njit(cache=True, fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+# These are called only from compiled code, and are cached as part of their caller.
+_compiled = njit(**_INNER)
 
 
 @_compiled
@@ -141,7 +149,7 @@ def _respond(
     return information
 
 
-@_compiled
+@njit(cache=True, **_OPTIONS)
 def run_filter(
     cost: NDArray,
     settings: tuple[bool, float, float, float, int],
@@ -180,7 +188,7 @@ def run_filter(
     # Row 2j has input j raised and row 2j + 1 has it lowered. The last has nothing moved.
     responses = np.empty((2 * n_inputs + 1, 2 + n))
     response = responses[2 * n_inputs]
-    inputs = np.empty((1, n_inputs))[0]
+    inputs = np.empty(n_inputs)
     slopes = np.empty((n_inputs + 2 + n_h, size))  # Of the inputs, then of the responses.
     for j in range(len(slopes)):
         for k in range(size):

@@ -211,6 +211,6 @@ class Filtered:
             import pandas as pd
 
             for name, labels in (("sigma", self._data.units), ("beta", self._data.regressor_names)):
-                if np.ndim(named.get(name)):
+                if np.ndim(named.get(name, 0)):
                     named[name] = pd.Series(named[name], labels)
         return named

@@ -103,7 +103,9 @@ class Fit(Filtered):
             table[name] = np.asarray(getattr(self, name))
             limits = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0)
             table[f"{name}_lower"], table[f"{name}_upper"] = limits
-        return pd.DataFrame(table, self._data.periods)
+        bands = pd.DataFrame(table, self._data.periods)
+        bands.attrs["level"] = level
+        return bands
 
     def to_frame(self) -> "pd.DataFrame":
         """Return `unit`, `parameter`, `value` and `se`. `unit` is empty for common parameters."""

@@ -1,6 +1,6 @@
 """The uncertainty of an estimate: its covariance, and draws from its Normal law."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +49,7 @@ def covariance_matrix(
 # Place -> (to the unbounded scale, its derivative, back again).
 _LOG = (np.log, np.reciprocal, np.exp)
 _LOGIT = (logit, lambda x: 1 / (x * (1 - x)), expit)
-_TRANSFORMS = {
+_TRANSFORMS: dict[int, tuple[Any, Any, Any]] = {
     RHO: (np.arctanh, lambda x: 1 / (1 - x * x), np.tanh),
     ALPHA: _LOG,
     XI: _LOGIT,
@@ -75,7 +75,7 @@ def draw_parameters(
     lower, upper = likelihood.data.layout.box(likelihood.design)
     noise = rng.multivariate_normal(np.zeros(len(covariance)), covariance, n_draws, method="eigh")
     draws = np.tile(theta, (n_draws, 1))
-    for place, change in zip(np.flatnonzero(inside), noise.T, strict=True):
+    for place, change in zip(np.flatnonzero(inside).tolist(), noise.T, strict=True):
         drawn = theta[place] + change
         if place in _TRANSFORMS:
             forward, slope, back = _TRANSFORMS[place]

@@ -126,24 +126,32 @@ class FormSpan:
 class QuadraticForms:
     """Evaluates several quadratic forms, given folded, at every row of a panel."""
 
-    _PERIODS_AT_ONCE = 512
+    # The products y_i y_j are made in blocks of this many pairs and periods, to stay in cache.
+    _PAIRS, _PERIODS = 256, 1024
 
     def __init__(self, folded: NDArray, n: int) -> None:
-        starts = np.cumsum(np.arange(n, 1, -1))
-        self._rows = [np.ascontiguousarray(row) for row in np.split(folded, starts, axis=1)]
-        self.n_forms, self._type = len(folded), folded.dtype
+        self._groups: list[tuple[range, NDArray]] = []
+        first, start, end = 0, 0, 0
+        for i in range(n):
+            end += n - i
+            if end - start + (n - i - 1) > self._PAIRS or i == n - 1:
+                self._groups.append((range(first, i + 1), folded[:, start:end].copy()))
+                first, start = i + 1, end
+        self._n, self._n_forms, self._type = n, len(folded), folded.dtype
 
     def __call__(self, y: NDArray) -> NDArray:
         """Return periods x forms."""
-        result = np.empty((len(y), self.n_forms))
-        for start in range(0, len(y), self._PERIODS_AT_ONCE):
-            block = slice(start, start + self._PERIODS_AT_ONCE)
+        result = np.empty((len(y), self._n_forms))
+        for start in range(0, len(y), self._PERIODS):
+            block = slice(start, start + self._PERIODS)
             units = np.ascontiguousarray(y[block].T, dtype=self._type)
-            total = np.zeros((self.n_forms, units.shape[1]), self._type)
-            term = np.empty_like(total)
-            for i, row in enumerate(self._rows):
-                np.dot(row, units[i:], out=term)
-                term *= units[i]
-                total += term
+            products = np.empty((max(self._PAIRS, self._n), units.shape[1]), self._type)
+            total = np.zeros((self._n_forms, units.shape[1]), self._type)
+            for rows, coefficients in self._groups:
+                end = 0
+                for i in rows:
+                    np.multiply(units[i:], units[i], out=products[end : end + self._n - i])
+                    end += self._n - i
+                total += coefficients @ products[:end]
             result[block] = total.T
         return result

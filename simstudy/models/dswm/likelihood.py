@@ -117,15 +117,17 @@ class TunedLikelihood:
     def error(self, theta: NDArray, log_gamma: NDArray) -> float:
         """Return the interpolation error on these data, in units of the errors' variance.
 
-        The tables are accurate for any y of about the errors' size. This looks at the period
-        with the largest y, where a strong common factor or an outlier would magnify the error.
+        Two things can magnify the tables' error: a y far larger than the errors, so the largest
+        is checked against exact values; and a filter that is slow to forget. A relative error
+        in the steps acts like one in alpha, so the scores of alpha measure the second.
         """
         t = self._squares.argmax()
         y, (W, U, _) = self.data.y[t], direction(self.design, log_gamma[t])
         lag, moved = W @ y, U @ y
         found = self._interpolate(self._forms[[t]], log_gamma[[t]])[0]
         errors = found - [y @ lag, lag @ lag, y @ moved, lag @ moved]
-        return abs(errors).max() * np.exp(-2 * theta[LOG_SIGMA])
+        carried = self.tolerance * theta[ALPHA] * abs(self.scores(theta)[1][ALPHA]).max()
+        return abs(errors).max() * np.exp(-2 * theta[LOG_SIGMA]) + carried
 
     def _interpolate(self, forms: NDArray, points: NDArray) -> NDArray:
         panel, powers = locate(self._tables.edges, points)

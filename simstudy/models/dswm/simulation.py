@@ -21,7 +21,16 @@ from simstudy.models.dswm.interpolation import (
     working_type,
 )
 from simstudy.models.dswm.likelihood import DEFAULT_TOLERANCE, is_tunable
-from simstudy.models.dswm.parameters import LOG_SIGMA, Layout, Parameters, pack_all
+from simstudy.models.dswm.parameters import (
+    ALPHA,
+    KAPPA,
+    LOG_SIGMA,
+    RHO,
+    XI,
+    Layout,
+    Parameters,
+    pack_all,
+)
 from simstudy.models.dswm.tables import direction, log_gain
 
 MAX_CELLS = 50_000_000
@@ -160,7 +169,8 @@ class _Inverse:
             A = np.eye(design.n) - rho * design.weights(log_gamma)
             return np.linalg.inv(A.T).reshape(1, -1)
 
-        self._type, self._tables, edges = working_type(tolerance), [], [low]
+        self._type, edges = working_type(tolerance), [low]
+        self._tables: list[NDArray] = []
         for edge, (coefficients,) in panels([transposed], low, high, tolerance):
             self._tables.append(coefficients.reshape(-1, design.n).astype(self._type))
             edges.append(edge)
@@ -212,7 +222,7 @@ class _Recursion:
     def __call__(self, theta: NDArray, draws: NDArray) -> tuple[NDArray, NDArray]:
         n_periods, out = len(draws), np.empty((8, len(draws) + 1))
         tuned.run_filter(
-            (*theta[:4].tolist(), 0.0),
+            (theta[RHO], theta[ALPHA], theta[XI], theta[KAPPA], 0.0),
             self._design.n,
             self._design.scaling,
             self._edges,

@@ -1,0 +1,165 @@
+"""Summaries of a fitted model over spans of periods, and the UK house price illustration."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import InputError, suggest
+from simstudy.models.dswm.estimation import fit, fit_static
+from simstudy.models.dswm.filtered import Filtered
+from simstudy.models.dswm.fitted import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Spans = Mapping[str, tuple[Any, Any]]
+"""Label -> the first and last period, both included."""
+
+UK_PERIODS = {
+    "1976-1985": ("1976Q1", "1985Q4"),
+    "1986-2003": ("1986Q1", "2003Q4"),
+    "2004-2012": ("2004Q1", "2012Q4"),
+    "2013-2016": ("2013Q1", "2016Q4"),
+}
+_AUTHORS_GAMMAS = (0.415, 1.734, 0.492, 4.054)
+_UK_SAMPLE = ("1974Q1", "2018Q2")
+_UK_MODEL: dict[str, Any] = {
+    "intercept": True,
+    "own_lag": True,
+    "errors": "t",
+    "variances": "dynamic",
+}
+
+
+def period_means(result: Filtered, periods: Spans) -> pd.DataFrame:
+    """Return the mean of gamma and of the association indicator in each span."""
+    paths = pd.DataFrame({"gamma": result.gamma, "association": result.association})
+    means = [_within(paths, label, span).mean() for label, span in periods.items()]
+    return pd.DataFrame(means, pd.Index(periods, name="period")).reset_index()
+
+
+def links(result: Filtered, unit: Any, periods: Spans) -> pd.DataFrame:
+    """Return the mean over each span of W's row for `unit`, as other units x spans."""
+    ids, gamma = result.weights(gamma=1.0).ids, pd.Series(result.gamma)
+    if str(unit) not in ids:
+        raise InputError(f"The data have no unit {unit!r}. {suggest(unit, ids)}")
+    row, means = ids.index(str(unit)), {}
+    for label, span in periods.items():
+        rows = [result.weights(gamma=value).matrix[row] for value in _within(gamma, label, span)]
+        means[label] = np.mean(rows, axis=0)
+    return pd.DataFrame(means, pd.Index(ids, name="unit")).drop(str(unit))
+
+
+def _within(table: Any, label: str, span: tuple[Any, Any]) -> Any:
+    try:
+        inside = table.loc[span[0] : span[1]]
+    except (KeyError, TypeError, ValueError):
+        inside = ()
+    if not len(inside):
+        raise InputError(
+            f"The span {label} holds none of the data's periods, which run from "
+            f"{table.index[0]} to {table.index[-1]}. Give its first and last period."
+        )
+    return inside
+
+
+@dataclass(frozen=True)
+class Illustration:
+    """The main fit, and the tables, figures and sentences that describe it."""
+
+    fit: Fit
+    tables: dict[str, pd.DataFrame]
+    figures: dict[str, "Figure"]
+    findings: list[str]
+
+
+def uk_house_prices(
+    index: pd.DataFrame,
+    centroids: pd.DataFrame,
+    london: str = "LONDON",
+    recessions: list[tuple[Any, Any]] | None = None,
+    n_draws: int = 1000,
+) -> Illustration:
+    """Follow the authors' application, without their covariates.
+
+    The data are 100 times the log differences from 1974Q1 to 2018Q2, and distances are in
+    100 km. The model has a constant, the own lag, Student-t errors and moving variances.
+
+    Parameters
+    ----------
+    index
+        Quarters x regions: the house price index, in levels.
+    centroids
+        Regions x 2: easting and northing in km.
+    recessions
+        (first, last) quarters to shade.
+    """
+    from simstudy.models.dswm import figures
+
+    y = _growth(index)
+    gaps = centroids.to_numpy(float)[:, None] - centroids.to_numpy(float)
+    distances = pd.DataFrame(np.linalg.norm(gaps, axis=2) / 100, centroids.index, centroids.index)
+    main = fit(y, distances, **_UK_MODEL)
+    weights = links(main, london, UK_PERIODS)
+    fits = {
+        "static": fit_static(y, distances, **_UK_MODEL),
+        "score-driven": main,
+        "score-driven, scaling 0": fit(y, distances, scaling=0, **_UK_MODEL),
+        "score-driven, exponential decay": fit(y, distances, "exponential", **_UK_MODEL),
+    }
+    bands, means = main.bands(n_draws=n_draws), period_means(main, UK_PERIODS)
+    means.insert(1, "authors_gamma", _AUTHORS_GAMMAS)
+    tables = {
+        "estimates": main.to_frame(),
+        "models": pd.DataFrame([_model_row(name, each) for name, each in fits.items()]),
+        "periods": means,
+        "links": weights.reset_index(),
+        "paths": bands.rename(index=str).rename_axis("period").reset_index(),
+    }
+    drawn = {
+        "gamma": figures.plot_path(bands, "gamma", recessions),
+        "association": figures.plot_path(bands, "association", recessions),
+        "links_map": figures.plot_links(main, london, UK_PERIODS, centroids),
+        "links": figures.plot_links(main, london, UK_PERIODS),
+    }
+    return Illustration(main, tables, drawn, _findings(fits, means, weights, london))
+
+
+def _growth(index: pd.DataFrame) -> pd.DataFrame:
+    try:
+        levels = index.set_axis(pd.PeriodIndex(index.index, freq="Q")).sort_index()
+    except (TypeError, ValueError):
+        raise InputError("The index's rows must be quarters, such as 1974Q1.") from None
+    if (levels <= 0).any(axis=None):
+        raise InputError("The index has values of 0 or less. Give its levels, not its growth.")
+    return (100 * np.log(levels).diff()).iloc[1:].loc[_UK_SAMPLE[0] : _UK_SAMPLE[1]]
+
+
+def _model_row(name: str, result: Fit) -> dict[str, Any]:
+    shown = {key: getattr(result.parameters, key) for key in ("rho", "alpha", "xi", "kappa", "nu")}
+    return {"model": name, "loglik": result.loglik, **shown, "notes": " ".join(result.notes)}
+
+
+def _findings(
+    fits: dict[str, Fit], means: pd.DataFrame, weights: pd.DataFrame, london: str
+) -> list[str]:
+    main, nearest = fits["score-driven"], weights.mean(axis=1).idxmax()
+    same = (np.sign(np.diff(means.gamma)) == np.sign(np.diff(means.authors_gamma))).all()
+    best = max(fits, key=lambda name: fits[name].loglik)
+    return [
+        "This is an illustration, not a reproduction: we lack the authors' covariates, and their "
+        "distances may differ from ours.",
+        f"A moving gamma adds {main.loglik - fits['static'].loglik:.2f} to the static model's "
+        "log-likelihood. Twice that is not chi-square, since xi is not identified when alpha is 0.",
+        f"Over the four periods, mean gamma {'follows' if same else 'does not follow'} the "
+        f"authors' ups and downs. It ranges from {means.gamma.min():.2f} to "
+        f"{means.gamma.max():.2f}, and theirs from {min(_AUTHORS_GAMMAS)} to "
+        f"{max(_AUTHORS_GAMMAS)}.",
+        f"{london}'s strongest link is to {nearest}, with a mean weight of "
+        f"{weights.loc[nearest].min():.2f} to {weights.loc[nearest].max():.2f}.",
+        f"The highest log-likelihood, {fits[best].loglik:.2f}, is that of the model '{best}'.",
+        *main.notes,
+    ]
