@@ -45,8 +45,13 @@ def id_columns(frame: pd.DataFrame) -> dict[str, Ids]:
         ids = tuple(labels(frame[name]))
         if None not in ids and len(set(ids)) == len(ids) and not any(map(_is_measured, ids)):
             found[name] = ids
-    order = sorted(found, key=lambda n: all(map(cells.is_number, found[n])) * (1 + (n == UNNAMED)))
-    return {name: found[name] for name in order}
+    return dict(sorted(found.items(), key=lambda item: _rank(*item)))
+
+
+def _rank(name: str, ids: Ids) -> int:
+    if name.casefold() == "id" or not all(id_.isdigit() and id_ == id_key(id_) for id_ in ids):
+        return 0
+    return 2 if name == UNNAMED else 1
 
 
 def _is_measured(cell: str) -> bool:

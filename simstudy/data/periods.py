@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.data.text import note
 from simstudy.errors import InputError, examples
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
@@ -144,7 +145,14 @@ def _numbers(matches: list, place: str) -> pd.Index:
             f"{place}: the periods start with {shown}. Keep one variable's, or one form."
         )
     values = np.array([float(match[2].replace(",", ".")) for match in matches])
-    return pd.Index(values.astype(int) if (values % 1 == 0).all() else values)
+    numbers = pd.Index(values.astype(int) if (values % 1 == 0).all() else values)
+    # A spreadsheet's dates lose their format and become days since 1899, with uneven steps.
+    if values.min() > 10_000 and values.max() < 60_000 and gaps(numbers.unique().sort_values()):
+        dates = pd.to_datetime(values, unit="D", origin="1899-12-30")
+        if not gaps(dates.unique().sort_values()):
+            note(f"{place}: the numbers were read as spreadsheet dates, from {dates.min():%F}.")
+            return dates
+    return numbers
 
 
 def _day_and_month(matches: list, place: str, day_first: bool | None) -> pd.Index:

@@ -1,5 +1,6 @@
 """Read a map: its polygons, their centroids and which of them touch."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from simstudy.data.extras import geo_module
 from simstudy.data.geography import Geography
-from simstudy.data.text import check_file, extension
+from simstudy.data.text import check_file, extension, read_bytes
 from simstudy.errors import InputError, examples, suggest
 
 _CONTIGUITIES = ("queen", "rook")
@@ -33,6 +34,8 @@ def read_polygons(path: Path | str, contiguity: str | None) -> Geography:
         shapes = layer.geometry.to_numpy()
     except Exception as error:  # GDAL's errors share no base class but this
         raise InputError(f"{path} cannot be read as a map ({error}). Export it again.") from None
+    if extension(Path(path)).endswith("json"):
+        _check_all_read(Path(path), len(shapes))
     naming = id_columns(layer.drop(columns=layer.geometry.name))
     blank = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     if blank.any() or not len(shapes):
@@ -45,6 +48,15 @@ def read_polygons(path: Path | str, contiguity: str | None) -> Geography:
         return Geography(len(shapes), naming, None, centroids, lonlat)
     matrix = _touching(shapely, shapely.make_valid(shapes), contiguity) if contiguity else None
     return Geography(len(shapes), naming, matrix, centroids, lonlat, shapes)
+
+
+def _check_all_read(path: Path, n_read: int) -> None:
+    """GDAL passes over a malformed feature without a word."""
+    declared = len(re.findall(rb'"geometry"\s*:\s*(?:\{|null)', read_bytes(path)))
+    if declared > n_read:
+        raise InputError(
+            f"{path} has {declared} features, but only {n_read} are valid GeoJSON. Export it again."
+        )
 
 
 def _touching(shapely: Any, shapes: Any, contiguity: str) -> sparse.csr_array:

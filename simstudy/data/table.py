@@ -186,7 +186,7 @@ def label(value: Any) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value).strip()
+        return " ".join(unicodedata.normalize("NFC", value).split())
     return str(value).removesuffix(" 00:00:00")
 
 

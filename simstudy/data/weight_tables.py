@@ -35,6 +35,11 @@ def from_table(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bo
     if coordinate_columns(frame) and (columns < rows or columns < 8):
         return places_from(frame)
     if columns == rows and all(table.mostly_numbers(frame, name) for name in frame.columns):
+        if not _can_be_ids(frame.columns):
+            raise InputError(
+                f"{table.place_of(frame)} has {rows + 1} rows and {columns} columns. "
+                "Make the matrix square, or head each column with its own id."
+            )
         return _matrix(frame, tuple(frame.columns))
     if columns == rows + 1 and _are_placeholders(frame.columns[1:]):
         return _bare_matrix(frame)
@@ -79,6 +84,7 @@ def _edge_list(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bo
     target, weights = np.where(alone, source, target), np.where(alone, 0.0, weights)
     if len(faulty := np.flatnonzero(pd.isna(source) | ~np.isfinite(weights))):
         raise InputError(f"{place}: data rows {examples(faulty + 1)} lack an id or a weight.")
+    source, target = _one_spelling(source, target)
     rows = enumerate(zip(source, target, weights, strict=True), start=1)
     links = [(f"data row {i}", *link) for i, link in rows]
     pairs = {(a, b) for _, a, b, _ in links if a != b}
@@ -89,6 +95,18 @@ def _edge_list(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bo
     if expected is not None and None not in (found := positions(units, expected)):
         units += [expected[i] for i in sorted(set(range(len(expected))) - set(found))]
     return from_links(place, units, links)
+
+
+def _one_spelling(source: NDArray, target: NDArray) -> tuple[NDArray, NDArray]:
+    """Read London and LONDON as one unit, unless the file links one to the other."""
+    first: dict[str, str] = {}
+    spelling = {id_: first.setdefault(id_.casefold(), id_) for id_ in (*source, *target)}
+    merged = [np.array([spelling[id_] for id_ in ends], object) for ends in (source, target)]
+    if ((merged[0] == merged[1]) & (source != target)).any():
+        return source, target
+    if changed := [f"'{id_}' as '{kept}'" for id_, kept in spelling.items() if id_ != kept]:
+        note(f"Read the ids {examples(changed)}.")
+    return merged[0], merged[1]
 
 
 def _labelled_matrix(frame: pd.DataFrame) -> Geography | None:
@@ -124,7 +142,7 @@ def _bare_matrix(frame: pd.DataFrame) -> Geography:
     if frame.shape[1] == len(frame):
         return _matrix(frame, None)
     ids = tuple(table.labels(frame.iloc[:, 0]))
-    if len(set(ids) - {None}) < len(ids) or any(re.fullmatch(r"-?\d*[.,]\d+", i) for i in ids):
+    if not _can_be_ids(ids):
         raise InputError(
             f"{table.place_of(frame)} has {len(frame)} rows and {frame.shape[1]} columns. "
             "Make the matrix square, or give each row its own id in the first column."
@@ -150,6 +168,11 @@ def _matrix(frame: pd.DataFrame, ids: tuple[str, ...] | None) -> Geography:
         sparse.csr_array(matrix) if is_sparse else matrix,
         numbered=ids is not None and _are_placeholders(ids),
     )
+
+
+def _can_be_ids(names: Sequence[str]) -> bool:
+    is_distinct = len(set(names) - {None}) == len(names)
+    return is_distinct and not any(re.fullmatch(r"-?\d*[.,]\d+", name) for name in names)
 
 
 def _are_placeholders(names: Sequence[str]) -> bool:
