@@ -1,7 +1,7 @@
 """Anchors: cells whose values are known."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -56,13 +56,12 @@ def check_anchors(anchors: Any, inputs: Inputs) -> Anchors:
     if anchors is None:
         return NO_ANCHORS
     periods, units = inputs.period_labels, inputs.unit_labels
-    period_places = _places(periods, by_position=False)
-    unit_places = _places(units, by_position=inputs.units is None)
+    find_period = _locator(periods, "period", by_position=False)
+    find_unit = _locator(units, "unit", by_position=inputs.units is None)
     known: dict[tuple[int, int], float] = {}
     conflicts = []
     for period, unit, value in _triples(anchors):
-        t = _locate(period, period_places, "period", periods)
-        i = _locate(unit, unit_places, "unit", units)
+        t, i = find_period(period), find_unit(unit)
         earlier = known.setdefault((t, i), value)
         if not math.isclose(earlier, value, rel_tol=_ROUNDING):
             conflicts.append(f"({periods[t]}, {units[i]}) is both {earlier:.12g} and {value:.12g}")
@@ -110,22 +109,28 @@ def _key(label: Any) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
-def _places(labels: Sequence[Any], by_position: bool) -> dict[Any, int]:
-    """Map labels, as text, to places. Numbers mean positions if the data had no labels."""
-    places: dict[Any, int] = {_key(label): i for i, label in enumerate(labels)}
-    return places | {i: i for i in range(len(labels))} if by_position else places
+def _locator(labels: Sequence[Any], kind: str, by_position: bool) -> Callable[[Any], int]:
+    """Return a function that finds a label, as text, or else a number's position."""
+    places = {_key(label): i for i, label in enumerate(labels)}
 
+    def locate(label: Any) -> int:
+        place = places.get(_key(label))
+        if by_position and isinstance(label, Real) and label in range(len(labels)):
+            position = int(float(label))
+            if place not in (None, position):
+                raise InputError(
+                    f"An anchor's {kind} {position} could be that position or W's id "
+                    f"'{position}'. Give the id as text."
+                )
+            return position
+        if place is None:
+            raise InputError(
+                f"An anchor names the {kind} {label}, which the data lack. "
+                f"Their {kind}s are {examples(labels)}."
+            )
+        return place
 
-def _locate(label: Any, places: dict[Any, int], kind: str, labels: Sequence[Any]) -> int:
-    place = (
-        places.get(label) if isinstance(label, Real) and 0 in places else places.get(_key(label))
-    )
-    if place is None:
-        raise InputError(
-            f"An anchor names the {kind} {label}, which the data lack. "
-            f"Their {kind}s are {examples(labels)}."
-        )
-    return place
+    return locate
 
 
 def _check_sums(times: NDArray, values: NDArray, whole: NDArray, inputs: Inputs) -> None:
@@ -133,7 +138,7 @@ def _check_sums(times: NDArray, values: NDArray, whole: NDArray, inputs: Inputs)
     sums, sizes = (np.bincount(times, terms, len(totals)) for terms in (values, np.abs(values)))
     if wrong := [
         f"in period {inputs.period_labels[t]} they add up to {sums[t]:.12g}, not {totals[t]:.12g}"
-        for t in np.flatnonzero(whole & (np.abs(sums - totals) > _ROUNDING * sizes))
+        for t in np.flatnonzero(whole & (np.abs(sums - totals) > _ROUNDING * sizes)).tolist()
     ]:
         raise InputError(
             f"Anchors contradict the totals: {examples(wrong, 3)}. Correct the total, rescale "

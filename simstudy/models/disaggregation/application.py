@@ -20,7 +20,7 @@ from simstudy.models.disaggregation.components import principal_components
 from simstudy.models.disaggregation.estimation import fit
 from simstudy.models.disaggregation.inputs import joined
 from simstudy.models.disaggregation.metrics import band_coverage
-from simstudy.models.disaggregation.result import DisaggregationFit
+from simstudy.models.disaggregation.result import BandMethod, DisaggregationFit
 from simstudy.weights.align import as_panel
 
 __all__ = ["Illustration", "illustrate", "principal_components"]
@@ -28,6 +28,11 @@ __all__ = ["Illustration", "illustrate", "principal_components"]
 _UNANCHORED = "Paper's method"
 _ANCHORED = "Paper's method, anchored"
 _DEFAULT = "Anchors in the likelihood"
+_PATHS: list[tuple[str, str, BandMethod]] = [
+    ("unanchored", _UNANCHORED, "averaged"),
+    ("anchored", _DEFAULT, "averaged"),
+    ("anchored_paper", _ANCHORED, "paper"),
+]
 
 
 @dataclass(frozen=True)
@@ -115,14 +120,9 @@ def illustrate(
     }
     drawn = {} if distances is None else {"distances": figures.plot_distances(distances, names)}
     largest = list(truth.mean().sort_values(ascending=False).index[: figures.MAX_PANELS])
-    for stem, method in (
-        ("unanchored", _UNANCHORED),
-        ("anchored_paper", _ANCHORED),
-        ("anchored", _DEFAULT),
-    ):
-        title = f"{method}, W = {main}"
+    for stem, method, bands in _PATHS:
         drawn[f"paths_{stem}"] = figures.plot_paths(
-            fits[main, method], truth, largest, names, title=title
+            fits[main, method], truth, largest, names, bands, f"{method}, W = {main}"
         )
     drawn["profile_unanchored"] = figures.plot_profile(fits[main, _UNANCHORED])
     drawn["profile_anchored"] = figures.plot_profile(fits[main, _DEFAULT])

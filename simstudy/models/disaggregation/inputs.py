@@ -75,6 +75,8 @@ def check_inputs(totals: Any, Z: Any, W: Any) -> Inputs:
             f"{counted(n, 'unit')} and {counted(k, 'regressor')}. Z needs one period for each "
             "total, at least 2 units and at least 1 regressor."
         )
+    if periods is not None:
+        _check_steps(periods)
     weights = align_weights(as_weights(W), PanelArray(regressors[0], units, periods))
     inputs = Inputs(sums, regressors, weights, names, periods, units)
     if not np.isfinite(regressors).all():
@@ -132,6 +134,25 @@ def positions(labels: Any, wanted: Any, name: str, kind: str) -> list[int]:
     if extra := sorted(place.keys() - set(want)):
         raise InputError(f"Only {name} has the {kind} {examples(extra)}. Give all the same {kind}.")
     return [place[label] for label in want]
+
+
+def _check_steps(periods: Any) -> None:
+    """The AR(1) takes each row to follow the last. Text labels cannot be checked for that."""
+    if hasattr(periods, "freq"):  # pandas' dates and periods
+        steps = np.diff(periods.asi8)
+    elif periods.dtype.kind in "iuf":
+        steps = np.diff(np.asarray(periods, dtype=float))
+    else:
+        return
+    if len(steps) and steps.min() <= 0:
+        raise InputError("The periods are not in order, or repeat. Sort them with sort_index().")
+    # Months and years differ in length by less than half, and a gap doubles a step.
+    if len(steps) and steps.max() > 1.5 * steps.min():
+        t = int(steps.argmax())
+        raise InputError(
+            f"The periods are not evenly spaced: {periods[t]} is followed by {periods[t + 1]}. "
+            "Fill the gap or, if there is none, label the periods with text."
+        )
 
 
 def _from_long(frame: Any) -> dict[Any, Any]:

@@ -1,5 +1,6 @@
 """Products with G = inv(I - rho W), for many values of rho."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 from weakref import WeakKeyDictionary
@@ -38,7 +39,7 @@ class SpatialFilter:
     def __init__(self, weights: Weights) -> None:
         matrix = weights.matrix
         self.rho_limit = 1.0 / _radius(weights)
-        self.at: partial[Multiplier]
+        self.at: Callable[[float], Multiplier]
         self.modes: tuple[NDArray, NDArray] | None = None
         if decomposition := _diagonalise(weights):
             self.at = partial(_Spectral, *decomposition)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import toeplitz
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 
 
 @dataclass
@@ -60,8 +60,37 @@ class Model:
         variance = np.diag(B - gain @ self.C @ B) + from_beta
         return tuple(cells.reshape(self.Z.shape[:2]) for cells in (values, variance, from_beta))
 
-    def fit(self, start=(0.0, 0.0, 1.0)):
+    def fit_locally(self, start=(0.0, 0.0, 1.0)):
         """Steps 1-3: one L-BFGS-B run from the paper's start. Return theta, loglik and cells."""
         bounds = [(-0.99, 0.99), (-0.99, 0.99), (1e-8, None)]
         found = minimize(lambda x: -self.loglik(*x), start, method="L-BFGS-B", bounds=bounds)
         return found.x, -found.fun, self.predict(*found.x, *self.gls(*found.x))[0]
+
+    def profile(self, rho, phi):
+        """Return the log-likelihood at the best beta and sigma^2, and that sigma^2."""
+        design, B = self.moments(rho, phi, 1.0)
+        X, Sigma = self.C @ design, self.C @ B @ self.C.T
+        error = self.seen - X @ self._gls(X, Sigma)[0]
+        N = len(error)
+        sigma2 = error @ np.linalg.solve(Sigma, error) / N
+        return -0.5 * (N * np.log(2 * np.pi * sigma2) + N + np.linalg.slogdet(Sigma)[1]), sigma2
+
+    def best_phi(self, rho):
+        found = minimize_scalar(lambda phi: -self.profile(rho, phi)[0], bounds=(-0.99, 0.99))
+        return -found.fun, found.x
+
+    def fit(self):
+        """Search 21 values of rho and refine each peak. Return theta, loglik and cells."""
+        grid = 0.99 * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 21))
+        heights = [self.best_phi(rho)[0] for rho in grid]
+        candidates = []
+        for i in range(21):
+            left, right = max(i - 1, 0), min(i + 1, 20)
+            if heights[i] >= max(heights[left], heights[right]):
+                bounds = grid[left], grid[right]
+                found = minimize_scalar(lambda rho: -self.best_phi(rho)[0], bounds=bounds)
+                candidates += [(heights[i], grid[i]), (-found.fun, found.x)]
+        loglik, rho = max(candidates)
+        phi = self.best_phi(rho)[1]
+        theta = rho, phi, self.profile(rho, phi)[1]
+        return theta, loglik, self.predict(*theta, *self.gls(*theta))[0]
