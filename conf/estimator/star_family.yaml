@@ -1,0 +1,2 @@
+_target_: simstudy.models.star.estimators.Family
+models: [star, ustar, paper, calibrated, ward]

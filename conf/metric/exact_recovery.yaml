@@ -1,0 +1,2 @@
+_target_: simstudy.models.star.metrics.exact_recovery
+estimand: labels

@@ -1,0 +1,2 @@
+_target_: simstudy.models.star.metrics.forecast_rmse
+estimand: transition

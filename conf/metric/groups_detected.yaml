@@ -1,0 +1,2 @@
+_target_: simstudy.models.star.metrics.groups_detected
+estimand: labels

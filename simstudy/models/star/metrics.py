@@ -1,0 +1,35 @@
+"""Metrics for partitions and forecasts. The Rand indices are in `simstudy.metrics`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from simstudy.errors import InputError
+from simstudy.metrics import rand_index
+
+
+def groups_detected(estimate: ArrayLike, truth: Any = None) -> float:
+    """The number of distinct labels."""
+    return float(len(set(np.ravel(estimate).tolist())))
+
+
+def correct_count(estimate: ArrayLike, truth: ArrayLike) -> float:
+    """1 if the two partitions have as many groups, else 0."""
+    return float(groups_detected(estimate) == groups_detected(truth))
+
+
+def exact_recovery(estimate: ArrayLike, truth: ArrayLike) -> float:
+    """1 if the two partitions are the same, whatever their groups are called, else 0."""
+    return float(rand_index(estimate, truth) == 1.0)
+
+
+def forecast_rmse(estimate: NDArray, truth: Any, data: NDArray, extra: NDArray) -> float:
+    """Out-of-sample RMSE of a transition matrix, over all units and held-out periods.
+
+    Each period in `extra` is forecast from the observed one before it (equation 4.2).
+    """
+    if extra is None or len(extra) == 0:
+        raise InputError("forecast_rmse needs held-out periods. Set the DGP's holdout above 0.")
+    errors = extra - np.concatenate([data[-1:], extra[:-1]]) @ estimate.T
+    return float(np.sqrt(np.vdot(errors, errors) / errors.size))

@@ -1,0 +1,168 @@
+"""The sparse VAR(1) that the paper's application sets against the STAR models."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError
+from simstudy.models.star import dynamics
+from simstudy.models.star.sums import checked_panel
+from simstudy.weights.align import PanelArray
+from simstudy.weights.normalize import spectral_radius
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_UNITS = 300  # cross-validation's time grows with the cube of the units
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SparseVarFit:
+    """A lasso fit of ``y[t] = A y[t-1] + e[t]``. The lasso gives no standard errors.
+
+    Attributes
+    ----------
+    transition
+        A, in the order of y's columns.
+    penalty
+        The penalty used.
+    penalties, cv_mse
+        The penalties tried and their cross-validated errors; empty if one was given.
+    """
+
+    transition: NDArray
+    penalty: float
+    penalties: NDArray
+    cv_mse: NDArray
+    _sample: PanelArray
+
+    @property
+    def n_nonzero(self) -> int:
+        return int(np.count_nonzero(self.transition))
+
+    @property
+    def spectral_radius(self) -> float:
+        return spectral_radius(self.transition)
+
+    @property
+    def is_stationary(self) -> bool:
+        return dynamics.is_stationary(self.transition)
+
+    @property
+    def residuals(self) -> Any:
+        """Periods x units, from the second period on."""
+        return dynamics.one_step_residuals(self.transition, self._sample)
+
+    @property
+    def mse(self) -> float:
+        """The mean squared residual."""
+        return float(np.mean(np.asarray(self.residuals) ** 2))
+
+    def forecast(self, later: Any = None) -> Any:
+        """Forecast one step ahead, as `StarFit.forecast` does."""
+        return dynamics.one_step_forecasts(self.transition, self._sample, later)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the nonzero entries of A as rows of `unit`, `parameter`, `value`, `se`."""
+        import pandas as pd
+
+        units = self._sample.units
+        names = np.arange(len(self.transition)) if units is None else np.asarray(units)
+        row, column = np.nonzero(self.transition)
+        lags = [f"lag of {name}" for name in names[column]]
+        values = self.transition[row, column]
+        return pd.DataFrame({"unit": names[row], "parameter": lags, "value": values, "se": np.nan})
+
+    def summary(self) -> str:
+        """Return the fit as text."""
+        chosen = "cross-validated" if len(self.penalties) else "given"
+        return (
+            f"{repr(self)[1:-1]}\nPenalty {self.penalty:.4g} ({chosen}); MSE {self.mse:.4g}; "
+            f"spectral radius {self.spectral_radius:.3f}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Sparse VAR: {self.n_nonzero:,} of {self.transition.size:,} coefficients nonzero>"
+
+
+def fit_sparse_var(
+    y: Any, penalty: float | None = None, folds: int = 10, n_penalties: int = 100
+) -> SparseVarFit:
+    """Minimise ``sum((y[t] - A y[t-1])^2) / (2 (T - 1)) + penalty * sum(|A|)`` over A.
+
+    Parameters
+    ----------
+    y
+        Periods x units, with mean zero and at most 300 units. The units are not rescaled.
+    penalty
+        One penalty for all of A. Unless given, it is the one with the least squared error when
+        each of `folds` consecutive blocks of periods is predicted from the others.
+    n_penalties
+        How many to try. They fall geometrically from the least that gives A = 0 to a thousandth
+        of it, or a hundredth if a training set has under twice as many periods as units.
+    """
+    panel = checked_panel(y)
+    lags, response = panel.values[:-1], panel.values[1:]
+    if lags.shape[1] > MAX_UNITS:
+        raise InputError(
+            f"The sparse VAR takes at most {MAX_UNITS} units, not {lags.shape[1]:,}. "
+            "Aggregate the units, or fit FSTAR."
+        )
+    penalties = cv_mse = np.empty(0)
+    if penalty is None:
+        penalties, cv_mse = _cross_validate(lags, response, folds, n_penalties)
+        path = penalties[: np.argmin(cv_mse) + 1]
+    elif 0 < penalty < np.inf:
+        path = np.array([float(penalty)])
+    else:
+        raise InputError(f"penalty={penalty} must be above 0. Leave it out to cross-validate.")
+    transition = _lasso_paths(lags, response, path)[-1].copy()
+    transition.flags.writeable = False
+    dynamics.warn_unless_stationary(transition, "sparse VAR", stacklevel=3)
+    sample = replace(panel, values=panel.values.copy())
+    return SparseVarFit(transition, float(path[-1]), penalties, cv_mse, sample)
+
+
+def _cross_validate(
+    lags: NDArray, response: NDArray, folds: int, n_penalties: int
+) -> tuple[NDArray, NDArray]:
+    n_rows, n_units = lags.shape
+    if not 2 <= folds <= n_rows:
+        raise InputError(f"folds={folds} does not suit {n_rows + 1} periods. Give 2 to {n_rows}.")
+    if not 2 <= n_penalties <= 1000:
+        raise InputError(f"n_penalties={n_penalties} is out of range. Give 2 to 1,000.")
+    largest = np.abs(lags.T @ response).max() / n_rows
+    is_long = n_rows * (folds - 1) / folds >= 2 * n_units
+    penalties = largest * np.geomspace(1, 1e-3 if is_long else 1e-2, n_penalties)
+    sse = np.zeros(n_penalties)
+    for block in np.array_split(np.arange(n_rows), folds):
+        paths = _lasso_paths(np.delete(lags, block, 0), np.delete(response, block, 0), penalties)
+        sse += [np.sum((response[block] - lags[block] @ matrix.T) ** 2) for matrix in paths]
+    return penalties, sse / response.size
+
+
+def _lasso_paths(lags: NDArray, response: NDArray, penalties: NDArray) -> NDArray:
+    """Return A at each penalty: the exact piecewise linear path of each row, read off there."""
+    from sklearn.linear_model import lars_path_gram
+
+    # The solver's tolerances are absolute, so it gets data of unit size.
+    size = np.mean(lags**2) or 1.0
+    gram, cross, wanted = lags.T @ lags / size, response.T @ lags / size, penalties / size
+    n_rows, n_units = lags.shape
+    paths = np.empty((len(penalties), n_units, n_units))
+    for unit in range(n_units):
+        knots, _, values = lars_path_gram(
+            cross[unit],
+            gram,
+            n_samples=n_rows,
+            alpha_min=wanted[-1],
+            method="lasso",
+            max_iter=50 * n_units,
+        )
+        position = np.interp(-wanted, -knots, np.arange(len(knots)))
+        before = position.astype(int)
+        after, share = np.minimum(before + 1, len(knots) - 1), position - before
+        paths[:, unit] = (values[:, before] * (1 - share) + values[:, after] * share).T
+    return paths

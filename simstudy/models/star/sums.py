@@ -1,0 +1,70 @@
+"""The six sums per unit from which every fit and every test is computed.
+
+With x the unit's own lag, z its spatial lag and v the response, they are xx, xz, zz, xv, zv and
+vv. A group's sums are the sums of its members', so the panel is read once.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError, examples
+from simstudy.models.star.dynamics import spatial_lag
+from simstudy.models.star.kernels import sum_products
+from simstudy.weights.align import PanelArray, align_weights, as_panel
+from simstudy.weights.value import Weights
+
+MIN_PERIODS = 4  # one is lost to the lag, and two coefficients must leave a residual
+
+
+@dataclass(frozen=True)
+class UnitSums:
+    """A checked panel, its W in the same order, and the sums: units x 6."""
+
+    panel: PanelArray
+    weights: Weights
+    sums: NDArray
+
+    @property
+    def n_rows(self) -> int:
+        """The rows that one unit gives to a regression."""
+        return len(self.panel.values) - 1
+
+
+def checked_panel(y: Any) -> PanelArray:
+    """Return y as a complete panel in which every unit varies."""
+    panel = as_panel(y)
+    values = panel.values
+    if len(values) < MIN_PERIODS or values.shape[1] == 0:
+        raise InputError(
+            f"y has shape {values.shape}, but needs at least {MIN_PERIODS} periods and a unit. "
+            "Give it as periods x units."
+        )
+    # The last period is never a lag. The first comparison spares nearly every panel the second.
+    if (values[0] == values[1]).any() and (constant := (values[:-1] == values[0]).all(0)).any():
+        raise InputError(
+            f"y is constant in units {name_units(panel, constant)}, so they have no dynamics to "
+            "fit. Drop them from y and W."
+        )
+    return panel
+
+
+def unit_sums(y: Any, W: Any) -> UnitSums:
+    """Check y and W, and read the panel."""
+    panel = checked_panel(y)
+    weights = align_weights(W, panel)
+    # Compiled code is specific to the arrays' flags, and pandas hands out read-only ones.
+    values = panel.values.view()
+    values.flags.writeable = False
+    sums = sum_products(values, np.ascontiguousarray(spatial_lag(weights, values))).T.copy()
+    # The fits multiply up to four sums together.
+    if not 1e-70 < sums[:, 0].min() <= sums.max() < 1e70:
+        raise InputError("y or W holds values too large or too small to multiply. Rescale it.")
+    return UnitSums(panel, weights, sums)
+
+
+def name_units(panel: PanelArray, chosen: NDArray) -> str:
+    """Name the chosen units by label, or by column number."""
+    return examples(np.flatnonzero(chosen) if panel.units is None else panel.units[chosen])
