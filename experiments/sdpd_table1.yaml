@@ -4,10 +4,12 @@ defaults:
   - estimator@estimators.sdpd: sdpd
   - metric@metrics.ase_lambda0: ase
   - metric@metrics.ase_lambda1: ase
+  - metric@metrics.ae_lambda0: average_error
+  - metric@metrics.ae_lambda1: average_error
   - _self_
 
 description: |
-  Parrella's Table 1: the errors of the stationary SDPD estimator, by W, p and T.
+  Parrella's Table 1 and Figure 3: the errors of the stationary SDPD estimator, by W, p and T.
   Her model draw is unpublished, so the 500 replications are 20 model draws x 25.
 
 estimators:
@@ -15,6 +17,8 @@ estimators:
 metrics:
   ase_lambda0: {estimand: lambda0}
   ase_lambda1: {estimand: lambda1}
+  ae_lambda0: {estimand: lambda0}
+  ae_lambda1: {estimand: lambda1}
 
 grid:
   weights: {_choice_: [w1, w2, w3], p: [10, 50, 100, 500]}
@@ -33,13 +37,134 @@ labels:
   w3: W3
   ase_lambda0: ASE(lambda0)
   ase_lambda1: ASE(lambda1)
+  ae_lambda0: AE(lambda0)
+  ae_lambda1: AE(lambda1)
 
 tables:
   table1:
-    title: "Table 1: mean ASE, the median over model draws"
+    title: "Table 1: mean ASE"
     panels: [weights._choice_]
     rows: [dgp.T]
     columns: [quantity, weights.p]
     where: {quantity: [ase_lambda0, ase_lambda1]}
     measures: [mean]
     pool_by: median
+  table1_sd:
+    title: "Table 1: standard deviation of ASE, which the paper prints in brackets"
+    panels: [weights._choice_]
+    rows: [dgp.T]
+    columns: [quantity, weights.p]
+    where: {quantity: [ase_lambda0, ase_lambda1]}
+    measures: [sd]
+    pool_by: median
+  complex_roots:
+    title: Units with complex roots, in percent
+    rows: [dgp.T]
+    columns: [weights._choice_]
+    where: {quantity: complex_share}
+    measures: [mean]
+    pool: rest
+    scale: 100
+
+figures:
+  figure3:
+    title: "Figure 3: average error over the units, W1"
+    kind: box
+    rows: [quantity]
+    columns: [dgp.T]
+    x: weights.p
+    where: {quantity: [ae_lambda0, ae_lambda1], weights._choice_: w1}
+  rates:
+    title: Mean ASE against T, the median over model draws
+    kind: line
+    rows: [quantity]
+    columns: [weights._choice_]
+    x: dgp.T
+    color: weights.p
+    where: {quantity: [ase_lambda0, ase_lambda1]}
+    measures: [mean]
+    pool_by: median
+    log_x: true
+    log_y: true
+
+published:
+  table1:
+    file: published/sdpd_table1.csv
+    title: Parrella, Table 1
+    replications: 500
+    one_draw: true
+    pool_by: median
+    columns:
+      W: {W1: {weights._choice_: w1}, W2: {weights._choice_: w2}, W3: {weights._choice_: w3}}
+      p: weights.p
+      T: dgp.T
+      parameter: {lambda0: {quantity: ase_lambda0}, lambda1: {quantity: ase_lambda1}}
+      statistic: {mean: {measure: mean}, sd: {measure: sd}}
+    not_comparable:
+      - where: {statistic: sd}
+        reason: A few outliers decide these, and 25 replications of a draw rarely hold one.
+    reasons:
+      - where: {parameter: lambda0, W: [W2, W3]}
+        reason: &sharper >-
+          Our errors are smaller. Positive weights add up the common shock in the spatial lag,
+          which sharpens lambda0. The paper may have used other errors for these two blocks: see
+          sdpd_table1_independent.
+
+claims:
+  lambda1:
+    text: Each mean ASE(lambda1) is 0.7 to 1.6 times the published one.
+    rule: true
+    published: table1
+    where: {parameter: lambda1, statistic: mean}
+    statistic: ratio
+    at_least: 0.7
+    at_most: 1.6
+  lambda0_w1:
+    text: With W1 and p >= 50, each mean ASE(lambda0) is 0.5 to 2 times the published one.
+    rule: true
+    published: table1
+    where: {parameter: lambda0, statistic: mean, W: W1, p: {min: 50}}
+    statistic: ratio
+    at_least: 0.5
+    at_most: 2
+  lambda0_w2:
+    text: With W2 and p >= 50, the paper's mean ASE(lambda0) is met within a factor of 2.
+    published: table1
+    where: {parameter: lambda0, statistic: mean, W: W2, p: {min: 50}}
+    statistic: ratio
+    at_least: 0.5
+    at_most: 2
+    reason: *sharper
+  lambda0_w3:
+    text: With W3 and p >= 50, the paper's mean ASE(lambda0) is met within a factor of 2.
+    published: table1
+    where: {parameter: lambda0, statistic: mean, W: W3, p: {min: 50}}
+    statistic: ratio
+    at_least: 0.5
+    at_most: 2
+    reason: *sharper
+  falls_with_T:
+    text: The error falls as T grows.
+    where: {quantity: [ase_lambda0, ase_lambda1]}
+    measures: [median]
+    pool_by: median
+    decreasing: dgp.T
+  flat_in_p:
+    text: The error does not grow with p (read as at most 1.5 times from p = 50 to p = 500).
+    _target_: simstudy.models.sdpd.claims.ratio_at_most
+    where: {quantity: [ase_lambda0, ase_lambda1]}
+    measures: [mean]
+    pool_by: median
+    options: {name: weights.p, of: 500, to: 50, limit: 1.5}
+  centred:
+    text: Figure 3's average errors centre on zero (read as a mean within 0.02, for p >= 50).
+    where: {quantity: [ae_lambda0, ae_lambda1], weights._choice_: w1, weights.p: {min: 50}}
+    measures: [mean]
+    at_least: -0.02
+    at_most: 0.02
+  narrower_with_p:
+    text: Figure 3's boxes narrow as p grows.
+    where: {quantity: [ae_lambda0, ae_lambda1], weights._choice_: w1}
+    measures: [sd]
+    pool_by: median
+    decreasing: weights.p

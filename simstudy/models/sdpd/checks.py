@@ -43,3 +43,17 @@ def as_series_panel(y: Any) -> PanelArray:
             "Drop them from y and W."
         )
     return PanelArray(panel.values.copy(), panel.units, panel.periods)
+
+
+def join_labels(table: Any, units: Any, periods: Any, name: str) -> Any:
+    """Put a DataFrame in the order of these labels, where there are any. An array is unchanged."""
+    if not hasattr(table, "columns"):
+        return table
+    try:
+        if units is not None:
+            table = table.rename(columns=str)[list(map(str, units))]
+        return table if periods is None or table.index.equals(periods) else table.loc[periods]
+    except KeyError as error:
+        raise InputError(
+            f"{name} lacks units or periods of y: {error.args[0]}. Use y's labels."
+        ) from None

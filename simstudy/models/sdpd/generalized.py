@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError, examples
 from simstudy.models.sdpd.checks import as_series_panel, require_count, require_dense
-from simstudy.models.sdpd.moments import sample_moments
+from simstudy.models.sdpd.moments import CovarianceMoments, SeriesMoments, autocovariances
 from simstudy.models.sdpd.process import Process
 from simstudy.models.sdpd.results import SpatialFit
 from simstudy.weights.align import align_weights
@@ -66,14 +66,16 @@ def fit_generalized(y: Any, W: Any, n_equations: int | None = None) -> Generaliz
     weights = align_weights(W, panel)
     if n_equations is not None:
         require_count("n_equations", n_equations, 3)
-    select = n_equations is not None and n_equations < weights.n
-    if select:
+    if n_equations is None or n_equations >= weights.n:
+        moments = SeriesMoments(panel.values, weights)
+        terms, periods = moments.terms, moments.periods
+    else:
         require_dense(weights.n, "Selecting equations", "Leave n_equations out.")
-    moments = sample_moments(panel.values, weights, full=select)
-    target, design = moments.terms[0], moments.terms[1:]
-    if select:
-        ranking = np.argsort(-np.abs(design).sum(axis=0), axis=1, kind="stable")
-        np.put_along_axis(design, ranking[None, :, n_equations:], 0.0, axis=2)
+        periods = panel.values
+        terms = CovarianceMoments(*autocovariances(periods), weights).terms
+        ranking = np.argsort(-np.abs(terms[1:]).sum(axis=0), axis=1, kind="stable")
+        np.put_along_axis(terms, ranking[None, :, n_equations:], 0.0, axis=2)
+    target, design = terms[0], terms[1:]
 
     linked = weights.has_neighbours
     projection = np.full(design.shape, np.nan)
@@ -86,14 +88,13 @@ def fit_generalized(y: Any, W: Any, n_equations: int | None = None) -> Generaliz
             f"The Yule-Walker equations of units {examples(units)} are collinear. The model needs "
             "three or more units, and none may be a multiple of its spatial lag."
         )
-    assert moments.periods is not None
     return GeneralizedFit(
         _panel=panel,
         _process=Process(weights, *estimates),
         lambda0=panel.by_unit(estimates[0]),
         lambda1=panel.by_unit(estimates[1]),
         lambda2=panel.by_unit(estimates[2]),
-        _periods=moments.periods,
+        _periods=periods,
         _projection=projection,
     )
 

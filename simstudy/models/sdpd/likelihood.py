@@ -24,7 +24,7 @@ class Likelihood:
         self.columns = raw - raw.mean(axis=1, keepdims=True)
         if (self.n - 1) * self.p < len(raw):
             raise InputError(f"y has shape {y.shape}, too small for {len(raw)} parameters.")
-        self.r = np.linalg.qr(self.columns.reshape(len(raw), -1).T, mode="r")
+        self.r = np.asarray(np.linalg.qr(self.columns.reshape(len(raw), -1).T, mode="r"))
         sizes = np.sqrt(np.einsum("ctp,ctp->c", raw, raw))
         if (redundant := np.flatnonzero(np.abs(np.diag(self.r)) <= 1e-11 * sizes)).size:
             labels = ["y(t-1)", "W y(t-1)", *(f"The regressor {n}" for n in names), "W y", "y"]

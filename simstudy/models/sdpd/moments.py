@@ -4,30 +4,26 @@
 ``x = w_i' y_t`` its spatial lag.
 """
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from simstudy.models.sdpd.checks import require_dense
 from simstudy.weights.value import Weights
 
+# About 170 times the rounding unit of single precision.
+_SINGLE_PRECISION_MARGIN = 1e-5
+# Units are handled in blocks that stay in the cache.
+_BLOCK = 128
 
-@dataclass(frozen=True)
-class Moments:
+
+class Moments(ABC):
     """Each unit's moments of y and x, and the terms of its Yule-Walker equations.
 
-    Attributes
-    ----------
-    yy, yx, xx
-        Lag 0.
-    yy1, yx1, xy1, xx1
-        Lag 1, with the second letter lagged.
-    terms
-        4 x units x k: the rows of ``C1, W C1, C0, W C0``. The estimators use only inner products
-        of these rows, so a wide panel holds them in an orthonormal basis of k = T dimensions.
-    periods
-        The panel in that basis, T x k. None for population moments.
+    `yy`, `yx` and `xx` are at lag 0. The names that end in 1 have their second letter lagged.
     """
 
     yy: NDArray
@@ -37,8 +33,18 @@ class Moments:
     yx1: NDArray
     xy1: NDArray
     xx1: NDArray
-    terms: NDArray
-    periods: NDArray | None
+
+    @property
+    @abstractmethod
+    def terms(self) -> NDArray:
+        """4 x units x equations: the rows of ``C1, W C1, C0, W C0``."""
+
+    @abstractmethod
+    def misfit(self, lambda0: NDArray, lambda1: NDArray) -> NDArray:
+        """Return numbers that rank two candidates for each unit, 2 x units.
+
+        The ranking is by the norm of ``(e_i - lambda0 w_i)' (C1 - lambda1 C0)``.
+        """
 
     def autocorrelation(self, lambda0: NDArray) -> NDArray:
         """Return the lag-1 autocorrelation of ``y - lambda0 x``."""
@@ -47,45 +53,91 @@ class Moments:
         return lag1 / (self.yy - 2 * r * self.yx + r * r * self.xx)
 
 
-def sample_moments(y: NDArray, weights: Weights, full: bool = False) -> Moments:
-    """Take the cheaper route to a panel's moments. `full` keeps one equation for each unit."""
-    n_periods, p = y.shape
-    if full or 2 * n_periods > p:
-        return moments_from_covariances(*autocovariances(y), weights, y)
-    x = weights.lag(y)
-    periods = np.linalg.qr(y.T, mode="r").T
-    scaled = periods / n_periods
-    terms = np.empty((4, p, n_periods))
-    for out, series in zip(terms[:2], (y, x), strict=True):
-        np.matmul(series[1:].T, scaled[:-1], out=out)
-    for out, series in zip(terms[2:], (y, x), strict=True):
-        np.matmul(series.T, scaled, out=out)
+class CovarianceMoments(Moments):
+    """Moments from given matrices C0 and C1."""
 
-    def mean(left: NDArray, right: NDArray, lag: int) -> NDArray:
-        return np.einsum("ti,ti->i", left[lag:], right[: n_periods - lag]) / n_periods
+    def __init__(self, lag0: NDArray, lag1: NDArray, weights: Weights) -> None:
+        self._terms = terms = _terms(lag0, lag1, weights)
+        W = weights.to_dense()
+        self.yy1, self.xy1, self.yy, self.yx = np.einsum("kii->ki", terms).copy()
+        self.yx1, self.xx1, self.xx = (np.einsum("ij,ij->i", terms[k], W) for k in (0, 1, 3))
 
-    return Moments(
-        yy=mean(y, y, 0),
-        yx=mean(y, x, 0),
-        xx=mean(x, x, 0),
-        yy1=mean(y, y, 1),
-        yx1=mean(y, x, 1),
-        xy1=mean(x, y, 1),
-        xx1=mean(x, x, 1),
-        terms=terms,
-        periods=periods,
-    )
+    @property
+    def terms(self) -> NDArray:
+        return self._terms
+
+    def misfit(self, lambda0: NDArray, lambda1: NDArray) -> NDArray:
+        factors = np.stack([np.ones_like(lambda0), -lambda0, -lambda1, lambda0 * lambda1])
+        return np.linalg.norm(np.einsum("fci,fik->cik", factors, self.terms), axis=2)
+
+
+class SeriesMoments(Moments):
+    """Moments straight from a panel, in memory proportional to its size.
+
+    Attributes
+    ----------
+    periods
+        The panel in the basis of the `terms`. The estimators use only inner products of their
+        rows, so a wide panel holds them in an orthonormal basis of T dimensions, not p.
+    """
+
+    def __init__(self, y: NDArray, weights: Weights) -> None:
+        self.y, self.weights = y, weights
+        self._is_wide = 2 * y.shape[0] <= y.shape[1]
+        self.periods = np.asarray(np.linalg.qr(y.T, mode="r")).T if self._is_wide else y
+        self.x = x = np.ascontiguousarray(weights.lag(y))
+
+        def mean(left: NDArray, right: NDArray) -> NDArray:
+            return np.einsum("ti,ti->i", left, right) / len(y)
+
+        self.yy, self.yx, self.xx = mean(y, y), mean(y, x), mean(x, x)
+        self.yy1, self.yx1 = mean(y[1:], y[:-1]), mean(y[1:], x[:-1])
+        self.xy1, self.xx1 = mean(x[1:], y[:-1]), mean(x[1:], x[:-1])
+
+    @cached_property
+    def terms(self) -> NDArray:
+        if not self._is_wide:
+            return _terms(*autocovariances(self.y), self.weights)
+        y, x, scaled = self.y, self.x, self.periods / len(self.y)
+        return np.stack([y[1:].T @ scaled[:-1], x[1:].T @ scaled[:-1], y.T @ scaled, x.T @ scaled])
+
+    def misfit(self, lambda0: NDArray, lambda1: NDArray) -> NDArray:
+        # Only the ranking matters, so single precision settles all but the close calls, in half
+        # the time. The scale gives the panel a norm of 1, and keeps the values in range.
+        scale = (len(self.y) * self.yy.sum()) ** -0.5
+        periods = _scaled(self.periods, scale, np.float32)
+        norms = np.empty(lambda0.shape)
+        for start in range(0, len(self.yy), _BLOCK):
+            units = slice(start, start + _BLOCK)
+            norms[:, units] = self._norms(units, lambda0, lambda1, periods, scale)
+        sizes = (np.sqrt(self.yy) + np.abs(lambda0) * np.sqrt(self.xx)) / np.sqrt(self.yy.sum())
+        margin = _SINGLE_PRECISION_MARGIN * sizes.sum(axis=0) + 1e-15
+        settled = np.isfinite(norms).all(axis=0) & (np.abs(norms[0] - norms[1]) > margin)
+        close = ~settled & (np.abs(lambda0[0] - lambda0[1]) > 0)
+        if close.any():
+            norms[:, close] = self._norms(close, lambda0, lambda1, self.periods * scale, scale)
+        return norms
+
+    def _norms(
+        self, units: Any, lambda0: NDArray, lambda1: NDArray, periods: NDArray, scale: float
+    ) -> NDArray:
+        """Return the norm of ``sum (z_(t+1) - lambda1 z_t) y_t``, where ``z = y - lambda0 x``."""
+        y, x = (_scaled(series[:, units], scale, periods.dtype) for series in (self.y, self.x))
+        r, slope = (values[:, units].astype(periods.dtype) for values in (lambda0, lambda1))
+        z = x[:, None] * -r
+        z += y[:, None]
+        u = z * -slope
+        u[:-1] += z[1:]
+        rows = u.reshape(len(u), -1).T @ periods
+        return np.sqrt(np.einsum("ik,ik->i", rows, rows)).reshape(r.shape)
 
 
 def autocovariances(y: NDArray) -> tuple[NDArray, NDArray]:
     """Return C0 and C1."""
-    lag0, lag1 = y.T @ y, y[1:].T @ y[:-1]
-    lag0 /= len(y)
-    lag1 /= len(y)
-    return lag0, lag1
+    return y.T @ y / len(y), y[1:].T @ y[:-1] / len(y)
 
 
-def thresholded_moments(y: NDArray, weights: Weights, threshold: float) -> Moments:
+def thresholded_moments(y: NDArray, weights: Weights, threshold: float) -> CovarianceMoments:
     """Zero the covariances between units below ``threshold sqrt(C0_ii C0_jj log(p) / T)``."""
     n_periods, p = y.shape
     require_dense(p, "Thresholding", "Set threshold to 0.")
@@ -95,21 +147,12 @@ def thresholded_moments(y: NDArray, weights: Weights, threshold: float) -> Momen
     np.fill_diagonal(cutoff, 0.0)
     for matrix in (lag0, lag1):
         matrix[np.abs(matrix) < cutoff] = 0.0
-    return moments_from_covariances(lag0, lag1, weights, y)
+    return CovarianceMoments(lag0, lag1, weights)
 
 
-def moments_from_covariances(
-    lag0: NDArray, lag1: NDArray, weights: Weights, y: NDArray | None = None
-) -> Moments:
-    terms = np.empty((4, *lag0.shape))
-    terms[0], terms[2] = lag1, lag0
-    if weights.is_sparse:
-        W = weights.to_dense()
-        terms[1], terms[3] = weights.matrix @ lag1, weights.matrix @ lag0
-    else:
-        W = weights.matrix
-        np.matmul(W, lag1, out=terms[1])
-        np.matmul(W, lag0, out=terms[3])
-    yy1, xy1, yy, yx = np.einsum("kii->ki", terms).copy()
-    yx1, xx1, xx = (np.einsum("ij,ij->i", terms[k], W) for k in (0, 1, 3))
-    return Moments(yy, yx, xx, yy1, yx1, xy1, xx1, terms, y)
+def _terms(lag0: NDArray, lag1: NDArray, weights: Weights) -> NDArray:
+    return np.stack([lag1, weights @ lag1, lag0, weights @ lag0])
+
+
+def _scaled(values: NDArray, scale: float, dtype: DTypeLike) -> NDArray:
+    return np.multiply(values, scale, out=np.empty(values.shape, dtype))

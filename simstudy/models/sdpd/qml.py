@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, SimstudyWarning
-from simstudy.models.sdpd.checks import as_series_panel, require_count, require_dense
+from simstudy.models.sdpd.checks import as_series_panel, join_labels, require_count, require_dense
 from simstudy.models.sdpd.inputs import write_table
 from simstudy.models.sdpd.likelihood import Likelihood
 from simstudy.models.sdpd.process import Process
@@ -66,17 +66,25 @@ class QMLFit(SpatialFit):
     def forecast(self, steps: int = 1, X: Any = None) -> Any:
         """Return the next `steps` periods. `X` holds their regressors, in `fit_qml`'s forms."""
         require_count("steps", steps, 1)
+        future = PanelArray(np.empty((steps, self.weights.n)), self._panel.units)
+        return self._forecast(self._drift(X, future))
+
+    def predict(self, y_new: Any, X: Any = None) -> Any:
+        """Forecast each of the periods that follow the sample. `X` holds their regressors."""
+        new = self._following(y_new)
+        return self._predict(new, self._drift(X, new))
+
+    def _drift(self, X: Any, future: PanelArray) -> NDArray:
         if isinstance(X, Mapping) and set(map(str, X)) == set(self.beta):
             by_name = {str(name): table for name, table in X.items()}
             X = {name: by_name[name] for name in self.beta}
-        future = PanelArray(np.empty((steps, self.weights.n)), self._panel.units)
         names, values = _regressors(X, future)
         if len(names) != len(self.beta) or (isinstance(X, Mapping) and names != list(self.beta)):
             raise InputError(
                 f"The fit has the regressors {list(self.beta)}, but X has {names}. "
-                f"Give their values for the next {steps} periods."
+                f"Give their values for the next {len(future.values)} periods."
             )
-        return self._forecast(self._process.filter.solve(self._systematic(values)))
+        return self._process.filter.solve(self._systematic(values))
 
     def _systematic(self, regressors: NDArray) -> NDArray:
         return np.asarray(self.effects) + regressors @ np.array(list(self.beta.values()))
@@ -174,9 +182,8 @@ def _regressors(X: Any, panel: PanelArray) -> tuple[list[str], NDArray]:
         raise InputError(f"A regressor is named {taken[0]}, like a parameter. Rename it.")
     values = np.empty((*panel.values.shape, len(names)))
     for k, (name, table) in enumerate(X.items()):
-        if hasattr(table, "columns"):
-            table = _join(table, panel, name)
-        regressor = as_panel(table, f"The regressor {name}").values
+        place = f"The regressor {name}"
+        regressor = as_panel(join_labels(table, panel.units, panel.periods, place), place).values
         if regressor.shape != panel.values.shape:
             raise InputError(
                 f"The regressor {name} has shape {regressor.shape}, but it must be "
@@ -184,14 +191,3 @@ def _regressors(X: Any, panel: PanelArray) -> tuple[list[str], NDArray]:
             )
         values[:, :, k] = regressor
     return names, values
-
-
-def _join(table: "pd.DataFrame", panel: PanelArray, name: object) -> "pd.DataFrame":
-    try:
-        if panel.units is not None:
-            table = table.rename(columns=str)[list(map(str, panel.units))]
-        return table if panel.periods is None else table.loc[panel.periods]
-    except KeyError as error:
-        raise InputError(
-            f"The regressor {name} lacks units or periods of y: {error.args[0]}. Use y's labels."
-        ) from None

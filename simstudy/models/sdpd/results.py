@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError
 from simstudy.models.sdpd import diagnostics
-from simstudy.models.sdpd.checks import require_count, require_dense
+from simstudy.models.sdpd.checks import join_labels, require_count, require_dense
 from simstudy.models.sdpd.inputs import write_table
 from simstudy.models.sdpd.process import Process
-from simstudy.weights.align import PanelArray
+from simstudy.weights.align import PanelArray, as_panel
 from simstudy.weights.value import Weights
 
 if TYPE_CHECKING:
@@ -52,6 +52,10 @@ class Fit(ABC):
         require_count("steps", steps, 1)
         return self._forecast(np.zeros((steps, self._panel.values.shape[1])))
 
+    def predict(self, y_new: Any) -> Any:
+        """Forecast each of the periods that follow the sample from the one before it."""
+        return self._predict(self._following(y_new), 0.0)
+
     def forecast_se(self, steps: int = 1) -> Any:
         """Return the forecast errors' standard deviations, taking the coefficients as known."""
         require_count("steps", steps, 1)
@@ -66,6 +70,16 @@ class Fit(ABC):
         for shift in drift:
             path.append(self._step(path[-1]) + shift)
         return self._table(np.array(path[1:]), range(1, len(path)))
+
+    def _following(self, y_new: Any) -> PanelArray:
+        new = as_panel(join_labels(y_new, self._panel.units, None, "y_new"), "y_new")
+        if new.values.shape[1] != (p := self._panel.values.shape[1]) or not len(new.values):
+            raise InputError(f"y_new has shape {new.values.shape}. Give periods x {p} units.")
+        return new
+
+    def _predict(self, new: PanelArray, drift: NDArray | float) -> Any:
+        previous = np.vstack([self._panel.values[-1:], new.values[:-1]])
+        return self._table(self._step(previous) + drift, new.periods)
 
     def _innovations(self) -> NDArray:
         """Return the errors of the one-step forecasts within the sample."""

@@ -30,7 +30,7 @@ def solve_roots(m: Moments, has_neighbours: NDArray) -> Roots:
         q = -(t1 + np.copysign(np.sqrt(np.abs(discriminant)), t1)) / 2
         candidates = np.where(is_complex, -t1 / (2 * t2), [t0 / q, q / t2])
         slopes = m.autocorrelation(candidates)
-        misfit = _misfit(m.terms, candidates, slopes)
+        misfit = m.misfit(candidates, slopes)
     chosen = np.where(np.isfinite(misfit), misfit, np.inf).argmin(axis=0), np.arange(len(t0))
     return Roots(
         lambda0=np.where(has_neighbours, candidates[chosen], np.nan),
@@ -38,10 +38,3 @@ def solve_roots(m: Moments, has_neighbours: NDArray) -> Roots:
         candidates=candidates,
         is_complex=is_complex,
     )
-
-
-def _misfit(terms: NDArray, lambda0: NDArray, lambda1: NDArray) -> NDArray:
-    """Return the squared norm of ``(e_i - lambda0 w_i)' (C1 - lambda1 C0)``, candidates x units."""
-    factors = np.stack([np.ones_like(lambda0), -lambda0, -lambda1, lambda0 * lambda1])
-    rows = np.ascontiguousarray(factors.T) @ terms.transpose(1, 0, 2)
-    return np.einsum("ick,ick->ci", rows, rows)

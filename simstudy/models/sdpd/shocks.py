@@ -37,7 +37,7 @@ class Shocks:
                 )
             table = inputs.table("residuals", residuals)
             self._pool = table - table.mean(axis=0)
-            self._root = np.linalg.qr(self._pool / np.sqrt(len(table)), mode="r")
+            self._root = np.asarray(np.linalg.qr(self._pool, mode="r")) / np.sqrt(len(table))
 
     def draw(self, rng: np.random.Generator, n_periods: int) -> NDArray:
         if self.errors == "resampled":

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.models.sdpd.checks import as_series_panel, require_dense
-from simstudy.models.sdpd.moments import Moments, sample_moments, thresholded_moments
+from simstudy.models.sdpd.moments import Moments, SeriesMoments, thresholded_moments
 from simstudy.models.sdpd.process import Process
 from simstudy.models.sdpd.results import SpatialFit
 from simstudy.models.sdpd.roots import Roots, solve_roots
 from simstudy.weights.align import align_weights
 from simstudy.weights.value import Weights
 
-_WEAK_GAP = 0.1
+WEAK_GAP = 0.1
 _NOT_IDENTIFIED = (
     "lambda0 is not identified: the units' series are about as persistent as their spatial lags, "
     "as when lambda1 is the same everywhere. Do not rely on lambda0; fit_qml suits that case."
@@ -52,6 +52,12 @@ class StationaryFit(SpatialFit):
 
     title: ClassVar[str] = "Stationary SDPD"
     _dgp: ClassVar[str] = "StationaryDGP"
+
+    @property
+    def lag_autocorrelation(self) -> Any:
+        """The lag-1 autocorrelation of each unit's spatial lag. An island's is NaN."""
+        with np.errstate(invalid="ignore"):
+            return self._panel.by_unit(self._moments.xx1 / self._moments.xx)
 
     @cached_property
     def se(self) -> dict[str, Any]:
@@ -114,10 +120,11 @@ def fit_stationary(
     panel = as_series_panel(y)
     values = panel.values
     weights = _correlation_weights(values, panel.units) if W is None else align_weights(W, panel)
-    if threshold:
-        moments = thresholded_moments(values, weights, threshold)
-    else:
-        moments = sample_moments(values, weights)
+    moments: Moments = (
+        thresholded_moments(values, weights, threshold)
+        if threshold
+        else SeriesMoments(values, weights)
+    )
     roots = solve_roots(moments, weights.has_neighbours)
     lambda0 = _refined_lambda0(moments, roots.lambda1) if refine else roots.lambda0
     weak, identified = _identification(moments, roots.lambda1, weights.has_neighbours, len(values))
@@ -160,7 +167,7 @@ def _identification(
 ) -> tuple[NDArray, bool]:
     with np.errstate(all="ignore"):
         own, lag = m.yy1 / m.yy, m.xx1 / m.xx
-        weak = np.abs(lambda1 - lag) < _WEAK_GAP
+        weak = np.abs(lambda1 - lag) < WEAK_GAP
         # With one lambda1 for all units, y and x share their autocorrelation, and Bartlett's
         # formula makes each of these ratios chi-squared on one degree of freedom.
         variance = 2 * (1 - ((own + lag) / 2) ** 2) * (1 - m.yx**2 / (m.yy * m.xx)) / n_periods
@@ -174,7 +181,7 @@ def _standard_errors(
     """Treat the estimates as instrumental variables, with instruments ``y_(t-1), x_(t-1)``."""
     linked = weights.has_neighbours
     lambda0, lambda1 = np.where(linked, roots.lambda0, 0.0), roots.lambda1
-    x = weights.lag(y)
+    x, periods = (m.x, m.periods) if isinstance(m, SeriesMoments) else (weights.lag(y), y)
     z = y - lambda0 * x
     residuals = z[1:] - lambda1 * z[:-1]
     y_before, x_before = y[:-1], x[:-1]
@@ -191,11 +198,11 @@ def _standard_errors(
         on_lambda0 = (d * y_before - b * x_before) / determinant
         on_lambda1 = (a * x_before - c * y_before) / determinant
         on_lambda1[:, ~linked] = y_before[:, ~linked] / b[~linked]
-        if refined and m.periods is not None:
+        if refined:
             lag = m.terms[1] - lambda1[:, None] * m.terms[3]
             better = _refined_lambda0(m, lambda1)
             through_lambda1 = _dot(lag, m.terms[2] - better[:, None] * m.terms[3])
-            direct = m.periods[:-1] @ lag.T / len(y)
+            direct = periods[:-1] @ lag.T / len(y)
             on_lambda0 = (direct - through_lambda1 * on_lambda1) / _dot(lag, lag)
         squares = residuals**2
         errors = [np.sqrt(total(squares, on**2)) for on in (on_lambda0, on_lambda1)]

@@ -1,0 +1,59 @@
+defaults:
+  - dgp: sdpd
+  - weights: w1
+  - estimator@estimators.sdpd: sdpd
+  - _self_
+
+description: |
+  Parrella's Figure 2: the estimates of units 97 to 100 as T grows, in one model with p = 100.
+
+keep: [lambda0, lambda1]
+grid:
+  dgp: {T: [50, 100, 500, 1000]}
+replications: 500
+fixed_across: [dgp.T]
+seed: 1
+
+labels:
+  dgp.T: T
+  element: ""
+  "96": unit 97
+  "97": unit 98
+  "98": unit 99
+  "99": unit 100
+
+tables:
+  units:
+    title: Bias and coverage for the four units
+    panels: [quantity]
+    rows: [dgp.T]
+    columns: [measure, element]
+    where: &units {quantity: [lambda0, lambda1], element: ["96", "97", "98", "99"]}
+    measures: [bias, coverage]
+
+figures:
+  figure2:
+    title: "Figure 2: estimates by T, with the truth"
+    kind: box
+    rows: [quantity]
+    columns: [element]
+    x: dgp.T
+    where: *units
+
+claims:
+  centred:
+    text: The boxes are centred on the truth (read as holding it, for all 100 units at T = 1000).
+    _target_: simstudy.models.sdpd.claims.truth_inside_boxes
+    where: {quantity: [lambda0, lambda1], dgp.T: 1000}
+  narrower:
+    text: The four units' boxes narrow as T grows.
+    _target_: simstudy.models.sdpd.claims.boxes_narrow
+    where: *units
+    options: {along: dgp.T}
+  unbiased:
+    text: The estimators are always unbiased (read as each bias of lambda1 within 0.01).
+    where: {quantity: lambda1}
+    measures: [bias]
+    at_least: -0.01
+    at_most: 0.01
+    reason: Like any Yule-Walker slope, lambda1 shrinks towards zero in short series.
