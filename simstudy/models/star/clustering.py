@@ -1,14 +1,13 @@
 """The three ways to find the groups of an FSTAR model."""
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from simstudy.errors import InputError, suggest
-from simstudy.models.star.kernels import NEGLIGIBLE, wald_merges, ward_merges
+from simstudy.models.star.kernels import NEGLIGIBLE, group_labels, wald_merges, ward_merges
 from simstudy.models.star.pooled import Coefficients, pool
 from simstudy.models.star.sums import UnitSums, name_units
 
@@ -21,8 +20,7 @@ METHODS: dict[Method, str] = {
 MAX_UNITS = 5_000  # the tests of all pairs then take about 0.5 GB
 
 
-@dataclass(frozen=True)
-class Clustering:
+class Clustering(NamedTuple):
     """Each unit's group, and rows of (unit, unit, statistic, df, p-value, Holm value)."""
 
     labels: NDArray
@@ -51,7 +49,7 @@ def cluster(data: UnitSums, method: Method = "paper", alpha: float | None = None
             "Aggregate the units, or fit STAR or USTAR."
         )
     units = pool(data, np.arange(n))
-    if (exact := units.sse <= NEGLIGIBLE * data.sums[:, 5]).any():
+    if np.count_nonzero(exact := units.sse <= NEGLIGIBLE * data.sums[:, 5]):
         raise InputError(
             f"The model fits units {name_units(data.panel, exact)} without error, so their "
             "coefficients cannot be tested. Demean or detrend y, or drop those units."
@@ -62,7 +60,7 @@ def cluster(data: UnitSums, method: Method = "paper", alpha: float | None = None
         merges = wald_merges(data.sums, data.n_rows, 0.0005, 0.015, False)
     else:
         merges = wald_merges(data.sums, data.n_rows, alpha or 0.01, alpha or 0.01, True)
-    return Clustering(_labels(merges, n), merges)
+    return Clustering(group_labels(merges, n), merges)
 
 
 def _ward(data: UnitSums, units: Coefficients, alpha: float) -> NDArray:
@@ -74,12 +72,3 @@ def _ward(data: UnitSums, units: Coefficients, alpha: float) -> NDArray:
     merges[:, 4] = chdtrc(path[:, 3], path[:, 2])
     passed = np.flatnonzero(merges[:, 4] >= alpha)
     return merges[: passed[-1] + 1 if len(passed) else 0]
-
-
-def _labels(merges: NDArray, n: int) -> NDArray:
-    """Number the groups 0, 1, ... in the order of their first units."""
-    root = list(range(n))
-    for kept, absorbed in merges[::-1, :2].astype(int).tolist():
-        root[absorbed] = root[kept]
-    number: dict[int, int] = {}
-    return np.array([number.setdefault(unit, len(number)) for unit in root])

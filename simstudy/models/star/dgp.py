@@ -193,8 +193,8 @@ def _group_of_each_unit(groups: int | Sequence[int], n: int) -> NDArray:
     given = np.asarray(groups)
     if given.dtype.kind in "iu":
         if given.ndim == 0 and 1 <= given <= n:
-            sizes = n // given + (np.arange(given) < n % given)
-            return np.repeat(np.arange(given), sizes)
+            numbers = np.arange(int(given))
+            return np.repeat(numbers, n // given + (numbers < n % given))
         if given.shape == (n,) and given.min() >= 0:
             return given
     raise InputError(

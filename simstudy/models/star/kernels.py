@@ -18,23 +18,6 @@ Regression = tuple[float, float, float, float, float, float]
 
 
 @njit(cache=True)
-def sum_products(y: NDArray, lagged: NDArray) -> NDArray:
-    """Return the sums as 6 x units, from the panel and its spatial lag."""
-    n = y.shape[1]
-    sums = np.zeros((6, n))
-    for t in range(1, len(y)):
-        for i in range(n):
-            x, z, v = y[t - 1, i], lagged[t - 1, i], y[t, i]
-            sums[0, i] += x * x
-            sums[1, i] += x * z
-            sums[2, i] += z * z
-            sums[3, i] += x * v
-            sums[4, i] += z * v
-            sums[5, i] += v * v
-    return sums
-
-
-@njit(cache=True)
 def _regress(sums: NDArray, n_rows: int) -> Regression:
     xx, xz, zz, xv, zv, vv = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
     if zz == 0.0:
@@ -106,7 +89,7 @@ def _pick(p: NDArray, first: NDArray, second: NDArray, free: NDArray) -> tuple[i
 
 
 @njit(cache=True)
-def _falling(p: NDArray, first: NDArray, second: NDArray, m: int) -> tuple[NDArray, ...]:
+def _falling(p: NDArray, first: NDArray, second: NDArray, m: np.int64) -> tuple[NDArray, ...]:
     """Sort the first m tests by falling p-value, ties in the order given."""
     keys = np.empty(m)
     for k in range(m):
@@ -132,7 +115,7 @@ def wald_merges(
     units = [_regress(sums[i], n_rows) for i in range(n)]
     n_pairs = n * (n - 1) // 2
     p, first, second = np.empty(n_pairs), np.empty(n_pairs, np.int32), np.empty(n_pairs, np.int32)
-    m = 0
+    m = np.int64(0)  # a bare 0 would have numba compile _falling twice
     for i in range(n):
         for j in range(i + 1, n):
             p[m], first[m], second[m] = _wald(units[i], units[j])[2], i, j
@@ -155,7 +138,7 @@ def wald_merges(
         size = 2
         while True:
             if refit or size == 2:
-                group, m = _regress(pooled, size * n_rows), 0
+                group, m = _regress(pooled, size * n_rows), np.int64(0)
                 for j in range(n):
                     if free[j]:
                         p[m], first[m] = _wald(group, units[j])[2], j
@@ -219,3 +202,20 @@ def ward_merges(sums: NDArray, sse: NDArray) -> NDArray:
                 if added < cost[i]:
                     partner[i], cost[i], stale[i] = a, added, False
     return merges
+
+
+@njit(cache=True)
+def group_labels(merges: NDArray, n: int) -> NDArray:
+    """Number the groups that the merges make 0, 1, ... in the order of their first units."""
+    root, number, labels = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    for i in range(n):
+        root[i], number[i] = i, -1
+    for k in range(len(merges) - 1, -1, -1):
+        root[int(merges[k, 1])] = root[int(merges[k, 0])]
+    n_groups = 0
+    for i in range(n):
+        if number[root[i]] < 0:
+            number[root[i]] = n_groups
+            n_groups += 1
+        labels[i] = number[root[i]]
+    return labels

@@ -24,7 +24,7 @@ class Coefficients(NamedTuple):
 def pool(data: UnitSums, labels: NDArray) -> Coefficients:
     """Fit each group 0, 1, ... by OLS, with ``V = s^2 (X'X)^-1`` from that group alone."""
     fits = regress_groups(data.sums, labels, data.n_rows)
-    if (tied := np.isnan(fits[0])).any():
+    if np.count_nonzero(tied := np.isnan(fits[0])):
         raise InputError(
             f"In units {name_units(data.panel, tied)} the own lag and the spatial lag move "
             "together, so phi and psi cannot be told apart. Demean or detrend y, drop copied "

@@ -6,17 +6,20 @@ vv. A group's sums are the sums of its members', so the panel is read once.
 
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, examples
-from simstudy.models.star.dynamics import spatial_lag
-from simstudy.models.star.kernels import sum_products
 from simstudy.weights.align import PanelArray, align_weights, as_panel
 from simstudy.weights.value import Weights
 
 MIN_PERIODS = 4  # one is lost to the lag, and two coefficients must leave a residual
+_PERIODS_AT_ONCE = 128
+# A study fits with the same W again and again.
+_LINKS: WeakKeyDictionary[Weights, tuple[NDArray, ...]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -58,9 +61,9 @@ def unit_sums(y: Any, W: Any) -> UnitSums:
     # Compiled code is specific to the arrays' flags, and pandas hands out read-only ones.
     values = panel.values.view()
     values.flags.writeable = False
-    sums = sum_products(values, np.ascontiguousarray(spatial_lag(weights, values))).T.copy()
+    sums = _sum_products(values, *_links(weights))
     # The fits multiply up to four sums together.
-    if not 1e-70 < sums[:, 0].min() <= sums.max() < 1e70:
+    if not (sums[:, 0].min() > 1e-70 and sums.max() < 1e70):
         raise InputError("y or W holds values too large or too small to multiply. Rescale it.")
     return UnitSums(panel, weights, sums)
 
@@ -68,3 +71,43 @@ def unit_sums(y: Any, W: Any) -> UnitSums:
 def name_units(panel: PanelArray, chosen: NDArray) -> str:
     """Name the chosen units by label, or by column number."""
     return examples(np.flatnonzero(chosen) if panel.units is None else panel.units[chosen])
+
+
+def _links(weights: Weights) -> tuple[NDArray, ...]:
+    if weights not in _LINKS:
+        matrix = weights.to_sparse()
+        _LINKS[weights] = matrix.data, matrix.indices.astype(int), matrix.indptr.astype(int)
+    return _LINKS[weights]
+
+
+@njit(cache=True, fastmath={"reassoc"})
+def _sum_products(y: NDArray, values: NDArray, columns: NDArray, starts: NDArray) -> NDArray:
+    """Return the sums, given W in CSR form.
+
+    Blocks of periods are transposed, so that the inner loops run along memory and vectorise.
+    """
+    n_periods, n = y.shape
+    sums, block = np.zeros((n, 6)), np.empty((n, _PERIODS_AT_ONCE + 1))
+    lag = np.empty(_PERIODS_AT_ONCE)
+    for start in range(0, n_periods - 1, _PERIODS_AT_ONCE):
+        rows = y[start : start + _PERIODS_AT_ONCE + 1]
+        m = len(rows) - 1
+        for i in range(n):
+            for t in range(m + 1):
+                block[i, t] = rows[t, i]
+        for i in range(n):
+            for t in range(m):
+                lag[t] = 0.0
+            for k in range(starts[i], starts[i + 1]):
+                weight, neighbour = values[k], block[columns[k]]
+                for t in range(m):
+                    lag[t] += weight * neighbour[t]
+            own = block[i]
+            xx = xz = zz = xv = zv = vv = 0.0
+            for t in range(m):
+                x, z, v = own[t], lag[t], own[t + 1]
+                xx, xz, zz = xx + x * x, xz + x * z, zz + z * z
+                xv, zv, vv = xv + x * v, zv + z * v, vv + v * v
+            for column, total in enumerate((xx, xz, zz, xv, zv, vv)):
+                sums[i, column] += total
+    return sums

@@ -1,0 +1,61 @@
+"""Verdicts on the FSTAR experiments that the built-in kinds of claim cannot express."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import pandas as pd
+
+Verdict = tuple[bool | None, str]
+_CELL = ["N", "rho", "T", "G"]
+_NO_RESULTS: Verdict = None, "The run has none of these numbers."
+
+
+def total_variation(
+    comparison: pd.DataFrame,
+    tables: Sequence[str],
+    at_most: float,
+    over_cells: Literal["mean", "max"] = "mean",
+) -> Verdict:
+    """Bound the total variation between our counts and the paper's, over several tables.
+
+    For one cell it is ``1 - sum(min(ours, published))`` in shares, which also counts the numbers
+    of groups that the paper prints no row for.
+    """
+    rows = _comparable(comparison[comparison["table"].isin(tables)])
+    if rows.empty:
+        return _NO_RESULTS
+    overlap = rows[["value", "published"]].min(axis=1).groupby([rows[key] for key in _CELL]).sum()
+    distances = 1 - overlap / rows.groupby(_CELL)["published"].sum()
+    value = distances.agg(over_cells)
+    return bool(value <= at_most), f"{over_cells} {value:.3f} over {len(distances)} cells"
+
+
+def ratio_to_ustar(comparison: pd.DataFrame, at_most: float) -> Verdict:
+    """Bound the gap between our and the paper's ratio of each model's RMSE to USTAR's.
+
+    The ratio cancels the noise of the held-out periods, which all models share.
+    """
+    rows = _comparable(comparison).set_index([*_CELL, "w_fit"])
+    numbers, is_ustar = rows[["value", "published"]], rows["model"] == "USTAR"
+    ratios = numbers[~is_ustar] / numbers[is_ustar].reindex(numbers[~is_ustar].index)
+    gaps = (ratios["value"] - ratios["published"]).abs().dropna()
+    if gaps.empty:
+        return _NO_RESULTS
+    return bool(gaps.max() <= at_most), f"largest {gaps.max():.4f} of {len(gaps)} gaps"
+
+
+def share_reaching(
+    replications: pd.DataFrame, threshold: float, at_least: float, by: Sequence[str]
+) -> Verdict:
+    """Bound, in each cell, the share of values at or above a threshold. Failures are misses."""
+    if replications.empty:
+        return _NO_RESULTS
+    reached = replications["value"] >= threshold
+    shares = reached.groupby([replications[name] for name in by], observed=True).mean()
+    detail = f"{shares.min():.1%} to {shares.max():.1%} over {len(shares)} cells"
+    return bool(shares.min() >= at_least), detail
+
+
+def _comparable(comparison: pd.DataFrame) -> pd.DataFrame:
+    rows = comparison[comparison["verdict"] != "not_comparable"]
+    return rows.astype({"value": float, "published": float})
