@@ -1,22 +1,32 @@
-"""Results: what a run stored, as DataFrames."""
+"""Results: what a run stored, and the tables, figures and verdicts made from it."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy import measures
-from simstudy.errors import SimstudyWarning, counted
+from simstudy import bundled, measures
+from simstudy.analysis import numbers, problems, spec
+from simstudy.analysis.names import Names
+from simstudy.analysis.query import Query
+from simstudy.analysis.tables import DEFAULT_MEASURES, make_table
+from simstudy.analysis.vocabulary import as_list
+from simstudy.errors import InputError, SimstudyWarning, counted, suggest
 from simstudy.records import NOT_FAILURES, NUMBERS
 from simstudy.store.folder import read_manifest
 from simstudy.store.request import load_request
 from simstudy.store.selection import Selection, in_order, variant_label
 from simstudy.store.status import count_by_status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from simstudy.analysis.published.comparison import Comparison
 
 _LABELS = ["estimator", "quantity", "element"]
 _ROW_COLUMNS = [
@@ -44,15 +54,31 @@ class Results:
         The results folder.
     manifest
         What was asked for, and with which code and package versions.
+    live
+        Target -> function, for those that a study took from a notebook rather than a file.
     """
 
     def __init__(self, manifest: dict[str, Any], selection: Selection) -> None:
         self.manifest, self.selection, self.out = manifest, selection, selection.out
+        self.live: Mapping[str, Any] = {}
+        self._chosen: dict[str, pd.DataFrame] = {}
+        self._compared: dict[str, Comparison] = {}
 
     @property
     def config(self) -> dict[str, Any]:
         """The study as it ran: composed, with its overrides applied."""
         return self.manifest["config"]
+
+    @property
+    def folder(self) -> Path:
+        """Where the study's relative paths and modules are."""
+        if self.manifest.get("study") in bundled.names_in(bundled.EXPERIMENTS):
+            return bundled.EXPERIMENTS
+        return Path(self.manifest.get("folder") or ".")
+
+    @property
+    def level(self) -> float:
+        return self.config.get("level", 0.95)
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -72,7 +98,11 @@ class Results:
     @cached_property
     def replications(self) -> pd.DataFrame:
         """The long table: a row per scenario, replication, estimator, quantity and element."""
-        rows = concatenate(list(self.selection.batches()))
+        return self.as_replications(list(self.selection.batches()))
+
+    def as_replications(self, batches: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """Lay out some batches of rows as `replications` is."""
+        rows = concatenate(batches)
         order = [rows[name].cat.codes for name in reversed(_LABELS)]
         rows = rows.iloc[np.lexsort([*order, rows["replication"], rows["scenario"]])]
         return with_plain_text(self.with_axes(rows[["scenario", *_ROW_COLUMNS]]))
@@ -82,15 +112,104 @@ class Results:
         """Every measure that applies, with its MCSE, as in `summary.csv`."""
         return with_plain_text(self.with_axes(self.compact_summary, pooled=["draw"]))
 
-    @cached_property
+    @property
+    def summary_measures(self) -> list[str]:
+        return list(dict.fromkeys([*measures.MEASURES, *self.config.get("measures", [])]))
+
+    @property
     def compact_summary(self) -> pd.DataFrame:
         """The summary with categorical labels, and a cell's first `scenario` for its axes."""
-        names = list(dict.fromkeys([*measures.MEASURES, *self.config.get("measures", [])]))
-        return self._summarize(names, details=False)
+        return self._first_pass[0]
+
+    @property
+    def problems(self) -> pd.DataFrame:
+        """Failures and warnings by `fit`, `status` and `message`, with a count and an example."""
+        return self._first_pass[1]
+
+    @cached_property
+    def _first_pass(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """All that the default outputs need from the rows, in one reading of them."""
+        tallies = []
+
+        def tallied() -> Iterator[pd.DataFrame]:
+            for rows in self.batches():
+                tallies.append(problems.tally(rows))
+                yield rows
+
+        summary = self._summarize(tallied(), self.summary_measures, details=False)
+        return summary, problems.merged(tallies)
 
     def summarize(self, names: Sequence[str] = measures.MEASURES) -> pd.DataFrame:
         """Take any measures, with Monte Carlo intervals (`lower`, `upper`) and a `note`."""
-        return with_plain_text(self.with_axes(self._summarize(names, True), pooled=["draw"]))
+        summary = self._summarize(self.batches(), names, details=True)
+        return with_plain_text(self.with_axes(summary, pooled=["draw"]))
+
+    def measure(self, **keys: Any) -> pd.DataFrame:
+        """The numbers that some keys choose, a row each. docs/analysis.md lists the keys.
+
+        >>> results.measure(measures=["rmse"], versus="mean")  # doctest: +SKIP
+        """
+        spec.check(self, "numbers", keys)
+        return self.choose(Query.parse(keys, as_list(keys.get("by")), DEFAULT_MEASURES)).copy()
+
+    def table(self, name: str | None = None, **keys: Any) -> pd.DataFrame:
+        """A table of formatted cells: the declared `name`, with any of its keys overridden."""
+        return make_table(self, self._keys("tables", name, keys)).layout.to_frame()
+
+    def figure(self, name: str | None = None, **keys: Any) -> "Figure":
+        """A figure: the declared `name`, with any of its keys overridden."""
+        from simstudy.analysis.figures import make_figure
+
+        return make_figure(self, self._keys("figures", name, keys))
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """A verdict on each published number, as in `comparison.csv`."""
+        from simstudy.analysis.published.comparison import stacked
+
+        return stacked([self.compared(name) for name in self.declared("published")])
+
+    @cached_property
+    def claims(self) -> pd.DataFrame:
+        """A verdict on each claim, as in `claims.csv`."""
+        from simstudy.analysis.published import claims
+
+        declared = self.declared("claims").items()
+        rows = [claims.as_row(name, keys, *claims.judge(self, keys)) for name, keys in declared]
+        return pd.DataFrame(rows, columns=claims.COLUMNS)
+
+    def declared(self, key: str) -> dict[str, dict[str, Any]]:
+        """The entries under one of the study's analysis keys, or the default tables or figures."""
+        from simstudy.analysis.defaults import Defaults
+
+        if self.config.get(key) is None and key in ("tables", "figures"):
+            return getattr(Defaults(self), key)()
+        return {name: keys for name, keys in (self.config.get(key) or {}).items() if keys}
+
+    def _keys(self, key: str, name: str | None, changes: dict[str, Any]) -> dict[str, Any]:
+        declared = {} if name is None and changes else self.declared(key)
+        if name is not None and name not in declared:
+            raise InputError(f"'{name}' is not among the {key}. {suggest(name, declared)}")
+        keys = {**declared.get(name or next(iter(declared), ""), {}), **changes}
+        spec.check(self, key, keys)
+        return keys
+
+    def compared(self, name: str) -> "Comparison":
+        from simstudy.analysis.published.comparison import compare
+
+        if name not in self._compared:
+            self._compared[name] = compare(self, name, self.declared("published")[name])
+        return self._compared[name]
+
+    def choose(self, query: Query) -> pd.DataFrame:
+        """The numbers of a query. Outputs that ask alike share the frame, so leave it as it is."""
+        if repr(query) not in self._chosen:
+            self._chosen[repr(query)] = numbers.choose(self, query)
+        return self._chosen[repr(query)]
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self)
 
     @property
     def measure_options(self) -> dict[str, Any]:
@@ -98,7 +217,7 @@ class Results:
         labels = self.labels
         default = labels[0] if len(labels) > 1 else None
         return {
-            "level": self.config.get("level", 0.95),
+            "level": self.level,
             "reference": self.config.get("reference", default),
             "null_values": self.config.get("null_values"),
             "pool_draws": len(self.axes.get("draw", ())) > 1,
@@ -131,7 +250,9 @@ class Results:
         parts = [axes, frame.drop(columns="scenario")]
         return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
-    def _summarize(self, names: Sequence[str], details: bool) -> pd.DataFrame:
+    def _summarize(
+        self, batches: Iterator[pd.DataFrame], names: Sequence[str], details: bool
+    ) -> pd.DataFrame:
         cells = self.selection.request.cells
         first = np.unique(cells, return_index=True)[1][cells]
         summary = concatenate(
@@ -143,7 +264,7 @@ class Results:
                     details=details,
                     **self.measure_options,
                 )
-                for rows in self.batches()
+                for rows in batches
             ]
         )
         return _name_lost_quantities(summary.rename(columns={"cell": "scenario"}), self.selection)
@@ -165,6 +286,7 @@ def concatenate(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Stack frames made from several batches, keeping their categorical columns so."""
     if len(frames) == 1:
         return frames[0]
+    frames = [frame.copy(deep=False) for frame in frames]
     for name in frames[0].select_dtypes("category"):
         labels = list(dict.fromkeys(c for frame in frames for c in frame[name].cat.categories))
         for frame in frames:

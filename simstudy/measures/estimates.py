@@ -83,11 +83,15 @@ class Estimates:
         unknown = np.isnan(lower) | np.isnan(upper) | np.isnan(target)
         return np.where(unknown, np.nan, (lower <= target) & (target <= upper))
 
-    @cached_property
-    def rejects(self) -> NDArray:
+    @property
+    def distance_from_null(self) -> NDArray:
         quantity = self.table.labels("quantity")
         null = np.array([self._null_values.get(name, 0.0) for name in quantity.categories])
-        distance = np.abs(self.value - self.table.all.spread(null[quantity.codes]))
+        return np.abs(self.value - self.table.all.spread(null[quantity.codes]))
+
+    @cached_property
+    def rejects(self) -> NDArray:
+        distance = self.distance_from_null
         wald = np.where(np.isnan(distance + self.margin), np.nan, distance >= self.margin)
         p_value = self._fields["p_value"]
         # Unrounded, 1 - 0.9 falls just short of a p-value of 0.1.

@@ -1,0 +1,249 @@
+"""Figures of measures: lines, heat maps, nested loops and fans."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from simstudy import theme
+from simstudy.analysis.figures.panels import Panels, placed_names
+from simstudy.analysis.layout import rounded
+from simstudy.analysis.numbers import notes, require_some
+from simstudy.analysis.query import Query
+from simstudy.errors import InputError
+
+if TYPE_CHECKING:
+    from simstudy.analysis.results import Results
+
+Keys = Mapping[str, Any]
+MAX_LOOP_SCENARIOS = 2000
+_MOST_ANNOTATED = 64
+_BEST_AT_ZERO = ("bias", "relative_bias", "model_se_error", "precision_gain")
+
+
+def _numbers(results: "Results", keys: Keys) -> tuple[Query, pd.DataFrame]:
+    query = Query.parse(keys, placed_names(keys), ["rmse"])
+    frame = results.choose(query)
+    require_some(results, query, frame)
+    return query, frame
+
+
+def _side_by_side(
+    results: "Results", keys: Keys, wanted: dict[str, str]
+) -> tuple[Query, pd.DataFrame]:
+    """The median's rows, with each other measure's value in the column that `wanted` names."""
+    query = Query.parse({**keys, "measures": ["median", *wanted]}, placed_names(keys))
+    frame = results.choose(query)
+    require_some(results, query, frame)
+    index = list(frame.columns[: frame.columns.get_loc("measure")])
+    wide = frame[frame["measure"] == "median"]
+    for measure, column in wanted.items():
+        part = frame[frame["measure"] == measure]
+        values = part[index].assign(**{column: part["value"]})
+        wide = wide.drop(columns=column, errors="ignore").merge(values, on=index, how="left")
+    return replace(query, measures=("median",)), wide
+
+
+def _ideal(results: "Results", query: Query, part: pd.DataFrame) -> float | None:
+    """The value that a perfect estimator would have, where there is one."""
+    measures = set(part["measure"])
+    if query.versus or measures <= set(_BEST_AT_ZERO):
+        return 0.0
+    if measures <= {"coverage", "bias_eliminated_coverage"}:
+        return results.level * query.scale
+    if measures <= {"rejection_rate", "size_adjusted_power"}:
+        return (1 - results.level) * query.scale
+    return None
+
+
+def line(results: "Results", keys: Keys) -> Figure:
+    has_band = keys.get("band") == "quartiles"
+    quartiles = {"quantile_0.25": "lower", "quantile_0.75": "upper"}
+    query, frame = _side_by_side(results, keys, quartiles) if has_band else _numbers(results, keys)
+    panels = Panels(results, keys, query, frame)
+    position, values = panels.categories(keys["x"])
+    is_number = all(type(value) in (int, float) for value in values)
+    is_log = bool(is_number and keys.get("log_x") and min(values) > 0)
+    at = np.array(values, dtype=float) if is_number else np.arange(len(values))
+    if keys.get("log_x") and not is_log:
+        panels = Panels(results, {**keys, "log_x": False}, query, frame)
+    for ax, part in panels:
+        slopes = []
+        for series, points in part.groupby("series"):
+            points = points.assign(x=at[position[points.index]]).sort_values("x")
+            look = panels.look(series)
+            if not is_number:
+                points["x"] += 0.6 * ((series + 0.5) / panels.n_series - 0.5)
+            _draw_points(ax, points, look, joined=is_number, has_band=has_band)
+            if is_log and keys.get("log_y") and (slope := _slope(points)):
+                slopes.append((slope, look["color"]))
+        for k, (slope, color) in enumerate(reversed(slopes)):
+            place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+            ax.annotate(slope, (0, 0), (4, 4 + 9 * k), color=color, fontsize=7.5, **place)
+        if (ideal := _ideal(results, query, part)) is not None and not keys.get("log_y"):
+            ax.axhline(ideal, **theme.TRUTH)
+        if is_log:
+            ax.set_xscale("log")
+            ax.xaxis.set_minor_locator(NullLocator())
+        if not is_number:
+            ax.set_xlim(-0.5, len(values) - 0.5)
+        if not is_number or is_log or _are_well_apart(at):
+            panels.label_ticks(ax, "x", values, at)
+    bars = f"Bars are {100 * results.level:g}% Monte Carlo intervals"
+    bars += ", widened by the bounds for failures." if query.failures == "bounds" else "."
+    told = ["Bands run between the quartiles." if has_band else bars, *notes(results, query, frame)]
+    return panels.finish(results.names.show(keys["x"]), None, told)
+
+
+def _are_well_apart(at: np.ndarray) -> bool:
+    return len(at) < 2 or np.diff(np.sort(at)).min() >= np.ptp(at) / 12
+
+
+def _draw_points(ax: Axes, points: pd.DataFrame, look: Keys, joined: bool, has_band: bool) -> None:
+    x, value, lower, upper = (points[name].to_numpy() for name in ("x", "value", "lower", "upper"))
+    if "at_worst" in points:
+        lower = lower - np.nan_to_num(value - points["at_worst"])
+        upper = upper + np.nan_to_num(points["at_best"] - value)
+    size = 4 if len(x) < 10 else 2.5
+    ax.plot(x, value, linestyle="-" if joined else "", markersize=size, **look)
+    if has_band and joined:
+        ax.fill_between(x, lower, upper, color=look["color"], alpha=0.2, linewidth=0)
+    else:
+        ax.vlines(x, lower, upper, color=look["color"], linewidth=1)
+
+
+def _slope(points: pd.DataFrame) -> str:
+    """The least-squares slope of log value on log x, with its MCSE by the delta method."""
+    points = points[points["value"] > 0]
+    if len(points) < 2:
+        return ""
+    centred = np.log(points["x"]) - np.log(points["x"]).mean()
+    weights = (centred / (centred**2).sum()).to_numpy()
+    error = float(np.linalg.norm(weights * points["mcse"] / points["value"]))
+    return "slope {} ({})".format(*rounded([weights @ np.log(points["value"]), error], error))
+
+
+def heatmap(results: "Results", keys: Keys) -> Figure:
+    import seaborn
+
+    query, frame = _numbers(results, keys)
+    panels = Panels(results, keys, query, frame, has_color=False, size=(3.8, 2.9))
+    (column, xs), (row, ys) = panels.categories(keys["x"]), panels.categories(keys["y"])
+    is_annotated = len(xs) <= 6 and len(xs) * len(ys) <= _MOST_ANNOTATED
+    for ax, part in panels:
+        alike = frame["measure"].isin(part["measure"]) & frame["quantity"].isin(part["quantity"])
+        low, high = frame["value"][alike].min(), frame["value"][alike].max()
+        if (ideal := _ideal(results, query, part)) is not None and low < ideal < high:
+            reach = max(high - ideal, ideal - low)
+            colors = {"cmap": theme.DIVERGING, "vmin": ideal - reach, "vmax": ideal + reach}
+        else:
+            colors = {"cmap": theme.SEQUENTIAL, "vmin": low, "vmax": high}
+        grid, place = np.full((len(ys), len(xs)), np.nan), (row[part.index], column[part.index])
+        texts = np.full(grid.shape, "", dtype=object)
+        grid[place] = part["value"]
+        if is_annotated:
+            pairs = zip(part["value"], part["mcse"], strict=True)
+            texts[place] = ["{}\n({})".format(*rounded([*pair], pair[1])) for pair in pairs]
+        seaborn.heatmap(
+            grid,
+            ax=ax,
+            annot=texts if is_annotated else False,
+            fmt="",
+            annot_kws={"fontsize": 6.5},
+            xticklabels=False,
+            yticklabels=False,
+            cbar_kws={"label": theme.literal(panels.what(part))},
+            **colors,
+        )
+        ax.invert_yaxis()
+        ax.grid(False)
+        panels.label_ticks(ax, "x", xs, np.arange(len(xs)) + 0.5)
+        panels.label_ticks(ax, "y", ys, np.arange(len(ys)) + 0.5)
+    errors = f"The largest MCSE is {frame['mcse'].max():.2g}."
+    told = ["MCSEs in parentheses." if is_annotated else errors, *notes(results, query, frame)]
+    return panels.finish(results.names.show(keys["x"]), results.names.show(keys["y"]), told)
+
+
+def nested_loop(results: "Results", keys: Keys) -> Figure:
+    """Rücker and Schwarzer's plot: every scenario in turn, in the order of nested loops."""
+    query, frame = _numbers(results, keys)
+    names = results.names
+    loops = [
+        n for n in names.axes if n in frame and n not in query.placed and frame[n].nunique() > 1
+    ]
+    position, scenarios = names.combinations(frame, loops, query.order)
+    if len(scenarios) > MAX_LOOP_SCENARIOS:
+        raise InputError(
+            f"It would show {len(scenarios):,} scenarios, and the limit is {MAX_LOOP_SCENARIOS:,}. "
+            "Narrow it with where, or pool over some axes."
+        )
+    frame = frame.assign(position=position)
+    others = names.unplaced(frame, [*query.placed, *loops])
+    stacked = {"rows": [n for n in others if n != "estimator"], "share_y": False, **keys}
+    size = (8.0, 2.4 + 0.3 * len(loops))
+    panels = Panels(results, stacked, query, frame, loops, size=size)
+    edges = np.arange(len(scenarios) + 1)
+    for ax, part in panels:
+        for series, points in part.groupby("series"):
+            look = {k: v for k, v in panels.look(series).items() if k != "marker"}
+            points = points.set_index("position").reindex(edges[:-1])
+            ax.stairs(points["value"], edges, baseline=None, linewidth=1.2, **look)
+            lower, upper = (np.repeat(points[end].to_numpy(), 2) for end in ("lower", "upper"))
+            steps = np.repeat(edges, 2)[1:-1]
+            ax.fill_between(steps, lower, upper, color=look["color"], alpha=0.2, linewidth=0)
+        if (ideal := _ideal(results, query, part)) is not None and not keys.get("log_y"):
+            ax.axhline(ideal, **theme.TRUTH)
+        ax.set(xticks=[], xlim=(0, len(scenarios)))
+        _draw_loops(ax, panels, loops, 0.13 * len(loops))
+    bands = f"Bands are {100 * results.level:g}% Monte Carlo intervals."
+    return panels.finish("", None, [bands, *notes(results, query, frame)])
+
+
+def _draw_loops(ax: Axes, panels: Panels, loops: list[str], height: float) -> None:
+    """Draw a staircase for each axis under a panel."""
+    if not loops:
+        return
+    key = ax.inset_axes((0, -height, 1, height), xlim=ax.get_xlim(), ylim=(-len(loops), 0))
+    key.set_axis_off()
+    first = panels.frame.drop_duplicates("position").sort_values("position").index
+    for k, name in enumerate(loops):
+        codes, values = panels.categories(name)
+        steps = -k - 0.95 + 0.4 * codes[first].to_numpy() / (len(values) - 1)
+        key.stairs(steps, baseline=None, color="#777777", linewidth=0.8)
+        texts = [panels.names.show(value) for value in values]
+        texts = texts if len(texts) <= 8 else [*texts[:3], "...", texts[-1]]
+        text = theme.literal(f"{panels.names.show(name)}: {', '.join(texts)}".lstrip(": "))
+        key.text(0, -k - 0.48, text, fontsize=7.5, color="#444444")
+
+
+def fan(results: "Results", keys: Keys) -> Figure:
+    wanted = {f"quantile_{q}": f"q{round(100 * q)}" for q in (0.1, 0.25, 0.75, 0.9)}
+    arrays = {"element": {"not": ""}}
+    where = [{**arrays, **item} for item in _alternatives(keys.get("where"))]
+    more = {"mean": "mean", "bias": "bias"}
+    query, frame = _side_by_side(results, {**keys, "where": where}, wanted | more)
+    panels = Panels(results, keys, query, frame, ["element"], has_color=False)
+    color = theme.COLORS[0]
+    for ax, part in panels:
+        position, elements = results.names.levels(part, "element")
+        is_vector = all(element.isdecimal() for element in elements)
+        at = np.array(elements, dtype=int) if is_vector else np.arange(len(elements))
+        part = part.assign(x=at[position]).sort_values("x")
+        for low, high, alpha in ((10, 90, 0.18), (25, 75, 0.35)):
+            look = {"color": color, "alpha": alpha, "linewidth": 0, "label": f"{low}-{high}%"}
+            ax.fill_between(part["x"], part[f"q{low}"], part[f"q{high}"], **look)
+        ax.plot(part["x"], part["value"], color=color, linewidth=1, label="median")
+        if part["bias"].notna().any():
+            ax.plot(part["x"], part["mean"] - part["bias"], label="truth", **theme.TRUTH)
+        ax.xaxis.get_major_locator().set_params(integer=True, nbins=5)
+    panels.frame = panels.frame.drop(columns="measure")
+    return panels.finish(results.names.show("element"), None, notes(results, query, frame))
+
+
+def _alternatives(where: Any) -> list[Keys]:
+    return where if isinstance(where, list) else [where or {}]

@@ -1,0 +1,133 @@
+"""What the analysis of a run found, and its telling for a terminal."""
+
+import shlex
+import textwrap
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from simstudy.analysis.layout import Layout
+from simstudy.analysis.problems import WARNING
+from simstudy.analysis.render import printable, to_text
+from simstudy.analysis.results import Results
+from simstudy.errors import counted
+
+if TYPE_CHECKING:
+    from simstudy.analysis.published.comparison import Comparison
+
+_ROWS_PRINTED, _PROBLEMS_PRINTED = 60, 8
+_CLAIM_VERDICTS = {
+    "holds": "hold",
+    "fails": "fail",
+    "unclear": "unclear",
+    "not_judged": "not judged",
+}
+
+
+class Picture(NamedTuple):
+    png: bytes
+    title: str
+    caption: str
+
+
+@dataclass
+class Findings:
+    """`faults` and `skipped` say, by dotted key, why an output is wrong or has no results."""
+
+    results: Results
+    tables: dict[str, Layout] = field(default_factory=dict)
+    figures: dict[str, Picture] = field(default_factory=dict)
+    comparisons: list["Comparison"] = field(default_factory=list)
+    agreements: dict[str, bytes] = field(default_factory=dict)
+    claims: pd.DataFrame | None = None
+    faults: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_foreign(self) -> bool:
+        return "summarized" in self.results.manifest
+
+    def claims_by_kind(self) -> dict[str, pd.DataFrame]:
+        if self.claims is None:
+            return {}
+        rule = self.claims["rule"]
+        kinds = {"Rules for reproduction": self.claims[rule], "Claims": self.claims[~rule]}
+        return {kind: claims for kind, claims in kinds.items() if len(claims)}
+
+    def incompleteness(self) -> str:
+        status = self.results.status
+        if not (missing := int(status["missing"].sum())):
+            return ""
+        counts = f"{missing:,} of {counted(int(status['requested'].sum()), 'fit')}"
+        if self.is_foreign:
+            return (
+                f"The file has no row for {counts}, in replications that other estimators have. "
+                "If those failed, add their rows with a blank estimate, so that they count."
+            )
+        return f"The run is incomplete: {counts} are missing. The results use the others."
+
+    def describe(self, problem: Any) -> str:
+        """One row of `Results.problems` in words, with its denominator."""
+        requested = self.results.status.loc[problem.fit, "requested"]
+        what = "warned" if problem.status == WARNING else f"failed ({problem.status})"
+        message = textwrap.shorten(problem.message, 400, placeholder="...") or problem.message[:400]
+        return f"{problem.fit}: {problem.count:,} of {requested:,} fits {what}: {message}".rstrip(
+            ": "
+        )
+
+    def replay(self, problem: Any) -> str:
+        """The command that repeats a problem's first replication."""
+        if self.is_foreign:
+            return ""
+        out = self.results.out
+        folder = str(out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out)
+        place = ["--scenario", str(problem.scenario), "--replication", str(problem.replication)]
+        label = (
+            [f"--estimator={problem.fit}"]
+            if problem.fit[:1] == "-"
+            else ["--estimator", problem.fit]
+        )
+        return shlex.join(
+            ["simstudy", "replay", "./" * (folder[0] == "-") + folder, *place, *label]
+        )
+
+    def text(self) -> str:
+        blocks = [to_text(layout, _ROWS_PRINTED) for layout in self.tables.values()]
+        scores = [f"{comparison.title}: {score(comparison)}" for comparison in self.comparisons]
+        for kind, claims in self.claims_by_kind().items():
+            scores.append(f"{kind}: {tally(claims)}")
+            for claim in claims[claims["verdict"].isin(["fails", "unclear"])].itertuples():
+                scores.append(f"  {claim.verdict}: {claim.text} {claim.detail}")
+        problems, troubles = self.results.problems, []
+        for problem in problems.head(_PROBLEMS_PRINTED).itertuples():
+            troubles += filter(None, [self.describe(problem), f"  {self.replay(problem)}".rstrip()])
+        if len(problems) > _PROBLEMS_PRINTED:
+            troubles.append(f"... and {len(problems) - _PROBLEMS_PRINTED:,} more: see the report.")
+        troubles += filter(None, [self.incompleteness()])
+        troubles += [f"{key} was skipped. {why}" for key, why in self.skipped.items()]
+        troubles += [f"{key} could not be made: {why}" for key, why in self.faults.items()]
+        blocks += ["\n".join(map(printable, lines)) for lines in (scores, troubles) if lines]
+        return "\n\n".join(blocks)
+
+
+def score(comparison: "Comparison") -> str:
+    agrees, differs, other = comparison.counts.values()
+    text = f"{agrees:,} agree, {differs:,} differ, {other:,} not comparable."
+    widths = comparison.relative_tolerance[comparison.is_comparable].dropna()
+    if len(widths):
+        text += f" The median tolerance is {percent(widths.median())} of the published value."
+    return text
+
+
+def tally(claims: pd.DataFrame) -> str:
+    counts = claims["verdict"].value_counts()
+    found = [f"{counts[key]} {word}" for key, word in _CLAIM_VERDICTS.items() if key in counts]
+    return f"of {len(claims)}, {', '.join(found)}."
+
+
+def percent(share: float) -> str:
+    if pd.isna(share):
+        return ""
+    return f"{100 * share:,.0f}%" if share >= 0.0995 else f"{100 * share:.2g}%"

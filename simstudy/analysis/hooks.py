@@ -1,0 +1,76 @@
+"""Call a study's own function for a table, a figure or a claim."""
+
+import inspect
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simstudy.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from simstudy.analysis.results import Results
+
+OFFERED = ("replications", "summary", "comparison", "results")
+
+
+@contextmanager
+def function_of(target: Any, folder: Path, live: Mapping[str, Any]) -> Iterator[Any]:
+    """Yield the function that a `_target_` names. `live` holds those that have no file."""
+    if callable(target) or (isinstance(target, str) and target in live):
+        yield target if callable(target) else live[target]
+        return
+    from simstudy.study.code import imported
+
+    with imported(target, folder) as function:
+        yield function
+
+
+def wanted_inputs(function: Any, options: Mapping[str, Any]) -> list[str]:
+    """Return the inputs that a function names, having checked its options."""
+    if not callable(function):
+        raise InputError(f"it is a {type(function).__name__}. Name a function.")
+    parameters = inspect.signature(function).parameters.values()
+    named = {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+    for name in options:
+        if name not in named and not any(p.kind == p.VAR_KEYWORD for p in parameters):
+            raise InputError(f"it takes no option '{name}'. {suggest(name, named)}")
+    for name, parameter in named.items():
+        if parameter.default is parameter.empty and name not in (*OFFERED, *options):
+            raise InputError(
+                f"nothing gives its parameter '{name}'. Set it under options, or name it one of: "
+                f"{', '.join(OFFERED)}."
+            )
+    return [name for name in named if name in OFFERED and name not in options]
+
+
+def call(
+    results: "Results", keys: Mapping[str, Any], comparison: "pd.DataFrame | None" = None
+) -> Any:
+    """Call `_target_` with the inputs that it names. Its faults become InputErrors."""
+    from simstudy.analysis.inputs import replications_for, summary_for
+
+    options = keys.get("options") or {}
+    # With a published table, `where` is about its rows rather than ours.
+    chosen = keys if comparison is None else {**keys, "where": None}
+    makers: dict[str, Callable[[], Any]] = {
+        "replications": lambda: replications_for(results, chosen),
+        "summary": lambda: summary_for(results, chosen),
+        "comparison": lambda: (results.comparison if comparison is None else comparison).copy(),
+        "results": lambda: results,
+    }
+    with function_of(keys["_target_"], results.folder, results.live) as function:
+        inputs = {name: makers[name]() for name in wanted_inputs(function, options)}
+        try:
+            return function(**inputs, **options)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            frame = traceback.extract_tb(error.__traceback__)[:2][-1]
+            raise InputError(
+                f"{Path(frame.filename).name}:{frame.lineno}: {frame.name} raised "
+                f"{type(error).__name__}: {error}"
+            ) from error

@@ -1,0 +1,1 @@
+"""Compare a study with a paper: its numbers, and its claims."""

@@ -1,0 +1,163 @@
+"""Read a paper's table, and turn each of its rows into a filter on our numbers."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simstudy.analysis.vocabulary import Condition, Where, as_list
+from simstudy.data import find_column, numbers, read_table
+from simstudy.data.table import label, name_key
+from simstudy.errors import InputError, examples, suggest
+
+MAX_NUMBERS = 20_000
+VERDICT_COLUMNS = (
+    *("table", "published", "value", "mcse", "lower", "upper", "tolerance", "verdict", "reason"),
+)
+_PRINTED = re.compile(r"(?:[.,](\d*))?(?:[eE]([-+]?\d+))?$")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One entry for each published number.
+
+    Attributes
+    ----------
+    keys
+        The file's other columns.
+    rounding
+        Half a unit of the last digit printed.
+    excluded
+        Why a number is not to be compared, or "".
+    distribution
+        The columns that name a distribution in a frequency table.
+    """
+
+    keys: pd.DataFrame
+    value: NDArray
+    rounding: NDArray
+    mcse: NDArray
+    scale: NDArray
+    conditions: list[tuple[Condition, ...]]
+    excluded: list[str]
+    explanations: list[str]
+    distribution: list[str]
+
+
+def copy_in(out: Path, name: str, entry: Mapping[str, Any]) -> Path:
+    """Where a results folder keeps a published file, so that it can be reported anywhere."""
+    return out / "published" / (name + "".join(Path(entry["file"]).suffixes[-2:]))
+
+
+def locate(folder: Path, out: Path | None, name: str, entry: Mapping[str, Any]) -> Path:
+    original = folder / Path(entry["file"]).expanduser()
+    if out is not None and not original.exists() and copy_in(out, name, entry).exists():
+        return copy_in(out, name, entry)
+    return original
+
+
+def read_source(path: Path, entry: Mapping[str, Any]) -> Source:
+    file = read_table(path)
+    if len(file) > MAX_NUMBERS:
+        raise InputError(f"{path} has {len(file):,} rows, and the limit is {MAX_NUMBERS:,}.")
+    value = find_column(file, entry.get("value") or "value")
+    errors = [find_column(file, entry["mcse"])] if entry.get("mcse") else []
+    conditions: list[tuple[Condition, ...]] = [()] * len(file)
+    scale, distribution = np.ones(len(file)), []
+    for written, mapping in entry["columns"].items():
+        column = find_column(file, written)
+        meanings = [_meaning(column, cell, mapping) for cell in file[column].tolist()]
+        conditions = [old + new for old, (new, _) in zip(conditions, meanings, strict=True)]
+        scale *= [factor for _, factor in meanings]
+        if not any(name == "outcome" for found, _ in meanings for name, _ in found):
+            distribution.append(_unreserved(column))
+    excluded = _reasons(file, entry.get("not_comparable"))
+    if entry.get("flag"):
+        flags = file[find_column(file, entry["flag"])].tolist()
+        excluded = [
+            reason or ("" if pd.isna(flag) else f"Flagged: {label(flag)}.")
+            for reason, flag in zip(excluded, flags, strict=True)
+        ]
+    printed = read_table(path, text=[value])[value]
+    return Source(
+        keys=file.drop(columns=[value, *errors]).rename(columns=_unreserved),
+        value=numbers(file, value),
+        rounding=_rounding(printed, numbers(file, value), entry.get("decimals")),
+        mcse=numbers(file, errors[0]) if errors else np.full(len(file), np.nan),
+        scale=scale,
+        conditions=conditions,
+        excluded=excluded,
+        explanations=_reasons(file, entry.get("reasons")),
+        distribution=distribution,
+    )
+
+
+def _unreserved(column: str) -> str:
+    return f"{column}_" if column in VERDICT_COLUMNS else column
+
+
+def _meaning(column: str, cell: Any, mapping: Any) -> tuple[tuple[Condition, ...], float]:
+    """The conditions and the scale that one cell stands for. A blank sets none."""
+    if pd.isna(cell):
+        return (), 1.0
+    if isinstance(mapping, str):
+        is_text = mapping in ("estimator", "quantity", "element", "measure")
+        return ((mapping, label(cell) if is_text else _typed(cell)),), 1.0
+    found = [key for key in mapping if _typed(str(key)) == _typed(cell)]
+    found = found or [key for key in mapping if name_key(key) == name_key(label(cell))]
+    if len(found) != 1:
+        raise InputError(
+            f"columns.{column} does not say what '{label(cell)}' means. "
+            f"{suggest(label(cell), mapping)} Map it to {{}} to leave it open."
+        )
+    meaning = dict(mapping[found[0]] or {})
+    scale = meaning.pop("scale", 1.0)
+    return Where.parse(meaning).alternatives[0], scale
+
+
+def _typed(cell: Any) -> Any:
+    """A number or truth value, even from a column that also holds words."""
+    if not isinstance(cell, str):
+        return cell
+    if re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", cell):
+        return float(cell)
+    return {"true": True, "false": False}.get(cell.lower(), cell)
+
+
+def _rounding(printed: pd.Series, values: NDArray, decimals: int | None) -> NDArray:
+    if decimals is not None:
+        return np.full(len(values), 0.5 * 10.0**-decimals)
+    halves = []
+    for text, value in zip(map(label, printed.tolist()), values, strict=True):
+        match = _PRINTED.search(text)
+        fraction, exponent = match.groups("") if match else ("", "")
+        half = 0.5 * 10.0 ** (int(exponent or 0) - len(fraction))
+        # In 1,234 the comma may separate thousands.
+        is_grouped = len(fraction) == 3 and label(abs(value)) == re.sub(r"\D", "", text)
+        halves.append(0.5 if is_grouped else half)
+    return np.array(halves)
+
+
+def _reasons(file: pd.DataFrame, rules: Any) -> list[str]:
+    """For each row, the reason of the first rule that it matches."""
+    reasons = np.full(len(file), "", dtype=object)
+    for rule in reversed(as_list(rules)):
+        reasons[matching(file, rule.get("where"))] = str(rule["reason"]).strip()
+    return reasons.tolist()
+
+
+def matching(file: pd.DataFrame, written: Any) -> NDArray:
+    """Apply a filter on the file's columns."""
+    where = Where.parse(written)
+    if unknown := [name for name in where.names if name_key(name) not in map(name_key, file)]:
+        raise InputError(
+            f"where: the published table has no column {examples(unknown)}. "
+            f"{suggest(unknown[0], file.columns)}"
+        )
+    columns = {name: file[find_column(file, name)] for name in where.names}
+    return where.mask(pd.DataFrame(columns, index=file.index))

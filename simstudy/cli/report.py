@@ -1,0 +1,29 @@
+"""Rebuild a run's tables, figures and report, without simulating."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simstudy.analysis.findings import Findings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("out", metavar="DIR", help="a results folder")
+    parser.add_argument("overrides", nargs="*", help="changes to the analysis, as level=0.9")
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--study", metavar="FILE", help="take the analysis keys from this file")
+    source.add_argument(
+        "--stored", action="store_true", help="use the run's own keys, not its file's present ones"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from simstudy.workflows.report import report
+
+    return show(report(arguments.out, arguments.overrides, arguments.study, arguments.stored))
+
+
+def show(findings: "Findings") -> int:
+    """Print what was found. An output that could not be made is bad input."""
+    print(f"{findings.text()}\n\nReport: {findings.results.out / 'report.html'}".lstrip())
+    return 2 if findings.faults else 0
