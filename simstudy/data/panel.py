@@ -166,7 +166,7 @@ class Panel:
         repeated = np.bincount(slots, minlength=shape[0] * shape[1]).reshape(shape)[kept] > 1
         if repeated.any():
             raise InputError(
-                f"{self.place} has more than one value for {self._cells(repeated)}. "
+                f"{self.place} has more than one value for {self.describe(repeated)}. "
                 "Keep one row for each unit and period, or check --unit and --time."
             )
         grid = np.full(shape, np.nan)
@@ -174,13 +174,14 @@ class Panel:
         frame = pd.DataFrame(grid[kept], self.index, pd.Index(self.ids, name="unit"))
         if complete and (missing := ~np.isfinite(grid[kept])).any():
             raise InputError(
-                f"{self.place} has no finite '{name}' for {self._cells(missing)}. Fill them in, "
+                f"{self.place} has no finite '{name}' for {self.describe(missing)}. Fill them in, "
                 "leave units out with --drop, or shorten the sample with --start and --end."
             )
         frame.attrs["name"] = name
         return frame
 
-    def _cells(self, mask: np.ndarray) -> str:
+    def describe(self, mask: np.ndarray) -> str:
+        """Name a few of the cells marked in periods x units."""
         ids, periods, count = self.ids, self.index.astype(str), int(mask.sum())
         shown = examples(f"{ids[i]} in {periods[t]}" for i, t in np.argwhere(mask.T)[:5])
         return shown + (f" and {count - 5:,} more" if count > 5 else "")

@@ -98,11 +98,12 @@ def _edge_list(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bo
 
 
 def _one_spelling(source: NDArray, target: NDArray) -> tuple[NDArray, NDArray]:
-    """Read London and LONDON as one unit, unless the file links one to the other."""
+    """Read London and LONDON as one unit, unless the links show that they are two."""
     first: dict[str, str] = {}
     spelling = {id_: first.setdefault(id_.casefold(), id_) for id_ in (*source, *target)}
     merged = [np.array([spelling[id_] for id_ in ends], object) for ends in (source, target)]
-    if ((merged[0] == merged[1]) & (source != target)).any():
+    collide = len(set(zip(*merged, strict=True))) < len(set(zip(source, target, strict=True)))
+    if collide or ((merged[0] == merged[1]) & (source != target)).any():
         return source, target
     if changed := [f"'{id_}' as '{kept}'" for id_, kept in spelling.items() if id_ != kept]:
         note(f"Read the ids {examples(changed)}.")

@@ -1,0 +1,205 @@
+"""Join weights, coordinates and polygons to a panel's units."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from simstudy import weights as generators
+from simstudy.data import table
+from simstudy.data.geography import Geography, are_record_numbers
+from simstudy.data.ids import best_match, id_columns
+from simstudy.data.panel import Panel
+from simstudy.data.places import read_places
+from simstudy.data.text import note
+from simstudy.data.weight_files import read_geography
+from simstudy.errors import InputError, counted, examples, suggest
+from simstudy.weights import Weights
+from simstudy.workflows.fit.request import Request, checked_options, parse_options
+
+RULES: dict[str, Callable[..., Weights]] = {
+    name: getattr(generators, name)
+    for name in (
+        "knn",
+        "distance_band",
+        "delaunay",
+        "inverse_distance",
+        "exponential_distance",
+        "kernel",
+    )
+}
+_RULE_OPTIONS = {"k": int, "ties": str, "function": str, "bandwidth": Real | str}
+
+
+@dataclass(frozen=True)
+class Space:
+    """What is known of the units, in the panel's order.
+
+    Attributes
+    ----------
+    links
+        The weights as read, not normalised.
+    places
+        A W without links that carries the ids and coordinates.
+    applied
+        How the files were joined and W was made, in words.
+    """
+
+    ids: tuple[str, ...]
+    links: Weights | None = None
+    places: Weights | None = None
+    shapes: Any = None
+    applied: list[str] = field(default_factory=list)
+
+    def weights(self, request: Request) -> Weights:
+        """Return the links, or else apply `--neighbours` to the places. Islands are named."""
+        if self.links is not None and request.neighbours is None:
+            W = self.links.normalized(request.normalize)
+        elif self.places is not None:
+            rule = request.neighbours or "knn"
+            W = _by_rule(self.places, rule, request.normalize)
+            default = f" with k = {min(4, W.n - 1)}, the default" if not request.neighbours else ""
+            self.applied.append(f"Made W from the coordinates by {rule}{default}.")
+        elif request.neighbours:
+            raise InputError(f"--neighbours {request.neighbours} needs --coordinates.")
+        else:
+            raise InputError(
+                f"{request.model} needs a W. Give --weights: a GAL or GWT file, a matrix, "
+                "an edge list, coordinates or polygons."
+            )
+        self.applied.append(f"Normalised W by '{request.normalize}'.")
+        if W.islands:
+            note(f"These islands keep rows of zeros in W: {examples(W.islands, 10)}.")
+        if (own := np.flatnonzero(W.matrix.diagonal())).size:
+            note(f"W's diagonal is not zero for {examples(W.ids[i] for i in own)}.")
+        return W
+
+
+def with_other_ids(panel: Panel, source: Any) -> Panel:
+    """Add the ids of a table that pairs, say, codes with names."""
+    lookup = table.read_cells(source)
+    naming = id_columns(lookup)
+    if len(naming) < 2 or not panel.naming:
+        raise InputError(
+            f"--ids {table.place_of(lookup)} needs two columns without repeats or blanks, "
+            "one of them with the data's ids."
+        )
+    _, column, found = best_match(panel.cells.naming, naming)
+    if None in found:
+        raise _mismatch(table.place_of(lookup), panel.cells.naming, naming[column], found)
+    return panel.also_named(
+        {
+            name: tuple(ids[i] for i in found if i is not None)
+            for name, ids in naming.items()
+            if name not in panel.naming
+        }
+    )
+
+
+def read_space(panel: Panel, request: Request) -> Space:
+    space = Space(panel.ids)
+    expected = next(iter(panel.cells.naming.values()), None)
+    if isinstance(request.weights, Weights):
+        space = _joined(space, panel, _as_geography(request.weights), "W")
+    elif request.weights is not None:
+        found = read_geography(request.weights, expected=expected)
+        space = _joined(space, panel, found, _name(request.weights, "W"))
+    if request.coordinates is not None:
+        # Polygons give borders too, unless --weights has given the links.
+        is_map = space.links is None and _name(request.coordinates, "")
+        found = (read_geography if is_map else read_places)(request.coordinates)
+        if found.coordinates is None:
+            raise InputError(f"--coordinates {request.coordinates} holds links. Use --weights.")
+        space = _joined(space, panel, found, _name(request.coordinates, "The coordinates"))
+    return space
+
+
+def _name(source: Any, otherwise: str) -> str:
+    return Path(source).name if isinstance(source, str | Path) else otherwise
+
+
+def _as_geography(W: Weights) -> Geography:
+    naming = {"id": W.ids} if W.has_ids else {}
+    return Geography(
+        W.n, naming, W.matrix, W.coordinates, W.lonlat, None, are_record_numbers(W.ids)
+    )
+
+
+def _joined(space: Space, panel: Panel, found: Geography, name: str) -> Space:
+    order, how = _order(panel, found, name)
+    space.applied.append(how)
+    if unused := sorted(set(range(found.n)) - set(order)):
+        ids = found.ids or [f"number {i + 1}" for i in range(found.n)]
+        note(f"{name}: left out {examples(ids[i] for i in unused)}, which the sample lacks.")
+    if found.matrix is not None:
+        space = replace(space, links=Weights(found.matrix[order][:, order], space.ids))
+    if found.coordinates is not None:
+        empty = csr_array((len(order), len(order)))
+        places = Weights(empty, space.ids, found.coordinates[order], lonlat=found.lonlat)
+        space = replace(space, places=places)
+    return space if found.shapes is None else replace(space, shapes=found.shapes[order])
+
+
+def _order(panel: Panel, found: Geography, name: str) -> tuple[NDArray, str]:
+    """Return each unit's position in the other file, and how it was found."""
+    if panel.naming and found.naming:
+        # Any column of 1..n would match record numbers, so only those named as ids are tried.
+        naming = {
+            column: ids
+            for i, (column, ids) in enumerate(panel.naming.items())
+            if not found.numbered or i == 0 or column.casefold().endswith(("id", table.UNNAMED))
+        }
+        ours, theirs, positions = best_match(naming, found.naming)
+        if None not in positions:
+            how = f"Joined {name} by id, matching its '{theirs}' to the data's '{ours}'."
+            return np.array(positions), how
+        nearly = positions.count(None) < len(positions) / 10
+        if not found.numbered or (nearly and not are_record_numbers(panel.cells.naming[ours])):
+            raise _mismatch(name, {ours: naming[ours]}, found.naming[theirs], positions)
+    without = f"{name} has no ids" if panel.naming else "The data have no ids"
+    if found.n != panel.cells.n_units:
+        raise InputError(
+            f"{without}, and {name} has {counted(found.n, 'unit')} where the data have "
+            f"{panel.cells.n_units:,}. Give both files ids, or the same units in the same order."
+        )
+    note(
+        f"{without}{' but record numbers' if found.numbered and panel.naming else ''}, so {name} "
+        f"was joined by position, in the order {examples(panel.ids, 3)}. Check that order."
+    )
+    return panel.units, f"Joined {name} by position."
+
+
+def _mismatch(
+    name: str, ours: Any, theirs: Sequence[str], positions: list[int | None]
+) -> InputError:
+    ids = next(iter(ours.values()))
+    lacking = [id_ for id_, position in zip(ids, positions, strict=True) if position is None]
+    spare = [theirs[i] for i in sorted(set(range(len(theirs))) - set(positions))]
+    return InputError(
+        f"{name} lacks the ids {examples(lacking)}. "
+        + (f"Its ids that the data lack are {examples(spare)}. " if spare else "")
+        + "Correct them, leave those units out with --drop, or give a table of both kinds of id "
+        "with --ids."
+    )
+
+
+def _by_rule(places: Weights, rule: str, normalize: str) -> Weights:
+    name, *words = rule.replace(",", " ").split() or [""]
+    if name not in RULES:
+        raise InputError(f"--neighbours {name} is not known. {suggest(name, RULES)}")
+    supplied = ("coordinates", "normalize", "lonlat", "n", "rng", "weights")
+    kinds = {
+        option: _RULE_OPTIONS.get(option, Real)
+        for option in inspect.signature(RULES[name]).parameters
+        if option not in supplied
+    }
+    options = checked_options(parse_options(words), kinds, f"--neighbours {name}")
+    if name == "knn":
+        options.setdefault("k", min(4, places.n - 1))
+    return RULES[name](places, normalize=normalize, **options)
