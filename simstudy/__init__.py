@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from simstudy.analysis.results import Results, load
     from simstudy.contract import Estimate, NotApplicable, Sample
     from simstudy.errors import InputError, SimstudyError
+    from simstudy.workflows.replay import replay
     from simstudy.workflows.run import run
 
 # Exports load on first use, so that an estimator's module never pays for pandas or Dask.
@@ -20,6 +21,7 @@ _HOMES = {
     "Sample": "simstudy.contract",
     "SimstudyError": "simstudy.errors",
     "load": "simstudy.analysis.results",
+    "replay": "simstudy.workflows.replay",
     "run": "simstudy.workflows.run",
 }
 _SUBPACKAGES = ("data", "measures", "metrics", "models", "testing", "weights")
@@ -32,6 +34,7 @@ __all__ = [
     "Sample",
     "SimstudyError",
     "load",
+    "replay",
     "run",
 ]
 

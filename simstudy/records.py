@@ -103,6 +103,6 @@ class Batch:
     numbers: NDArray
     entries: list[Entry]
     tracebacks: dict[str, str] = field(default_factory=dict)
-    """Estimator label (or "" for the DGP) -> its first traceback."""
+    """An estimator's label, "METRIC of LABEL", or "" for the DGP -> its first traceback."""
     global_random: set[str] = field(default_factory=set)
     """What was seen to draw from a global generator."""

@@ -1,13 +1,27 @@
 """Count what is done, failed and missing, from the ledger alone."""
 
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from simstudy.records import PARTLY_FAILED, STATUSES, decode_returned
-from simstudy.store.ledger import USABLE
+from simstudy.records import NOT_FAILURES, PARTLY_FAILED, STATUSES, decode_returned
+from simstudy.store import ledger
+from simstudy.store.folder import read_manifest
+from simstudy.store.request import load_request
 from simstudy.store.selection import Selection
 
 METRIC_FAILED = "metric_failed"
+FAILURES = (*(s for s in STATUSES if s not in NOT_FAILURES), PARTLY_FAILED, METRIC_FAILED)
+
+
+def glance(out: Path) -> tuple[dict[str, Any], Selection]:
+    """Open a folder quickly, from the footers of its parts."""
+    manifest = read_manifest(out)
+    request = load_request(out, manifest["request"])
+    return manifest, Selection(out, request, ledger.read(out, verify=False))
 
 
 def count_by_status(selection: Selection) -> pd.DataFrame:
@@ -16,20 +30,37 @@ def count_by_status(selection: Selection) -> pd.DataFrame:
     `partly_failed` counts fits of which only some variants failed, and `metric_failed` the
     metrics and kept arrays that failed on a good fit. A fit that lacks one counts as missing.
     """
+    labels = selection.request.units["estimator"].array
+    totals = {
+        name: np.bincount(labels.codes, counts, len(labels.categories))
+        for name, counts in count_by_unit(selection).items()
+    }
+    frame = pd.DataFrame(totals, index=pd.Index(labels.categories, name="estimator"))
+    return frame.astype({name: int for name in totals if name != "seconds"})
+
+
+def failures_in(counts: Any) -> Any:
+    """Add up the columns that count failures."""
+    return sum(counts[name] for name in FAILURES)
+
+
+def count_by_unit(selection: Selection) -> dict[str, NDArray]:
+    """The columns of `count_by_status`, for each of the request's units."""
     units, entries = selection.request.units, selection.entries
-    labels = units["estimator"].array
     n = (entries["stop"] - entries["start"]).to_numpy()
     is_fit = (entries["product"] == 0).to_numpy()
 
-    def by_unit(amounts: np.ndarray) -> np.ndarray:
+    def by_unit(amounts: NDArray) -> NDArray:
         return np.bincount(entries["unit"], amounts, len(units))
+
+    def has_status(*statuses: str) -> NDArray:
+        return entries["status"].isin(statuses).to_numpy()
 
     counts = {"requested": selection.request.replications}
     for status in (*STATUSES, PARTLY_FAILED):
-        counts[status] = by_unit(n * (is_fit & (entries["status"] == status).to_numpy()))
-    counts[METRIC_FAILED] = by_unit(n * (~is_fit & (entries["status"] != "ok").to_numpy()))
-    lacking = np.zeros(len(units))
-    usable = entries["status"].isin(USABLE).to_numpy() & is_fit
+        counts[status] = by_unit(n * (is_fit & has_status(status)))
+    counts[METRIC_FAILED] = by_unit(n * (~is_fit & ~has_status(*NOT_FAILURES)))
+    lacking, usable = np.zeros(len(units)), has_status(*ledger.USABLE) & is_fit
     returned = [decode_returned(text) for text in entries["returned"].cat.categories]
     for i, products in enumerate(selection.request.product_sets):
         for product in products:
@@ -37,11 +68,8 @@ def count_by_status(selection: Selection) -> pd.DataFrame:
             due = by_unit(n * (usable & applies[entries["returned"].cat.codes]))
             stored = by_unit(n * (entries["product"] == product.id).to_numpy())
             lacking = np.maximum(lacking, (due - stored) * (units["products"].to_numpy() == i))
-    counts["missing"] = counts["requested"] - by_unit(n * is_fit) + lacking
-
-    def total(per_unit: np.ndarray) -> np.ndarray:
-        return np.bincount(labels.codes, per_unit, len(labels.categories))
-
-    columns = {name: total(per_unit).astype(int) for name, per_unit in counts.items()}
-    columns["seconds"] = total(by_unit(entries["seconds"].to_numpy() * is_fit))
-    return pd.DataFrame(columns, index=pd.Index(labels.categories, name="estimator"))
+    counts["missing"] = np.minimum(
+        counts["requested"] - by_unit(n * is_fit) + lacking, counts["requested"]
+    )
+    counts["seconds"] = by_unit(entries["seconds"].to_numpy())
+    return counts

@@ -1,7 +1,8 @@
 """Turn a run's stream of batches into parts."""
 
-import time
+import threading
 from pathlib import Path
+from typing import Self
 
 import pyarrow as pa
 
@@ -9,7 +10,7 @@ from simstudy.records import Batch
 from simstudy.store import parts
 from simstudy.store.ledger import coalesce
 
-FLUSH_SECONDS = 2.0
+FLUSH_SECONDS = 1.5
 PART_ROWS = 250_000
 MERGE_EVERY = 32
 
@@ -17,48 +18,74 @@ MERGE_EVERY = 32
 class PartWriter:
     """Writes a part every few seconds, and merges its own small ones.
 
-    Unmerged, a week's run would leave 300,000 parts. A merged part is in place before its
+    Unmerged, a week's run would leave 400,000 parts. A merged part is in place before its
     sources go, so a reader or a crash can meet a row twice, which the ledger resolves, but
     never miss one.
+
+    As a context manager it also writes from a thread, so that finished rows never wait for a
+    slow fit, and it writes what is left on the way out.
     """
 
     def __init__(self, out: Path) -> None:
         self._out = out
-        self._rows: list[pa.Table] = []
-        self._ledgers: list[pa.Table] = []
-        self._flushed = time.monotonic()
+        self._held: list[tuple[pa.Table, pa.Table]] = []
         self._small_by_tier: dict[int, list[tuple[Path, int]]] = {}
+        self._lock = threading.RLock()
+        self._stopped = threading.Event()
+        self._error: Exception | None = None
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._flush_regularly, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopped.set()
+        self.flush()
+
+    def _flush_regularly(self) -> None:
+        try:
+            while not self._stopped.wait(FLUSH_SECONDS):
+                self.flush()
+        except Exception as error:
+            self._error = error
+
+    def check(self) -> None:
+        """Raise the error, such as a full disk, that the thread has met."""
+        if self._error:
+            raise self._error
 
     def add(self, batch: Batch) -> None:
         if batch.entries:
             self.add_tables(*parts.batch_tables(batch))
 
     def add_tables(self, rows: pa.Table, ledger: pa.Table) -> None:
-        self._rows.append(rows)
-        self._ledgers.append(ledger)
-        self.flush_if_due()
-
-    def flush_if_due(self) -> None:
-        is_full = sum(map(len, self._rows)) >= PART_ROWS
-        if is_full or time.monotonic() - self._flushed >= FLUSH_SECONDS:
-            self.flush()
+        with self._lock:
+            self._held.append((rows, ledger))
+            if sum(len(rows) for rows, _ in self._held) >= PART_ROWS:
+                self.flush()
 
     def flush(self) -> None:
-        self._flushed = time.monotonic()
-        if self._ledgers:
-            # The two lists differ only if Ctrl-C fell between their appends.
-            self._write(self._rows[: len(self._ledgers)], self._ledgers, tier=0)
-            self._rows, self._ledgers = [], []
+        with self._lock:
+            if self._held:
+                written = self._write(self._held)
+                self._held = []
+                self._note(*written, tier=0)
 
-    def _write(self, rows: list[pa.Table], ledgers: list[pa.Table], tier: int) -> None:
-        table = parts.joined(rows, parts.ROWS)
-        path = parts.write_part(self._out, table, coalesce(parts.joined(ledgers, parts.LEDGER)))
-        if len(table) >= PART_ROWS // 2:
+    def _write(self, pieces: list[tuple[pa.Table, pa.Table]]) -> tuple[Path, int]:
+        rows = parts.joined([rows for rows, _ in pieces], parts.ROWS)
+        ledger = coalesce(parts.joined([ledger for _, ledger in pieces], parts.LEDGER))
+        return parts.write_part(self._out, rows, ledger), len(rows)
+
+    def _note(self, path: Path, n_rows: int, tier: int) -> None:
+        if n_rows >= PART_ROWS // 2:
             return
         small = self._small_by_tier.setdefault(tier, [])
-        small.append((path, len(table)))
-        if len(small) >= MERGE_EVERY or sum(n_rows for _, n_rows in small) >= PART_ROWS:
-            self._merge([path for path, _ in self._small_by_tier.pop(tier)], tier + 1)
+        small.append((path, n_rows))
+        if len(small) < MERGE_EVERY:
+            return
+        sources = [path for path, _ in self._small_by_tier.pop(tier)]
+        if sum(n_rows for _, n_rows in small) <= 2 * PART_ROWS:
+            self._merge(sources, tier + 1)
 
     def _merge(self, sources: list[Path], tier: int) -> None:
         try:
@@ -66,6 +93,7 @@ class PartWriter:
             rows = [parts.read_rows(source) for source in sources]
         except (parts.DamagedPart, OSError):
             return  # Whoever opens the folder next names the damage.
-        self._write(rows, ledgers, tier)
+        written = self._write(list(zip(rows, ledgers, strict=True)))
         for source in sources:
             source.unlink(missing_ok=True)
+        self._note(*written, tier)

@@ -1,0 +1,99 @@
+"""Find the command, run it, and turn how it ended into an exit status."""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import simstudy
+from simstudy.errors import InputError, SimstudyError, SimstudyWarning, suggest
+
+# Only the chosen command's module is imported. It has `add_arguments` and `execute`.
+COMMANDS = {
+    "run": "compute what a study lacks, then write its summary and report",
+    "status": "count what is done, failed and missing",
+    "report": "rebuild tables, figures and the report, without simulating",
+    "replay": "rerun one replication in this process, with its traceback",
+    "prune": "delete superseded rows",
+    "check": "run a study, then judge its checks",
+    "summarize": "analyse simulation results made elsewhere",
+    "fit": "fit a model to a real panel, and write a study from the fit",
+    "list": "show the bundled experiments and config groups",
+    "new": "write a starter study",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return 0 when done, 1 for a failed check or an incomplete run, 2 for bad input, or 130."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if not words or words[0] in ("-h", "--help", "help"):
+        print(_usage())
+        return 0
+    if words[0] == "--version":
+        print(f"simstudy {simstudy.__version__}")
+        return 0
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it, too, tidies up
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _plain_warnings(warnings.showwarning)
+            status = _execute(words[0], words[1:])
+            sys.stdout.flush()
+            return status
+    except SimstudyError as error:
+        print(f"simstudy: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        resumes = " Finished work is stored: repeat the command to carry on."
+        print(
+            f"\nsimstudy: interrupted.{resumes * (words[0] in ('run', 'check'))}", file=sys.stderr
+        )
+        return 130
+    except BrokenPipeError:  # as in `simstudy list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _execute(name: str, words: list[str]) -> int:
+    if name not in COMMANDS:
+        raise InputError(f"'{name}' is not a command. {suggest(name, COMMANDS)}")
+    command = import_module(f"simstudy.cli.{name}")
+    parser = argparse.ArgumentParser(
+        f"simstudy {name}", description=COMMANDS[name], allow_abbrev=False
+    )
+    command.add_arguments(parser)
+    arguments, unknown = parser.parse_known_intermixed_args(words)
+    if unknown:
+        word, flags = unknown[0].partition("=")[0], list(parser._option_string_actions)
+        is_key = hasattr(arguments, "overrides") and word[2:] in (
+            "out",
+            "replications",
+            "seed",
+            "cluster",
+        )
+        hint = f"Write {word[2:]}=VALUE." if is_key else suggest(word, flags)
+        raise InputError(f"{name} does not take '{unknown[0]}'. {hint}")
+    return command.execute(arguments)
+
+
+def _usage() -> str:
+    commands = "\n".join(f"  {name:<10} {summary}" for name, summary in COMMANDS.items())
+    return (
+        f"usage: simstudy COMMAND [ARGUMENTS]\n\n{simstudy.__doc__}\n\n{commands}\n\n"
+        "`simstudy COMMAND --help` says more. To begin: `simstudy new mystudy`."
+    )
+
+
+def _plain_warnings(fallback: Any) -> Any:
+    def show(message: Any, category: type[Warning], *place: Any, **named: Any) -> None:
+        if issubclass(category, SimstudyWarning):
+            print(f"Warning: {message}", file=sys.stderr)
+        else:
+            fallback(message, category, *place, **named)
+
+    return show

@@ -1,0 +1,25 @@
+"""simstudy prune"""
+
+import argparse
+from pathlib import Path
+
+from simstudy.errors import counted
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("out", metavar="DIR", type=Path, help="a results folder")
+    parser.add_argument(
+        "--unrequested",
+        action="store_true",
+        help="also delete all that the last run did not ask for",
+    )
+    parser.add_argument("--dry-run", action="store_true", help="only count the rows")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from simstudy.store.prune import prune
+
+    pruned = prune(arguments.out, arguments.unrequested, arguments.dry_run)
+    verb = "Would delete" if arguments.dry_run else "Deleted"
+    print(f"{verb} {counted(pruned.n_deleted, 'row')}, leaving {pruned.n_kept:,}.")
+    return 0

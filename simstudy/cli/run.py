@@ -1,0 +1,75 @@
+"""simstudy run"""
+
+import argparse
+import re
+
+from simstudy.errors import IncompleteRun, InputError
+
+
+def add_study_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", metavar="STUDY", help="a study file, or a bundled experiment")
+    parser.add_argument(
+        "overrides",
+        nargs="*",
+        help="as replications=200, 'grid.dgp.n=[20,50]', out=DIR, cluster=serial",
+    )
+    parser.add_argument("--retry-failed", action="store_true", help="run failed rows again")
+    parser.add_argument("--force", action="store_true", help="recompute everything")
+    parser.add_argument(
+        "--rerun", action="append", metavar="LABEL", help="recompute this estimator or metric"
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_study_arguments(parser)
+    parser.add_argument(
+        "--dry-run", action="store_true", help="list scenarios and estimate the cost"
+    )
+    parser.add_argument("--shard", metavar="I/N", help="compute only share I of N, counting from 1")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from simstudy.engine.plan import Shard
+    from simstudy.engine.progress import Progress
+    from simstudy.workflows.run import Run
+    from simstudy.workflows.validation import checked_study
+
+    force = arguments.force or arguments.rerun or False
+    shard = Shard(*_parse_shard(arguments.shard)) if arguments.shard is not None else None
+    if shard and force:
+        raise InputError(
+            "Each shard would undo the others' forced rerun. Give the shards a new out=DIR instead."
+        )
+    study = checked_study(arguments.study, arguments.overrides)
+    run = Run(study, Progress(), shard, arguments.retry_failed, force)
+    if arguments.dry_run:
+        from simstudy.workflows.dry_run import dry_run
+
+        print(dry_run(run))
+        return 0
+    try:
+        results = run.complete()
+    except KeyboardInterrupt:
+        if force:
+            print("\nLeave out --force and --rerun to carry on: they would start afresh.")
+        raise
+    if shard:
+        print(f"Shard {arguments.shard} is in {study.out}. Run without --shard for the report.")
+        return 0
+    from simstudy.analysis.outputs import write_outputs
+
+    print(write_outputs(results))
+    print(f"\nResults are in {study.out}. Open report.html there.")
+    totals = results.status.sum()
+    if totals["missing"]:
+        raise IncompleteRun(f"{totals['missing']:,.0f} fits are missing. Repeat the command.")
+    if totals["dgp_error"] == totals["requested"]:
+        raise IncompleteRun("The DGP failed in every replication, so nothing was estimated.")
+    return 0
+
+
+def _parse_shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--shard {text} will not do. Write I/N with I from 1 to N, as 3/10.")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,37 @@
+"""simstudy status"""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from simstudy.errors import counted
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("out", metavar="DIR", type=Path, help="a results folder")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from simstudy.store.status import FAILURES, count_by_status, failures_in, glance
+
+    manifest, selection = glance(arguments.out)
+    counts = count_by_status(selection)
+    kinds = [name for name in (*FAILURES, "not_applicable") if counts[name].any()]
+    table = counts[["requested"]].assign(
+        done=counts["requested"] - counts["missing"], failed=failures_in(counts)
+    )
+    table = table.join(counts[["missing", *kinds]])
+    total = table.sum()
+    print(
+        f"{manifest['name']}: {counted(len(selection.request.scenarios), 'scenario')}, "
+        f"{total['done']:,} of {counted(total['requested'], 'fit')} done, "
+        f"{total['failed']:,} failed, {total['missing']:,} missing\n"
+    )
+    print(table.reset_index().to_string(index=False))
+    for part in selection.ledger.damaged:
+        print(f"\n{part.name} is damaged. Its rows count as missing.")
+    if total["failed"]:
+        print(f"\nTo see the first failure: simstudy replay {shlex.quote(str(arguments.out))}")
+    if total["missing"] and manifest["command"]:
+        print(f"\nTo carry on, unless it is still running: {manifest['command']}")
+    return 0

@@ -1,0 +1,1 @@
+"""Random streams, chunks and executors: from a Study to stored rows."""

@@ -1,0 +1,38 @@
+"""Keep one estimator's changes to its inputs from reaching another."""
+
+import copy
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+_IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
+
+
+def private_copy(value: Any) -> Any:
+    """Copy deeply, with shortcuts for what data usually are."""
+    kind = type(value)
+    if kind is np.ndarray and not value.dtype.hasobject:
+        return value.copy("K")
+    if kind in _IMMUTABLE:
+        return value
+    if kind is tuple or kind is list:
+        return kind([private_copy(item) for item in value])
+    if kind is dict:
+        return {key: private_copy(item) for key, item in value.items()}
+    return copy.deepcopy(value)
+
+
+def freeze(value: Any) -> Any:
+    """Make the arrays in a shared structure read-only, as it is too costly to copy for each fit."""
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    elif isinstance(value, tuple | list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            freeze(item)
+    elif hasattr(value, "sum_duplicates"):  # SciPy would otherwise tidy it in place later
+        value.sum_duplicates()
+        freeze(value.data)
+    elif dataclasses.is_dataclass(value):
+        freeze([getattr(value, field.name, None) for field in dataclasses.fields(value)])
+    return value

@@ -1,0 +1,73 @@
+"""Tell the user how a run is going, on standard error."""
+
+import shutil
+import sys
+import time
+import warnings
+
+from simstudy.errors import SimstudyWarning
+
+_BAR_SECONDS = 0.2
+_FIRST_LINE_SECONDS = 5.0
+_LONGEST_SILENCE = 300.0
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+class Progress:
+    """A bar on a terminal or in a notebook; elsewhere plain lines, ever further apart.
+
+    When `quiet`, it shows nothing, and its warnings become Python warnings.
+    """
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
+        self._has_bar = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+        self._width = 0
+        self.start(0)
+
+    def say(self, message: str) -> None:
+        if not self._quiet:
+            self._draw("")
+            print(message, file=sys.stderr, flush=True)
+
+    def warn(self, message: str) -> None:
+        if self._quiet:
+            warnings.warn(message, SimstudyWarning, stacklevel=2)
+        self.say(f"Warning: {message}")
+
+    def start(self, total: int) -> None:
+        self._total, self._done, self.failed = total, 0, 0
+        self._started = self._shown = time.monotonic()
+
+    def advance(self, n_fits: int) -> None:
+        self._done += n_fits
+        now = time.monotonic()
+        gap = min(max(_FIRST_LINE_SECONDS, (now - self._started) / 5), _LONGEST_SILENCE)
+        if self._quiet or now - self._shown < (_BAR_SECONDS if self._has_bar else gap):
+            return
+        self._shown, share = now, self._done / max(self._total, 1)
+        left = f"{duration((now - self._started) * (1 / share - 1))} left" if share else "starting"
+        text = f"{self._counts()}, {left}"
+        if self._has_bar:
+            self._draw(f"[{'#' * int(24 * share):<24}] {text}")
+        else:
+            self.say(text)
+
+    def finish(self) -> None:
+        self.say(f"{self._counts()}, in {duration(time.monotonic() - self._started)}")
+
+    def _counts(self) -> str:
+        return f"{self._done:,}/{self._total:,} fits done, {self.failed:,} failed"
+
+    def _draw(self, line: str) -> None:
+        if line or self._width:
+            line = line[: shutil.get_terminal_size().columns - 1]
+            end = "" if line else "\r"
+            print(f"\r{line:<{self._width}}", end=end, file=sys.stderr, flush=True)
+            self._width = len(line)

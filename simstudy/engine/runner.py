@@ -1,0 +1,211 @@
+"""Run a chunk of jobs in this process."""
+
+import warnings
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from math import inf
+from time import perf_counter
+from typing import Any
+
+from simstudy.contract import Sample
+from simstudy.engine.binding import Binder, Bound, describe_warnings, joined_warnings
+from simstudy.engine.fitting import Context, Fitter
+from simstudy.engine.recording import as_failure
+from simstudy.engine.streams import Stream, global_random_state
+from simstudy.engine.work import (
+    DGP,
+    IDLE,
+    JOB,
+    PHASE,
+    REPLICATION,
+    SET_UP,
+    TASK,
+    Cursor,
+    Failure,
+    Job,
+    RefusedDesign,
+)
+from simstudy.errors import InputError
+from simstudy.records import Batch
+
+Emit = Callable[[Batch, Cursor | None, float], None]
+"""Takes finished rows, the place that they reach, and the seconds that they took."""
+
+EMIT_SECONDS = 0.1
+"""The most finished work that a crashing fit makes its process repeat."""
+_MID_REPLICATION_SECONDS = 4.0
+_NO_TRUTH: Mapping[str, Any] = {}
+
+
+class Runner:
+    """Runs chunks, keeping the set-up of the last scenario between them."""
+
+    def __init__(self, binder: Binder, context: Context) -> None:
+        self._binder, self._context = binder, context
+        self._data = Stream()
+        self._scenario: int | None = None
+        self._bound: dict[Hashable, Bound] = {}
+        self._fitters: list[Fitter] = []
+        self._watched: set[str] = set()
+
+    def run(self, chunk: list[Job], start: Cursor, emit: Emit, budget: float = inf) -> None:
+        """Run from `start` until the end, or until about `budget` seconds have passed.
+
+        The last call of `emit` says where it stopped: None if it reached the end.
+        """
+        self._emit, self._since = emit, perf_counter()
+        self._due, self._deadline = self._since + EMIT_SECONDS, self._since + budget
+        self._random_state = global_random_state()
+        cursor: Cursor | None = start
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            for about_the_process in (ResourceWarning, ImportWarning):
+                warnings.simplefilter("ignore", about_the_process)
+            self._context.caught = self._binder.caught = caught
+            try:
+                for number in range(start.job, len(chunk)):
+                    first = start if number == start.job else Cursor(number, chunk[number].start, 0)
+                    if cursor := self._run_job(chunk[number], first):
+                        break
+            finally:
+                self._context.marks[PHASE] = IDLE
+                self._flush(cursor)
+
+    def _flush(self, cursor: Cursor | None) -> None:
+        for fitter in self._fitters:
+            fitter.record.close()
+        self._notice_global_random("")
+        self._emit(self._context.recorder.take(), cursor, perf_counter() - self._since)
+        self._context.caught.clear()
+        self._context.met_lost_step = False
+        self._since = perf_counter()
+        self._due = self._since + EMIT_SECONDS
+
+    def _notice_global_random(self, who: str) -> None:
+        before, self._random_state = self._random_state, global_random_state()
+        if before != self._random_state:
+            self._context.recorder.batch.global_random.add(who)
+
+    def _watch(self, who: str) -> None:
+        """Look after each target's first call, to name the one at fault. Looking is slow."""
+        if who not in self._watched:
+            self._watched.add(who)
+            self._notice_global_random(who)
+
+    def _run_job(self, job: Job, first: Cursor) -> Cursor | None:
+        context, marks = self._context, self._context.marks
+        marks[JOB] = first.job
+        dgp, fitters = self._set_up(job)
+        self._data.use_key(job.scenario.data_key)
+        stream_at, last = self._data.at, len(fitters) - 1
+        numbered = list(enumerate(fitters))
+        for replication in range(first.replication, job.stop):
+            is_first, failure, warning = replication == first.replication, None, ""
+            marks[REPLICATION], marks[TASK] = replication, -1
+            marks[PHASE] = DGP
+            try:
+                if context.lost:
+                    context.refuse_if_lost()
+                rng = stream_at(replication)
+                sample = dgp.call(replication, rng) if dgp.streams else dgp.function(rng)
+                truth = sample.truth if type(sample) is Sample else None
+                if type(truth) is not dict:
+                    truth = checked_truth(sample)
+            except context.fatal:
+                raise
+            except BaseException as error:
+                context.recorder.note("", error)
+                failure = Failure("dgp_error", as_failure(error).message)
+            marks[PHASE] = IDLE
+            if context.caught or dgp.warning:
+                warning = joined_warnings(dgp.warning, describe_warnings(context.caught, "DGP: "))
+            if is_first:
+                self._watch(job.scenario.dgp.target)
+            fitting_since = perf_counter()
+            for number, fitter in numbered[first.task :] if is_first else numbered:
+                marks[TASK] = number
+                if failure:
+                    fitter.fail(replication, failure, warning)
+                else:
+                    fitter.run(replication, sample, truth, warning)
+                if is_first:
+                    self._watch(job.tasks[number].estimator.component.target)
+                if (now := perf_counter()) < self._due and not context.met_lost_step:
+                    continue
+                # Stopping within a replication costs a second call of the DGP, so it is rare.
+                if number == last:
+                    cursor, is_over = Cursor(first.job, replication + 1, 0), now > self._deadline
+                else:
+                    cursor = Cursor(first.job, replication, number + 1)
+                    is_over = now > max(self._deadline, fitting_since + _MID_REPLICATION_SECONDS)
+                if is_over:
+                    return cursor
+                self._flush(cursor)
+        return None
+
+    def _set_up(self, job: Job) -> tuple[Bound, list[Fitter]]:
+        started, scenario, binder = perf_counter(), job.scenario, self._binder
+        for fitter in self._fitters:
+            fitter.record.close()
+        if scenario.id != self._scenario:
+            self._scenario, self._bound = scenario.id, {}
+        # Each thing to build has a number of its own, in case it is what kills the process.
+        steps = iter(range(2**31))
+
+        def bind(name: Hashable, build: Callable[[], Bound]) -> Bound:
+            step = next(steps)
+            if name not in self._bound:
+                self._bound[name] = self._built(build, step, job.position)
+            return self._bound[name]
+
+        dgp = bind("dgp", partial(binder.dgp, scenario))
+        self._fitters = []
+        for task in job.tasks:
+            estimator, due = task.estimator, {p.name for p, _ in task.products if p.is_metric}
+            build = partial(binder.estimator, scenario, estimator)
+            fit = bind(("estimator", estimator.label), build) if task.stored is None else None
+            metrics = {
+                m.label: bind(("metric", m.label), partial(binder.metric, scenario, m))
+                for m in estimator.metrics
+                if m.label in due
+            }
+            self._fitters.append(Fitter(self._context, scenario.id, task, fit, metrics))
+        if (seconds := perf_counter() - started) > EMIT_SECONDS:
+            self._since += seconds  # it will not recur, so it must not shrink the next chunks
+        return dgp, self._fitters
+
+    def _built(self, build: Callable[[], Bound], step: int, position: int) -> Bound:
+        """Return what `build` does, or a function that raises its error in each replication."""
+        context, marks = self._context, self._context.marks
+        marks[REPLICATION], marks[TASK] = -1, step
+        marks[PHASE] = SET_UP
+        try:
+            if context.lost:
+                context.refuse_if_lost()
+            return build()
+        except context.fatal:
+            raise
+        except InputError as error:
+            raise RefusedDesign(position, str(error)) from None
+        except BaseException as error:
+            return Bound(partial(_raise, error, error.__traceback__))
+        finally:
+            marks[PHASE] = IDLE
+            context.caught.clear()
+
+
+def _raise(error: BaseException, frames: Any, *_: Any) -> None:
+    raise error.with_traceback(frames)
+
+
+def checked_truth(sample: Any) -> Mapping[str, Any]:
+    if not isinstance(sample, Sample):
+        raise Failure(
+            "dgp_error",
+            f"the DGP returned a {type(sample).__name__}. Return simstudy.Sample(data, truth).",
+        )
+    if sample.truth is None:
+        return _NO_TRUTH
+    if not isinstance(sample.truth, Mapping) and not hasattr(sample.truth, "to_dict"):
+        raise Failure("dgp_error", 'the truth must map estimands to values, as {"mu": 1.0}.')
+    return dict(sample.truth)

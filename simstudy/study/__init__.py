@@ -1,0 +1,1 @@
+"""From a Hydra config to a checked, immutable Study and its scenarios."""

@@ -1,0 +1,217 @@
+"""Turn resolved config nodes into checked Components."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from simstudy.errors import InputError, suggest
+from simstudy.study import tree
+from simstudy.study.code import Sources
+from simstudy.study.compose import Composer
+from simstudy.study.faults import Faults
+from simstudy.study.identity import canonical, digest, file_digest
+from simstudy.study.model import Component
+from simstudy.study.overrides import Overridden
+from simstudy.study.signatures import Signature, checked_value, load_target, signature_of
+from simstudy.study.tree import Key
+
+OWN_KEYS = {"estimator": ("weights", "where"), "metric": ("estimand", "where")}
+NESTED_KEYS = ("_target_", "_partial_", "_object_")
+
+
+class Components:
+    """Builds components, and records what is wrong with them. Sources must be active."""
+
+    def __init__(
+        self, sources: Sources, composer: Composer, overridden: Overridden, faults: Faults
+    ) -> None:
+        self._sources, self._composer = sources, composer
+        self._overridden, self._faults = overridden, faults
+        self._signatures: dict[tuple[str, str], Signature | str] = {}
+        self._built: dict[tuple[Key, str], Component | None] = {}
+        self._paths: dict[str, str | None] = {}
+        self._taken: set[Key] = set()
+        self._dropped: dict[Key, tuple[str, Signature]] = {}
+        self.files: dict[str, str] = {}
+
+    def fault(self, key: Key, message: str) -> None:
+        """Record a fault, against the grid if that is where the key was written."""
+        in_grid = tree.get(self._overridden.config, ("grid", *key)) is not None
+        is_axis = in_grid and tree.group_of(key) is None
+        self._faults.add(tree.dotted(("grid", *key) if is_axis else key), message)
+
+    def signature(self, target: Any, role: str, key: Key) -> Signature | None:
+        if (str(target), role) not in self._signatures:
+            try:
+                found: Signature | str = signature_of(load_target(self._sources, target), role)
+            except InputError as error:
+                found = str(error)
+            self._signatures[str(target), role] = found
+        found = self._signatures[str(target), role]
+        if isinstance(found, str):
+            self.fault((*key, "_target_"), found)
+            return None
+        return found
+
+    def chosen(self, node: Any, key: Key) -> Any:
+        """Fill in the group option that a node chooses, with the node's own keys on top."""
+        role = tree.group_of(key) or ""
+        if isinstance(node, str) and node != tree.MISSING and "${" not in node:
+            node = {"_target_" if "." in node or node in self._sources.live else "_choice_": node}
+        if not isinstance(node, dict):
+            return node
+        if "_choice_" in node:
+            node = self._with_option(node, key, role)
+        if role == "estimator" and isinstance(node.get("weights"), dict | str):
+            node = {**node, "weights": self.chosen(node["weights"], (*key, "weights"))}
+        return node
+
+    def _with_option(self, node: dict[str, Any], key: Key, role: str) -> dict[str, Any]:
+        try:
+            option = self._composer.option(role, node["_choice_"])
+        except InputError as error:
+            self.fault((*key, "_choice_"), str(error))
+            return {"_choice_": node["_choice_"], "_target_": None}
+        target = node.get("_target_", option.get("_target_"))
+        signature = self.signature(target, role, key)
+        own = {}
+        for name, value in node.items():
+            is_reserved = name in ("_choice_", "_target_", *OWN_KEYS.get(role, ()))
+            if is_reserved or signature is None or signature.accepts(name):
+                own[name] = value
+                self._taken.add((*key, name))
+            else:
+                self._dropped[(*key, name)] = (target, signature)
+        return tree.merged(option, own)
+
+    def report_unused_keys(self) -> None:
+        """A key may suit only some of the options that a grid sweeps, but it must suit one."""
+        for key, (target, signature) in self._dropped.items():
+            left_over = key[:-1] in self._overridden.rechosen and key not in self._overridden.typed
+            if key not in self._taken and not left_over:
+                self._unknown(key, target, signature)
+
+    def _unknown(self, key: Key, target: str, signature: Signature) -> None:
+        known = [*signature.options, *OWN_KEYS.get(tree.group_of(key[:-1]) or "", ())]
+        self.fault(key, f"{target} has no option '{key[-1]}'. {suggest(key[-1], known)}")
+
+    def build(self, node: Any, key: Key) -> Component | None:
+        """Return the component for a resolved node, or None after recording its faults."""
+        memo = (key, repr(node))
+        if memo not in self._built:
+            self._built[memo] = self._build(node, key, tree.group_of(key) or "option")
+        return self._built[memo]
+
+    def _build(self, node: Any, key: Key, role: str) -> Component | None:
+        if not isinstance(node, dict):
+            self.fault(key, f"{node!r} is not a mapping. Write {{_target_: module.function}}.")
+            return None
+        if "_target_" not in node:
+            near = [
+                name for name in node if name.strip("_").lower() in ("target", "taget", "traget")
+            ]
+            hint = f"Did you mean '_target_' for '{near[0]}'?" if near else "Add module.function."
+            self.fault(key, f"it has no _target_. {hint}")
+            return None
+        target = node["_target_"]
+        if target is None and "_choice_" in node:
+            return None
+        if (signature := self.signature(target, role, key)) is None:
+            return None
+        options = self._options(node, key, role, signature)
+        targets = [target]
+        named = self._named(options, key, targets)
+        identity = digest(target, canonical(self._by_content(named)))
+        return Component(target, named, identity, tuple(targets))
+
+    def _options(self, node: dict, key: Key, role: str, signature: Signature) -> dict[str, Any]:
+        options = {}
+        for name, value in node.items():
+            is_own = name in OWN_KEYS.get(role, ()) and not (
+                name == "weights" and isinstance(value, list)
+            )
+            if is_own or name in ("_target_", "_choice_"):
+                continue
+            if not signature.accepts(name):
+                self._unknown((*key, name), node["_target_"], signature)
+            elif value == tree.MISSING:
+                self.fault((*key, name), f"it needs a value. Set {tree.dotted((*key, name))}=...")
+            else:
+                try:
+                    options[name] = checked_value(signature.options.get(name), value)
+                except InputError as error:
+                    self.fault((*key, name), str(error))
+        for name, parameter in signature.options.items():
+            if parameter.default is parameter.empty and name not in node and name != "weights":
+                self.fault(key, f"{node['_target_']} needs the option '{name}'. Add it.")
+        return options
+
+    def _named(self, value: Any, key: Key, targets: list[str]) -> Any:
+        """Make input files' paths absolute, and check and collect nested targets."""
+        if isinstance(value, dict):
+            if "_target_" in value:
+                targets.append(value["_target_"])
+                if not value.get("_object_"):
+                    self.signature(value["_target_"], "option", key)
+            return {
+                name: item if name in NESTED_KEYS else self._named(item, (*key, name), targets)
+                for name, item in value.items()
+            }
+        if isinstance(value, list):
+            return [self._named(item, key, targets) for item in value]
+        if not isinstance(value, str):
+            return value
+        if value not in self._paths:
+            self._paths[value] = self._input_file(value, key)
+        return self._paths[value] or value
+
+    def _input_file(self, text: str, key: Key) -> str | None:
+        is_path = key[-1] == "path"
+        if not (is_path or "." in text or "/" in text or os.sep in text):
+            return None
+        starts = [Path.cwd()] * (text in self._overridden.texts) + [self._sources.folder]
+        for start in starts:
+            path = os.path.abspath(start / os.path.expanduser(text))
+            if os.path.isfile(path):
+                try:
+                    self.files[path] = file_digest(path)
+                except OSError as error:
+                    self.fault(key, f"{path} cannot be read: {error.strerror}.")
+                return path
+        wanted = starts[0] / text
+        if is_path and "." in wanted.name and not wanted.exists():
+            near = os.listdir(wanted.parent) if wanted.parent.is_dir() else []
+            hint = suggest(wanted.name, near) if near else "Check its folder."
+            self.fault(key, f"there is no file {wanted}. {hint}")
+        return None
+
+    def with_typed_paths(self, value: Any) -> Any:
+        """Make the paths that overrides gave absolute, so that a config stands without them."""
+        if isinstance(value, dict):
+            return {name: self.with_typed_paths(item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [self.with_typed_paths(item) for item in value]
+        is_typed = isinstance(value, str) and value in self._overridden.texts
+        return (self._paths.get(value) or value) if is_typed else value
+
+    def _by_content(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: self._by_content(item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [self._by_content(item) for item in value]
+        return (
+            {"_file_": self.files[value]}
+            if isinstance(value, str) and value in self.files
+            else value
+        )
+
+    def masked_identity(self, component: Component | None, masked: list[Key]) -> str | None:
+        """The identity that a component would have without these options."""
+        if component is None or not masked:
+            return component and component.identity
+        if ("_choice_",) in masked or ("_target_",) in masked:
+            return None
+        options: Any = component.options
+        for key in masked:
+            options = tree.without(options, key)
+        return digest(component.target, canonical(self._by_content(options)))

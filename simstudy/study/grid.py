@@ -1,0 +1,128 @@
+"""Read the `grid` key: crossed lists, listed cases, estimator options and exclusions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
+from math import prod
+from typing import Any
+
+from simstudy.errors import suggest
+from simstudy.filters import Filter
+from simstudy.study import tree
+from simstudy.study.faults import Faults
+from simstudy.study.identity import canonical
+from simstudy.study.interpolation import resolve
+from simstudy.study.tree import Key
+
+_KEYS = ("dgp", "weights", "estimators", "metrics", "cases", "exclude")
+Setting = tuple[tuple[Key, Any], ...]
+
+
+@dataclass
+class Grid:
+    """`factors` are crossed. Each lists its settings: one value of a list, or one case."""
+
+    axes: list[Key] = field(default_factory=list)
+    factors: list[list[Setting]] = field(default_factory=list)
+    variants: dict[Key, dict[Key, list[Any]]] = field(default_factory=dict)
+    """An estimator's or metric's key -> its swept options, by their keys inside it."""
+    exclude: Filter = Filter(())
+
+    @property
+    def size(self) -> int:
+        return prod(map(len, self.factors))
+
+    def cells(self) -> Iterator[Setting]:
+        return (sum(settings, ()) for settings in product(*self.factors))
+
+    def labelled(self, key: Key) -> Iterator[tuple[str, Setting]]:
+        """Yield each label that the estimator or metric at `key` gets, with its options."""
+        swept = self.variants.get(key, {})
+        for values in product(*swept.values()):
+            setting = tuple(zip(swept, values, strict=True))
+            words = [
+                f"{tree.dotted(k).removesuffix('._choice_').strip('_')}={_shown(v)}"
+                for k, v in setting
+            ]
+            yield key[-1] + (f"[{','.join(words)}]" if words else ""), setting
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool) or value is None:
+        return {True: "true", False: "false", None: "null"}[value]
+    return str(canonical(value)).replace(" ", "")
+
+
+def read_grid(config: dict[str, Any], faults: Faults) -> Grid:
+    grid, written = Grid(), config.get("grid") or {}
+    if not isinstance(written, dict):
+        faults.add("grid", "it must be nested like the config, as {dgp: {n: [20, 50]}}.")
+        return grid
+    for name, node in written.items():
+        if name == "exclude":
+            with faults.catching("grid.exclude"):
+                grid.exclude = Filter.parse(node or [])
+        elif name == "cases":
+            _read_cases(node, config, grid, faults)
+        else:
+            for key, values in tree.leaves({name: node}):
+                if _is_option(key, config, f"grid.{tree.dotted(key)}", faults):
+                    _read_list(key, values, config, grid, faults)
+    if repeated := {key for key in grid.axes if grid.axes.count(key) > 1}:
+        for key in repeated:
+            faults.add(f"grid.{tree.dotted(key)}", "grid.cases sets it too. Keep one of them.")
+        grid.axes = list(dict.fromkeys(grid.axes))
+    return grid
+
+
+def _is_option(key: Key, config: dict[str, Any], place: str, faults: Faults) -> bool:
+    if key[0] not in _KEYS[:4]:
+        owners = [name for name in _KEYS[:2] if tree.get(config, (name, key[0])) is not None]
+        hint = f"Did you mean '{owners[0]}.{key[0]}'?" if owners else suggest(key[0], _KEYS)
+        faults.add(place, f"'{key[0]}' is not a key of the grid. {hint}")
+    elif len(key) < (2 if key[0] in _KEYS[:2] else 3):
+        faults.add(place, "name the options to vary, as {n: [20, 50]} or {_choice_: [a, b]}.")
+    elif key[0] in _KEYS[2:4] and tree.get(config, key[:2]) is None and key[2] != "_choice_":
+        labels = config.get(key[0]) if isinstance(config.get(key[0]), dict) else ()
+        faults.add(place, f"'{key[1]}' is not among the {key[0]}. {suggest(key[1], labels or ())}")
+    else:
+        return True
+    return False
+
+
+def _read_list(key: Key, values: Any, config: dict[str, Any], grid: Grid, faults: Faults) -> None:
+    place = f"grid.{tree.dotted(key)}"
+    if isinstance(values, str):
+        with faults.catching(place):
+            values = resolve(values, ("grid", *key), config)
+    if values is None or values == []:
+        faults.add(place, "the list is empty. Give at least one value, or remove the key.")
+        values = [tree.get(config, key, tree.MISSING)]
+    values = values if isinstance(values, list) else [values]
+    distinct = {repr(canonical(value)): value for value in values}
+    if len(distinct) < len(values):
+        seen = [repr(canonical(value)) for value in values]
+        twice = next(a for a, b in zip(seen, [*distinct, None], strict=False) if a != b)
+        faults.add(place, f"{twice} is listed twice. Keep one.")
+    if key[0] in ("estimators", "metrics"):
+        grid.variants.setdefault(key[:2], {})[key[2:]] = list(distinct.values())
+    else:
+        grid.axes.append(key)
+        grid.factors.append([((key, value),) for value in distinct.values()])
+
+
+def _read_cases(cases: Any, config: dict[str, Any], grid: Grid, faults: Faults) -> None:
+    if not (isinstance(cases, list) and cases and all(isinstance(case, dict) for case in cases)):
+        problem = "the list is empty" if cases == [] else "it must be a list of mappings"
+        faults.add("grid.cases", f"{problem}. Write [{{dgp: {{n: 20}}}}, {{dgp: {{n: 50}}}}].")
+        return
+    settings = [
+        tuple(
+            leaf
+            for leaf in tree.leaves(case)
+            if _is_option(leaf[0], config, f"grid.cases.{i}", faults)
+        )
+        for i, case in enumerate(cases)
+    ]
+    grid.axes.extend(dict.fromkeys(key for setting in settings for key, _ in setting))
+    grid.factors.append(settings)

@@ -1,0 +1,103 @@
+"""A study as values. Workers import this, so it needs neither Hydra nor pandas."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from simstudy.study.code import Sources
+
+
+class Component(NamedTuple):
+    """A DGP, generator, estimator or metric with its options.
+
+    `identity` hashes the target as written and the options, with input files by content.
+    `targets` is the target and any that are nested in the options.
+    """
+
+    target: str
+    options: Mapping[str, Any]
+    identity: str
+    targets: tuple[str, ...]
+
+
+class Metric(NamedTuple):
+    label: str
+    component: Component
+    estimand: str
+    needs_fit: bool
+    """It asks for the whole Estimate, which stored values cannot stand in for."""
+
+
+class Estimator(NamedTuple):
+    label: str
+    component: Component
+    weights: Component | None
+    metrics: tuple[Metric, ...]
+
+
+class Scenario(NamedTuple):
+    """One resolved DGP and W, in one draw, with the keys of its random streams."""
+
+    id: int
+    draw: int
+    dgp: Component
+    weights: Component | None
+    estimators: tuple[Estimator, ...]
+    data_key: str
+    model_key: str
+    weights_key: str
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Run each scenario until this measure's MCSE is reached, for every estimator named."""
+
+    estimators: tuple[str, ...] | None
+    quantity: str
+    measure: str
+    mcse: float
+    max_replications: int
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked study.
+
+    Attributes
+    ----------
+    source
+        The file's path or the bundled experiment's name; empty for a mapping.
+    config
+        The composed config with its overrides applied, as plain data.
+    axes, codes
+        Axis -> its values; and for each scenario, the position of its value on each axis.
+    files
+        Each input file's path -> the hash of its content.
+    """
+
+    name: str
+    source: str
+    folder: Path
+    overrides: tuple[str, ...]
+    config: dict[str, Any]
+    axes: dict[str, list[Any]]
+    codes: list[tuple[int, ...]]
+    scenarios: list[Scenario]
+    estimator_labels: tuple[str, ...]
+    metric_labels: tuple[str, ...]
+    keep: tuple[str, ...]
+    replications: int
+    seed: int
+    out: Path
+    cluster: dict[str, Any]
+    timeout: float | None
+    precision: Precision | None
+    sources: Sources
+    files: dict[str, str]
+
+    def describe(self, scenario: int) -> str:
+        """Name a scenario by its axes: ``dgp.n=20, draw=3``."""
+        pairs = zip(self.axes.items(), self.codes[scenario], strict=True)
+        words = [f"{name}={values[i]}" for (name, values), i in pairs if values[i] is not None]
+        return ", ".join(words) or "the one scenario"

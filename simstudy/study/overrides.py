@@ -1,0 +1,197 @@
+"""Apply overrides, written in Hydra's grammar, to a composed config."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+from simstudy.errors import InputError, suggest
+from simstudy.study import tree
+from simstudy.study.faults import Faults
+from simstudy.study.limits import MAX_DEPTH, MAX_SCENARIOS
+from simstudy.study.tree import Key
+
+COMMAND_LINE = "override"
+_NODES = ("dgp", "weights", "estimators", "metrics")
+
+
+class Overridden:
+    """A config after overrides.
+
+    Attributes
+    ----------
+    texts
+        The strings that overrides gave. As paths, they start from the working folder.
+    rechosen
+        Nodes whose group option an override replaced. Keys that the study wrote for the old
+        option are dropped where the new one does not take them.
+    typed
+        The keys that overrides set.
+    former_axes
+        The study file's own axes. Its tables may name them, so they remain as columns.
+    """
+
+    def __init__(self, config: dict[str, Any], written: dict[str, Any], faults: Faults) -> None:
+        self.config, self._written, self._faults = config, written, faults
+        self.texts: set[str] = set()
+        self.rechosen: set[Key] = set()
+        self.typed: set[Key] = set()
+        if isinstance(config.get("grid"), dict):
+            self.config = {**config, "grid": _nested(config["grid"])}
+        self.former_axes = [key for key, _ in self._grid_leaves() if key[0] in ("dgp", "weights")]
+
+    def apply(self, overrides: Sequence[str]) -> None:
+        parsed = []
+        for text in overrides:
+            with self._faults.catching(""):
+                parsed.append(_parse(text))
+        # As in Hydra, group options are chosen before any value is set.
+        parsed.sort(key=lambda override: not _is_choice(*override[1:]))
+        for action, key, value in parsed:
+            self._faults.places[tree.dotted(key)] = COMMAND_LINE
+            self.texts.update(_strings(value))
+            with self._faults.catching(tree.dotted(key)):
+                if action == "delete":
+                    self._delete(key)
+                elif _is_choice(key, value):
+                    self._choose(key[:-1] if key[-1] == "_choice_" else key, value, action)
+                else:
+                    self._set(key, value, action)
+        for key, _ in self._grid_leaves():
+            if key[-1] == "_choice_":
+                self._keep_own_keys(key[:-1])
+
+    def _grid_leaves(self) -> list[tuple[Key, Any]]:
+        grid = self.config.get("grid")
+        if not isinstance(grid, dict):
+            return []
+        found = list(tree.leaves({k: v for k, v in grid.items() if k in _NODES}))
+        return found + [leaf for case in self._cases() for leaf in tree.leaves(case)]
+
+    def _cases(self) -> list[dict[str, Any]]:
+        cases = tree.get(self.config, ("grid", "cases"))
+        return [case for case in cases if isinstance(case, dict)] if isinstance(cases, list) else []
+
+    def _keep_own_keys(self, key: Key) -> None:
+        """Strip a node of what its former group option gave it."""
+        node, written = tree.get(self.config, key), tree.get(self._written, key)
+        if isinstance(node, dict) and "_target_" in node:
+            own = set(written) if isinstance(written, dict) and "_target_" not in written else set()
+            own |= {typed[len(key)] for typed in self.typed if typed[:-1][: len(key)] == key}
+            if key[0] in ("estimators", "metrics") and len(key) == 2:
+                own |= {"where", "weights", "estimand"}
+            self.config = tree.with_value(self.config, key, {k: node[k] for k in node if k in own})
+
+    def _choose(self, key: Key, option: Any, action: str) -> None:
+        self._keep_own_keys(key)
+        self.rechosen.add(key)
+        if key == ("cluster",):
+            self.config = tree.without(self.config, key)
+        self._set((*key, "_choice_"), option, action)
+
+    def _set(self, key: Key, value: Any, action: str) -> None:
+        self.typed.add(key[1:] if key[0] == "grid" else key)
+        if key[0] == "grid" and key[-1] == "_choice_":
+            self.rechosen.add(key[1:-1])
+        if action == "sweep" and key[0] not in ("grid", *_NODES):
+            raise InputError("only options can be swept. Give one value, or a list in brackets.")
+        for depth in range(1, len(key)):
+            parent = tree.get(self.config, key[:depth])
+            if isinstance(parent, str) and tree.group_of(key[:depth]):
+                self.config = tree.with_value(self.config, key[:depth], {"_choice_": parent})
+            elif isinstance(parent, list):
+                raise InputError(f"{tree.dotted(key[:depth])} is a list. Give the whole of it.")
+        if isinstance(value, dict) and "_target_" not in value and key[0] in _NODES:
+            for inner, item in tree.leaves(value, key):
+                self._set(inner, item, action)
+        elif key[0] in _NODES and (action == "sweep" or tree.get(self.config, ("grid", *key))):
+            # Left alone, the grid would silently overrule the override.
+            self._faults.places[tree.dotted(("grid", *key))] = COMMAND_LINE
+            if len(key) == 1 or isinstance(value, dict):
+                self.config = tree.with_value(tree.without(self.config, ("grid", *key)), key, value)
+            else:
+                self._set(("grid", *key), value if action == "sweep" else [value], "set")
+        else:
+            whole = isinstance(value, dict) and "_target_" in value
+            value = value if whole else tree.merged(tree.get(self.config, key), value)
+            self.config = tree.with_value(self.config, key, value)
+            if key[0] in _NODES and any(tree.get(case, key) is not None for case in self._cases()):
+                cases = [tree.with_value(case, key, value) for case in self._cases()]
+                self.config = tree.with_value(self.config, ("grid", "cases"), cases)
+
+    def _delete(self, key: Key) -> None:
+        parent = tree.get(self.config, key[:-1])
+        if not isinstance(parent, dict) or key[-1] not in parent:
+            known = parent if isinstance(parent, dict) else ()
+            raise InputError(f"there is no such key to delete. {suggest(key[-1], known)}")
+        self.config = tree.without(self.config, key)
+        if key[0] in ("estimators", "metrics") and len(key) == 2:
+            self.config = tree.without(self.config, ("grid", *key))
+
+
+def _nested(grid: dict[str, Any]) -> dict[str, Any]:
+    """Spell out dotted keys, which overrides could not otherwise reach."""
+    nested: dict[str, Any] = {}
+    for key, value in tree.leaves({k: v for k, v in grid.items() if k != "exclude"}):
+        if key == ("cases",) and isinstance(value, list):
+            value = [_nested(case) if isinstance(case, dict) else case for case in value]
+        nested = tree.with_value(nested, key, value)
+    return nested | {k: v for k, v in grid.items() if k == "exclude"}
+
+
+def _is_choice(key: Key, value: Any) -> bool:
+    if key[-1] == "_choice_":
+        return key[0] != "grid" and value is not None
+    names = value if isinstance(value, list) else [value]
+    is_name = all(isinstance(name, str) and "${" not in name for name in names)
+    return tree.group_of(key) is not None and is_name
+
+
+def _strings(value: Any) -> list[str]:
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return [text for item in items for text in _strings(item)]
+    return [value] if isinstance(value, str) else []
+
+
+def _parse(text: str) -> tuple[str, Key, Any]:
+    """Return the action (set, sweep or delete), the key and the value."""
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.core.override_parser.types import RangeSweep
+    from hydra.errors import HydraException
+
+    name, equals, raw = text.partition("=")
+    if not equals and not text.startswith("~"):
+        raise InputError(f"'{text}' is not an override. Write key=value, as replications=200.")
+    if name.lstrip("+") == "out" and raw[:1] not in ("'", '"') and "${" not in raw:
+        return "set", ("out",), raw
+    if max(raw.count("[") - raw.count("],"), raw.count("{") - raw.count("},")) > MAX_DEPTH:
+        raise InputError(f"the override of {name} is over the limit of {MAX_DEPTH} nested levels.")
+    try:
+        override = OverridesParser.create().parse_override(text)
+    except (HydraException, RecursionError) as error:
+        if "/" in raw and not set(raw) & set("[]{}'\"") and name.replace(".", "").isidentifier():
+            return "set", tree.split(name), raw  # a path with accents, ~ or brackets
+        cause = str(error).splitlines()[0]
+        raise InputError(
+            f"the override '{text}' cannot be read: {cause}. Close its brackets, and put text "
+            f"with unusual characters in quotes, as \"{name}='...'\"."
+        ) from None
+    key = tree.split(override.package or override.key_or_group)
+    if override.is_delete():
+        return "delete", key, None
+    if not override.is_sweep_override():
+        return "set", key, override.value()
+    if override.is_interval_sweep() or "glob(" in raw:
+        raise InputError(f"the override '{text}' needs a list of values or a range().")
+    values = list(islice(override.sweep_iterator(_plain), MAX_SCENARIOS + 1))
+    if isinstance(override.value(), RangeSweep):  # steps of 0.3 reach 0 as -5.6e-17
+        values = [round(v, 12) + 0.0 if isinstance(v, float) else v for v in values]
+    return "sweep", key, values
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return getattr(value, "text", value)

@@ -1,0 +1,130 @@
+"""Read a study's YAML strictly: bounded in size, with no duplicate keys or surprising numbers."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from simstudy.errors import InputError
+from simstudy.study.faults import Faults
+from simstudy.study.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES
+
+_TAG = "tag:yaml.org,2002:"
+_SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+class _Loader(_SafeLoader):
+    """YAML 1.1 reads -.5 and 1e-3 as text, 010 as 8 and 1:30 as 90. This reads what is meant."""
+
+    yaml_implicit_resolvers = {
+        first: [(t, r) for t, r in resolvers if t[len(_TAG) :] in ("bool", "null", "merge")]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_FLOAT = rf"[-+]?(?:(?:{_DIGITS}\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|\.(?i:inf|nan))$"
+_Loader.add_implicit_resolver(f"{_TAG}int", re.compile(rf"[-+]?{_DIGITS}$"), "-+0123456789")
+_Loader.add_implicit_resolver(f"{_TAG}float", re.compile(_FLOAT), "-+.0123456789")
+_Loader.add_constructor(f"{_TAG}int", lambda loader, node: int(node.value))
+
+
+def read_yaml(path: Path, shown: str, faults: Faults, is_study: bool) -> dict[str, Any]:
+    """Return a file's mapping. For a study, as against a group option, record its keys' lines."""
+    text = _read_text(path, shown)
+    try:
+        _check_size(text, shown)
+        loader = _Loader(text)
+        root = loader.get_single_node()
+        if root is None:
+            return {}
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(f"{shown}: this must hold `key: value` lines, such as `dgp: ...`.")
+        _check_keys(root, "", shown, faults, faults.places if is_study else {})
+        return loader.construct_document(root)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        opened = error.context_mark
+        context = f" ({error.context} from line {opened.line + 1})" if opened else ""
+        has_tab = mark and "\t" in "".join(text.splitlines()[mark.line : mark.line + 1])
+        fix = "Indent with spaces, not tabs." if has_tab else "Check indents, brackets and quotes."
+        place = f"{shown}:{mark.line + 1}" if mark else shown
+        raise InputError(f"{place}: not valid YAML: {error.problem}{context}. {fix}") from None
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{shown}: not valid YAML: {str(error).splitlines()[0]}.") from None
+
+
+def _read_text(path: Path, shown: str) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{shown}: cannot be read: {error.strerror}.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{shown}: the file is over the limit of {MAX_FILE_BYTES:,} bytes. "
+            "Keep large inputs in files of their own, and name those in options."
+        )
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if is_wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    # Text pasted from a web page is often indented with no-break spaces.
+    return text.replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _check_size(text: str, shown: str) -> None:
+    """Count values and depth from the parser's events, before any alias is expanded."""
+    anchors: dict[str | None, tuple[int, int]] = {}
+    open_nodes: list[list[Any]] = []  # anchor, values before it, height
+    count = 0
+    for event in yaml.parse(text, _Loader):
+        height = 0
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append([event.anchor, count, 0])
+            anchors[event.anchor] = (0, MAX_DEPTH + 1)  # an alias from inside would never end
+            count += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before, height = open_nodes.pop()
+            height += 1
+            anchors[anchor] = (count - before, height)
+        elif isinstance(event, yaml.AliasEvent):
+            size, height = anchors.get(event.anchor, (1, 0))
+            count += size
+        else:
+            count += 1
+        if open_nodes:
+            open_nodes[-1][2] = max(open_nodes[-1][2], height)
+        if count > MAX_VALUES or len(open_nodes) + height > MAX_DEPTH:
+            limit = f"{MAX_VALUES:,} values" if count > MAX_VALUES else f"{MAX_DEPTH} nested levels"
+            raise InputError(
+                f"{shown}:{event.start_mark.line + 1}: with aliases expanded, the file is over "
+                f"the limit of {limit}. Write it smaller or flatter."
+            )
+
+
+def _check_keys(node: Any, key: str, shown: str, faults: Faults, places: dict[str, str]) -> None:
+    if isinstance(node, yaml.SequenceNode):
+        for i, item in enumerate(node.value):
+            if not isinstance(item, yaml.ScalarNode):
+                places.setdefault(f"{key}.{i}", f"{shown}:{item.start_mark.line + 1}")
+                _check_keys(item, f"{key}.{i}", shown, faults, places)
+    if not isinstance(node, yaml.MappingNode):
+        return
+    lines: dict[str, int] = {}
+    for name, value in node.value:
+        if not isinstance(name, yaml.ScalarNode) or name.tag == f"{_TAG}merge":
+            continue
+        name.tag = f"{_TAG}str"  # `no`, `on` and `1` are names here
+        child, line = f"{key}.{name.value}".lstrip("."), name.start_mark.line + 1
+        if name.value in lines:
+            message = f"this duplicate key is also on line {lines[name.value]}. Keep one."
+            faults.add_at(f"{shown}:{line}", child, message)
+        lines[name.value] = line
+        places.setdefault(child, f"{shown}:{line}")
+        _check_keys(value, child, shown, faults, places)

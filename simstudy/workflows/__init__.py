@@ -1,0 +1,1 @@
+"""The pieces put together, one module for each job."""

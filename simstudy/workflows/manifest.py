@@ -1,0 +1,117 @@
+"""A run's record of what was asked for, and what has changed since the last one."""
+
+import os
+import platform
+import shlex
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import simstudy
+from simstudy.engine.requests import StudyCode
+from simstudy.errors import InputError, examples
+from simstudy.study.model import Study
+
+Manifest = dict[str, Any]
+_ALWAYS_RECORDED = ("numpy", "scipy", "pandas", "pyarrow", "dask", "distributed", "hydra-core")
+_STREAM_KEYS = ("seed", "fixed_across", "common_random")
+
+
+def describe_run(study: Study, code: StudyCode, previous: Manifest | None) -> Manifest:
+    versions = _versions(code.fingerprints.packages)
+    earlier = list(previous.get("earlier_versions", [])) if previous else []
+    if (
+        previous
+        and _changed(previous["versions"], versions)
+        and previous["versions"] not in earlier
+    ):
+        earlier.append(previous["versions"])
+    relative = None
+    with suppress(ValueError):  # on another drive
+        relative = os.path.relpath(study.folder, study.out)
+    source = study.source
+    if os.path.isabs(source) and Path(source).is_relative_to(Path.cwd()):
+        source = os.path.relpath(source)
+    return {
+        "name": study.name,
+        "study": study.source,
+        "folder": str(study.folder),
+        "folder_from_out": relative,
+        "overrides": list(study.overrides),
+        "command": shlex.join(["simstudy", "run", source, *study.overrides]) if source else "",
+        "config": study.config,
+        "versions": versions,
+        "earlier_versions": earlier,
+        "code": code.describe(),
+        "options": code.options(),
+        "files": study.files,
+    }
+
+
+def _versions(packages: Iterable[str]) -> dict[str, str]:
+    versions = {"python": platform.python_version(), "simstudy": simstudy.__version__}
+    for name in (*_ALWAYS_RECORDED, *sorted(set(packages) - sys.stdlib_module_names - {""})):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version({"sklearn": "scikit-learn"}.get(name, name))
+        if name not in versions and hasattr(sys.modules.get(name), "__version__"):
+            versions[name] = str(sys.modules[name].__version__)
+    return versions
+
+
+def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    return [name for name in now if name in before and before[name] != now[name]]
+
+
+def check_same_study(out: Path, previous: Manifest | None, now: Manifest) -> None:
+    """Refuse to replace the tables and report of a study that has nothing in common with this."""
+    if previous is None:
+        return
+    before = previous.get("code", {}).get("the DGP")
+    if before is None or (
+        previous["name"] != now["name"] and not set(before) & set(now["code"]["the DGP"])
+    ):
+        raise InputError(
+            f"out: {out} holds the results of another study, {previous['name']}, and was left "
+            "as it is. Name a new or empty folder with out=DIR."
+        )
+
+
+def code_changes(previous: Manifest, code: dict[str, dict[str, str]]) -> Iterator[str]:
+    for role in _changed(previous["code"], code):
+        before, now = previous["code"][role], code[role]
+        if edited := _changed(before, now):
+            yield f"The code of {role} has changed: {examples(edited)}."
+        elif role not in ("the DGP", "W"):  # there, it is the grid that names other targets
+            yield f"The code of {role} has changed: {examples(sorted(set(before) ^ set(now)))}."
+
+
+def reasons_to_recompute(previous: Manifest, now: Manifest) -> Iterator[str]:
+    yield from code_changes(previous, now["code"])
+    for role in _changed(previous["options"], now["options"]):
+        yield f"The target or options of {role} have changed."
+    for path in _changed(previous["files"], now["files"]):
+        yield f"The input file {path} has changed."
+    for key in _STREAM_KEYS:
+        if previous["config"].get(key) != now["config"].get(key):
+            yield f"`{key}` has changed, and with it the random streams."
+
+
+def version_changes(previous: Manifest, now: Manifest) -> str | None:
+    before, after = previous["versions"], now["versions"]
+    changes = [f"{name} {before[name]} -> {after[name]}" for name in _changed(before, after)]
+    if not changes:
+        return None
+    return (
+        f"package versions have changed since the last run ({', '.join(changes)}). "
+        "Stored rows are kept: add --force to recompute them."
+    )
+
+
+def study_folder(out: Path, manifest: Manifest) -> Path:
+    """The study's folder, also after it has been moved together with its results."""
+    moved = (out / (manifest.get("folder_from_out") or ".")).resolve()
+    has_study = manifest["study"] and (moved / Path(manifest["study"]).name).is_file()
+    return moved if has_study else Path(manifest["folder"])

@@ -1,0 +1,176 @@
+"""Rerun one replication in this process."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simstudy.analysis.results import Results, load
+from simstudy.contract import Sample
+from simstudy.engine.binding import Binder
+from simstudy.engine.fitting import apply_metric
+from simstudy.engine.isolation import private_copy
+from simstudy.engine.outputs import read_estimands, split_variants
+from simstudy.engine.requests import StudyCode
+from simstudy.engine.runner import checked_truth
+from simstudy.engine.streams import Stream
+from simstudy.engine.threads import one_thread
+from simstudy.errors import InputError, suggest
+from simstudy.records import NOT_FAILURES
+from simstudy.study.loading import StudySource, load_study
+from simstudy.study.model import Study
+from simstudy.workflows.manifest import code_changes, study_folder
+
+
+def replay(
+    out: str | Path | Results,
+    scenario: int | None = None,
+    replication: int | None = None,
+    estimator: str | None = None,
+    study: StudySource | None = None,
+) -> "Replay":
+    """Return one replication: the first failed one that fits the arguments, or else the first.
+
+    Parameters
+    ----------
+    scenario
+        A position in `Results.scenarios`.
+    study
+        The mapping that was run, if it held functions that cannot be imported by name.
+    """
+    results = out if isinstance(out, Results) else load(out)
+    manifest, request = results.manifest, results.selection.request
+    if "the DGP" not in manifest.get("code", {}):
+        raise InputError(f"{results.out} holds results made elsewhere, which cannot be replayed.")
+    position, number, label, status = _choose(results, scenario, replication, estimator)
+    loaded = load_study(
+        manifest["config"] if study is None else study,
+        manifest["overrides"] if study is not None else (),
+        folder=study_folder(results.out, manifest),
+        is_recorded=True,
+    )
+    ids = [own.id for own in loaded.scenarios]
+    if (wanted := request.scenarios["id"].iloc[position]) not in ids:
+        raise InputError(
+            f"The study no longer makes scenario {position}: an input file or a group option "
+            "has changed. Run the study again first."
+        )
+    return Replay(loaded, ids.index(wanted), number, label, status, manifest)
+
+
+def _choose(
+    results: Results, scenario: int | None, replication: int | None, estimator: str | None
+) -> tuple[int, int, str, str | None]:
+    selection = results.selection
+    units, n_scenarios = selection.request.units, len(selection.request.scenarios)
+    if scenario is not None and not 0 <= scenario < n_scenarios:
+        raise InputError(f"There is no scenario {scenario}. They run from 0 to {n_scenarios - 1}.")
+    if estimator is not None and estimator not in selection.estimators:
+        raise InputError(f"'{estimator}' is not an estimator. {suggest(estimator, results.labels)}")
+    fits = np.ones(len(units), dtype=bool)
+    if scenario is not None:
+        fits &= units["scenario"].to_numpy() == scenario
+    if estimator is not None:
+        fits &= np.asarray(units["estimator"] == selection.estimators[estimator])
+    if not fits.any():
+        raise InputError(f"{estimator} is not run in scenario {scenario}.")
+    if replication is not None:
+        fits &= (replication >= 0) & (selection.request.replications > replication)
+        if not fits.any():
+            raise InputError(f"There is no replication {replication}. They are numbered from 0.")
+    entries = selection.entries[fits[selection.entries["unit"]]]
+    if replication is not None:
+        entries = entries[(entries["start"] <= replication) & (replication < entries["stop"])]
+    entries = entries.assign(
+        fine=entries["status"].isin(NOT_FAILURES),
+        position=units["scenario"].to_numpy()[entries["unit"]],
+        number=entries["start"] if replication is None else replication,
+    ).sort_values(["fine", "position", "number", "unit", "product"])
+    if entries.empty:
+        unit = units[fits].iloc[0]
+        return int(unit["scenario"]), replication or 0, unit["estimator"], None
+    first = entries.iloc[0]
+    return int(first["position"]), int(first["number"]), first["estimator"], first["status"]
+
+
+class Replay:
+    """One replication, made again by today's code from the streams of the run.
+
+    Attributes
+    ----------
+    scenario, replication, estimator
+        Which it is.
+    status
+        How it ended in the run, or None if it is not stored.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        scenario: int,
+        replication: int,
+        estimator: str,
+        status: str | None,
+        manifest: dict[str, Any],
+    ) -> None:
+        self._study, self._manifest, self._scenario = study, manifest, study.scenarios[scenario]
+        self.scenario, self.replication, self.estimator = scenario, replication, estimator
+        self.status = status
+        self._fit = next(e for e in self._scenario.estimators if e.label == estimator)
+        self._binder = Binder(study.sources, study.seed)
+
+    @contextmanager
+    def _as_in_a_run(self) -> Iterator[None]:
+        with self._study.sources.active(), one_thread():
+            yield
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The DGP's `data`, `truth` and `extra`."""
+        with self._as_in_a_run():
+            rng = Stream(self._scenario.data_key).at(self.replication)
+            return self._binder.dgp(self._scenario).call(self.replication, rng)
+
+    @property
+    def data(self) -> Any:
+        return private_copy(self.sample.data)
+
+    @property
+    def weights(self) -> Any:
+        """The W that the estimator gets, or None."""
+        with self._as_in_a_run():
+            return self._binder.fitting_weights(self._scenario, self._fit)[0]
+
+    def fit(self) -> Any:
+        """Call the estimator and return what it returns. Its errors are raised."""
+        checked_truth(self.sample)
+        data = self.data
+        with self._as_in_a_run():
+            return self._binder.estimator(self._scenario, self._fit).call(self.replication, data)
+
+    def score(self, output: Any) -> dict[str, float]:
+        """Check an output of `fit` as the engine does, and apply the metrics to it."""
+        truth, scores = checked_truth(self.sample), {}
+        with self._as_in_a_run():
+            for variant, estimands in split_variants(output):
+                for name, fields, _, given in read_estimands(estimands, truth):
+                    for metric in (m for m in self._fit.metrics if m.estimand == name):
+                        bound = self._binder.metric(self._scenario, metric)
+                        scores[f"{variant} {metric.label}".strip()] = apply_metric(
+                            bound, self.replication, fields[0], given, truth.get(name), self.sample
+                        )
+        return scores
+
+    def code_changes(self) -> list[str]:
+        """What has been edited since the run."""
+        return list(code_changes(self._manifest, StudyCode(self._study, {}).describe()))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Replay: scenario {self.scenario} ({self._study.describe(self.scenario)}), "
+            f"replication {self.replication}, estimator {self.estimator}, "
+            f"stored as {self.status or 'missing'}>"
+        )

@@ -1,0 +1,256 @@
+"""Run a study: compute what its folder lacks, then write the summary and report."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import yaml
+
+from simstudy.analysis.results import Results
+from simstudy.engine import precision
+from simstudy.engine.chunks import Chunks
+from simstudy.engine.collector import Collector
+from simstudy.engine.payload import pack
+from simstudy.engine.plan import Plan, Shard
+from simstudy.engine.progress import Progress
+from simstudy.engine.requests import EVERYTHING, StudyCode
+from simstudy.engine.serial import Executor, InProcess, in_sandbox
+from simstudy.engine.work import RefusedDesign
+from simstudy.errors import InputError, counted, examples, suggest
+from simstudy.store import folder, ledger, parts
+from simstudy.store.files import write_atomically
+from simstudy.store.request import Request, save_stops
+from simstudy.store.selection import Selection
+from simstudy.store.writer import PartWriter
+from simstudy.study.loading import StudySource
+from simstudy.study.model import Study
+from simstudy.workflows import manifest as manifests
+from simstudy.workflows.validation import checked_study
+
+RERUNS = "reruns.json"
+
+
+def run(
+    study: StudySource,
+    *overrides: str,
+    retry_failed: bool = False,
+    force: bool | Sequence[str] = False,
+    quiet: bool = False,
+) -> Results:
+    """Compute what the study's `out` lacks, write its summary and report, and return the results.
+
+    Parameters
+    ----------
+    study
+        A study file, a bundled experiment's name, or a mapping with a study file's keys, in
+        which functions may stand for their names.
+    overrides
+        In Hydra's grammar, as ``"replications=200"``.
+    retry_failed
+        Run failed rows again.
+    force
+        Recompute everything, or the estimators and metrics with these labels.
+    quiet
+        Print nothing. Warnings then come as Python warnings.
+    """
+    from simstudy.analysis.outputs import write_outputs
+
+    checked = checked_study(study, overrides)
+    results = Run(checked, Progress(quiet), retry_failed=retry_failed, force=force).complete()
+    write_outputs(results)
+    return results
+
+
+class Run:
+    """One pass over a study. Creating it writes nothing."""
+
+    def __init__(
+        self,
+        study: Study,
+        progress: Progress,
+        shard: Shard | None = None,
+        retry_failed: bool = False,
+        force: bool | Sequence[str] = False,
+    ) -> None:
+        self.study, self._progress, self._shard = study, progress, shard
+        self._retry, self._is_forced = retry_failed, bool(force)
+        folder.check_usable(study.out)
+        self._previous = folder.previous_manifest(study.out)
+        self._reruns = folder.read_counters(study.out, RERUNS)
+        for label in _forced_labels(study, force):
+            self._reruns[label] = self._reruns.get(label, 0) + 1
+        self.code = StudyCode(study, self._reruns)
+        self.request = self.code.request()
+        self._manifest = manifests.describe_run(study, self.code, self._previous)
+        manifests.check_same_study(study.out, self._previous, self._manifest)
+        self._executor: Executor | None = None
+        self._n_computed = 0
+
+    def plan(self, selection: Selection) -> Plan:
+        return Plan(self.study, selection, self._retry, self._shard)
+
+    def explain(self, plan: Plan) -> None:
+        """Say why rows that were stored before have to be computed again."""
+        if self._previous and plan.n_fits:
+            for reason in manifests.reasons_to_recompute(self._previous, self._manifest):
+                self._progress.say(f"{reason} The rows that depend on it are recomputed.")
+        for cause, n_fits in plan.refits.items():
+            self._progress.say(
+                f"Refitting {counted(n_fits, 'fit')} for {cause}, whose input is not stored."
+            )
+        if self._previous and (text := manifests.version_changes(self._previous, self._manifest)):
+            self._progress.warn(text)
+
+    def payload(self, ship_files: bool = False) -> bytes:
+        library = [module for module in self.code.fingerprints.library.values() if module]
+        return pack(self.study, self.code.targets, library, ship_files)
+
+    def complete(self) -> Results:
+        """Compute and store the missing rows."""
+        out, self._stack = self.study.out, ExitStack()
+        stored = ledger.read(out)
+        with self._stack:
+            selection = Selection(out, self.request, stored)
+            plan = self.plan(selection)
+            self.explain(plan)
+            folder.claim(out)
+            if plan.n_fits:  # first, so that a wrong address leaves the last request standing
+                self._start_executor()
+            self._record(stored)
+            self._writer = self._stack.enter_context(PartWriter(out))
+            self._collector = Collector(self._writer, self._progress)
+            selection = self._execute(plan, selection)
+            if self.study.precision:
+                selection = self._reach_precision(selection)
+            self._collector.report_hopeless(at_least=1)
+        if not self._n_computed:
+            self._progress.say("Nothing to compute: all of it is stored.")
+        for warning in _idle_names(self.study, selection):
+            self._progress.warn(warning)
+        return Results(self._manifest, selection)
+
+    def _record(self, stored: ledger.Ledger) -> None:
+        out = self.study.out
+        for part in stored.damaged:
+            self._progress.warn(
+                f"{part.name} is damaged. It is set aside in {parts.set_aside(part).parent}, "
+                "and its rows are recomputed."
+            )
+        if self._is_forced:
+            folder.write_counters(out, RERUNS, self._reruns)
+        config = self._manifest["config"]
+        self._manifest["request"] = self.request.save(out, config.get("precision"))
+        write_atomically(
+            out / "study.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+        )
+        folder.write_manifest(out, self._manifest)
+
+    def _execute(self, plan: Plan, selection: Selection) -> Selection:
+        if not plan.n_fits:
+            return selection
+        executor = self._start_executor()
+        self._progress.start(plan.n_fits)
+        try:
+            executor.execute(Chunks(plan.jobs(), plan.n_fits), self._collector)
+        except RefusedDesign as refusal:
+            raise InputError(f"{self.study.describe(refusal.args[0])}: {refusal.args[1]}") from None
+        self._writer.flush()
+        self._progress.finish()
+        self._n_computed += plan.n_fits
+        return self._select(selection.request)
+
+    def _select(self, request: Request) -> Selection:
+        return Selection(self.study.out, request, ledger.read(self.study.out, verify=False))
+
+    def _reach_precision(self, selection: Selection) -> Selection:
+        target, request = self.study.precision, selection.request
+        assert target is not None
+        options = Results(self._manifest, selection).measure_options
+        n = request.scenarios["replications"].to_numpy()
+        active = np.ones(len(n), dtype=bool)
+        if shard := self._shard:
+            active = np.array([shard.bounds(i, 1, True)[1] > 0 for i in range(len(n))])
+        mcse = precision.largest_mcse(selection, active, target, options)
+        if (mcse == -1).all() and len(selection.quantities) > 1 and not shard:
+            raise precision.no_such_measure(selection, target)
+        unmeasured = int((active & (mcse == -1)).sum())
+        while True:
+            more = precision.next_round(
+                n, np.maximum(mcse, 0), target.mcse, target.max_replications
+            )
+            active, n = more > n, more
+            selection = Selection(self.study.out, request.with_replications(n), selection.ledger)
+            plan = self.plan(selection)
+            self._retry = False  # later rounds would retry what has only just failed
+            if not shard and (plan.n_fits or not active.any()):
+                save_stops(self.study.out, self._manifest["request"], selection.request)
+            if not active.any():
+                break
+            selection = self._execute(plan, selection)
+            mcse = np.where(
+                active, precision.largest_mcse(selection, active, target, options), mcse
+            )
+        if short := int((~(mcse <= target.mcse)).sum()):
+            self._progress.warn(
+                f"{counted(short, 'scenario')} reached max_replications with the MCSE still "
+                f"above {target.mcse:g}."
+            )
+        if unmeasured:
+            self._progress.warn(
+                f"{counted(unmeasured, 'scenario')} stopped after the first round, having no "
+                f"{target.measure} of {target.quantity}."
+            )
+        return selection
+
+    def _start_executor(self) -> Executor:
+        if self._executor is None:
+            self._executor = self._stack.enter_context(self._open_executor())
+        return self._executor
+
+    @contextmanager
+    def _open_executor(self) -> Iterator[Executor]:
+        study, say = self.study, self._progress.say
+        kind = study.cluster["kind"]
+        if kind != "serial":
+            from simstudy.engine.clusters import dask_executor
+
+            payload = self.payload(ship_files=kind != "local")
+            with dask_executor(
+                study.cluster, payload, study.timeout, study.out / "logs", say
+            ) as pool:
+                yield pool
+        elif study.timeout:
+            with in_sandbox(self.payload(), study.timeout) as sandbox:
+                yield sandbox
+        else:
+            say(
+                "cluster=serial runs in this process, so a segfault or lack of memory ends the run."
+            )
+            yield InProcess(study)
+
+
+def _forced_labels(study: Study, force: bool | Sequence[str]) -> Sequence[str]:
+    if isinstance(force, bool):
+        return [EVERYTHING] * force
+    labels = [force] if isinstance(force, str) else force
+    known = (*study.estimator_labels, *study.metric_labels)
+    for label in labels:
+        if not any(label in (name, name.partition("[")[0]) for name in known):
+            raise InputError(f"'{label}' is not an estimator or a metric. {suggest(label, known)}")
+    return labels
+
+
+def _idle_names(study: Study, selection: Selection) -> Iterator[str]:
+    """Estimands are known only once fits have run, so a misspelt one shows only now."""
+    returned = {item.name for items in selection.returned.values() for item in items} - {""}
+    products = {p for products in selection.request.product_sets for p in products}
+    for product in sorted(products) if returned else ():
+        if product.estimand not in returned:
+            key = f"metrics.{product.name}.estimand" if product.is_metric else "keep"
+            hint = suggest(product.estimand, sorted(returned))
+            yield f"{key}: no estimator returned '{product.estimand}'. {hint}"
+    used = {product.estimand for product in products}
+    for label, items in selection.returned.items():
+        if items and all(item.is_array and item.name not in used for item in items):
+            arrays = examples(dict.fromkeys(item.name for item in items))
+            yield f"{label} returns only arrays ({arrays}). Add `keep` or a metric."
