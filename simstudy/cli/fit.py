@@ -76,8 +76,10 @@ def execute(arguments: Namespace) -> int:
     if "set" in given:
         options["options"] = parse_options(given["set"])
     fitted = fit(out=arguments.out, **options)
-    print(*fitted.applied, "", fitted.result.summary(), "", sep="\n")
-    if remarks := [*fitted.findings, *(f"Note: {text}" for text in fitted.notes)]:
+    summary = fitted.result.summary()
+    print(*fitted.applied, "", summary, "", sep="\n")
+    notes = [f"Note: {text}" for text in fitted.notes if text not in summary]
+    if remarks := [*fitted.findings, *notes]:
         print(*remarks, "", sep="\n")
     print(f"Report: {fitted.out / 'report.html'}")
     if fitted.no_study:

@@ -104,9 +104,9 @@ class Panel:
         found = []
         for name in map(str, names):
             (position,) = best_match({"": (name,)}, naming)[2]
-            if position is None:
+            if position is None and "," not in name:
                 raise InputError(f"{self.place} has no unit '{name}'. {suggest(name, self.ids)}")
-            found.append(position)
+            found += self.find_units(name.split(",")) if position is None else [position]
         return found
 
     def find_period(self, text: object) -> tuple[int, int]:

@@ -48,7 +48,12 @@ class Cells:
     def read(self, name: str | None) -> tuple[str, NDArray]:
         """Return a variable's name and its values."""
         if not self.is_long:
-            return name or "value", np.concatenate(
+            if name in self.columns:
+                raise InputError(
+                    f"{table.place_of(self.frame)} was read as {self.layout}, so '{name}' is not "
+                    "a variable. If it is long, name its columns with --unit and --time."
+                )
+            return name or "y", np.concatenate(
                 [table.numbers(self.frame, column) for column in self.columns]
             )
         if name is None and len(self.columns) != 1:

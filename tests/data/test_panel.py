@@ -116,7 +116,7 @@ def test_day_and_month_order_is_asked_for(read):
         (LONG.replace("2001", "2003"), "1 gap in time: between 2000 and 2003"),
         (LONG.replace("NA,2000", "NA,soon"), "'soon' cannot be read as periods"),
         (LONG.replace("NA,2000", "NA,"), "blank in data rows 6"),
-        ("year,a,b\n1,1,\n2,2,\n3,3,\n", "no finite 'value' for b in 1"),
+        ("year,a,b\n1,1,\n2,2,\n3,3,\n", "no finite 'y' for b in 1"),
         ("year,a,b\n1,1,5 kg\n2,2,6 kg\n3,3,7 kg\n", "'5 kg'"),
         ("id,1999,2000\na,1,2\na,3,4\n", "repeats a"),
         ("id,year,y,x\na,1,1,1\na,2,2,2\nb,1,3,3\nb,2,4,4\n", "y, x. Choose one with --value"),

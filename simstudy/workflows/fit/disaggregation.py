@@ -1,5 +1,6 @@
 """Split totals among units."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from simstudy.workflows.fit.outcome import Outcome, Simulation, diagnostics
 from simstudy.workflows.fit.request import Request, checked_options
 from simstudy.workflows.fit.space import Space
 from simstudy.workflows.fit.study_file import data_files
-from simstudy.workflows.fit.variables import variable
+from simstudy.workflows.fit.variables import variables
 
 _OPTIONS = {"intercept": bool, "components": int, "anchors_in_likelihood": bool}
 _MODULE = "simstudy.models.disaggregation"
@@ -33,7 +34,7 @@ def fit_disaggregation(panel: Panel, space: Space, request: Request) -> Outcome:
     anchored = _anchored(panel, known, request)
     cells = np.argwhere(anchored)
     anchors = [(known.index[t], known.columns[i], known.iat[t, i]) for t, i in cells]
-    applied.append(f"Used {counted(len(anchors), 'known value')} as anchors.")
+    applied.append(f"Used {counted(len(anchors), 'anchor') if anchors else 'no anchors'}.")
     tables, Z = {}, dict[str, Any](indicators)
     if "components" in options:
         components = principal_components(indicators, options["components"])
@@ -72,7 +73,7 @@ def _variables(panel: Panel, request: Request) -> tuple[pd.DataFrame, dict[str, 
                 "disaggregation needs --regressors: indicators that are known for every unit. "
                 f"{panel.place} has {examples(panel.cells.columns, 20)}."
             )
-        indicators = {text: variable(panel, text) for text in request.regressors}
+        indicators = variables(panel, request.regressors)
     elif request.totals is None or request.value or request.regressors:
         raise InputError(
             f"{panel.place} is wide, so it is the one indicator: give --totals, and no --value "
@@ -110,7 +111,9 @@ def _totals(panel: Panel, known: pd.DataFrame, request: Request, applied: list[s
 
 
 def _totals_from_file(panel: Panel, request: Request, applied: list[str]) -> pd.Series:
-    source = open_panel(request.totals, day_first=request.day_first, decimal=request.decimal)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* were not taken as units")
+        source = open_panel(request.totals, day_first=request.day_first, decimal=request.decimal)
     wide = source.variable(None, complete=False)
     wide.attrs["place"] = source.place
     if request.total is None and wide.shape[1] > 1:

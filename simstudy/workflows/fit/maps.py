@@ -17,6 +17,7 @@ from simstudy.workflows.fit.space import Space
 
 _MISSING = "#DDDDDD"
 _MOST_IN_LEGEND = 20
+_MOST_NAMED = 25
 
 
 @theme.style()
@@ -27,6 +28,7 @@ def draw_maps(space: Space, maps: Mapping[str, pd.Series]) -> Figure:
     columns = min(2, len(maps))
     figure, axes = theme.subplots(-(-len(maps) // columns), columns, size=(4.8, 3.2))
     aspect = 1 / max(np.cos(np.radians(points[:, 1].mean())), 0.1) if space.places.lonlat else 1
+    named = space.ids if len(points) <= _MOST_NAMED else ()
     outlines = None if space.shapes is None else [_outline(shape) for shape in space.shapes]
     for ax, (title, values) in zip(axes.flat, maps.items(), strict=False):
         paint = _group_colours if values.dtype.kind in "iu" else _scale_colours
@@ -34,6 +36,11 @@ def draw_maps(space: Space, maps: Mapping[str, pd.Series]) -> Figure:
         if outlines is None:
             size = np.clip(4000 / len(points), 4, 120)
             ax.scatter(*points.T[:2], size, colours, edgecolors="#555555", linewidths=0.4)
+            for id_, point in zip(named, points, strict=False):
+                ax.annotate(
+                    theme.literal(id_), point[:2], (7, -2), textcoords="offset points", size=6
+                )
+            ax.margins(0.2, 0.08)
         else:
             ax.add_collection(
                 PathCollection(outlines, facecolors=colours, edgecolors="#555555", linewidths=0.3)

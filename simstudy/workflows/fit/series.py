@@ -10,7 +10,7 @@ from simstudy.data.panel import Panel
 from simstudy.data.text import note
 from simstudy.errors import InputError, counted, examples
 from simstudy.workflows.fit.request import Request
-from simstudy.workflows.fit.variables import variable
+from simstudy.workflows.fit.variables import variable, variables
 
 _FEWEST_PERIODS = 5
 
@@ -67,7 +67,7 @@ def prepare_series(panel: Panel, request: Request) -> Series:
         raise InputError(f"{panel.place} is wide, so it has one variable. Regressors need it long.")
     y = variable(panel, request.value)
     name, applied = y.attrs["name"], []
-    X = {text: variable(panel, text) for text in request.regressors}
+    X = variables(panel, request.regressors)
     also = " and the regressors" if X else ""
     if request.log:
         if (y <= 0).any(axis=None):

@@ -162,15 +162,16 @@ def _order(panel: Panel, found: Geography, name: str) -> tuple[NDArray, str]:
         nearly = positions.count(None) < len(positions) / 10
         if not found.numbered or (nearly and not are_record_numbers(panel.cells.naming[ours])):
             raise _mismatch(name, {ours: naming[ours]}, found.naming[theirs], positions)
-    without = f"{name} has no ids" if panel.naming else "The data have no ids"
+    lack = "only numbers its units" if found.naming else "has no ids"
+    without = f"{name} {lack}" if panel.naming else "The data have no ids"
     if found.n != panel.cells.n_units:
         raise InputError(
             f"{without}, and {name} has {counted(found.n, 'unit')} where the data have "
             f"{panel.cells.n_units:,}. Give both files ids, or the same units in the same order."
         )
     note(
-        f"{without}{' but record numbers' if found.numbered and panel.naming else ''}, so {name} "
-        f"was joined by position, in the order {examples(panel.ids, 3)}. Check that order."
+        f"{without}, so units were matched by position. Check that {name} runs in the order "
+        f"{examples(panel.ids, 3)}."
     )
     return panel.units, f"Joined {name} by position."
 

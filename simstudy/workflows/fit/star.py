@@ -94,7 +94,7 @@ def _outcome(result: star.StarFit, series: Series, options: dict[str, Any]) -> O
             ("exact_recovery", "simstudy.models.star.metrics.exact_recovery"),
         ):
             simulation.metrics[name] = {"_target_": target, "estimand": "labels"}
-    if request.model != "star":
+    if result.n_groups > 1:
         outcome.maps |= {"phi": result.phi, "psi": result.psi}
     outcome.maps["residual SD"] = result.sigma
     mean = result.forecast(series.held_out if len(series.held_out) else None)

@@ -2,7 +2,7 @@
 
 import ast
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,13 @@ _OPERATORS: dict[type, Callable] = {
 }
 _FUNCTIONS: dict[str, Callable] = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
 _SIGNS: dict[type, Callable] = {ast.USub: operator.neg, ast.UAdd: operator.pos}
+
+
+def variables(panel: Panel, texts: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """Return several by name. A text may list them with commas."""
+    columns = panel.cells.frame.columns
+    names = [n.strip() for text in texts for n in ([text] if text in columns else text.split(","))]
+    return {name: variable(panel, name) for name in names}
 
 
 def variable(panel: Panel, text: str | None) -> pd.DataFrame:
