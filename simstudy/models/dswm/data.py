@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, examples
+from simstudy.errors import InputError, counted, examples
 from simstudy.models.dswm.parameters import Layout
 from simstudy.weights.align import PanelArray
 
@@ -46,22 +46,26 @@ def prepare(panel: PanelArray, X: Any, layout: Layout) -> Data:
 
 def stack_columns(layout: Layout, lagged: NDArray, regressors: NDArray) -> NDArray:
     """Return what the coefficients multiply. `lagged` is already scaled, `regressors` not."""
-    if regressors.shape[2] != len(layout.regressor_scales):
-        raise InputError(
-            f"X has {regressors.shape[2]} regressors but the model has "
-            f"{len(layout.regressor_scales)} in beta. Give one regressor for each."
-        )
+    check_n_regressors(layout, regressors.shape[2])
     columns = [np.ones((*lagged.shape, 1))] if layout.intercept else []
     columns += [lagged[..., None]] if layout.own_lag else []
     stacked = np.concatenate([*columns, regressors / layout.regressor_scales], axis=2)
     return np.ascontiguousarray(stacked)
 
 
+def check_n_regressors(layout: Layout, n_given: int) -> None:
+    if n_given != len(layout.regressor_scales):
+        raise InputError(
+            f"X has {counted(n_given, 'regressor')} but beta has "
+            f"{counted(len(layout.regressor_scales), 'value')}. Give one regressor for each."
+        )
+
+
 def as_regressors(
     X: Any, shape: tuple[int, ...], units: Any = None, periods: Any = None
 ) -> tuple[NDArray, tuple[str, ...]]:
     """Return periods x units x regressors, and their names. DataFrames are joined by label."""
-    if X is None or (isinstance(X, Mapping) and not X):
+    if X is None or (not X if isinstance(X, Mapping) else getattr(X, "shape", ()) == (*shape, 0)):
         return np.empty((*shape, 0)), ()
     if not isinstance(X, Mapping):
         array = X if hasattr(X, "columns") else _numbers("X", X)
@@ -95,6 +99,17 @@ def joined(table: Any, name: str, units: Any, periods: Any = None) -> Any:
                 raise InputError(f"{name} lacks the {kind} {examples(absent)}. Add them.")
             table = table.take([position[str(label)] for label in labels], axis=axis)
     return table.to_numpy()
+
+
+def by_label(values: Mapping[str, Any], units: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    """Return parameter values, with a Series of sigma or of beta put in the data's order."""
+    ordered = dict(values)
+    if "sigma" in ordered:
+        ordered["sigma"] = joined(ordered["sigma"], "sigma", units)
+    beta: Any = ordered.get("beta")
+    if hasattr(beta, "loc") and set(names) == set(beta.index):
+        ordered["beta"] = joined(beta, "beta", names)
+    return ordered
 
 
 def _numbers(name: str, values: Any) -> NDArray:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, examples, suggest
-from simstudy.models.dswm.data import Data, joined, prepare
+from simstudy.models.dswm.data import Data, by_label, check_n_regressors, prepare
 from simstudy.models.dswm.design import Decay, Design, Normalize, check_choice, make_design
 from simstudy.models.dswm.distances import as_distances
 from simstudy.models.dswm.filtered import Filtered
@@ -139,15 +139,12 @@ def filter_panel(
     panel = as_panel(y)
     matrix = as_distances(distances, panel)
     design = make_design(matrix, decay, normalize, scaling, log_gamma_bounds)
-    parameters = replace(parameters, sigma=joined(parameters.sigma, "sigma", panel.units))
-    data = prepare(panel, X, Layout.of(parameters, design.n))
-    if (n_betas := 0 if parameters.beta is None else np.size(parameters.beta)) != len(
-        data.regressor_names
-    ):
-        raise InputError(
-            f"X has {len(data.regressor_names)} regressors but beta has {n_betas} values. "
-            "Give one for each."
-        )
+    layout = Layout.of(parameters, design.n)
+    data = prepare(panel, X, layout)
+    check_n_regressors(layout, len(data.regressor_names))
+    parameters = replace(
+        parameters, **by_label(parameters.present(), data.units, data.regressor_names)
+    )
     theta = pack_all(data.layout, parameters, design)
     likelihood = make_likelihood(design, data, tolerance)
     while finer := refined(likelihood, theta, path := likelihood.run(theta), tolerance):
@@ -179,7 +176,7 @@ def estimate(
     check_choice("covariance", covariance, ("sandwich", "hessian", "none"))
     check_fixed(fixed, data.layout)
     _check_identified(data)
-    fixed = {k: joined(v, k, data.units) if k == "sigma" else v for k, v in fixed.items()}
+    fixed = by_label(fixed, data.units, data.regressor_names)
     held = data.layout.pack(fixed, design)
     likelihood = make_likelihood(design, data, tolerance)
     while True:

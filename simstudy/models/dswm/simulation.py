@@ -1,6 +1,6 @@
 """Simulation from the model, or along an imposed path of gamma."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError
 from simstudy.models.dswm import dense, tuned
-from simstudy.models.dswm.data import as_regressors, stack_columns
+from simstudy.models.dswm.data import as_regressors, by_label, joined, stack_columns
 from simstudy.models.dswm.design import Decay, Design, Normalize, make_design
 from simstudy.models.dswm.distances import as_distances
 from simstudy.models.dswm.interpolation import (
@@ -32,8 +32,9 @@ from simstudy.models.dswm.parameters import (
     pack_all,
 )
 from simstudy.models.dswm.tables import direction, log_gain
+from simstudy.weights.value import as_weights
 
-MAX_CELLS = 50_000_000
+_MAX_CELLS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,8 @@ def simulate(
     residuals
         Rows of errors with unit variance to resample, in place of Normal or Student-t draws.
 
-    The other arguments are those of `fit`. An own lag starts from y = 0.
+    The other arguments are those of `fit`. Units are in the order of the distances' rows, and
+    an own lag starts from y = 0.
 
     Examples
     --------
@@ -87,6 +89,12 @@ def simulate(
     (200, 10)
     """
     design = make_design(as_distances(distances), decay, normalize, scaling, log_gamma_bounds)
+    labelled = as_weights(distances)
+    units = labelled.ids if labelled.has_ids else None
+    check_length(n_periods, design.n)
+    X, names = as_regressors(X, (n_periods, design.n), units)
+    parameters = replace(parameters, **by_label(parameters.present(), units, names))
+    residuals = joined(residuals, "residuals", units)
     return Simulator(design, n_periods, parameters, X, gamma, residuals, tolerance)(rng)
 
 
@@ -103,10 +111,7 @@ class Simulator:
         residuals: Any,
         tolerance: float,
     ) -> None:
-        if not 1 <= n_periods <= MAX_CELLS // design.n:
-            raise InputError(
-                f"There are {n_periods:,} periods. Give 1 to {MAX_CELLS // design.n:,}."
-            )
+        check_length(n_periods, design.n)
         self._design, self._shape = design, (n_periods, design.n)
         self._layout = layout = Layout.of(parameters, design.n)
         self._theta, self._nu = pack_all(layout, parameters, design), parameters.nu
@@ -239,6 +244,14 @@ class _Recursion:
 
 _inverse = lru_cache(maxsize=4)(_Inverse)
 _recursion = lru_cache(maxsize=4)(_Recursion)
+
+
+def check_length(n_periods: int, n: int) -> None:
+    if not isinstance(n_periods, int | np.integer) or not 1 <= n_periods <= _MAX_CELLS // n:
+        raise InputError(
+            f"The number of periods is {n_periods!r}. Give a whole number from 1 to "
+            f"{_MAX_CELLS // n:,}."
+        )
 
 
 def _checked_path(gamma: Any, n_periods: int) -> NDArray:

@@ -16,7 +16,7 @@ from simstudy.models.dswm.inference import Covariance
 from simstudy.models.dswm.likelihood import DEFAULT_TOLERANCE, is_tunable
 from simstudy.models.dswm.parameters import Parameters
 from simstudy.models.dswm.paths import Path, gamma_path
-from simstudy.models.dswm.simulation import MAX_CELLS, Simulator
+from simstudy.models.dswm.simulation import Simulator, check_length
 from simstudy.models.dswm.tables import build_tables
 from simstudy.weights.align import as_panel
 
@@ -57,6 +57,7 @@ class ScoreDrivenPanel:
         parameters = Parameters(
             rho, alpha, xi, kappa, sigma, nu, alpha_sigma, xi_sigma, intercept, phi, beta
         )
+        check_length(T, design.n)
         self._X = None if regressors is None else _read_regressors(regressors, T, design.n)
         rows = None if residuals is None else _read_numbers("residuals", residuals)
         self._simulate = Simulator(design, T, parameters, self._X, None, rows, tolerance)
@@ -86,8 +87,7 @@ class ImposedPathPanel:
         tolerance: float = DEFAULT_TOLERANCE,
     ) -> None:
         design = make_design(as_distances(weights), decay, normalize, 0, None)
-        if not 1 <= T <= MAX_CELLS // design.n:
-            raise InputError(f"T is {T:,}. Give 1 to {MAX_CELLS // design.n:,}.")
+        check_length(T, design.n)
         gamma = gamma_path(path, T, rng)
         parameters = Parameters(rho, alpha=0.0, xi=0.0, kappa=design.low, sigma=sigma)
         self._simulate = Simulator(design, T, parameters, None, gamma, None, tolerance)
@@ -142,7 +142,7 @@ class MaximumLikelihood:
         results: dict[str, Any] = {
             name: Estimate(value, se[name], converged=fit.converged)
             for name, value in fit.parameters.present().items()
-            if name not in self._fixed or np.isnan(self._fixed[name]).any()
+            if name not in self._fixed or np.isnan(np.asarray(self._fixed[name], float)).any()
         }
         # A first period that only supplies the own lag has the filter's starting value.
         results["gamma"] = np.r_[gamma[0], gamma] if self._layout.own_lag else gamma

@@ -196,6 +196,14 @@ def test_normal_forecast_scores_the_next_period(plain):
     assert forecast.log_score(Y[-1]) == pytest.approx(plain.log_density[-1])
 
 
+def test_labelled_parameters_and_regressors_are_joined_in_simulation(full):
+    def draw(parameters, X):
+        return dswm.simulate(np.random.default_rng(4), LABELLED, T, parameters, X=X).y
+
+    shuffled = replace(full.parameters, sigma=full.sigma[::-1])
+    assert_allclose(draw(shuffled, INCOME.iloc[:, ::-1]), draw(full.parameters, INCOME.to_numpy()))
+
+
 def test_a_fit_survives_pickling(plain):
     assert pickle.loads(pickle.dumps(plain)).summary() == plain.summary()
 
