@@ -21,7 +21,7 @@ def averaged(units: pd.DataFrame, how: str, are_draws: bool, independent: bool) 
     frame, index = grouped[COUNTS].sum().reset_index(), grouped.ngroup().to_numpy()
     rows = pd.DataFrame({"cell": index, "replication": units.index, "value": units["value"]})
     sample = summarize(rows, ["cell"], [how]).set_index("cell").reindex(frame.index)
-    frame = frame.assign(value=sample["value"], mcse=sample["mcse"], note="")
+    frame = frame.assign(value=sample["value"], mcse=sample["mcse"], note="")[units.columns]
     if are_draws:
         return frame
     units = units.assign(cell=index)[units["value"].notna()]

@@ -123,11 +123,24 @@ def _short(value: Any) -> str:
 def add_provenance(page: Page, results: Results) -> None:
     manifest = results.manifest
     page.heading("Repeat it")
-    page.code(manifest.get("command", ""))
+    page.code(manifest.get("command") or "")
+    if not manifest.get("command"):
+        page.paragraph("This study was given in Python, so the code that made it repeats it.")
     if manifest.get("report_command"):
         page.code(manifest["report_command"])
     page.subheading("Versions")
-    page.paragraph(", ".join(f"{k} {v}" for k, v in (manifest.get("versions") or {}).items()))
+    page.paragraph(_versions(manifest.get("versions") or {}))
+    for earlier in manifest.get("earlier_versions") or ():
+        page.note(f"Some rows may come from an earlier run with {_versions(earlier)}.")
     if manifest.get("code"):
         with page.folded("Fingerprints of the code"):
-            page.facts(dict(list(manifest["code"].items())[:_MOST_ROWS]))
+            page.facts(
+                {
+                    role: examples(map(" ".join, hashes.items()), _MOST_ROWS)
+                    for role, hashes in manifest["code"].items()
+                }
+            )
+
+
+def _versions(versions: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in versions.items())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.analysis.layout import Layout
+from simstudy.analysis.layout import Layout, that
 from simstudy.analysis.problems import WARNING
 from simstudy.analysis.render import printable, to_text
 from simstudy.analysis.results import Results
@@ -18,12 +18,6 @@ if TYPE_CHECKING:
     from simstudy.analysis.published.comparison import Comparison
 
 _ROWS_PRINTED, _PROBLEMS_PRINTED = 60, 8
-_CLAIM_VERDICTS = {
-    "holds": "hold",
-    "fails": "fail",
-    "unclear": "unclear",
-    "not_judged": "not judged",
-}
 
 
 class Picture(NamedTuple):
@@ -99,7 +93,7 @@ class Findings:
         for kind, claims in self.claims_by_kind().items():
             scores.append(f"{kind}: {tally(claims)}")
             for claim in claims[claims["verdict"].isin(["fails", "unclear"])].itertuples():
-                scores.append(f"  {claim.verdict}: {claim.text} {claim.detail}")
+                scores.append(f"  {claim.verdict}: {claim.text.removesuffix('.')}. {claim.detail}")
         problems, troubles = self.results.problems, []
         for problem in problems.head(_PROBLEMS_PRINTED).itertuples():
             troubles += filter(None, [self.describe(problem), f"  {self.replay(problem)}".rstrip()])
@@ -114,7 +108,7 @@ class Findings:
 
 def score(comparison: "Comparison") -> str:
     agrees, differs, other = comparison.counts.values()
-    text = f"{agrees:,} agree, {differs:,} differ, {other:,} not comparable."
+    text = f"{that(agrees, 'agree')}, {that(differs, 'differ')}, {other:,} not comparable."
     widths = comparison.relative_tolerance[comparison.is_comparable].dropna()
     if len(widths):
         text += f" The median tolerance is {percent(widths.median())} of the published value."
@@ -123,7 +117,10 @@ def score(comparison: "Comparison") -> str:
 
 def tally(claims: pd.DataFrame) -> str:
     counts = claims["verdict"].value_counts()
-    found = [f"{counts[key]} {word}" for key, word in _CLAIM_VERDICTS.items() if key in counts]
+    found = [that(counts[f"{verb}s"], verb) for verb in ("hold", "fail") if f"{verb}s" in counts]
+    found += [
+        f"{counts[k]} {k.replace('_', ' ')}" for k in ("unclear", "not_judged") if k in counts
+    ]
     return f"of {len(claims)}, {', '.join(found)}."
 
 

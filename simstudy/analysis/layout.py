@@ -113,6 +113,11 @@ def _is_numeric(text: str) -> bool:
     return not text.strip("0123456789.,-+e%()[]/ ")
 
 
+def that(n: int, verb: str) -> str:
+    """Return ``1 agrees`` or ``12 agree``."""
+    return f"{n:,} {verb}{'s' * bool(n == 1)}"
+
+
 def plain(value: Any, digits: int = 4) -> str:
     """A value with no MCSE to round it by."""
     if not pd.api.types.is_float(value):
@@ -126,9 +131,10 @@ def plain(value: Any, digits: int = 4) -> str:
 
 def rounded(values: list[float], error: float, decimals: int | None = None) -> list[str]:
     """Show values to the decimal place of the second digit of `error`, unless one is given."""
+    values = [float(value) for value in values]  # NumPy rounds halves in another way
     if decimals is None:
         if not 0 < error < math.inf or error < 1e-12 * max(map(abs, values)):
-            return [plain(float(value)) or NO_VALUE for value in values]
+            return [plain(value) or NO_VALUE for value in values]
         decimals = 1 - _exponent(float(f"{error:.1e}"))
         if not -4 <= decimals <= 6:
             return [_scientific(value, decimals) for value in values]

@@ -1,5 +1,6 @@
 """The numbers that a query chooses, as the one long frame that every output is made from."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -129,6 +130,12 @@ def effective_n(rate: np.ndarray, mcse: np.ndarray, n: np.ndarray) -> np.ndarray
     """The size of a simple sample that would give a rate this MCSE, which pooling changes."""
     with np.errstate(all="ignore"):
         return np.where((mcse > 0) & (rate > 0) & (rate < 1), rate * (1 - rate) / mcse**2, n)
+
+
+def key_columns(frame: pd.DataFrame, but: Collection[str] = ()) -> list[str]:
+    """The columns that say what each number is."""
+    numbers = (*_IN_UNITS_OF_VALUE, *COUNTS, N_SCENARIOS, "note", *but)
+    return [name for name in frame if name not in numbers]
 
 
 def n_lost(frame: pd.DataFrame) -> pd.Series:

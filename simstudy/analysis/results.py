@@ -74,6 +74,13 @@ class Results:
         """Where the study's relative paths and modules are."""
         if self.manifest.get("study") in bundled.names_in(bundled.EXPERIMENTS):
             return bundled.EXPERIMENTS
+        # A project that was moved whole still has its study in the same place, seen from here.
+        name, relative = (
+            Path(self.manifest.get("study") or "").name,
+            self.manifest.get("folder_from_out"),
+        )
+        if name and relative and (self.out / relative / name).is_file():
+            return (self.out / relative).resolve()
         return Path(self.manifest.get("folder") or ".")
 
     @property

@@ -9,9 +9,9 @@ import pandas as pd
 
 from simstudy.analysis import hooks
 from simstudy.analysis.layout import NO_VALUE, Layout, Row, check_size, from_frame, rounded
-from simstudy.analysis.numbers import PROPORTIONS, n_lost, notes, require_some
+from simstudy.analysis.numbers import PROPORTIONS, key_columns, n_lost, notes, require_some
 from simstudy.analysis.query import Query
-from simstudy.analysis.vocabulary import LABELS, N_SCENARIOS, as_list
+from simstudy.analysis.vocabulary import N_SCENARIOS, as_list
 from simstudy.errors import InputError
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def _from_function(frame: Any, title: str, caption: str) -> Table:
 def _with_sd(results: "Results", query: Query, frame: pd.DataFrame) -> pd.DataFrame:
     where = query.where.without("measure")
     spread = results.choose(replace(query, measures=("sd",), where=where))
-    keys = list(frame.columns[: frame.columns.get_loc(LABELS[-1]) + 1])
+    keys = key_columns(frame, but=["measure"])
     return frame.merge(spread[keys].assign(sd=spread["value"]), on=keys, how="left")
 
 
@@ -113,7 +113,7 @@ def _cell(number: dict[str, Any], style: str, digits: int | None, query: Query) 
         digits = 0 if float(value).is_integer() else 1
     # A rate of 0 or 1 has an MCSE of 0, but it is no more exact than one count.
     is_extreme = measure in PROPORTIONS and mcse == 0
-    error = query.scale / max(number["n_usable"], 1) * 10 if is_extreme else mcse
+    error = query.scale / max(number["n_attempted"], 1) * 10 if is_extreme else mcse
     bounds = [number["at_worst"], number["at_best"]] if query.failures == "bounds" else []
     text, second_text, *bound_texts = rounded([value, second, *bounds], error, digits)
     if bounds and number["lost"] and not np.isnan(bounds[0]):

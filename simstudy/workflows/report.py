@@ -28,63 +28,60 @@ def report(
     results = load(out)
     manifest = results.manifest
     for override in overrides:
-        key = override.lstrip("+~").partition("=")[0].partition(".")[0]
+        key = _top_key(override)
         if key not in SETTINGS:
             raise InputError(
                 f"'{override}' is not a change to the analysis. {suggest(key, SETTINGS)} "
                 "To change what is simulated, use `simstudy run`."
             )
-    file = Path(study).absolute() if study else None if stored else _own_file(results)
-    earlier = manifest.get("overrides", []) if file and not study else []
-    faults = Faults(study or (file.name if file else str(out)))
-    given = read_settings(file, manifest["config"], [*earlier, *overrides], faults)
-    # The columns that `summarize` was told of are not in a study file.
-    replaced = spec.KEYS if study or "summarized" in manifest else SETTINGS
-    config = {k: v for k, v in manifest["config"].items() if k not in replaced} | given
-    manifest = manifest | {"config": config}
-    if study:
-        manifest |= {"study": str(file), "folder": str(Path(study).absolute().parent)}
+    source = study or (None if stored else _own_file(results))
+    faults, config = Faults(str(out)), manifest["config"]
+    if source or overrides:
+        earlier = manifest.get("overrides", []) if source and not study else []
+        recorded = {key: config[key] for key in config if key != "cluster"}
+        given, faults, folder = read_settings(source or recorded, [*earlier, *overrides])
+        # What `summarize` was told on its command line is not in a study file.
+        replaced = spec.KEYS if "summarized" in manifest else SETTINGS
+        if "summarized" in manifest and not study:
+            changed = {_top_key(override) for override in overrides}
+            given = {
+                k: v for k, v in given.items() if k in (*spec.KEYS, *changed) or k not in config
+            }
+        manifest = manifest | {
+            "config": {k: config[k] for k in config if k not in replaced} | given
+        }
+        if study:
+            manifest |= {"study": study, "folder": str(folder), "folder_from_out": None}
     if study or overrides:
-        words = [
-            "simstudy",
-            "report",
-            str(out),
-            *["--study", study or ""] * bool(study),
-            *overrides,
-        ]
+        words = ["simstudy", "report", str(out), *overrides, *(["--study", study] if study else [])]
         manifest["report_command"] = shlex.join(words)
     results = Results(manifest, results.selection)
     check_settings(results, faults)
     return write_findings(results)
 
 
-def _own_file(results: Results) -> Path | None:
+def _top_key(override: str) -> str:
+    return override.lstrip("+~").partition("=")[0].partition(".")[0]
+
+
+def _own_file(results: Results) -> str | None:
     name = results.manifest.get("study")
-    if not name:
-        return None
-    is_bundled = results.folder == bundled.EXPERIMENTS
-    file = results.folder / (f"{Path(name).stem}.yaml" if is_bundled else Path(name).name)
-    return file if file.is_file() else None
+    if not name or name in bundled.names_in(bundled.EXPERIMENTS):
+        return name
+    file = results.folder / Path(name).name
+    return str(file) if file.is_file() else None
 
 
 def read_settings(
-    file: Path | None, config: dict[str, Any], overrides: Sequence[str], faults: Faults
-) -> dict[str, Any]:
-    """The analysis keys of a study file, or else of `config`, after overrides."""
-    if file is not None or overrides:
-        from simstudy.study.compose import Composer
-        from simstudy.study.overrides import Overridden
-        from simstudy.study.settings import checked_config
-        from simstudy.study.yaml_file import read_yaml
+    source: str | dict[str, Any], overrides: Sequence[str] = ()
+) -> tuple[dict[str, Any], Faults, Path]:
+    """Return a study's analysis keys after overrides, where they were written, and its folder."""
+    from simstudy.study.loading import ComposedStudy
 
-        composer = Composer(file.parent if file else Path.cwd(), faults)
-        if file is not None:
-            config = composer.compose(read_yaml(file, faults.source, faults, is_study=True))
-        overridden = Overridden(config, composer.written, faults)
-        overridden.apply(overrides)
-        config = checked_config(overridden.config, composer, faults)
-        faults.raise_if_any()
-    return {key: config[key] for key in SETTINGS if key in config}
+    composed = ComposedStudy(source, overrides)
+    composed.faults.raise_if_any()
+    settings = {key: composed.config[key] for key in SETTINGS if key in composed.config}
+    return settings, composed.faults, composed.sources.folder
 
 
 def check_settings(results: Results, faults: Faults) -> None:

@@ -50,7 +50,7 @@ def store_foreign(
     **reading: Any,
 ) -> Results:
     """Store a file with a row per replication and estimator. docs/analysis.md has the options."""
-    path, study_file = Path(file).expanduser(), Path(study).absolute() if study else None
+    path = Path(file).expanduser()
     name = path.name.partition(".")[0] or "results"
     target = Path(out or Path("runs", name)).expanduser().resolve()
     _check_out(target)
@@ -60,8 +60,7 @@ def store_foreign(
         )
     if level is not None and not 0 < level < 1:
         raise InputError(f"--level is {level:g}. Give a level between 0 and 1, as 0.95.")
-    faults = Faults(study or "")
-    config = read_settings(study_file, {}, (), faults)
+    config, faults, home = read_settings(study) if study else ({}, Faults(""), Path.cwd())
     given = zip(NUMBERS, (estimate, se, truth, lower, upper, p_value, df), strict=True)
     keys = {"estimator": estimator, "quantity": quantity, "replication": replication}
     rows = read_foreign(path, {k: v for k, v in given if v is not None}, keys, by, **reading)
@@ -84,8 +83,8 @@ def store_foreign(
         "name": name,
         "summarized": str(file),
         "unpaired": replication is None,
-        "study": str(study_file or ""),
-        "folder": str(study_file.parent if study_file else Path.cwd()),
+        "study": study or "",
+        "folder": str(home),
         "overrides": [],
         "command": command,
         "config": config,

@@ -125,7 +125,7 @@ def _bulk(values: pd.Series, is_log: bool) -> tuple[float, float]:
 
 
 def _beyond(n: int) -> list[str]:
-    return [f"{n:,} far outliers lie beyond the axes."] if n else []
+    return [f"Far outliers beyond the axes: {n:,}."] if n else []
 
 
 def density(results: "Results", keys: Keys) -> Figure:

@@ -71,7 +71,7 @@ class Panels:
         self.names, self._keys, self._order = results.names, keys, query.order
         self.notes: list[str] = []
         down, across, self.color = (as_list(keys.get(k)) for k in ("rows", "columns", "color"))
-        others = self.names.unplaced(frame, [*query.placed, *inside])
+        others = self.names.unplaced(frame, list(dict.fromkeys([*query.placed, *down, *inside])))
         if has_color and not self.color and "estimator" in others:
             self.color = [others.pop(others.index("estimator"))]
         if not across and (down or len(others) > 1):
@@ -91,7 +91,7 @@ class Panels:
         else:
             self._places = self._wrap(down or across, 1 if as_list(keys.get("rows")) else 0)
         shape = [max(place[k] for place in self._places) + 1 for k in (0, 1)]
-        shrink = 1.3 if shape == [1, 1] else min(1.0, max(0.62, 3.8 / shape[1]))
+        shrink = 1.3 if shape == [1, 1] and size[0] < 5 else min(1.0, max(0.62, 3.8 / shape[1]))
         self.figure, self._axes = theme.subplots(*shape, (size[0] * shrink, size[1] * shrink))
         self._characters = int(size[0] * shrink * 12)
 

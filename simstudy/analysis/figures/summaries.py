@@ -13,7 +13,7 @@ from matplotlib.ticker import NullLocator
 from simstudy import theme
 from simstudy.analysis.figures.panels import Panels, placed_names
 from simstudy.analysis.layout import rounded
-from simstudy.analysis.numbers import notes, require_some
+from simstudy.analysis.numbers import key_columns, notes, require_some
 from simstudy.analysis.query import Query
 from simstudy.errors import InputError
 
@@ -40,7 +40,7 @@ def _side_by_side(
     query = Query.parse({**keys, "measures": ["median", *wanted]}, placed_names(keys))
     frame = results.choose(query)
     require_some(results, query, frame)
-    index = list(frame.columns[: frame.columns.get_loc("measure")])
+    index = key_columns(frame, but=["measure"])
     wide = frame[frame["measure"] == "median"]
     for measure, column in wanted.items():
         part = frame[frame["measure"] == measure]
@@ -135,7 +135,10 @@ def heatmap(results: "Results", keys: Keys) -> Figure:
     panels = Panels(results, keys, query, frame, has_color=False, size=(3.8, 2.9))
     (column, xs), (row, ys) = panels.categories(keys["x"]), panels.categories(keys["y"])
     is_annotated = len(xs) <= 6 and len(xs) * len(ys) <= _MOST_ANNOTATED
+    scales: dict[tuple[str, ...], list[Axes]] = {}
     for ax, part in panels:
+        scale = (panels.what(part), *part["measure"].unique(), *part["quantity"].unique())
+        scales.setdefault(scale, []).append(ax)
         alike = frame["measure"].isin(part["measure"]) & frame["quantity"].isin(part["quantity"])
         low, high = frame["value"][alike].min(), frame["value"][alike].max()
         if (ideal := _ideal(results, query, part)) is not None and low < ideal < high:
@@ -157,13 +160,17 @@ def heatmap(results: "Results", keys: Keys) -> Figure:
             annot_kws={"fontsize": 6.5},
             xticklabels=False,
             yticklabels=False,
-            cbar_kws={"label": theme.literal(panels.what(part))},
+            cbar=False,
             **colors,
         )
         ax.invert_yaxis()
         ax.grid(False)
         panels.label_ticks(ax, "x", xs, np.arange(len(xs)) + 0.5)
         panels.label_ticks(ax, "y", ys, np.arange(len(ys)) + 0.5)
+    for (label, *_), axes in scales.items():
+        panels.figure.colorbar(
+            axes[0].collections[0], ax=axes, label=theme.literal(label), aspect=30
+        )
     errors = f"The largest MCSE is {frame['mcse'].max():.2g}."
     told = ["MCSEs in parentheses." if is_annotated else errors, *notes(results, query, frame)]
     return panels.finish(results.names.show(keys["x"]), results.names.show(keys["y"]), told)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis import hooks
-from simstudy.analysis.layout import plain, rounded
-from simstudy.analysis.numbers import NothingSelected, require_some
+from simstudy.analysis.layout import plain, rounded, that
+from simstudy.analysis.numbers import NothingSelected, key_columns, require_some
 from simstudy.analysis.published.comparison import Comparison
 from simstudy.analysis.published.source import matching
 from simstudy.analysis.query import Query
@@ -100,12 +100,12 @@ def _on_published(comparison: Comparison, keys: Keys) -> tuple[str, str]:
     detail = (
         f"The {what} is {low if low == high else f'{low} to {high}'}, from {counted(n, 'cell')}"
     )
-    detail += f"; {n_left_out:,} more numbers are not comparable." if n_left_out else "."
+    detail += f" (not comparable: {counted(n_left_out, 'number')})." if n_left_out else "."
     if n_wrong and len(values) > 1:
         worst = places.loc[slack.idxmin()].dropna()
         varying = (name for name in worst.index if places[name].nunique() > 1)
         at = ", ".join(f"{name} = {plain(worst[name])}" for name in varying)
-        detail += f" {n_wrong:,} of {len(values):,} are outside the bounds, the furthest at {at}."
+        detail += f" Outside the bounds: {n_wrong:,} of {len(values):,}, the furthest at {at}."
     return "fails" if n_wrong else "holds", detail
 
 
@@ -162,10 +162,10 @@ def _on_ours(results: "Results", keys: Keys) -> tuple[str, str]:
     shown = [n for n in results.names.unplaced(frame, as_list(along)) if n in tests]
     shown = list(dict.fromkeys([*as_list(keys.get("by")), *shown]))
     at = results.names.captions(shown, worst[shown].tolist())
-    tally = f"{is_right.sum():,} of {counted(len(tests), 'comparison')} hold"
-    tally += f", {is_wrong.sum():,} fail" * bool(is_wrong.any())
+    tally = f"Of {counted(len(tests), 'comparison')}, {that(is_right.sum(), 'hold')}"
+    tally += f", {that(is_wrong.sum(), 'fail')}" * bool(is_wrong.any())
     if n_unclear := int((~is_right & ~is_wrong).sum()):
-        tally += f", {n_unclear:,} are within Monte Carlo error"
+        tally += f", {that(n_unclear, 'lie')} within Monte Carlo error"
     kind = "Closest" if verdict == "holds" else "Worst"
     return verdict, f"{tally}. {kind}{f', at {at}' * bool(at)}: {_numbers(results, worst, along)}."
 
@@ -198,7 +198,7 @@ def _steps(
     position, values = names.levels(frame, along, order)
     if not listed and all(type(value) in (int, float) for value in values):
         position = np.argsort(np.argsort(values))[position]
-    others = [*frame.columns[: frame.columns.get_loc("value")], *query.placed]
+    others = key_columns(frame)
     if names.sources(along) == {"estimator"} and along != "estimator":
         frame = names.with_derived(frame, ["method", "variant", *names.options])
         frame["fit"] = [

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.numbers import PROPORTIONS, effective_n
+from simstudy.analysis.numbers import PROPORTIONS, effective_n, key_columns
 from simstudy.analysis.published import tolerance
 from simstudy.analysis.published.source import VERDICT_COLUMNS, Source, locate, read_source
 from simstudy.analysis.query import Cells, Query
@@ -192,7 +192,7 @@ def _draws(results: "Results", query: Query, found: pd.DataFrame) -> list[pd.Dat
     each = each.assign(
         **{n: each[n].mask(is_count, each[n] / each["n_usable"]) for n in ("value", "mcse")}
     )
-    keys = [name for name in found.columns[: found.columns.get_loc("value")] if name != "draw"]
+    keys = key_columns(found)
     wanted = found[keys].astype(object).assign(number=found.index)
     each = each[each["value"].notna()].astype(dict.fromkeys(keys, object))
     groups = dict(iter(wanted.merge(each, on=keys).groupby("number")))
