@@ -103,6 +103,8 @@ def _triples(anchors: Any) -> Iterable[tuple[Any, Any, float]]:
 
 
 def _key(label: Any) -> str:
+    if isinstance(label, tuple):
+        return ",".join(map(_key, label))
     # An array of triples holds its periods and units as floats, and a date prints a midnight.
     if isinstance(label, Real) and float(label).is_integer():
         return str(int(float(label)))

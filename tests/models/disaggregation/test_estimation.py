@@ -89,6 +89,12 @@ def test_anchors_may_name_dates_or_the_ids_of_w():
     assert result.values.loc["2020-03-01", "d"] == pytest.approx(5.0)
 
 
+def test_anchors_may_name_a_year_and_a_half_year():
+    totals = pd.Series(TOTALS, pd.MultiIndex.from_product([range(2000, 2005), [1, 2]]))
+    result = quiet_fit(totals, Z, QUEEN, [(totals.index[3], 0, 5.0), ((2002, 1), 0, 6.0)])
+    assert_allclose(result.values.iloc[3:5, 0], [5.0, 6.0])
+
+
 def test_a_number_that_is_both_an_id_and_another_position_is_refused():
     with pytest.raises(InputError, match="unit 2 could be"):
         fit(TOTALS, Z, Weights(QUEEN, range(1, N + 1)), [(0, 2, 5.0)])

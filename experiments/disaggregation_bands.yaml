@@ -1,0 +1,125 @@
+description: |
+  Spatial disaggregation: how often the bands cover, and what anchors gain, by class and T.
+  Tobar et al. have no such study. It is part of their design, with the first period known.
+
+defaults:
+  - disaggregation_base
+  - estimator@estimators.paper_anchored: disaggregation_ml
+  - estimator@estimators.anchored: disaggregation_ml
+  - estimator@estimators.proportional: disaggregation_proportional_shares
+  - estimator@estimators.base_period: disaggregation_base_period_shares
+  - metric@metrics.relative_rmse: disaggregation_relative_rmse
+  - metric@metrics.covered: disaggregation_coverage
+  - _self_
+
+dgp: {anchors: first_period}
+estimators:
+  ml: {anchors: ignored, bands: both}
+  paper_anchored: {anchors: prediction, bands: both, parameters: false}
+  anchored: {anchors: likelihood, bands: both}
+metrics:
+  covered:
+    where: {estimator: [ml, paper_anchored, anchored]}
+
+grid:
+  dgp:
+    T: [12, 24, 48, 96, 144]
+    rho: [-0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75]
+    phi: [-0.75, -0.25, 0.25, 0.75]
+    beta1: [0, 0.5, 1, 5, 10, 50, 100]
+    sigma: [0.1, 0.316227766016838, 1]
+replications: 1
+
+groups:
+  anchors:
+    No anchors: {estimator: [ml.paper, ml.averaged]}
+    In the prediction: {estimator: [paper_anchored.paper, paper_anchored.averaged]}
+    In the likelihood: {estimator: [anchored.paper, anchored.averaged]}
+  predictor:
+    No anchors: {estimator: ml.paper}
+    Anchors in the prediction: {estimator: paper_anchored.paper}
+    Anchors in the likelihood: {estimator: anchored.paper}
+    Proportional shares: {estimator: proportional}
+    Base-period shares: {estimator: base_period}
+
+labels:
+  variant: Bands
+  covered: Share of unknown cells in their 95% band
+  relative_rmse: RMSE over that of equal shares
+
+tables:
+  coverage:
+    title: Share of the unknown cells that lie in their 95% band
+    rows: [ratio_class, dgp.T]
+    columns: [anchors, variant]
+    measures: [mean]
+    pool: rest
+    digits: 3
+    where: {quantity: covered}
+  accuracy:
+    title: Median RMSE, relative to that of equal shares
+    caption: The anchored cells count, which alone lowers RMSE by a factor of about √(1 - 1/T).
+    rows: [ratio_class, dgp.T]
+    columns: [predictor]
+    measures: [median]
+    pool: rest
+    where: {quantity: relative_rmse}
+  rho:
+    title: The estimate of ρ and its 95% interval
+    caption: An estimate on the bound has no interval, and is left out of the coverage.
+    rows: [ratio_class, dgp.T]
+    columns: [measure, anchors]
+    measures: [rmse, coverage]
+    pool: rest
+    where: {quantity: rho, estimator: [ml.paper, anchored.paper]}
+
+figures:
+  coverage:
+    title: Coverage of the 95% bands
+    kind: line
+    x: dgp.T
+    color: variant
+    rows: [anchors]
+    columns: [ratio_class]
+    measures: [mean]
+    pool: rest
+    share_y: true
+    where: {quantity: covered}
+  anchors:
+    title: What the first period's values gain
+    kind: line
+    x: dgp.T
+    color: predictor
+    columns: [ratio_class]
+    measures: [median]
+    pool: rest
+    log_y: true
+    where: {quantity: relative_rmse, estimator: [ml.paper, paper_anchored.paper, anchored.paper]}
+
+claims:
+  paper_bands_cover:
+    text: The paper's 95% bands cover at least 93% of the cells, in every class.
+    measures: [mean]
+    pool: rest
+    where: {quantity: covered, estimator: ml.paper, ratio_class: [Low, Medium, High, Very High]}
+    at_least: 0.93
+    reason: They ignore the error in ρ.
+  averaged_bands_cover:
+    text: Averaged over ρ, 95% bands cover at least 90% of the cells, in every class.
+    measures: [mean]
+    pool: rest
+    where: {quantity: covered, variant: averaged, ratio_class: [Low, Medium, High, Very High]}
+    at_least: 0.9
+  never_worse_than_equal_shares:
+    text: The paper's predictor is at worst as accurate as equal shares (Theorem 2), in every class.
+    measures: [mean]
+    pool: rest
+    where: {quantity: relative_rmse, estimator: ml.paper, ratio_class: [Low, Medium, High, Very High]}
+    at_most: 1
+    reason: The gain can be negative, and the theorem takes ρ as known.
+  anchors_help:
+    text: Anchors lower the error, and lower it further in the likelihood.
+    measures: [mean]
+    pool: rest
+    where: {quantity: relative_rmse}
+    order: {estimator: [anchored.paper, paper_anchored.paper, ml.paper]}
