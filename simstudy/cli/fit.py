@@ -76,6 +76,8 @@ def execute(arguments: Namespace) -> int:
     if "set" in given:
         options["options"] = parse_options(given["set"])
     fitted = fit(out=arguments.out, **options)
+    if fitted.credit:
+        print(fitted.credit, end="\n\n")
     summary = fitted.result.summary()
     print(*fitted.applied, "", summary, "", sep="\n")
     notes = [f"Note: {text}" for text in fitted.notes if text not in summary]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
@@ -15,6 +16,8 @@ MISSING = frozenset(
 UNDECIDED = "?"  # the file's decimal mark could be either
 _SPACERS = " \u00a0\u202f\u2009'’"
 _SAMPLE = 1000
+_WITNESSES = 20  # columns enough to settle the decimal mark
+_GLANCE = 20
 
 
 def _number_pattern(decimal: str, thousands: str) -> str:
@@ -53,7 +56,7 @@ def fitting_marks(column: Any) -> list[str]:
 def decimal_mark(columns: Iterable[Any], default: str | None) -> str | None:
     """Return the mark that the file's unambiguous columns agree on."""
     fits = (fitting_marks(present(column[:_SAMPLE])) for column in columns)
-    seen = {marks[0] for marks in fits if len(marks) == 1}
+    seen = set(islice((marks[0] for marks in fits if len(marks) == 1), _WITNESSES))
     return default if not seen else seen.pop() if len(seen) == 1 else UNDECIDED
 
 
@@ -63,12 +66,12 @@ def to_numbers(column: Any, decimal: str | None) -> Any:
     `decimal` settles only a column whose cells, like 1,234, all read both ways. With None, a
     lone point is a decimal point.
     """
-    sample = present(column[:_SAMPLE])
-    if not (marks := fitting_marks(sample)):
+    if decimal in (".", None) and (values := _cast(column)) is not None:
+        return values
+    if not fitting_marks(present(column[:_SAMPLE])):
         return None
     column = present(column)
-    plain = "." in marks and (decimal in (".", None) or marks == ["."])
-    if plain and (values := _cast(column, sample)) is not None:
+    if decimal in (".", None) and (values := _cast(column)) is not None:
         return values
     if not (marks := fitting_marks(column)):
         return None
@@ -79,7 +82,7 @@ def to_numbers(column: Any, decimal: str | None) -> Any:
     thousands = "," if marks[0] == "." else "."
     column = pc.replace_substring_regex(column, f"[{thousands}{_SPACERS}]|^[+]", "")
     column = pc.replace_substring(pc.replace_substring(column, ",", "."), "−", "-")
-    return _cast(column, column[:_SAMPLE])
+    return _cast(column)
 
 
 def is_ambiguous(column: Any) -> bool:
@@ -93,13 +96,12 @@ def has_leading_zeros(column: Any) -> bool:
     return bool(pc.any(pc.ascii_is_decimal(longer)).as_py())
 
 
-def _cast(column: Any, sample: Any) -> Any:
-    # A failing cast is slow, so the sample chooses what to try.
-    if not _all_match(sample, r"^[^,\s]*$"):
-        return None
-    whole = _all_match(sample, r"^-?\d+$") and column.null_count == 0
-    for kind in (pa.int64(), pa.float64()) if whole else (pa.float64(),):
+def _cast(column: Any) -> Any:
+    for kind in (pa.float64(),) if column.null_count else (pa.int64(), pa.float64()):
         try:
+            # A cast that fails still visits every cell, so a few go first.
+            pc.cast(column[:_GLANCE], pa.float64())
+            pc.cast(column[:_GLANCE], kind)
             return pc.cast(column, kind)
         except pa.ArrowInvalid:
             continue

@@ -1,6 +1,6 @@
 """What a file of weights, coordinates or polygons says about its units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,6 +34,6 @@ class Geography:
         return next(iter(self.naming.values()), None)
 
 
-def are_record_numbers(ids: Sequence[str]) -> bool:
+def are_record_numbers(ids: Collection[str]) -> bool:
     """Whether the ids count 0, 1, 2, ... or 1, 2, 3, ..."""
     return any(all(id_ == str(i) for i, id_ in enumerate(ids, start)) for start in (0, 1))

@@ -43,7 +43,7 @@ def id_columns(frame: pd.DataFrame) -> dict[str, Ids]:
     found = {}
     for name in frame.columns:
         ids = tuple(labels(frame[name]))
-        if None not in ids and len(set(ids)) == len(ids) and not any(map(_is_measured, ids)):
+        if None not in ids and len(set(ids)) == len(ids) and not _are_amounts(ids):
             found[name] = ids
     return dict(sorted(found.items(), key=lambda item: _rank(*item)))
 
@@ -54,5 +54,7 @@ def _rank(name: str, ids: Ids) -> int:
     return 2 if name == UNNAMED else 1
 
 
-def _is_measured(cell: str) -> bool:
-    return cells.is_number(cell) and not re.fullmatch(r"\d+([.,]0+)?", cell)
+def _are_amounts(ids: Ids) -> bool:
+    return all(map(cells.is_number, ids)) and not all(
+        re.fullmatch(r"\d+([.,]0+)?", id_) for id_ in ids
+    )

@@ -113,17 +113,16 @@ class Panel:
         """Return the range of positions that a label covers. A year covers its quarters."""
         index = self.index
         wanted = parse_periods([table.label(text)], f"The period '{text}'", self.day_first)[0]
-        is_calendar = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
-        if is_calendar != isinstance(wanted, np.number):
-            try:
-                return index.slice_locs(*[str(wanted) if is_calendar else wanted] * 2)
-            except (TypeError, KeyError, ValueError):
-                pass
-        elif is_calendar:
-            return int((index.year < wanted).sum()), int((index.year <= wanted).sum())
-        raise InputError(
-            f"'{text}' is not written like {self.place}'s periods, such as {index[0]}."
-        )
+        if isinstance(index, pd.PeriodIndex):
+            index = index.to_timestamp()
+        if isinstance(index, pd.DatetimeIndex):
+            if isinstance(wanted, np.number):
+                index = index.year
+        elif not isinstance(wanted, np.number):
+            raise InputError(f"'{text}' is not like {self.place}'s periods, such as {index[0]}.")
+        is_span = isinstance(wanted, pd.Period)
+        first, last = (wanted.start_time, wanted.end_time) if is_span else (wanted, wanted)
+        return int((index < first).sum()), int((index <= last).sum())
 
     def without(self, names: Iterable[str]) -> "Panel":
         units = np.delete(self.units, self.find_units([names] if isinstance(names, str) else names))

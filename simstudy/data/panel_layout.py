@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from simstudy.data import table
 from simstudy.data.cells import is_number
+from simstudy.data.geography import are_record_numbers
 from simstudy.data.ids import Ids, id_columns, id_key
 from simstudy.data.periods import is_counted, is_dated, parse_periods
 from simstudy.data.text import note
 from simstudy.errors import InputError, examples
 
-_TIME_NAMES = ("date", "timeperiod", "period", "time", "quarter", "month", "week", "year", "t")
-_TIME_NAMES += ("day", "qtr", "yr", "datetime", "timestamp", "wave")
+_TIME_NAMES = (  # the finer first
+    *("date", "datetime", "timestamp", "timeperiod", "period", "time", "t", "wave"),
+    *("day", "week", "month", "quarter", "qtr", "year", "yr"),
+)
 _SAMPLE = 50
 
 
@@ -76,7 +79,8 @@ def arrange(
     unit = None if unit is None else table.find_column(frame, unit)
     dated = [name for name in frame.columns if is_dated(name)]
     named = _time_columns(frame, unit, by_content=False) if time is None else _given(frame, time)
-    if len(dated) > 1 and not named:
+    # Numeric ids in the header may pass for years, but seldom all of them.
+    if len(dated) > 1 and not named and not any(map(is_number, frame.columns.difference(dated))):
         return _units_in_rows(frame, dated, unit, day_first)
     times = named or _time_columns(frame, unit)
     if times:
@@ -93,8 +97,14 @@ def arrange(
             f"{table.place_of(frame)}: none of {examples(frame.columns, 10)} looks like time. "
             "Name the column with --time, or head the columns with periods such as 1974Q1."
         )
-    is_indexed = frame.columns[0] == table.UNNAMED
-    return _units_in_columns(frame, [table.UNNAMED] if is_indexed else [], day_first)
+    first = frame.columns[0]
+    if first != table.UNNAMED and not is_counted(first) and len(counted) == frame.shape[1] - 1:
+        raise InputError(
+            f"{table.place_of(frame)}: '{first}' could hold the units or the periods. "
+            f"Say which, with --unit {first} or --time {first}."
+        )
+    is_time = first == table.UNNAMED or are_record_numbers(table.labels(frame[first]))
+    return _units_in_columns(frame, [first] if is_time else [], day_first)
 
 
 def _lacks_header(frame: pd.DataFrame) -> bool:
@@ -135,7 +145,7 @@ def _time_columns(frame: pd.DataFrame, unit: str | None, by_content: bool = True
 
 def _dated(frame: pd.DataFrame, name: str) -> bool:
     sample = [cell for cell in table.labels(frame[name].iloc[:_SAMPLE]) if cell]
-    return bool(sample) and is_dated(sample[-1]) and np.mean(list(map(is_dated, sample))) > 0.9
+    return bool(sample) and is_dated(sample[-1]) and sum(map(is_dated, sample)) > 0.9 * len(sample)
 
 
 def _is_regular(frame: pd.DataFrame, name: str) -> bool:

@@ -25,16 +25,17 @@ _SPARSE_BELOW = 0.25  # share of non-zero entries
 def from_table(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bool) -> Geography:
     """Tell from its shape and headings what the table holds, and read that."""
     rows, columns = frame.shape
-    if named := _edge_columns(frame):
-        return _edge_list(frame[named], expected, directed)
     if (labelled := _labelled_matrix(frame)) is not None:
         return labelled
+    if named := _edge_columns(frame):
+        return _edge_list(frame[named], expected, directed)
     numeric_header = all(map(cells.is_number, frame.columns[1:]))
     if numeric_header and columns - rows in (1, 2) and frame.columns[0] != table.UNNAMED:
         return _bare_matrix(table.with_header_as_row(frame))
     if coordinate_columns(frame) and (columns < rows or columns < 8):
         return places_from(frame)
-    if columns == rows and all(table.mostly_numbers(frame, name) for name in frame.columns):
+    is_square = columns == rows and all(table.mostly_numbers(frame, n) for n in frame.columns)
+    if is_square and (columns > 3 or _can_be_ids(frame.columns)):
         if not _can_be_ids(frame.columns):
             raise InputError(
                 f"{table.place_of(frame)} has {rows + 1} rows and {columns} columns. "

@@ -56,6 +56,12 @@ def test_numeric_ids_in_the_header_are_not_periods(read):
     assert y.columns.tolist() == ["1999", "2000", "2001"] and y["1999"].tolist() == [1, 4]
 
 
+def test_an_unknown_heading_over_years_or_a_count_is_time(read):
+    y = read("Jahr,1001,2001,2002\n1999,1,2,3\n2000,4,5,6\n")
+    assert y.columns.tolist() == ["1001", "2001", "2002"] and y.index.tolist() == [1999, 2000]
+    assert read("step,a,b\n1,5,6\n2,7,8\n").columns.tolist() == ["a", "b"]
+
+
 def test_year_and_quarter_columns_combine(read):
     y = read("year,quarter,id,y\n2000,1,a,2\n1999,4,a,1\n2000,1,b,4\n1999,4,b,3\n")
     assert y.index.astype(str).tolist() == ["1999Q4", "2000Q1"] and y["b"].tolist() == [3, 4]
@@ -119,6 +125,7 @@ def test_day_and_month_order_is_asked_for(read):
         ("year,a,b\n1,1,\n2,2,\n3,3,\n", "no finite 'y' for b in 1"),
         ("year,a,b\n1,1,5 kg\n2,2,6 kg\n3,3,7 kg\n", "'5 kg'"),
         ("id,1999,2000\na,1,2\na,3,4\n", "repeats a"),
+        ("id,1,2,3\n10,1.5,2,3\n20,3,4,5\n", "'id' could hold the units or the periods"),
         ("id,year,y,x\na,1,1,1\na,2,2,2\nb,1,3,3\nb,2,4,4\n", "y, x. Choose one with --value"),
     ],
 )
@@ -131,6 +138,8 @@ def test_faults_outside_the_chosen_sample_do_not_matter(read):
     holed = LONG.replace("NA,1999,4\n", "")
     assert read(holed, drop=["na"]).columns.tolist() == ["01001"]
     assert read(holed, start="2000").to_numpy().tolist() == VALUES[1:]
+    dates = "date,a\n1999-03-31,1\n1999-06-30,2\n1999-09-30,3\n"
+    assert read(dates, start="1999Q2", end="1999-06")["a"].tolist() == [2]
     quarters = "t,a\n1999Q4,1\n2000Q1,2\n2000Q2,3\n2001Q1,4\n"
     assert read(quarters, start="2000", end="2000")["a"].tolist() == [2, 3]
     with pytest.warns(SimstudyWarning, match="treated as consecutive"):

@@ -52,6 +52,11 @@ def test_a_bare_matrix_has_no_ids(read, separator):
     assert not W.has_ids and W.to_dense().tolist() == MATRIX
 
 
+def test_small_matrices_and_edge_lists_are_told_apart(read):
+    assert read("w.csv", "id,j,k\nj,0,1\nk,2,0\n").to_dense().tolist() == [[0, 1], [2, 0]]
+    assert read("w.txt", "1 2 0.5\n2 1 0.5\n2 3 1\n3 2 1\n").to_dense()[1].tolist() == [0.5, 0, 1]
+
+
 def test_islands_that_a_list_omits_are_restored_only_when_certain(read):
     assert read("w.gwt", "3\n1 3 0.5\n3 1 2\n").islands == ("2",)
     assert read("w.gwt", "3\na b 1\nb a 1\n", ids="cba").islands == ("c",)

@@ -16,7 +16,7 @@ def table(summary: pd.DataFrame, units: list[str]) -> pd.DataFrame:
     keys = [*(name for name in axes if rows[name].nunique() > 1), "quantity", "unit"]
     rows = rows.assign(unit=rows["element"].astype(str).astype(int)).astype({"measure": str})
     wide = rows.pivot(index=keys, columns="measure", values=["value", "mcse"])
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for measure in rows["measure"].unique():
         columns |= {measure: wide["value", measure], f"{measure}_mcse": wide["mcse", measure]}
     flat = pd.DataFrame(columns).reset_index()

@@ -35,6 +35,8 @@ class Fitted:
         The steps taken, what calls for care, and the main results, as sentences.
     no_study
         Why study.yaml was not written, or None if it was.
+    credit
+        An application's sources.
     """
 
     result: Any
@@ -43,6 +45,7 @@ class Fitted:
     notes: list[str]
     findings: list[str]
     no_study: str | None
+    credit: str
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -87,8 +90,9 @@ def fit(model: str, data: Any, out: str | Path | None = None, **options: Any) ->
             write_files(outcome, stage)
             facts = _facts(panel, outcome) | ({"Credit": credit} if credit else {})
             write_report(outcome, stage, title, facts, _messages(caught), no_study)
+    notes = _messages(caught)
     return Fitted(
-        outcome.result, folder, outcome.applied, _messages(caught), outcome.findings, no_study
+        outcome.result, folder, outcome.applied, notes, outcome.findings, no_study, credit
     )
 
 

@@ -134,4 +134,4 @@ class _Dumper(yaml.SafeDumper):
 
 _Dumper.add_representer(list, _Dumper.represent_list)
 _Dumper.add_representer(str, _Dumper.represent_str)
-_Dumper.add_multi_representer(np.generic, lambda dumper, x: dumper.represent_data(x.item()))
+_Dumper.add_representer(np.float64, lambda dumper, x: dumper.represent_float(float(x)))
