@@ -1,0 +1,46 @@
+paper: Parrella (2018)
+docs: docs/papers/sdpd.md
+
+experiments:
+  sdpd_table1:
+    published: true
+    quick: ["grid.weights.p=[10]", "grid.dgp.T=[50,100]", draws=2, replications=3]
+  sdpd_figure1: {published: true, quick: []}
+  sdpd_figure2: {published: true, quick: ["grid.dgp.T=[50,100]", replications=10]}
+  sdpd_figure4:
+    published: true
+    quick: ["grid.weights.p=[20]", "grid.dgp.T=[50]", draws=2, replications=3]
+  sdpd_table1_independent:
+    published: false
+    quick: ["grid.weights.p=[10]", "grid.dgp.T=[50]", draws=2, replications=3]
+  sdpd_comparison:
+    published: false
+    quick: ["grid.dgp.T=[50]", "grid.dgp.errors=[independent]", draws=2, replications=2]
+
+items:
+  - name: Table 1
+    experiment: sdpd_table1
+    output: tables/table1.md
+    published: [table1]
+    claims: [lambda1, lambda0_w1, lambda0_w2, lambda0_w3, falls_with_T, flat_in_p]
+    note: ASE(lambda1) reproduces, and ASE(lambda0) does for W1. For W2 and W3 ours is smaller.
+  - name: Figure 1
+    experiment: sdpd_figure1
+    output: figures/figure1.png
+    claims: [root_is_truth, theorem1, text_unit_2, text_units_6_and_8]
+    note: The paper's text and caption disagree on which units have correlated errors.
+  - name: Figure 2
+    experiment: sdpd_figure2
+    output: figures/figure2.png
+    claims: [centred, narrower, unbiased]
+    note: The boxes hold the truth and narrow with T, but lambda1 is biased in short series.
+  - name: Figure 3
+    experiment: sdpd_table1
+    output: figures/figure3.png
+    claims: [centred, narrower_with_p]
+    note: The boxes pool 20 model draws, where the paper has one.
+  - name: Figure 4
+    experiment: sdpd_figure4
+    output: figures/figure4.png
+    claims: [order, beats_var, estimating_w_is_cheap]
+    note: The methods rank as published, but estimating W costs far more than the paper says.
