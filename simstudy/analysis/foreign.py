@@ -7,15 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from simstudy.analysis.foreign_file import ForeignFile, dense_codes
 from simstudy.analysis.vocabulary import LABEL_PARTS, RESERVED
-from simstudy.data import find_column, numbers, read_table
+from simstudy.data import find_column
 from simstudy.data.table import label
-from simstudy.errors import InputError, counted, examples
+from simstudy.errors import InputError, counted
 
 MAX_SCENARIOS, MAX_LABELS = 1_000_000, 1000
 
@@ -43,65 +41,6 @@ class Foreign:
     fields: dict[str, NDArray | float]
 
 
-class _File:
-    """Columns by name. A Parquet file is read a column at a time, to spare memory."""
-
-    def __init__(self, path: Path, text: Sequence[str], options: Mapping[str, Any]) -> None:
-        self.path, self._parquet = path, None
-        if path.suffix.lower() in (".parquet", ".pq") and path.is_file():
-            try:
-                names = pq.read_schema(path).names
-                self._parquet = pq.ParquetFile(path, read_dictionary=names)
-            except (pa.ArrowException, OSError, KeyError):
-                pass  # The ordinary reader says what is wrong, or copes.
-        if self._parquet is not None and self._parquet.metadata.num_rows:
-            self.frame, self.n_rows = pd.DataFrame(columns=names), self._parquet.metadata.num_rows
-            self.frame.attrs["place"] = str(path)
-        else:
-            self._parquet, self.frame = None, read_table(path, text, **options)
-            self.n_rows = len(self.frame)
-
-    def _column(self, name: str) -> tuple[pd.DataFrame, str]:
-        name = find_column(self.frame, name)
-        if self._parquet is None:
-            return self.frame, name
-        try:
-            frame = self._parquet.read([name], use_threads=False).to_pandas(ignore_metadata=True)
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(f"{self.path} is damaged ({error}). Export it again.") from None
-        frame.attrs["place"] = str(self.path)
-        return frame, name
-
-    def numbers(self, name: str) -> NDArray:
-        return numbers(*self._column(name))
-
-    def codes(self, name: str, allow_blank: bool = False) -> tuple[NDArray, list[Any]]:
-        """Each row's position among a column's sorted values, and those values."""
-        frame, name = self._column(name)
-        codes, distinct = pd.factorize(frame[name])
-        if (codes < 0).any() and not allow_blank:
-            rows = examples(np.flatnonzero(codes < 0)[:6] + 1)
-            raise InputError(
-                f"{self.path}: column '{name}' is blank in data row {rows}. Fill it in."
-            )
-        distinct = np.asarray(distinct)
-        if distinct.dtype.kind in "iuf":
-            order = np.argsort(distinct)
-            values = distinct[order].tolist() if len(order) <= MAX_SCENARIOS else distinct[order]
-        else:
-            texts = [label(value) for value in distinct]
-            order = np.array(sorted(range(len(texts)), key=lambda i: _natural(texts[i])), dtype=int)
-            values = [texts[i] for i in order]
-        rank = np.append(np.argsort(order), len(order)).astype(np.int32)
-        return rank[codes], [*values, None] if (codes < 0).any() else values
-
-
-def _natural(text: str) -> tuple[list[Any], str]:
-    """Sort n2 before n10."""
-    parts = re.split(r"([0-9]{1,18})", text.casefold())
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
-
-
 def read_foreign(
     path: Path,
     fields: Mapping[str, str | float],
@@ -114,7 +53,11 @@ def read_foreign(
     `fields` maps `value`, `se` and so on to columns, and `keys` does so for `estimator`,
     `quantity` and `replication`. The truth may be a number. `options` go to `read_table`.
     """
-    file = _File(path, [n for n in (keys["estimator"], keys["quantity"]) if n], options)
+    wanted = [str(name) for name in (*fields.values(), *keys.values(), *by) if name is not None]
+    wanted += [part for name in by for part in name.split(",")]
+    file = ForeignFile(
+        path, wanted, [n for n in (keys["estimator"], keys["quantity"]) if n], options
+    )
     columns = {k: _number_or_column(file, v) if k == "truth" else str(v) for k, v in fields.items()}
     by = [part for name in by for part in ([name] if name in file.frame else name.split(","))]
     by = [find_column(file.frame, name) for name in by]
@@ -148,6 +91,8 @@ def read_foreign(
         key *= size
         key += code
     del replication, codes
+    for name in {*by, *(named[role] for role in keys if role in named)} - {named.get("truth")}:
+        file.release(name)
     order = np.argsort(key, kind="stable")
     key = key[order]
     if (repeated := np.flatnonzero(key[1:] == key[:-1])).size:
@@ -164,13 +109,15 @@ def read_foreign(
             f"{'; '.join(shown)}. Remove the copies, or name the column that tells them apart "
             "with --by, --estimator or --quantity."
         )
-    sorted_fields = {
-        k: file.numbers(v)[order] if isinstance(v, str) else v for k, v in columns.items()
-    }
+    sorted_fields: dict[str, NDArray | float] = {}
+    for role, column in sorted(columns.items(), key=lambda item: item[0] != "truth"):
+        sorted_fields[role] = file.numbers(column)[order] if isinstance(column, str) else column
+        if role != "truth":
+            file.release(named[role])
     return Foreign(axes, positions, *labels.values(), key, sizes, sorted_fields)
 
 
-def _number_or_column(file: _File, truth: str | float) -> str | float:
+def _number_or_column(file: ForeignFile, truth: str | float) -> str | float:
     if not isinstance(truth, str):
         return float(truth)
     is_number = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", truth.strip())
@@ -185,21 +132,23 @@ def _check_few(column: str, n: int, limit: int, role: str) -> None:
         )
 
 
-def _scenarios(file: _File, by: Sequence[str]) -> tuple[NDArray, NDArray, dict[str, list[Any]]]:
+def _scenarios(
+    file: ForeignFile, by: Sequence[str]
+) -> tuple[NDArray, NDArray, dict[str, list[Any]]]:
     """Each row's scenario, each scenario's positions on the axes, and the axes."""
-    scenario, positions = np.zeros(file.n_rows, dtype=np.int64), np.zeros((1, 0), dtype=int)
+    scenario, positions = np.zeros(file.n_rows, dtype=np.int32), np.zeros((1, 0), dtype=int)
     axes = {}
     for name in by:
         codes, values = file.codes(name, allow_blank=True)
         _check_few(name, len(values), MAX_SCENARIOS, "scenario")
-        scenario, pairs = pd.factorize(scenario * len(values) + codes, sort=True)
+        scenario, pairs = dense_codes(scenario.astype(np.int64) * len(values) + codes)
         _check_few(name, len(pairs), MAX_SCENARIOS, "scenario")
         positions = np.column_stack([positions[pairs // len(values)], pairs % len(values)])
-        axes[name + "_" * (name in (*RESERVED, *LABEL_PARTS))] = values
+        axes[name + "_" * (name in (*RESERVED, *LABEL_PARTS))] = values.tolist()
     return scenario.astype(np.int64, copy=False), positions, axes
 
 
-def _ranks(group: NDArray, file: _File, columns: Mapping[str, str | float]) -> NDArray:
+def _ranks(group: NDArray, file: ForeignFile, columns: Mapping[str, str | float]) -> NDArray:
     """Without ids, number the rows of each group by their contents, so that order is no matter."""
     order = np.lexsort([*(file.numbers(c) for c in columns.values() if isinstance(c, str)), group])
     ranks = np.empty(len(group), dtype=np.int64)

@@ -63,6 +63,11 @@ class Page:
         tiles = (f"<div><b>{escape(str(v))}</b>{escape(k)}</div>" for k, v in figures.items())
         self._body.append(f'<div class="tiles">{"".join(tiles)}</div>')
 
+    def verdict(self, verdict: str, text: str, evidence: str) -> None:
+        badge = f'<b class="{escape(verdict)}">{escape(verdict.replace("_", " "))}</b>'
+        told = f'{escape(text)}<br><span class="note">{escape(evidence)}</span>'
+        self._body.append(f'<div class="verdict">{badge}<div>{told}</div></div>')
+
     @contextmanager
     def folded(self, text: str) -> Iterator[None]:
         """Hide what is added within the block until the reader opens it."""

@@ -1,35 +1,53 @@
 """Failures and warnings, grouped by message, each with a replication that shows it."""
 
 import re
-from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from simstudy.records import NOT_FAILURES
 
 WARNING = "warning"
-_KEYS = ["fit", "status", "message"]
-_PLACE = ["scenario", "replication"]
-_NUMBER = re.compile(r"0x[0-9a-f]+|(?<![A-Za-z_])[-+]?\d+(\.\d+)?(e[-+]?\d+)?")
+_COLUMNS = ["fit", "status", "scenario", "replication", "message", "count"]
+_NUMBER = re.compile(r"0x[0-9a-f]+|(?<![A-Za-z_\d])[-+]?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
-def tally(rows: pd.DataFrame) -> pd.DataFrame:
-    """Count one batch's fits by kind of trouble. Messages that differ only in numbers are one."""
-    columns = ["fit", "status", "message", *_PLACE]
-    failed = rows.loc[~rows["status"].isin(NOT_FAILURES).to_numpy(), columns]
-    warned = rows.loc[(rows["warning"] != "").to_numpy(), ["fit", "warning", *_PLACE]]
-    warned = warned.drop_duplicates().rename(columns={"warning": "message"}).assign(status=WARNING)
-    text = dict.fromkeys(_KEYS, str)
-    found = pd.concat([failed.drop_duplicates().astype(text), warned.astype(text)])
-    kinds = {message: _NUMBER.sub("#", message) for message in found["message"].unique()}
-    found = found.assign(kind=found["message"].map(kinds), count=1)
-    return merged([found.drop_duplicates(["fit", "status", "kind", *_PLACE])])
+class Tally:
+    """Counts fits by kind of trouble. Messages that differ only in their numbers are one kind."""
 
+    def __init__(self) -> None:
+        self._counts: dict[tuple[str, str, str], int] = {}
+        self._first: dict[tuple[str, str, str], tuple[int, int, str]] = {}
 
-def merged(tallies: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """A row per `fit`, `status` and `kind`: its `count`, and its first message and place."""
-    found = pd.concat(tallies).sort_values([*_PLACE, "message"])
-    first = dict.fromkeys(("message", *_PLACE), "first")
-    groups = found.groupby(["fit", "status", "kind"], as_index=False).agg({**first, "count": "sum"})
-    order = groups.assign(is_warning=groups["status"] == WARNING, size=-groups["count"])
-    return groups.loc[order.sort_values(["is_warning", "size"], kind="stable").index]
+    def add(self, rows: pd.DataFrame) -> None:
+        status, warning = rows["status"].array, rows["warning"].array
+        failed = ~status.categories.isin(NOT_FAILURES)[status.codes]
+        self._add(rows, np.flatnonzero(failed), "message")
+        self._add(rows, np.flatnonzero((warning.categories != "")[warning.codes]), WARNING)
+
+    def _add(self, rows: pd.DataFrame, chosen: NDArray, column: str) -> None:
+        if not len(chosen):
+            return
+        fit, status, message = (rows[name].array[chosen] for name in ("fit", "status", column))
+        scenario, replication = (rows[name].to_numpy()[chosen] for name in _COLUMNS[2:4])
+        kind, kinds = pd.factorize(np.array([_NUMBER.sub("#", m) for m in message.categories]))
+        keys = np.stack([fit.codes, status.codes * (column != WARNING), kind[message.codes]])
+        order = np.lexsort((message.codes, replication, scenario, *keys[::-1]))
+        is_new_kind = np.r_[True, (np.diff(keys[:, order]) != 0).any(axis=0)]
+        # Each of a fit's rows repeats its warning.
+        is_new_fit = np.r_[
+            True, (np.diff(scenario[order]) != 0) | (np.diff(replication[order]) != 0)
+        ]
+        counts = np.add.reduceat(is_new_kind | is_new_fit, np.flatnonzero(is_new_kind), dtype=int)
+        for i, count in zip(order[is_new_kind], counts.tolist(), strict=True):
+            key = fit[i], WARNING if column == WARNING else status[i], kinds[keys[2, i]]
+            first = int(scenario[i]), int(replication[i]), message[i]
+            self._counts[key] = self._counts.get(key, 0) + count
+            self._first[key] = min(self._first.get(key, first), first)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Failures, then warnings, the commonest first."""
+        keys = sorted(self._counts, key=lambda key: (key[1] == WARNING, -self._counts[key], key))
+        rows = [(*key[:2], *self._first[key], self._counts[key]) for key in keys]
+        return pd.DataFrame(rows, columns=_COLUMNS)

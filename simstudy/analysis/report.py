@@ -25,11 +25,8 @@ def report_page(findings: Findings) -> Page:
     for kind, claims in findings.claims_by_kind().items():
         page.heading(kind)
         page.paragraph(tally(claims).capitalize())
-        evidence = (claims["detail"] + " " + claims["reason"]).str.strip()
-        verdict = claims["verdict"].str.replace("_", "\N{NO-BREAK SPACE}")
-        page.table(
-            pd.DataFrame({"verdict": verdict, "claim": claims["text"], "evidence": evidence})
-        )
+        for claim in claims.itertuples():
+            page.verdict(claim.verdict, claim.text, f"{claim.detail} {claim.reason}".strip())
     if findings.tables:
         page.heading("Tables")
     for name, layout in findings.tables.items():
@@ -66,7 +63,9 @@ def _add_published(page: Page, findings: Findings) -> None:
     labels = ("agree", "differ", "not comparable")
     tiles = {label: f"{n:,}" for label, n in zip(labels, totals, strict=True)}
     for kind, claims in findings.claims_by_kind().items():
-        tiles[f"{kind.lower()} hold"] = f"{(claims['verdict'] == 'holds').sum()} of {len(claims)}"
+        tiles[f"{kind.split()[0].lower()} hold"] = (
+            f"{(claims['verdict'] == 'holds').sum()} of {len(claims)}"
+        )
     page.tiles(tiles)
     page.note(
         "A number agrees if its gap from ours is within a tolerance for both studies' Monte Carlo "

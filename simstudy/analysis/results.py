@@ -136,15 +136,15 @@ class Results:
     @cached_property
     def _first_pass(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """All that the default outputs need from the rows, in one reading of them."""
-        tallies = []
+        tally = problems.Tally()
 
         def tallied() -> Iterator[pd.DataFrame]:
             for rows in self.batches():
-                tallies.append(problems.tally(rows))
+                tally.add(rows)
                 yield rows
 
         summary = self._summarize(tallied(), self.summary_measures, details=False)
-        return summary, problems.merged(tallies)
+        return summary, tally.to_frame()
 
     def summarize(self, names: Sequence[str] = measures.MEASURES) -> pd.DataFrame:
         """Take any measures, with Monte Carlo intervals (`lower`, `upper`) and a `note`."""

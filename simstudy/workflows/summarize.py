@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 
 import simstudy
 from simstudy.analysis.foreign import Foreign, read_foreign
+from simstudy.analysis.foreign_file import dense_codes
 from simstudy.analysis.results import Results
 from simstudy.errors import InputError, suggest
 from simstudy.records import NUMBERS, PARTLY_FAILED, Returned, encode_returned
 from simstudy.store import folder, parts
 from simstudy.store.request import REQUESTS, Request
-from simstudy.store.selection import Selection
-from simstudy.store.writer import PART_ROWS
+from simstudy.store.selection import BATCH_ROWS, Selection
 from simstudy.study.faults import Faults
 from simstudy.workflows.report import check_settings, read_settings
 
@@ -116,15 +116,15 @@ def _store(rows: Foreign, out: Path) -> Request:
     starts = np.searchsorted(
         rows.key, np.arange(n_scenarios + 1) * n_estimators * n_ids * n_quantities
     )
-    for block in _slices(starts):
+    for block in _slices(starts, BATCH_ROWS):
         unit, ids = np.divmod(rows.key[block] // n_quantities, n_ids)
         scenario = unit // n_estimators
-        rank, data_sets = pd.factorize(scenario * n_ids + ids, sort=True)
+        rank, data_sets = dense_codes(scenario * n_ids + ids)
         counts += np.bincount(data_sets // n_ids, minlength=n_scenarios)
         replication = rank - np.searchsorted(data_sets, scenario * n_ids)
         units.append(pd.unique(unit))
         fits = np.flatnonzero(np.diff(rows.key[block] // n_quantities, prepend=-1, append=-1))
-        for part in _slices(fits):
+        for part in _slices(fits, 2 * BATCH_ROWS):
             whole = slice(block.start + part.start, block.start + part.stop)
             parts.write_part(out, *_tables(rows, whole, unit[part], replication[part], salt))
     unit = np.concatenate(units)
@@ -145,9 +145,9 @@ def _store(rows: Foreign, out: Path) -> Request:
     )
 
 
-def _slices(starts: NDArray) -> Iterator[slice]:
-    """Cut rows into pieces of about a part's size, only at these starts. The last is the end."""
-    cuts = starts[np.searchsorted(starts, np.arange(0, starts[-1], PART_ROWS))]
+def _slices(starts: NDArray, size: int) -> Iterator[slice]:
+    """Cut rows into pieces of about `size`, only at these starts. The last is the end."""
+    cuts = starts[np.searchsorted(starts, np.arange(0, starts[-1], size))]
     return (slice(*ends) for ends in pairwise(np.unique([*cuts, starts[-1]])))
 
 
@@ -160,7 +160,6 @@ def _tables(
     failed = ~np.isfinite(fields[needed])
     what = "estimate" if needed == "value" else "p-value"
     columns = {
-        **dict.fromkeys(NUMBERS, np.nan),
         **fields,
         "replication": replication,
         "quantity": (rows.key[chosen] % len(rows.quantities), rows.quantities),
@@ -188,7 +187,7 @@ def _tables(
 def _table(
     schema: pa.Schema, columns: dict[str, Any], unit: NDArray, estimators: list[str], salt: int
 ) -> pa.Table:
-    """Text is given as (codes, labels). A column that is not given is empty, or 0."""
+    """Text is given as (codes, labels). A column that is not given is empty, missing or 0."""
     scenario, estimator = np.divmod(unit, len(estimators))
     columns |= {
         "scenario": scenario,
@@ -197,13 +196,17 @@ def _table(
     }
 
     def array(values: Any, kind: pa.DataType) -> pa.Array:
-        return pa.array(np.broadcast_to(values, len(unit)).astype(kind.to_pandas_dtype()))
+        return pa.array(
+            np.broadcast_to(values, len(unit)).astype(kind.to_pandas_dtype(), order="C")
+        )
 
     arrays = []
     for field in schema:
         if field.type == parts.TEXT:
             codes, labels = columns.get(field.name, (0, [""]))
             arrays.append(pa.DictionaryArray.from_arrays(array(codes, pa.int32()), labels))
+        elif field.name in NUMBERS and field.name not in columns:
+            arrays.append(pa.nulls(len(unit), field.type))
         else:
             arrays.append(array(columns.get(field.name, 0), field.type))
     return pa.Table.from_arrays(arrays, schema=schema)

@@ -27,7 +27,9 @@ def store(rows, folder, **config):
 
 def configured(results, folder=None, **config):
     manifest = results.manifest | {"config": results.config | config}
-    return Results(manifest | ({"folder": str(folder)} if folder else {}), results.selection)
+    if folder:
+        manifest |= {"folder": str(folder), "folder_from_out": None}
+    return Results(manifest, results.selection)
 
 
 def location(seed=0, replications=200, sizes=(10, 40), effects=(0.0, 0.5)):

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.analysis import foreign_file
 from simstudy.cli import main
 from simstudy.measures import summarize
 from simstudy.workflows import summarize as workflow
@@ -33,7 +34,7 @@ def stored(tmp_path):
 
 
 def test_the_measures_are_those_of_the_rows(frame, stored, monkeypatch):
-    monkeypatch.setattr(workflow, "PART_ROWS", 5)
+    monkeypatch.setattr(workflow, "BATCH_ROWS", 3)
     names = {"b": "value", "method": "estimator", "rep": "replication", "true": "truth"}
     rows = frame.rename(columns=names).assign(quantity="b")
     rows["status"] = np.where(rows["value"].isna(), "not_finite", "ok")
@@ -47,18 +48,27 @@ def test_the_measures_are_those_of_the_rows(frame, stored, monkeypatch):
     ]
 
 
-def test_files_as_people_save_them_give_the_same_bits(frame, stored):
+@pytest.mark.parametrize("is_large", [False, True])
+def test_files_as_people_save_them_give_the_same_bits(
+    frame, stored, tmp_path, monkeypatch, is_large
+):
     clean = stored(frame.to_csv(index=False)).summary
+    if is_large:
+        monkeypatch.setattr(foreign_file, "LARGE_BYTES", 0)
+        monkeypatch.setattr(foreign_file, "HEAD_BYTES", 350)
     from_r = frame.set_axis(range(1, 29)).to_csv(sep=";", decimal=",", na_rep="NA", quoting=2)
     saved = {
         "shuffled.csv": frame.sample(frac=1, random_state=1).to_csv(index=False),
         "r.csv": from_r,
         "stata.csv": frame.to_csv(index=False, na_rep=".", lineterminator="\r\n"),
         "titled.csv": "\ufeffResults of run 3\n\n" + frame.to_csv(index=False),
+        "padded.csv": frame.to_csv(index=False) + ",,,,,\n",
         "r.parquet": frame.sample(frac=1, random_state=2).to_parquet(),
     }
     for name, content in saved.items():
         pd.testing.assert_frame_equal(stored(content, name).summary, clean, check_exact=True)
+        if is_large and name not in ("padded.csv", "r.parquet"):
+            assert foreign_file._read_regular_csv(tmp_path / name, ["b", "rep"], [], {}), name
     results = stored(from_r, truth="true")
     pd.testing.assert_frame_equal(results.summary, clean, check_exact=True)
     assert len(list((results.out / "parts").iterdir())) == 1

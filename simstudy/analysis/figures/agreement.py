@@ -38,7 +38,7 @@ def agreement(comparison: "Comparison", names: Names) -> Figure:
         ax.set_ylabel("ours")
     figure.set_size_inches(figure.get_size_inches() + [0.9, 0])
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
-    note = "A bar spans the published values that would agree, and then it crosses the diagonal."
+    note = "Each bar is the tolerance: a number agrees if its bar crosses the diagonal."
     return dressed(figure, comparison.title, [note])
 
 

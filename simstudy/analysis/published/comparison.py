@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.analysis.layout import that
 from simstudy.analysis.numbers import PROPORTIONS, effective_n, key_columns
 from simstudy.analysis.published import tolerance
 from simstudy.analysis.published.source import VERDICT_COLUMNS, Source, locate, read_source
@@ -66,9 +67,9 @@ class Comparison:
         verdict = self.numbers["verdict"]
         why = self.numbers["reason"].where(~self.is_comparable, self.explanations)
         counts = Counter(zip(verdict[verdict != "agrees"], why[verdict != "agrees"], strict=True))
-        words = {"differs": "differ", "not_comparable": "not comparable"}
         return [
-            f"{n:,} {words[kind]}: {text or 'no reason is known.'}"
+            f"{that(n, 'differ') if kind == 'differs' else f'{n:,} not comparable'}. "
+            + (text or "No reason is known.")
             for (kind, text), n in counts.most_common(10)
         ]
 

@@ -1,0 +1,190 @@
+"""The columns of a results file made elsewhere. Large files are read leanly, as typed arrays."""
+
+import csv
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from simstudy.data import find_column, numbers, read_table
+from simstudy.data.cells import MISSING
+from simstudy.data.table import label, name_key
+from simstudy.errors import InputError, examples
+
+LARGE_BYTES, HEAD_BYTES = 2**24, 2**18
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+
+
+class ForeignFile:
+    """`frame` has the file's column names, and also its cells unless they are read one by one.
+
+    `wanted` lists the columns that may be asked for, and `text` those that are never numbers.
+    """
+
+    def __init__(
+        self, path: Path, wanted: Sequence[str], text: Sequence[str], options: Mapping[str, Any]
+    ) -> None:
+        self.path = path
+        self._parquet = _open_parquet(path)
+        self._typed: dict[str, pa.ChunkedArray] = {}
+        if self._parquet is not None:
+            names, self.n_rows = self._parquet.schema_arrow.names, self._parquet.metadata.num_rows
+        elif regular := _read_regular_csv(path, wanted, text, options):
+            names, self._typed = regular
+            self.n_rows = len(next(iter(self._typed.values())))
+        else:
+            self.frame = read_table(path, text, **options)
+            self.n_rows = len(self.frame)
+            return
+        self.frame = pd.DataFrame(columns=names)
+        self.frame.attrs["place"] = str(path)
+
+    def _column(self, name: str) -> tuple[pd.DataFrame, str]:
+        name = find_column(self.frame, name)
+        if self._parquet is None and not self._typed:
+            return self.frame, name
+        try:
+            column = self._parquet.read([name])[0] if self._parquet else self._typed[name]
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"{self.path} is damaged ({error}). Export it again.") from None
+        frame = pa.table({name: column}).to_pandas(use_threads=False)
+        frame.attrs["place"] = str(self.path)
+        return frame, name
+
+    def release(self, name: str) -> None:
+        """Free a column that will not be asked for again."""
+        if name in self._typed:
+            self._typed[name] = pa.chunked_array([], self._typed[name].type)
+        pa.default_memory_pool().release_unused()
+
+    def numbers(self, name: str) -> NDArray:
+        return numbers(*self._column(name))
+
+    def codes(self, name: str, allow_blank: bool = False) -> tuple[NDArray, Any]:
+        """Each row's position among a column's sorted values, and those values. None is last."""
+        frame, name = self._column(name)
+        column = frame[name]
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+            codes, values = dense_codes(column.to_numpy())
+            if (
+                values.dtype.kind == "f"
+                and (np.abs(values) < 1e15).all()
+                and not (values % 1).any()
+            ):
+                values = values.astype(np.int64)
+        else:
+            codes, distinct = pd.factorize(column)
+            texts = [label(value) for value in distinct]
+            values = np.array(sorted(set(texts) - {""}, key=_natural), dtype=object)
+            codes = np.append(pd.Index(values).get_indexer(texts), -1).astype(np.int32)[codes]
+        is_blank = codes < 0
+        if is_blank.any():
+            if not allow_blank:
+                rows = examples(np.flatnonzero(is_blank)[:5] + 1)
+                raise InputError(
+                    f"{self.path}: column '{name}' is blank in data row {rows}. Fill it in."
+                )
+            codes[is_blank], values = len(values), np.array([*values.tolist(), None])
+        return codes, values
+
+
+def dense_codes(numbers: NDArray) -> tuple[NDArray, NDArray]:
+    """Each number's position among the sorted distinct ones (-1 for NaN), and those."""
+    if numbers.dtype.kind == "i" and int(numbers.max()) - int(numbers.min()) <= len(numbers):
+        offsets = numbers.astype(np.int64, copy=False) - numbers.min()
+        occurs = np.zeros(offsets.max() + 1, dtype=bool)
+        occurs[offsets] = True
+        return (np.cumsum(occurs, dtype=np.int32) - 1)[offsets], np.flatnonzero(
+            occurs
+        ) + numbers.min()
+    codes, distinct = pd.factorize(numbers, size_hint=1024)
+    order = np.argsort(distinct)
+    return np.append(np.argsort(order), -1).astype(np.int32)[codes], distinct[order]
+
+
+def _natural(text: str) -> tuple[list[Any], str]:
+    """Sort n2 before n10."""
+    parts = re.split(r"([0-9]{1,18})", text.casefold())
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
+
+
+def _open_parquet(path: Path) -> pq.ParquetFile | None:
+    """None leaves the file to the ordinary reader, which says what is wrong with it."""
+    if path.suffix.lower() not in (".parquet", ".pq") or not path.is_file():
+        return None
+    try:
+        file = pq.ParquetFile(path, read_dictionary=pq.read_schema(path).names)
+    except (pa.ArrowException, OSError, KeyError):
+        return None
+    names = file.schema_arrow.names
+    return file if file.metadata.num_rows and len(set(names)) == len(names) else None
+
+
+def _read_regular_csv(
+    path: Path, wanted: Sequence[str], text: Sequence[str], options: Mapping[str, Any]
+) -> tuple[list[str], dict[str, pa.ChunkedArray]] | None:
+    """Let the tolerant reader judge a large file's head, and parse the rest alike.
+
+    That reader holds every cell as text, which takes several times the memory. None leaves the
+    file to it: the file is small, or something in it departs from its head.
+    """
+    is_text = path.suffix.lower() in (".csv", ".tsv", ".txt") and not options.get("encoding")
+    if not (is_text and path.is_file() and path.stat().st_size >= LARGE_BYTES):
+        return None
+    try:
+        with path.open("rb") as file, tempfile.TemporaryDirectory() as scratch:
+            head = file.read(HEAD_BYTES).rpartition(b"\n")[0]
+            Path(scratch, path.name).write_bytes(head)
+            sample = read_table(Path(scratch, path.name), text, **options)
+        names = list(sample.columns)
+        skip, separator, n_leading = _header(head.decode("utf-8-sig").split("\n"), names)
+        keys = set(map(name_key, wanted))
+        types = {name: _type_of(sample[name]) for name in names if name_key(name) in keys}
+        table = pyarrow.csv.open_csv(
+            path,
+            pyarrow.csv.ReadOptions(skip_rows=skip, column_names=[""] * n_leading + names),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(
+                column_types=types,
+                include_columns=list(types),
+                null_values=sorted(MISSING),
+                decimal_point="," if sample.attrs.get("decimal") == "," else ".",
+            ),
+        ).read_all()
+    except (ValueError, OSError, csv.Error, pa.ArrowException):
+        return None
+    start, last = table.slice(0, len(sample)).to_pandas(), table.slice(len(table) - 1)
+    numeric = [name for name in types if types[name] != _TEXT]
+    is_alike = all(np.array_equal(start[n], sample[n], equal_nan=True) for n in numeric)
+    # A gap in the last row may mark a total or padding, which the tolerant reader knows.
+    has_plain_end = not any(column[0].as_py() in (None, "") for column in last.columns)
+    if not (types and is_alike and has_plain_end):
+        return None
+    return names, dict(zip(table.column_names, table.columns, strict=True))
+
+
+def _type_of(sample: pd.Series) -> pa.DataType:
+    """Whole numbers in the head may have fractions below. Long ones, such as seeds, are ids."""
+    if sample.dtype.kind not in "if":
+        return _TEXT
+    return pa.int64() if sample.dtype.kind == "i" and sample.abs().max() > 1e12 else pa.float64()
+
+
+def _header(lines: list[str], names: list[str]) -> tuple[int, str, int]:
+    """How many lines precede the data, the separator, and how many columns precede the names."""
+    for i, line in enumerate(lines[:50]):
+        for separator in ",;\t|":
+            heads, cells = csv.reader([line, *lines[i + 1 : i + 2]], delimiter=separator)
+            if [head.strip() for head in heads[-len(names) :]] == names and len(cells) >= len(
+                names
+            ):
+                return i + 1, separator, len(cells) - len(names)
+    raise ValueError("no plain header")
