@@ -18,7 +18,7 @@ class Chunks:
     def __init__(self, jobs: Iterable[Job], n_fits: int) -> None:
         self._jobs, self._next = iter(jobs), deque[Job]()
         self._n_fits = n_fits
-        self._seconds_per_fit: float | None = None
+        self._seconds_per_fit = CHUNK_SECONDS
         self._by_scenario: dict[int, float] = {}
         self._most_fits = 1
 
@@ -31,7 +31,7 @@ class Chunks:
         seconds = min(max(CHUNK_SECONDS, n_workers / 100), BUDGET_SECONDS)
         chunk: list[Job] = []
         while len(chunk) < _MOST_JOBS and (job := self._pop()):
-            cost = self._by_scenario.get(job.position, self._seconds_per_fit) or seconds
+            cost = self._by_scenario.get(job.position, self._seconds_per_fit)
             room = int(min(fits, seconds / cost) // len(job.tasks))
             if room < 1 and chunk:
                 self._next.appendleft(job)

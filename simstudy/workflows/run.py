@@ -82,6 +82,8 @@ class Run:
         self.code = StudyCode(study, self._reruns)
         self.request = self.code.request()
         self._manifest = manifests.describe_run(study, self.code, self._previous)
+        if force is True:
+            self._manifest["earlier_versions"] = []
         manifests.check_same_study(study.out, self._previous, self._manifest)
         self._executor: Executor | None = None
         self._n_computed = 0
@@ -127,7 +129,9 @@ class Run:
             self._progress.say("Nothing to compute: all of it is stored.")
         for warning in _idle_names(self.study, selection):
             self._progress.warn(warning)
-        return Results(self._manifest, selection)
+        results = Results(self._manifest, selection)
+        results.live = self.study.sources.live
+        return results
 
     def _record(self, stored: ledger.Ledger) -> None:
         out = self.study.out
