@@ -7,10 +7,13 @@ from simstudy.analysis import spec
 from simstudy.errors import InputError, suggest
 from simstudy.study.loading import StudySource, load_study
 from simstudy.study.model import Study
+from simstudy.workflows import check_spec
 
 
 def checked_study(source: StudySource, overrides: Sequence[str] = ()) -> Study:
-    return load_study(source, overrides, [_measure_faults, spec.find_faults])
+    return load_study(
+        source, overrides, [_measure_faults, spec.find_faults, check_spec.find_faults]
+    )
 
 
 def _measure_faults(study: Study) -> Iterator[tuple[str, str]]:

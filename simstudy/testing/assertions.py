@@ -1,0 +1,159 @@
+"""Checks from Python, and as assertions for pytest."""
+
+import os
+import shlex
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from simstudy.engine.progress import Progress
+from simstudy.errors import InputError, suggest
+from simstudy.measures import MEASURES, OPTIONAL_MEASURES
+from simstudy.study.loading import StudySource
+from simstudy.testing.checking import Checking, command_for
+from simstudy.testing.contract import check_contract
+from simstudy.testing.report import Verdicts
+from simstudy.workflows.validation import checked_study
+
+SAVE_VARIABLE = "SIMSTUDY_SAVE_BASELINE"
+_CHECKS_KEYS = ("false_alarm", "max_failure_rate", "baseline", "better")
+_STUDY_KEYS = (
+    *("replications", "seed", "grid", "weights", "metrics", "keep", "draws", "fixed_across"),
+    *("common_random", "level", "null_values", "timeout", "cluster", "out"),
+)
+
+
+def check(
+    study: StudySource,
+    *overrides: str,
+    baseline: str | os.PathLike[str] | None = None,
+    save_baseline: bool = False,
+) -> Verdicts:
+    """Run a study and judge its `checks`. A failed check raises nothing: see `Verdicts.passed`.
+
+    It runs in this process and in a temporary folder, unless an override, or a study that is a
+    mapping, gives `cluster` or `out`.
+
+    Parameters
+    ----------
+    study
+        A study file, a bundled experiment's name, or a mapping with a study file's keys, in
+        which functions may stand for their names.
+    overrides
+        In Hydra's grammar, as ``"replications=200"``.
+    baseline
+        A baseline file, in place of the study's `checks.baseline`.
+    save_baseline
+        Write the baseline instead of comparing with it. So does SIMSTUDY_SAVE_BASELINE=1 in the
+        environment.
+    """
+    loaded = checked_study(study, overrides)
+    given = {word.lstrip("+").partition("=")[0].partition(".")[0] for word in overrides}
+    given |= set(study) if isinstance(study, Mapping) else set()
+    if "cluster" not in given:
+        loaded = replace(loaded, cluster={"kind": "serial"})
+    path = None if baseline is None else Path(baseline).expanduser().absolute()
+    test = os.environ.get("PYTEST_CURRENT_TEST", "").rpartition(" (")[0]
+    command = shlex.join(["pytest", test]) if test else f"the same call, with seed={loaded.seed}"
+    how_to_save = f"{SAVE_VARIABLE}=1 {command}" if test else f"set {SAVE_VARIABLE}=1 and repeat."
+    if loaded.source:
+        command = command_for(loaded, overrides, path)
+    has_baseline = path or (loaded.config.get("checks") or {}).get("baseline")
+    save = save_baseline or bool(
+        has_baseline and os.environ.get(SAVE_VARIABLE, "0") not in ("", "0")
+    )
+    with tempfile.TemporaryDirectory(prefix="simstudy-") as scratch:
+        if "out" not in given:
+            loaded = replace(loaded, out=Path(scratch))
+        checking = Checking(loaded, command, how_to_save, path, save)
+        return checking.judge(checking.run(Progress(quiet=True)), is_kept="out" in given)
+
+
+def assert_checks(
+    study: StudySource, *overrides: str, baseline: str | os.PathLike[str] | None = None
+) -> Verdicts:
+    """Run `check`, and raise an AssertionError with its report if anything failed."""
+    __tracebackhide__ = True
+    verdicts = check(study, *overrides, baseline=baseline)
+    if not verdicts.passed:
+        raise AssertionError(f"{verdicts!r}\n{verdicts}")
+    return verdicts
+
+
+def assert_estimator(dgp: Any, estimator: Any, *expect: Mapping[str, Any], **keys: Any) -> Verdicts:
+    """Check one estimator on one DGP, with no study file.
+
+    Parameters
+    ----------
+    dgp, estimator
+        A function or a class. For options, use `functools.partial` or a study's node, as
+        ``{"_target_": normal, "n": 50}`` or ``{"_choice_": "sdpd"}``.
+    expect
+        Entries of `checks.expect`.
+    keys
+        A measure, with the value that it must have for every estimand or with a check's other
+        keys. Or a key of `checks`, or one of a study such as `replications`, `seed` or `grid`.
+
+    Examples
+    --------
+    >>> from simstudy import Estimate, Sample
+    >>> def normal(rng):
+    ...     return Sample(rng.normal(size=25), truth={"mu": 0.0})
+    >>> def mean(data):
+    ...     return {"mu": Estimate(data.mean(), se=0.2)}
+    >>> assert_estimator(normal, mean, bias=0, coverage=0.95, rmse={"at_most": 0.2})
+    <Verdicts: 3 tests, 0 failed>
+    """
+    __tracebackhide__ = True
+    entries = [*expect, *_entries(keys)]
+    checks = {key: keys[key] for key in _CHECKS_KEYS if key in keys}
+    study = {key: keys[key] for key in _STUDY_KEYS if key in keys}
+    return assert_checks(_study(dgp, estimator, {**study, "checks": {**checks, "expect": entries}}))
+
+
+def assert_contract(dgp: Any, estimator: Any, **keys: Any) -> None:
+    """Assert that code repeats under one seed, leaves its inputs alone and survives pickling.
+
+    The arguments are those of `assert_estimator`. The DGP and the estimator are tested, and so
+    are any `weights` and `metrics` among the study's `keys`.
+    """
+    __tracebackhide__ = True
+    assert_study_contract(_study(dgp, estimator, keys))
+
+
+def assert_study_contract(study: StudySource, *overrides: str) -> None:
+    """Apply `assert_contract` to every DGP, W, estimator and metric of a study."""
+    __tracebackhide__ = True
+    check_contract(checked_study(study, overrides))
+
+
+def _study(dgp: Any, estimator: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {**keys, "dgp": dgp, "estimators": {_label(estimator): estimator}}
+
+
+def _entries(keys: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
+    known, entries = (*MEASURES, *OPTIONAL_MEASURES, "p_values"), []
+    for name, value in keys.items():
+        if name in (*_CHECKS_KEYS, *_STUDY_KEYS):
+            continue
+        if name not in known:
+            hint = suggest(name, (*known, *_CHECKS_KEYS, *_STUDY_KEYS))
+            raise InputError(f"assert_estimator does not take '{name}'. {hint}")
+        if name == "p_values":
+            entries.append({name: value})
+        else:
+            bounds = value if isinstance(value, Mapping) else {"equals": value}
+            entries.append({"measure": name, **bounds})
+    return entries
+
+
+def _label(component: Any) -> str:
+    """A label for a function, a class, a partial or a study's node."""
+    if isinstance(component, Mapping):
+        component = component.get("_target_", component.get("_choice_"))
+    component = getattr(component, "func", component)
+    name = component if isinstance(component, str) else getattr(component, "__name__", "")
+    name = name.rpartition(".")[2]
+    return name if name.isidentifier() else "estimator"

@@ -1,0 +1,149 @@
+"""Tests of measures that vary as an average does, with guards against skewness and outliers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaincinv, ndtr, stdtrit
+
+from simstudy.testing.evidence import MIN_UNITS, Z_POWER
+
+# A sample that lacks its rare large values understates its mean, spread and skewness all at once,
+# so the skewness is taken to be worse than it looks. scripts/validate-checks measures the result.
+_SKEW_FACTOR, _SKEW_MARGIN = 2.5, 1.5
+_SKEW_OF_SQUARED_NORMAL = math.sqrt(8)
+_STAKES = np.array([0.001, 0.01, 0.1, 0.5, 0.9])
+OUTLIER_SHARE = 0.1
+"""The part of a test's false-alarm rate that is spent on `is_surely_above`."""
+
+
+def critical_value(alpha: float, n: int, skew: float) -> float:
+    """Student's critical value, widened for a mean of `n` shifted gamma variables.
+
+    With `skew` their skewness away from the side tested, that mean is its expectation times a
+    Gamma(k) / k variable, k = 4 n / skew**2, and its spread scales with it.
+    """
+    student = -float(stdtrit(n - 1, alpha))
+    if skew < 1e-3:
+        return student
+    shape = 4 * n / skew**2
+    lowest = float(gammaincinv(shape, ndtr(-student))) / shape
+    return max(student, math.sqrt(shape) * (1 / lowest - 1)) if lowest > 0 else math.inf
+
+
+def is_surely_above(terms: NDArray, limit: float, alpha: float) -> bool:
+    """Test that the mean of non-negative terms is at most `limit`, whatever their distribution.
+
+    A few huge terms inflate the MCSE as much as the mean, so no t test sees them. The wealth
+    prod(1 - s + s * term / limit) has an expectation of at most 1 for any stake s, and Markov's
+    inequality gives the level.
+    """
+    if limit <= 0 or terms.mean() <= limit:
+        return False
+    log_wealth = [np.log1p(stake * (terms / limit - 1)).sum() for stake in _STAKES]
+    return bool(np.logaddexp.reduce(log_wealth) >= math.log(len(_STAKES) / alpha))
+
+
+@dataclass
+class Average:
+    """A t test, on the measure's own scale or on that of its logarithm.
+
+    Attributes
+    ----------
+    shares
+        Each unit's part in the measure's error. They add up to 0.
+    floor
+        The measure's lowest possible value, if it has one. Then log(value - floor) is tested.
+    power
+        The measure, less its floor, is a mean to the power 1 / `power`. 0 if it is not.
+    squares
+        The sign of the skewness that squared errors lend the measure, or 0.
+    terms
+        Non-negative numbers whose mean is the measure to `power` (or to 1), for outliers.
+    resolution
+        Differences up to this are rounding errors.
+    """
+
+    value: float
+    shares: NDArray
+    floor: float | None = None
+    power: int = 0
+    squares: int = 0
+    terms: NDArray | None = None
+    resolution: float = 0.0
+    min_n: int = MIN_UNITS
+
+    def __post_init__(self) -> None:
+        self.n = n = len(self.shares)
+        scale = float(np.abs(self.shares).max(initial=0.0))
+        self.mcse, self._skew, self._kurtosis = (0.0 if n > 1 else math.nan), 0.0, 1.0
+        if scale > 0 and n > 1:
+            squares = (scaled := self.shares / scale) ** 2
+            variance = float(squares.mean())
+            self.mcse = scale * n * math.sqrt(variance / (n - 1))
+            self._skew = float((squares * scaled).mean()) / variance**1.5
+            self._kurtosis = float((squares**2).mean()) / variance**2
+
+    def room(self, limit: float, side: int) -> float:
+        return limit - self.floor if side < 0 and self.floor is not None else math.inf
+
+    def _is_logged(self, limit: float) -> bool:
+        return self.floor is not None and min(self.value, limit) > self.floor
+
+    def _critical(self, limit: float, side: int, alpha: float, n: int) -> float:
+        skew = -side * self._skew
+        if self.squares == -side:
+            skew = max(skew, _SKEW_OF_SQUARED_NORMAL)
+        skew = max(skew, _SKEW_FACTOR * skew) + _SKEW_MARGIN * math.sqrt(6 / n)
+        if self._is_logged(limit):  # the logarithm takes out this much of a right skew
+            skew += side * 1.5 * self.power * self._error(limit) * math.sqrt(self.n)
+        spent = OUTLIER_SHARE if side > 0 and self.terms is not None else 0.0
+        return critical_value(alpha * (1 - spent), n, skew)
+
+    def _error(self, limit: float) -> float:
+        return self.mcse / (self.value - (self.floor or 0) if self._is_logged(limit) else 1)
+
+    def is_beyond(self, limit: float, side: int, alpha: float) -> bool:
+        gap = side * (self.value - limit)
+        if not gap > self.resolution:
+            return False
+        if side > 0 and self.exceeds_by_outliers(limit, alpha * OUTLIER_SHARE):
+            return True
+        if self._is_logged(limit):
+            floor = self.floor or 0.0
+            gap = side * math.log((self.value - floor) / (limit - floor))
+        elif self.floor is not None and limit <= self.floor:
+            return True
+        return self.mcse == 0 or gap > self._critical(limit, side, alpha, self.n) * self._error(
+            limit
+        )
+
+    def exceeds_by_outliers(self, limit: float, alpha: float) -> bool:
+        if self.terms is None or limit <= 0:
+            return False
+        return is_surely_above(self.terms, limit ** (self.power or 1), alpha)
+
+    def upper_bound(self, alpha: float) -> float:
+        """A value that the true measure exceeds with a probability of at most `alpha`."""
+        return self.value + self._past(self.value, 1, self._reach(self.value, -1, alpha, None, 0))
+
+    def _reach(self, limit: float, side: int, alpha: float, n: int | None, z: float) -> float:
+        error = self._error(limit)
+        if n is not None:  # allow for the MCSE's own error, lest the forecast fall short
+            error *= math.sqrt(self.n / n) * (1 + math.sqrt((self._kurtosis - 1) / (4 * self.n)))
+        return (self._critical(limit, side, alpha, n or self.n) + z) * error if error else 0.0
+
+    def _past(self, limit: float, side: int, reach: float) -> float:
+        if not self._is_logged(limit):
+            return reach
+        if reach > 30:
+            return math.inf
+        return (limit - (self.floor or 0)) * abs(math.expm1(side * reach))
+
+    def detectable(self, limit: float, side: int, alpha: float, n: int | None = None) -> float:
+        if self.floor is not None and limit <= self.floor:
+            return self.resolution
+        return self.resolution + self._past(
+            limit, side, self._reach(limit, side, alpha, n, Z_POWER)
+        )

@@ -1,0 +1,255 @@
+"""Take a baseline from a run, and compare a later run with it.
+
+Replications are dealt into blocks by their number, and the test is on the differences between the
+two runs' blocks. Blocks are independent whether or not the runs share their streams, so the test
+always holds its level. Where they do share them, the data's noise cancels.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from simstudy.errors import InputError, counted, examples
+from simstudy.measures.definitions import check_measure
+from simstudy.study.identity import digest
+from simstudy.study.model import Study
+from simstudy.testing.averages import OUTLIER_SHARE, Average, critical_value
+from simstudy.testing.baseline_file import Baseline, Key, Saved, SavedScenario
+from simstudy.testing.batch import Cell
+from simstudy.testing.cells import Design
+from simstudy.testing.comparing import HIGHER, LOWER, ideal_of
+from simstudy.testing.evidence import sides_of
+from simstudy.testing.expectations import Test
+from simstudy.testing.series import N_BLOCKS
+from simstudy.testing.verdicts import Verdict, with_failures, with_mcse
+from simstudy.workflows.check_spec import Checks
+
+TITLE = "baseline"
+MEASURES = (
+    *("mean", "bias", "rmse", "model_se_error", "coverage", "interval_width", "rejection_rate"),
+    "failure_rate",
+)
+_OFF_IDEAL = 2.0
+"""A baseline within this many MCSEs of its ideal is taken to have been right."""
+
+
+def settings_of(study: Study) -> dict:
+    """What changes the meaning of a measure."""
+    keys = ("null_values", "reference")
+    return {"level": study.config.get("level", 0.95)} | {
+        key: study.config[key] for key in keys if key in study.config
+    }
+
+
+def check_comparable(study: Study, baseline: Baseline, how_to_save: str) -> None:
+    """Refuse, before any work, a baseline that measured something else."""
+    if baseline.settings != (now := settings_of(study)):
+        raise InputError(
+            f"The baseline was measured with {baseline.settings}, and this study has {now}. "
+            f"Change that back, or save the baseline again: {how_to_save}"
+        )
+    if not {f"{scenario.id:x}" for scenario in study.scenarios} & set(baseline.scenarios):
+        raise InputError(
+            "The baseline has no scenario in common with this study: the name or the options of "
+            f"the DGP or of W differ. Change them back, or save the baseline again: {how_to_save}"
+        )
+
+
+class Snapshot:
+    """The measures of a run that a baseline holds: the usual ones, and any that are checked."""
+
+    def __init__(self, study: Study, checks: Checks, design: Design, old: Baseline | None) -> None:
+        self._study, self._checks, self._design, self._old = study, checks, design, old
+        self.notes: list[str] = []
+
+    @cached_property
+    def _cells(self) -> dict[str, dict[Key, Cell]]:
+        saved = self._old.scenarios if self._old else {}
+        names = [*MEASURES, *(check.measure for check in self._checks.expect if check.measure)]
+        for name in {key[2] for own in saved.values() for key in own.measures} - set(names):
+            check_measure(name)
+            names.append(name)
+        found: dict[str, dict[Key, Cell]] = {}
+        for batch in self._design.batches(np.ones(len(self._study.scenarios), dtype=bool)):
+            measured = [
+                (cell, name)
+                for name in dict.fromkeys(names)
+                for cell in batch.measured(batch.cells, name)
+            ]
+            for cell, name in sorted(measured, key=lambda pair: pair[0].group):
+                identity = f"{self._study.scenarios[cell.scenario].id:x}"
+                key = (cell.estimator, cell.label, name)
+                own = found.setdefault(identity, {})
+                is_saved = identity in saved and key in saved[identity].measures
+                if is_saved or (cell.series and self._is_wanted(cell, name)):
+                    own[key] = cell
+        return found
+
+    def _is_wanted(self, cell: Cell, measure: str) -> bool:
+        if measure in MEASURES and not (measure == "mean" and cell.has_truth):
+            return True
+        checks = (check for check in self._checks.expect if check.measure == measure)
+        return any(self._design.matches(check, cell) for check in checks)
+
+    def _streams(self, cell: Cell) -> str:
+        scenario = self._study.scenarios[cell.scenario]
+        n = self._design.results.selection.request.scenarios["replications"].iloc[cell.scenario]
+        draws = self._study.axes.get("draw", [0])
+        return digest(scenario.data_key, scenario.model_key, int(n), len(draws))[:12]
+
+    def baseline(self) -> Baseline:
+        scenarios = {}
+        for identity, cells in self._cells.items():
+            measures = {key: Saved.of(cell.series) for key, cell in cells.items() if cell.series}
+            if cell := next(iter(cells.values()), None):
+                name = self._design.describe(cell)
+                scenarios[identity] = SavedScenario(name, self._streams(cell), measures)
+        return Baseline(
+            settings_of(self._study), self._design.results.manifest["versions"], scenarios
+        )
+
+    def unfit_to_save(self) -> Iterator[Verdict]:
+        """Failures for what a later run could not be compared with."""
+        for cells in self._cells.values():
+            for key, cell in cells.items():
+                if (verdict := self._begin(key, cell, "a value to save")).is_failure:
+                    yield verdict
+
+    def _begin(self, key: Key, cell: Cell, expected: str) -> Verdict:
+        estimator, label, measure = key
+        verdict = Verdict(
+            *(TITLE, self._design.describe(cell), estimator, cell.quantity, cell.element),
+            *(measure, expected),
+            subject=f"{measure}{f' of {label}' * bool(label)} by {estimator}",
+        )
+        if cell.series is None:
+            return replace(verdict, verdict="missing", reason="this run no longer gives it.")
+        now = Saved.of(cell.series)
+        n_failed = cell.n_attempted - cell.n_usable
+        verdict = replace(
+            verdict, value=now.value, mcse=now.mcse, n_usable=cell.n_usable, n_failed=n_failed
+        )
+        limit = max([self._checks.max_failure_rate, *self._allowances(cell)])
+        if measure == "failure_rate":
+            cell = replace(cell, n_usable=cell.n_succeeded)
+            verdict = with_failures(replace(verdict, measure="result"), cell, limit)
+            verdict = replace(verdict, measure=measure)
+        elif cell.n_usable < cell.n_succeeded:  # failed fits are reported once, on the line above
+            verdict = with_failures(verdict, cell, limit)
+        is_short = cell.series is not None and cell.series.n_units < N_BLOCKS
+        if measure == "failure_rate" and is_short and not verdict.is_failure:
+            return verdict.failed(f"too few {cell.unit}s: a baseline needs at least {N_BLOCKS}.")
+        return verdict
+
+    def _allowances(self, cell: Cell) -> Iterator[float]:
+        for check in self._checks.expect:
+            is_wider = check.max_failure_rate > self._checks.max_failure_rate
+            if is_wider and self._design.matches(check, cell):
+                yield check.max_failure_rate
+
+    def tests(self) -> list[Test]:
+        assert self._old is not None
+        tests: list[Test] = []
+        absent, unpaired, n_new = [], 0, 0
+        for identity, old in self._old.scenarios.items():
+            now = self._cells.get(identity, {})
+            labels = self._study.estimator_labels
+            for key, saved in old.measures.items():
+                is_run = any(key[0] == own or key[0].startswith(f"{own}.") for own in labels)
+                if key in now:
+                    tests.append(partial(self._compare, key, now[key], saved))
+                elif self._study.overrides and not (identity in self._cells and is_run):
+                    absent.append(old.name if is_run else key[0])
+                else:
+                    tests.append(partial(_missing, old.name, key, saved))
+            unpaired += any(self._streams(cell) != old.streams for cell in list(now.values())[:1])
+        for identity, now in self._cells.items():
+            old_keys = (
+                self._old.scenarios[identity].measures if identity in self._old.scenarios else {}
+            )
+            n_new += sum(key not in old_keys for key in now)
+        if not tests:
+            raise InputError("The overrides leave nothing that the baseline holds. Drop some.")
+        self._note(absent, unpaired, n_new, self._old.versions)
+        return tests
+
+    def _note(self, absent: list[str], unpaired: int, n_new: int, old: dict[str, str]) -> None:
+        now = self._design.results.manifest["versions"]
+        changes = [f"{n} {old[n]} -> {now[n]}" for n in now if str(old.get(n, now[n])) != now[n]]
+        notes = {
+            f"Since the baseline: {', '.join(changes)}.": changes,
+            f"Not run, so not compared: {examples(dict.fromkeys(absent))}.": absent,
+            f"New, so not compared: {counted(n_new, 'measure')}. Save the baseline again.": n_new,
+            f"Not fully paired, so less sensitive: {counted(unpaired, 'scenario')}. The seed or "
+            "the number of replications differs from the baseline's.": unpaired,
+        }
+        self.notes = [text for text, applies in notes.items() if applies]
+
+    def _compare(self, key: Key, cell: Cell, old: Saved, alpha: float) -> Verdict:
+        verdict = self._begin(key, cell, f"{with_mcse(old.value, old.mcse)}, as in the baseline")
+        if verdict.is_failure or cell.series is None:
+            return verdict
+        series, step = cell.series, max(old.step, cell.series.resolution)
+        shares = series.block_shares() - old.shares
+        change = Average(series.value - old.value, shares - shares.mean(), resolution=step)
+        sides = sides_of(change, 0.0, 0.0, alpha * (1 - OUTLIER_SHARE))
+        verdict = replace(verdict, detectable=max(side.detectable() for side in sides))
+        if max(abs(change.value), np.abs(shares).max()) <= step:
+            return replace(verdict, verdict="identical", detectable=math.nan)
+        verdict = replace(verdict, remark=f", a change of {with_mcse(change.value, change.mcse)}")
+        half = alpha * OUTLIER_SHARE / 2
+        ceiling = old.value + _ceiling_in_mcses(old, half) * old.mcse
+        has_outliers = not series.is_rate and series.average().exceeds_by_outliers(ceiling, half)
+        if not (has_outliers or any(side.is_broken() for side in sides)):
+            return replace(verdict, verdict="within_noise")
+        return _moved(verdict, old, self._ideal(key[2], cell))
+
+    def _ideal(self, measure: str, cell: Cell) -> float | None:
+        ideal = ideal_of(measure, cell, self._design.results.level, self._checks.better)
+        for check in self._checks.expect if ideal is None else ():
+            is_plain = check.measure == measure and not (check.reference or check.slope_against)
+            if is_plain and self._design.matches(check, cell):
+                low, high = check.limits
+                return LOWER if low == LOWER else HIGHER if high == HIGHER else (low + high) / 2
+        return ideal
+
+
+def _ceiling_in_mcses(old: Saved, alpha: float) -> float:
+    """The baseline keeps no skewness, so this allows for a great deal."""
+    return critical_value(alpha, max(old.n, N_BLOCKS), 10.0)
+
+
+def _moved(verdict: Verdict, old: Saved, ideal: float | None) -> Verdict:
+    """Judge a change that is beyond noise."""
+    if ideal is None:
+        return replace(
+            verdict,
+            verdict="changed",
+            reason="it has changed, and nothing says which way is better. Add `better: "
+            f"{{{verdict.quantity}: lower}}` (or higher) under checks, or save the baseline again.",
+        )
+    if math.isinf(ideal):
+        is_better = (verdict.value > old.value) == (ideal == HIGHER)
+        reason = f"it has {'risen' if verdict.value > old.value else 'fallen'}."
+    else:
+        before, now = abs(old.value - ideal), abs(verdict.value - ideal)
+        is_better = now < before and before > _OFF_IDEAL * old.mcse
+        reason = f"it has moved {'towards' if now < before else 'away from'} {ideal:g}."
+        if now < before and not is_better:
+            reason = f"it has moved, from a value that agreed with {ideal:g}."
+    return replace(verdict, verdict="better" if is_better else "worse", reason=reason)
+
+
+def _missing(scenario: str, key: Key, old: Saved, alpha: float) -> Verdict:
+    estimator, label, measure = key
+    quantity, _, element = label.removesuffix("]").partition("[")
+    return Verdict(
+        *(TITLE, scenario, estimator, quantity, element, measure),
+        f"{with_mcse(old.value, old.mcse)}, as in the baseline",
+        verdict="missing",
+        reason="this run no longer gives it.",
+        subject=f"{measure} of {label} by {estimator}",
+    )

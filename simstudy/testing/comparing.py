@@ -1,0 +1,104 @@
+"""Evidence on two estimators' measures, taken on the same replications."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from simstudy.testing.averages import OUTLIER_SHARE, Average
+from simstudy.testing.batch import Cell
+from simstudy.testing.counts import PairedRates
+from simstudy.testing.evidence import Evidence
+from simstudy.testing.series import Series, combined, quantile_level
+
+LOWER, HIGHER = -math.inf, math.inf
+
+
+def ideal_of(measure: str, cell: Cell, level: float, better: Mapping[str, str]) -> float | None:
+    """The value that a measure is better for being near, LOWER or HIGHER; None if unknown."""
+    declared = {"lower": LOWER, "higher": HIGHER}.get(better.get(cell.quantity, ""))
+    if measure == "mean" or quantile_level(measure):
+        return declared
+    if measure == "rejection_rate":
+        return declared if cell.is_null is None else 1 - level if cell.is_null else HIGHER
+    if measure in ("coverage", "bias_eliminated_coverage"):
+        return level
+    if measure in ("bias", "relative_bias", "model_se_error"):
+        return 0.0
+    return HIGHER if measure == "precision_gain" else LOWER
+
+
+def difference(own: Series, other: Series) -> Evidence:
+    if own.is_rate and other.is_rate and own.n_units == len(own.units):
+        gaps = own.influence - other.influence
+        return PairedRates(int((gaps > 0).sum()), int((gaps < 0).sum()), len(gaps))
+    is_quantile = quantile_level(own.measure) is not None
+    gap = combined([(1, own), (-1, other)], own.value - other.value, is_quantile)
+    return _Gap(gap, own.average(), other.average(), own.n_units)
+
+
+def worsening(own: Series, other: Series, ideal: float) -> Evidence:
+    """Evidence on how much further from the ideal `own` is. Only its upper side is tested."""
+    if math.isinf(ideal):
+        return difference(own, other) if ideal == LOWER else difference(other, own)
+    total = combined([(1, own), (1, other)], own.value + other.value - 2 * ideal)
+    return _Distance(difference(own, other), total)
+
+
+@dataclass
+class _Gap:
+    """A paired t test, and a second for a few huge values on one side, which swamp the first."""
+
+    paired: Average
+    own: Average
+    other: Average
+    n: int
+
+    def __post_init__(self) -> None:
+        self.value, self.mcse, self.min_n = self.paired.value, self.paired.mcse, self.paired.min_n
+
+    def room(self, limit: float, side: int) -> float:
+        return math.inf
+
+    def is_beyond(self, limit: float, side: int, alpha: float) -> bool:
+        if self.paired.is_beyond(limit, side, alpha * (1 - OUTLIER_SHARE)):
+            return True
+        larger, smaller = (self.own, self.other)[::side]
+        half = alpha * OUTLIER_SHARE / 2
+        return larger.exceeds_by_outliers(smaller.upper_bound(half) + side * limit, half)
+
+    def detectable(self, limit: float, side: int, alpha: float, n: int | None = None) -> float:
+        alpha *= 1 - OUTLIER_SHARE
+        if n is not None and self.paired.n < self.n:  # blocks grow, but not in number
+            return self.paired.detectable(limit, side, alpha, self.paired.n) * math.sqrt(self.n / n)
+        return self.paired.detectable(limit, side, alpha, n)
+
+
+@dataclass
+class _Distance:
+    """|a| - |b|, which exceeds t just if a - b and a + b both do, or both fall below -t."""
+
+    gap: Evidence
+    total: Average
+
+    def __post_init__(self) -> None:
+        own, other = (
+            (self.total.value + self.gap.value) / 2,
+            (self.total.value - self.gap.value) / 2,
+        )
+        self.value = abs(own) - abs(other)
+        self.mcse = self.gap.mcse if own * other > 0 else self.total.mcse
+        self.n, self.min_n = self.total.n, self.total.min_n
+
+    def room(self, limit: float, side: int) -> float:
+        return self.gap.room(limit, side)
+
+    def is_beyond(self, limit: float, side: int, alpha: float) -> bool:
+        return any(
+            all(part.is_beyond(way * limit, way, alpha / 2) for part in (self.gap, self.total))
+            for way in (1, -1)
+        )
+
+    def detectable(self, limit: float, side: int, alpha: float, n: int | None = None) -> float:
+        # A fault may lie on either side of the ideal, so neither part can count on any slack.
+        parts = (self.gap, self.total)
+        return max(p.detectable(way * limit, way, alpha / 2, n) for p in parts for way in (1, -1))

@@ -1,0 +1,177 @@
+"""Contract tests: what the engine relies on in a DGP, an estimator and a metric."""
+
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import cloudpickle
+
+from simstudy.contract import Estimate, NotApplicable, Sample
+from simstudy.engine.binding import Binder, Bound
+from simstudy.engine.isolation import private_copy
+from simstudy.engine.outputs import read_estimands, split_variants
+from simstudy.engine.runner import checked_truth
+from simstudy.engine.streams import Stream, global_random_state
+from simstudy.engine.threads import one_thread
+from simstudy.engine.work import Failure
+from simstudy.study.model import Estimator, Metric, Scenario, Study
+from simstudy.testing.equality import first_difference
+
+REPLICATIONS = range(3)
+_USE_RNG = "Draw only from a parameter named `rng`, and keep nothing from one call to the next."
+
+Inputs = tuple[tuple[Any, ...], dict[str, Any]]
+
+
+def check_contract(study: Study) -> None:
+    """Raise an AssertionError at a breach, in the first or the last scenario of any estimator."""
+    __tracebackhide__ = True
+    places: dict[tuple[str, ...], list[int]] = {}
+    for position, scenario in enumerate(study.scenarios):
+        for fit in scenario.estimators:
+            generator = scenario.weights.target if scenario.weights else ""
+            places.setdefault((scenario.dgp.target, generator, fit.label), []).append(position)
+    fitted = set()
+    with study.sources.active(), one_thread():
+        for position in sorted({own[end] for own in places.values() for end in (0, -1)}):
+            fitted |= _Trial(study, position).run()
+    if idle := [key[2] for key in places if key[2] not in fitted]:
+        raise AssertionError(
+            f"estimator {idle[0]} gave no result in {len(REPLICATIONS)} replications, so nothing "
+            "was tested. Give it data that it applies to, and converges on."
+        )
+
+
+class _Trial:
+    """One scenario, set up twice over."""
+
+    def __init__(self, study: Study, position: int) -> None:
+        self._scenario: Scenario = study.scenarios[position]
+        self._binders = [Binder(study.sources, study.seed) for _ in range(2)]
+        self._place = f" (at {study.describe(position)})" * bool(study.axes)
+        self._who = ""
+
+    def _breach(self, message: str) -> AssertionError:
+        return AssertionError(f"{self._who}{self._place} {message}")
+
+    @contextmanager
+    def _testing(self, who: str) -> Iterator[None]:
+        self._who, before = who, global_random_state()
+        try:
+            yield
+        except Failure as failure:
+            raise self._breach(f"breaks the contract: {failure.message}") from None
+        if global_random_state() != before:
+            raise self._breach(f"uses numpy's or Python's global random generator. {_USE_RNG}")
+
+    def run(self) -> set[str]:
+        """Return the labels of the estimators that gave a result."""
+        scenario, fitted = self._scenario, set()
+        for fit in scenario.estimators:
+            with self._testing(f"the W of {fit.label}" if fit.weights else "W"):
+                first, second = (b.fitting_weights(scenario, fit)[0] for b in self._binders)
+                self._expect_same(first, second, "weights", f"does not repeat. {_USE_RNG}")
+                self._expect_same(first, self._pickled(first), "weights", "changes when pickled.")
+        with self._testing("the DGP"):
+            samples = self._outputs(
+                lambda binder: binder.dgp(scenario),
+                lambda r: ((Stream(scenario.data_key).at(r),), {}),
+            )
+            for sample in samples:
+                checked_truth(sample)
+            if not any(first_difference(samples[0].data, s.data, "data") for s in samples[1:]):
+                raise self._breach("gives the same data in every replication. Draw from `rng`.")
+        for fit in scenario.estimators:
+            if self._estimator(fit, samples):
+                fitted.add(fit.label)
+        return fitted
+
+    def _estimator(self, fit: Estimator, samples: list[Sample]) -> bool:
+        with self._testing(f"estimator {fit.label}"):
+            weights = self._binders[0].fitting_weights(self._scenario, fit)[0]
+            before = self._pickled(weights)
+            outputs = self._outputs(
+                lambda binder: binder.estimator(self._scenario, fit),
+                lambda r: ((private_copy(samples[r].data),), {}),
+                ("data",),
+            )
+            self._expect_same(before, weights, "weights", "changes its W. Work on a copy.")
+            results = [
+                (sample, item)
+                for sample, output in zip(samples, outputs, strict=True)
+                for item in _estimands(output, sample)
+            ]
+        for metric in fit.metrics:
+            if own := [(sample, item) for sample, item in results if item[0] == metric.estimand]:
+                self._metric(metric, own)
+        return bool(results)
+
+    def _metric(self, metric: Metric, results: list[tuple[Sample, Any]]) -> None:
+        def bind(binder: Binder) -> Bound:
+            return binder.metric(self._scenario, metric)
+
+        def inputs(asks: tuple[str, ...], replication: int) -> Inputs:
+            sample, (name, fields, _, given) = results[replication % len(results)]
+            result = given if isinstance(given, Estimate) else Estimate(given)
+            offered = {"result": result, "data": sample.data, "extra": sample.extra}
+            named = {key: offered[key] for key in asks if key in offered}
+            return private_copy(((fields[0], checked_truth(sample).get(name)), named))
+
+        with self._testing(f"metric {metric.label}"):
+            asks = bind(self._binders[0]).asks
+            self._outputs(bind, partial(inputs, asks), ("estimate", "truth"))
+
+    def _outputs(
+        self,
+        bind: Callable[[Binder], Bound],
+        inputs: Callable[[int], Inputs],
+        names: tuple[str, ...] = (),
+    ) -> list[Any]:
+        """Call one part in each replication: in order, afresh in reverse order, and unpickled."""
+
+        def call(bound: Bound, replication: int) -> Any:
+            (arguments, named), (copies, named_copies) = inputs(replication), inputs(replication)
+            try:
+                output = bound.call(replication, *arguments, **named)
+            except NotApplicable:
+                return None
+            before = dict(zip(names, copies, strict=False)) | named_copies
+            after = dict(zip(names, arguments, strict=False)) | named
+            for name in before:
+                self._expect_same(before[name], after[name], name, f"changes its {name}. Copy it.")
+            if output is None:
+                raise self._breach("returns None.")
+            return self._pickled(output, "returns something that")
+
+        first, second = map(bind, self._binders)
+        outputs = [call(first, replication) for replication in REPLICATIONS]
+        for replication in reversed(REPLICATIONS):
+            again = call(second, replication)
+            message = f"does not repeat under one seed. {_USE_RNG}"
+            self._expect_same(outputs[replication], again, "result", message)
+        again = call(self._pickled(first), 0)
+        self._expect_same(outputs[0], again, "result", "gives another result once it is pickled.")
+        return outputs
+
+    def _pickled(self, value: Any, what: str = "") -> Any:
+        try:
+            return pickle.loads(cloudpickle.dumps(value))
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise self._breach(f"{what} does not survive pickling: {cause}.".lstrip()) from error
+
+    def _expect_same(self, before: Any, after: Any, name: str, message: str) -> None:
+        if place := first_difference(before, after, name):
+            raise self._breach(f"{message} The difference is in {place}.")
+
+
+def _estimands(output: Any, sample: Sample) -> Iterator[Any]:
+    """A fit that reports its own failure keeps the contract."""
+    for _, estimands in split_variants(output) if output is not None else ():
+        try:
+            yield from read_estimands(estimands, checked_truth(sample))
+        except Failure as failure:
+            if failure.status == "error":
+                raise

@@ -1,0 +1,124 @@
+"""One measure in one cell, with each replication's part in its error."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.measures.definitions import RATES
+from simstudy.testing.averages import Average
+from simstudy.testing.counts import Quantile, Rate
+from simstudy.testing.evidence import Evidence
+from simstudy.workflows.check_spec import PERCENTAGES, SIZES, SPREADS
+
+N_BLOCKS = 20
+_ROUNDING = 1e-12
+
+
+def quantile_level(measure: str) -> float | None:
+    if measure.startswith("quantile_"):
+        return float(measure.removeprefix("quantile_"))
+    return 0.5 if measure == "median" else None
+
+
+@dataclass(frozen=True)
+class Series:
+    """A measure with the rows behind it.
+
+    Attributes
+    ----------
+    units
+        For each row, its replication; or its draw, where draws are pooled.
+    influence
+        For each row, a number whose mean varies as the measure does.
+    sample
+        For each row, the estimate.
+    """
+
+    measure: str
+    value: float
+    mcse: float
+    units: NDArray
+    influence: NDArray
+    sample: NDArray
+
+    def shares(self, size: int = 0) -> NDArray:
+        """Each unit's part in the error, by the unit's number."""
+        centred = self.influence - self.influence[0]  # so that a constant gives exact zeros
+        return np.bincount(self.units, (centred - centred.mean()) / len(centred), size)
+
+    def block_shares(self) -> NDArray:
+        """The same for N_BLOCKS blocks, of every N_BLOCKS-th unit each."""
+        blocks = self.units % N_BLOCKS
+        q = quantile_level(self.measure)
+        if q is None or (blocks == blocks[0]).all():
+            shares = self.shares()
+            return np.bincount(np.arange(len(shares)) % N_BLOCKS, shares, N_BLOCKS)
+        # A quantile's influence is a step, which misses small changes. The jackknife does not.
+        without = np.array([np.quantile(self.sample[blocks != b], q) for b in range(N_BLOCKS)])
+        return (without.mean() - without) * (N_BLOCKS - 1) / N_BLOCKS
+
+    @property
+    def n_units(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.units)))
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether it is a share of replications, as the mean of a 0/1 metric is too."""
+        if self.measure == "mean":
+            return bool(((self.influence == 0) | (self.influence == 1)).all())
+        return self.measure in RATES
+
+    @property
+    def resolution(self) -> float:
+        """How large a rounding error in the value may be."""
+        if self.measure in (*RATES, *PERCENTAGES, "relative_bias"):
+            return _ROUNDING * (100 if self.measure in PERCENTAGES else 1)
+        sizes = np.abs(self.sample[np.isfinite(self.sample)])
+        step = _ROUNDING * float(np.median(sizes)) if len(sizes) else 0.0
+        return step * (step + 2 * math.sqrt(self.value)) if self.measure == "mse" else step
+
+    def average(self) -> Average:
+        name, counts = self.measure, np.bincount(self.units)
+        shares = self.shares()[counts > 0]
+        if name in PERCENTAGES:
+            squares = -1 if name == "model_se_error" else 0
+            return Average(self.value, shares, -100.0, 0, squares, resolution=self.resolution)
+        is_size = name in (*SIZES, *SPREADS)
+        power = 0 if not is_size else 1 if name in ("mse", "interval_width") else 2
+        terms = None
+        if (is_size or name == "mean") and self.influence.min() >= 0 and self.value > 0:
+            means = np.bincount(self.units, self.influence)[counts > 0] / counts[counts > 0]
+            terms = means * (self.value ** (power or 1) / means.mean())
+        squares = int(name in ("mse", "rmse", *SPREADS))
+        floor = 0.0 if is_size else None
+        return Average(self.value, shares, floor, power, squares, terms, self.resolution)
+
+    def evidence(self, low: float = 0.0, high: float = 1.0) -> Evidence:
+        """The best test of the measure against these limits."""
+        n_rows, n_units = len(self.units), self.n_units
+        fits_a_rate = all(0 <= limit <= 1 for limit in (low, high) if math.isfinite(limit))
+        if self.is_rate and (fits_a_rate or self.measure in RATES):
+            variance = self.value * (1 - self.value)
+            if n_units == n_rows:
+                return Rate(self.value, math.sqrt(variance / n_rows), n_rows, n_rows)
+            mcse = self.average().mcse
+            implied = variance / mcse**2 if mcse > 0 else n_rows if variance else n_units
+            return Rate(self.value, mcse, n_units, min(implied, n_rows), is_clustered=True)
+        q = quantile_level(self.measure)
+        if q is not None and n_units == n_rows:
+            return Quantile(self.value, self.mcse, q, self.sample)
+        return self.average()
+
+
+def combined(parts: list[tuple[float, Series]], value: float, in_blocks: bool = False) -> Average:
+    """A weighted sum of measures. Shares are added by unit, so common data are allowed for."""
+    size = max(int(series.units.max()) + 1 for _, series in parts)
+    present = sum(np.bincount(series.units, minlength=size) for _, series in parts) > 0
+    if in_blocks and np.count_nonzero(present) >= N_BLOCKS:
+        shares = np.sum([weight * series.block_shares() for weight, series in parts], axis=0)
+    else:
+        shares = np.sum([weight * series.shares(size) for weight, series in parts], axis=0)[present]
+    resolution = sum(abs(weight) * series.resolution for weight, series in parts)
+    return Average(value, shares, resolution=resolution)
