@@ -1,0 +1,61 @@
+"""The imposed paths, and the rules that say whether the published studies are reproduced."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from simstudy.models.dswm import claims
+from simstudy.models.dswm.paths import gamma_path
+
+PUBLISHED = Path(__file__).resolve().parents[3] / "experiments" / "published" / "dswm_mle.csv"
+
+
+@pytest.mark.parametrize(
+    ("name", "by_period"),
+    [
+        ("constant", {1: 2, 1000: 2}),
+        ("sine", {50: 5, 100: 3, 150: 1}),
+        ("fast_sine", {5: 5, 15: 1}),
+        ("step", {500: 4, 501: 1}),
+        ("ramp", {1: 1.01, 399: 4.99, 400: 1}),
+    ],
+)
+def test_paths_take_their_stated_values(name, by_period):
+    path = gamma_path(name, 1000, np.random.default_rng(0))
+    assert_allclose(path[np.array(list(by_period)) - 1], list(by_period.values()))
+
+
+def test_the_random_path_is_the_stated_autoregression():
+    g = np.log(gamma_path("ar", 50, np.random.default_rng(0)))
+    assert g[0] == pytest.approx(0.75)
+    assert_allclose(g[1:] - 0.015 - 0.98 * g[:-1], np.random.default_rng(0).normal(0, 0.1, 49))
+
+
+@pytest.mark.parametrize(("shift", "holds"), [(0.4, True), (0.6, False)])
+def test_medians_are_judged_in_published_sds(shift, holds):
+    table = pd.read_csv(PUBLISHED).assign(published=lambda table: table.value)
+    table.loc[0, "value"] -= shift * table.published[1]
+    verdict, detail = claims.medians_are_close(table, within=0.5)
+    assert verdict is holds
+    assert f"60 gaps is {shift:.2f} SDs (rho at rho = -0.7, T = 500)" in detail
+    assert claims.medians_are_close(table.assign(value=np.nan), 0.5)[0] is None
+
+
+@pytest.mark.parametrize(("sd", "holds"), [(0.007, False), (0.01, True), (0.014, False)])
+def test_sigma_is_judged_against_its_efficient_sd(sd, holds):
+    summary = pd.DataFrame({"weights.n": [10], "dgp.T": [500], "value": [sd]})
+    assert claims.sigma_is_efficient(summary, 0.8, 1.3)[0] is holds
+
+
+def test_median_paths_are_judged_against_the_truth():
+    truth = np.array([1.0, 2.0, 4.0])
+    rows = pd.DataFrame({"dgp.path": "sine", "element": list("012"), "truth": truth})
+    close, backwards = (rows.assign(value=v, status="ok") for v in (1.01 * truth, truth[::-1]))
+    mostly_close, mostly_not = (pd.concat([close, backwards, last]) for last in (close, backwards))
+    assert claims.median_path_tracks(mostly_close, 0.8) == (True, "Correlations: sine 1.00.")
+    assert claims.median_path_tracks(mostly_not, 0.8)[0] is False
+    assert claims.median_path_is_close(mostly_close, 0.02) == (True, "It is 1.00% away.")
+    assert claims.median_path_is_close(mostly_not, 0.02)[0] is False
