@@ -68,7 +68,7 @@ def read_foreign(
     if twice := [name for name in used if used.count(name) > 1]:
         raise InputError(f"The column '{twice[0]}' is given two roles. Give it one.")
 
-    key, positions, axes = _scenarios(file, by)
+    key, positions, axes = _scenarios(file, by, named.get("truth"))
     labels = {"estimator": ["estimator"], "quantity": [named.get("value") or named["p_value"]]}
     codes: dict[str, NDArray | int] = {"estimator": 0, "quantity": 0}
     for role in labels:
@@ -91,7 +91,7 @@ def read_foreign(
         key *= size
         key += code
     del replication, codes
-    for name in {*by, *(named[role] for role in keys if role in named)} - {named.get("truth")}:
+    for name in {named[role] for role in keys if role in named} - {named.get("truth", "")}:
         file.release(name)
     order = np.argsort(key, kind="stable")
     key = key[order]
@@ -133,7 +133,7 @@ def _check_few(column: str, n: int, limit: int, role: str) -> None:
 
 
 def _scenarios(
-    file: ForeignFile, by: Sequence[str]
+    file: ForeignFile, by: Sequence[str], truth: str | None
 ) -> tuple[NDArray, NDArray, dict[str, list[Any]]]:
     """Each row's scenario, each scenario's positions on the axes, and the axes."""
     scenario, positions = np.zeros(file.n_rows, dtype=np.int32), np.zeros((1, 0), dtype=int)
@@ -141,7 +141,12 @@ def _scenarios(
     for name in by:
         codes, values = file.codes(name, allow_blank=True)
         _check_few(name, len(values), MAX_SCENARIOS, "scenario")
-        scenario, pairs = dense_codes(scenario.astype(np.int64) * len(values) + codes)
+        file.release(name if name != truth else "")
+        if len(positions) * len(values) >= 2**31:
+            scenario = scenario.astype(np.int64)
+        scenario *= len(values)
+        scenario += codes
+        scenario, pairs = dense_codes(scenario)
         _check_few(name, len(pairs), MAX_SCENARIOS, "scenario")
         positions = np.column_stack([positions[pairs // len(values)], pairs % len(values)])
         axes[name + "_" * (name in (*RESERVED, *LABEL_PARTS))] = values.tolist()

@@ -99,7 +99,7 @@ class ForeignFile:
 def dense_codes(numbers: NDArray) -> tuple[NDArray, NDArray]:
     """Each number's position among the sorted distinct ones (-1 for NaN), and those."""
     if numbers.dtype.kind == "i" and int(numbers.max()) - int(numbers.min()) <= len(numbers):
-        offsets = numbers.astype(np.int64, copy=False) - numbers.min()
+        offsets = np.subtract(numbers, numbers.min(), dtype=np.result_type(numbers, np.int32))
         occurs = np.zeros(offsets.max() + 1, dtype=bool)
         occurs[offsets] = True
         return (np.cumsum(occurs, dtype=np.int32) - 1)[offsets], np.flatnonzero(
