@@ -59,6 +59,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         **_GROWTH,
         "detrend": True,
         "neighbours": "best",
+        "errors": "resampled",
         "options": {"method": "ward"},
     },
     "us_income_sdpd": {"model": "sdpd", "value": "income", **_GROWTH, "demean": True},
@@ -84,7 +85,7 @@ def prepare_application(name: str, data: Any, given: dict[str, Any]) -> tuple[Re
             f"{name} needs {examples(absent)} in {folder}. docs/real-data.md says where the data "
             "come from, and how they are laid out."
         )
-    request = Request(data=panel, weights=geography, **_PRESETS[name], **given)
+    request = Request(data=panel, weights=geography, **(_PRESETS[name] | given))
     further = {"uk_house_prices": _uk_house_prices, "spain_gdp": _spain_gdp, "cigar_qml": _cigar}
     fitter = further.get(name) or fitter_of(request.model)
     return replace(request, ids=next(iter(ids), None)), fitter, f"{_ILLUSTRATION} {_CREDITS[name]}"

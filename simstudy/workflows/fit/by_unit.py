@@ -15,16 +15,18 @@ def table(summary: pd.DataFrame, units: list[str]) -> pd.DataFrame:
     axes = list(rows.columns[: rows.columns.get_loc("quantity")])
     keys = [*(name for name in axes if rows[name].nunique() > 1), "quantity", "unit"]
     rows = rows.assign(unit=rows["element"].astype(str).astype(int)).astype({"measure": str})
-    wide = rows.pivot(index=keys, columns="measure", values=["value", "mcse"])
+    wide = rows.pivot(index=keys, columns="measure", values=["value", "mcse", "n_usable"])
     columns: dict[str, pd.Series] = {}
     for measure in rows["measure"].unique():
         columns |= {measure: wide["value", measure], f"{measure}_mcse": wide["mcse", measure]}
+    if "coverage" in columns:
+        columns["intervals"] = wide["n_usable", "coverage"].fillna(0).astype(int)
     flat = pd.DataFrame(columns).reset_index()
     return flat.assign(unit=[units[i] if i < len(units) else str(i) for i in flat["unit"]])
 
 
 @theme.style()
-def figure(summary: pd.DataFrame, units: list[str]) -> Figure:
+def figure(summary: pd.DataFrame, units: list[str], level: float = 0.95) -> Figure:
     """Draw each unit's bias and coverage, with two MCSEs either side."""
     numbers = table(summary, units)
     scenario = list(numbers.columns[: numbers.columns.get_loc("quantity")])
@@ -42,8 +44,7 @@ def figure(summary: pd.DataFrame, units: list[str]) -> Figure:
             y, spread = part["unit"].map(position), 2 * part[f"{measure}_mcse"]
             style = {"linestyle": "", "linewidth": 0.8, "markersize": 3, **theme.series(i)}
             ax.errorbar(part[measure], y, xerr=spread, label=theme.literal(label), **style)
-        if measure == "bias":
-            ax.axvline(0, **theme.TRUTH)
+        ax.axvline(0 if measure == "bias" else level, **theme.TRUTH)
         ax.set_title(f"{quantity}: {measure}")
     names = list(map(theme.literal, position)) if len(position) <= _MOST_NAMED_UNITS else []
     axes[0].set_yticks(np.arange(len(names)), names, fontsize=7.5)

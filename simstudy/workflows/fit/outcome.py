@@ -22,6 +22,8 @@ class Simulation:
         InputError if the fit cannot be simulated.
     scalars, per_unit
         The estimands to report. Those of `scalars` may be short arrays.
+    units_differ
+        False if a `per_unit` estimate is always the same for all units.
     labels
         Estimand -> the name that the user knows it by.
     """
@@ -34,6 +36,7 @@ class Simulation:
     metrics: dict[str, dict[str, Any]] = field(default_factory=dict)
     keep: list[str] = field(default_factory=list)
     labels: dict[str, str] = field(default_factory=dict)
+    units_differ: bool = True
     replications: int = 500
 
 

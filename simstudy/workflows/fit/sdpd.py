@@ -15,6 +15,7 @@ from simstudy.workflows.fit.outcome import Outcome, Simulation, diagnostics
 from simstudy.workflows.fit.request import Request, checked_options
 from simstudy.workflows.fit.series import Series, prepare_series
 from simstudy.workflows.fit.space import Space
+from simstudy.workflows.fit.study_file import warn_if_correlated
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "sdpd": {"refine": bool, "threshold": Real},
@@ -67,6 +68,7 @@ def fit_qml(panel: Panel, space: Space, request: Request) -> Outcome:
     future = series.held_out_X if request.holdout else last_regressors(series)
     outcome = _outcome(result, series, simulation, {"X": future or None})
     outcome.maps = {"fixed effect": result.effects}
+    warn_if_correlated(request, result.residuals)
     if not result.converged:
         note("The likelihood peaks at the end of the range that W allows for lambda0.")
     return outcome

@@ -19,7 +19,7 @@ from simstudy.workflows.fit.outcome import Outcome, Simulation, diagnostics, res
 from simstudy.workflows.fit.request import Request, checked_options
 from simstudy.workflows.fit.series import Series, prepare_series
 from simstudy.workflows.fit.space import Space
-from simstudy.workflows.fit.study_file import data_files, refuse_explosive
+from simstudy.workflows.fit.study_file import data_files, refuse_explosive, warn_if_correlated
 
 _FITS: dict[str, Any] = {"star": star.fit_star, "ustar": star.fit_ustar, "fstar": star.fit_fstar}
 _CLUSTERING = {"method": tuple(METHODS), "alpha": Real}
@@ -78,11 +78,18 @@ def _outcome(result: star.StarFit, series: Series, options: dict[str, Any]) -> O
 
     def dgp(folder: Path) -> dict[str, Any]:
         refuse_explosive(result.spectral_radius)
+        warn_if_correlated(request, result.residuals)
         files = data_files(folder, request, result.residuals)
         return {"_target_": "simstudy.models.star.FittedPanel", **result.dgp_options(), **files}
 
     estimator = {"_target_": f"simstudy.models.star.estimators.{request.model}", **options}
-    simulation = Simulation(dgp, result.weights, estimator, per_unit=["phi", "psi"])
+    simulation = Simulation(
+        dgp,
+        result.weights,
+        estimator,
+        per_unit=["phi", "psi"],
+        units_differ=request.model != "star",
+    )
     outcome = Outcome(result, simulation, series.applied, series.y.index)
     overall = {name: getattr(result, name) for name in ("spectral_radius", "mse", "n_groups")}
     outcome.files["diagnostics"] = diagnostics(overall, residual_diagnostics(result.residuals))

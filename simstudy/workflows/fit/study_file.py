@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import yaml
 
+from simstudy.data.text import note
 from simstudy.errors import InputError
 from simstudy.weights import Weights
 from simstudy.workflows.fit.outcome import Simulation
 from simstudy.workflows.fit.request import Request
 
 _MEASURES = ["bias", "empirical_se", "model_se", "coverage"]
+_NOTABLE_CORRELATION = 0.2
 _COVERED = "simstudy.models.sdpd.estimators.share_covered"
 
 
@@ -34,11 +36,16 @@ def write_study(simulation: Simulation, request: Request, title: str, folder: Pa
         "estimators": {request.model: simulation.estimator},
         "metrics": metrics,
         "keep": simulation.keep + simulation.per_unit,
-        **_outputs(simulation, list(metrics)),
+        **_outputs(simulation, list(metrics), request.level),
     }
     used = {key: value for key, value in study.items() if value}
     text = yaml.dump(
-        used, Dumper=_Dumper, sort_keys=False, default_flow_style=False, allow_unicode=True
+        used,
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=False,
+        allow_unicode=True,
+        width=100,
     )
     advice = "# Run it with `simstudy run` and this file's path. It reads the files beside it.\n"
     (folder / "study.yaml").write_text(advice + text, encoding="utf-8")
@@ -49,6 +56,18 @@ def refuse_explosive(spectral_radius: float) -> None:
         raise InputError(
             f"The fit is explosive (spectral radius {spectral_radius:.4g}), so it cannot be "
             "simulated. Difference or detrend the data, and fit again."
+        )
+
+
+def warn_if_correlated(request: Request, residuals: Any) -> None:
+    """For a DGP whose Normal errors are independent across units."""
+    values = np.asarray(residuals)
+    scores, n = (values - values.mean(axis=0)) / values.std(axis=0), values.shape[1]
+    mean_correlation = (scores.sum(axis=1).var() - n) / (n * (n - 1))
+    if request.errors == "normal" and mean_correlation > _NOTABLE_CORRELATION:
+        note(
+            f"The residuals of two units have a mean correlation of {mean_correlation:.2f}, but "
+            "study.yaml draws independent errors. --errors resampled keeps that correlation."
         )
 
 
@@ -84,13 +103,14 @@ def _per_unit_metrics(simulation: Simulation, level: float) -> dict[str, dict[st
     return metrics
 
 
-def _outputs(simulation: Simulation, metrics: list[str]) -> dict[str, Any]:
+def _outputs(simulation: Simulation, metrics: list[str], level: float) -> dict[str, Any]:
     tables: dict[str, Any] = {}
     figures: dict[str, Any] = {}
     if simulation.scalars:
         where = {"quantity": list(simulation.scalars)}
         tables["trust"] = {
             "title": "Bias and coverage on data like yours",
+            "caption": "The true values are the estimates from the real data.",
             "rows": ["quantity"],
             "columns": ["measure"],
             "measures": list(_MEASURES),
@@ -102,18 +122,24 @@ def _outputs(simulation: Simulation, metrics: list[str]) -> dict[str, Any]:
             "title": "Averages over the units, on data like yours",
             "rows": ["quantity"],
             "columns": ["measure"],
-            "measures": ["mean", "median"],
+            "measures": ["mean"],
             "where": {"quantity": metrics},
         }
-    if simulation.per_unit:
+        if not simulation.units_differ:
+            biases = [f"{name}_bias" for name in simulation.per_unit]
+            figures["errors"] = {"kind": "histogram", "where": {"quantity": biases}}
+    if simulation.per_unit and simulation.units_differ:
+        units = list(simulation.weights.ids)
         hook = {
+            "title": "Bias and coverage by unit",
+            "caption": "Coverage is among the replications that gave the unit an interval.",
             "where": {"quantity": list(simulation.per_unit)},
             "measures": list(_MEASURES),
-            "options": {"units": list(simulation.weights.ids)},
         }
-        title = "Bias and coverage by unit"
-        tables["by_unit"] = {"_target_": f"{__package__}.by_unit.table", "title": title, **hook}
-        figures["by_unit"] = {"_target_": f"{__package__}.by_unit.figure", "title": title, **hook}
+        module = f"{__package__}.by_unit"
+        tables["by_unit"] = {"_target_": f"{module}.table", **hook, "options": {"units": units}}
+        options = {"units": units, "level": level}
+        figures["by_unit"] = {"_target_": f"{module}.figure", **hook, "options": options}
     return {"tables": tables, "figures": figures, "labels": simulation.labels}
 
 

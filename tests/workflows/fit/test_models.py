@@ -87,6 +87,12 @@ def test_an_explosive_fit_says_so_and_writes_no_study(wide, W, tmp_path):
     assert any("mean zero" in note or "not stationary" in note for note in fitted.notes)
 
 
+def test_a_common_shock_calls_for_resampled_errors(wide, W, tmp_path):
+    fitted = fit("star", wide["y"].add(3 * wide["x"].iloc[:, 0], axis=0), tmp_path, weights=W)
+    mean = np.corrcoef(fitted.result.residuals.T)[np.triu_indices(W.n, 1)].mean()
+    assert f"mean correlation of {mean:.2f}" in fitted.notes[-1]
+
+
 def test_forecasts_undo_the_transforms_and_never_see_the_hold_out(wide, W, tmp_path):
     levels = np.exp((wide["y"] / 100 + 0.02).cumsum())
     options = {"log": True, "scale": 100, "difference": True, "detrend": True, "holdout": 3}
