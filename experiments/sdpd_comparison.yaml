@@ -85,6 +85,7 @@ tables:
 figures:
   errors:
     title: Median ASE, with independent errors
+    caption: Refining leaves lambda1 as it is, so those two lines coincide.
     kind: line
     rows: [quantity]
     columns: [dgp._choice_]

@@ -25,9 +25,10 @@ labels:
 tables:
   units:
     title: Bias and coverage for the four units
+    caption: A unit with complex roots has no standard error.
     panels: [quantity]
-    rows: [dgp.T]
-    columns: [measure, element]
+    rows: [measure, dgp.T]
+    columns: [element]
     where: &units {quantity: [lambda0, lambda1], element: ["96", "97", "98", "99"]}
     measures: [bias, coverage]
 
@@ -39,12 +40,21 @@ figures:
     columns: [element]
     x: dgp.T
     where: *units
+    share_y: false
 
 claims:
   centred:
-    text: The boxes are centred on the truth (read as holding it, for all 100 units at T = 1000).
+    text: The four units' boxes are centred on the truth (read as holding it).
+    _target_: simstudy.models.sdpd.claims.truth_inside_boxes
+    where: *units
+    reason: &weak >-
+      Where a unit is about as persistent as its spatial lag, lambda0 is weakly identified, its
+      roots are often complex, and it is biased.
+  centred_everywhere:
+    text: At T = 1000 the boxes of all 100 units hold the truth.
     _target_: simstudy.models.sdpd.claims.truth_inside_boxes
     where: {quantity: [lambda0, lambda1], dgp.T: 1000}
+    reason: *weak
   narrower:
     text: The four units' boxes narrow as T grows.
     _target_: simstudy.models.sdpd.claims.boxes_narrow

@@ -32,8 +32,8 @@ items:
   - name: Figure 2
     experiment: sdpd_figure2
     output: figures/figure2.png
-    claims: [centred, narrower, unbiased]
-    note: The boxes hold the truth and narrow with T, but lambda1 is biased in short series.
+    claims: [centred, centred_everywhere, narrower, unbiased]
+    note: The boxes narrow with T and nearly all hold the truth, but short series are biased.
   - name: Figure 3
     experiment: sdpd_table1
     output: figures/figure3.png

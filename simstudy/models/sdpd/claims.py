@@ -12,7 +12,13 @@ def truth_inside_boxes(replications: pd.DataFrame) -> tuple[bool | None, str]:
         [*_axes(rows), "estimator", "quantity", "element"], observed=True, dropna=False
     )["error"]
     inside = (boxes.quantile(0.25) <= 0) & (boxes.quantile(0.75) >= 0)
-    return bool(inside.all()), f"The truth is inside {inside.sum()} of {len(inside)} boxes."
+    below = boxes.agg(lambda errors: (errors < 0).mean())
+    worst = (below - 0.5).abs().idxmax()
+    mcse = (below[worst] * (1 - below[worst]) / boxes.size()[worst]) ** 0.5
+    return bool(inside.all()), (
+        f"The truth is inside {inside.sum()} of {len(inside)} boxes. At worst it is at quantile "
+        f"{below[worst]:.3f} (MCSE {mcse:.3f})."
+    )
 
 
 def boxes_narrow(replications: pd.DataFrame, along: str) -> tuple[bool | None, str]:
