@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+STUDIES = ROOT / "benchmarks" / "studies"
 SIMSTUDY = (sys.executable, "-m", "simstudy")
 
 
@@ -64,3 +66,9 @@ def run_command(command: Sequence[object], cwd: Path | str = ROOT) -> Usage:
     return Usage(
         time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / per_megabyte
     )
+
+
+def run_study(name: str, *overrides: object) -> Usage:
+    """Run one of benchmarks/studies from command to report, in a fresh results folder."""
+    with tempfile.TemporaryDirectory() as out:
+        return run_command([*SIMSTUDY, "run", STUDIES / f"{name}.yaml", f"out={out}", *overrides])

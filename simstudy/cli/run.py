@@ -56,16 +56,17 @@ def execute(arguments: argparse.Namespace) -> int:
     if shard:
         print(f"Shard {arguments.shard} is in {study.out}. Run without --shard for the report.")
         return 0
-    from simstudy.analysis.outputs import write_outputs
+    from simstudy.analysis.outputs import write_findings
 
-    print(write_outputs(results))
+    findings = write_findings(results)
+    print(findings.text())
     print(f"\nResults are in {study.out}. Open report.html there.")
     totals = results.status.sum()
     if totals["missing"]:
         raise IncompleteRun(f"{totals['missing']:,.0f} fits are missing. Repeat the command.")
     if totals["dgp_error"] == totals["requested"]:
         raise IncompleteRun("The DGP failed in every replication, so nothing was estimated.")
-    return 0
+    return 2 if findings.faults else 0
 
 
 def _parse_shard(text: str) -> tuple[int, int]:

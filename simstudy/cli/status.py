@@ -12,7 +12,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from simstudy.store.status import FAILURES, count_by_status, failures_in, glance
+    from simstudy.store.status import (
+        FAILURES,
+        count_by_status,
+        failures_in,
+        glance,
+        is_report_outdated,
+    )
 
     manifest, selection = glance(arguments.out)
     counts = count_by_status(selection)
@@ -30,6 +36,8 @@ def execute(arguments: argparse.Namespace) -> int:
     print(table.reset_index().to_string(index=False))
     for part in selection.ledger.damaged:
         print(f"\n{part.name} is damaged. Its rows count as missing.")
+    if is_report_outdated(selection):
+        print("\nThe summary and report are of an earlier state. `simstudy report` rebuilds them.")
     if total["failed"]:
         print(f"\nTo see the first failure: simstudy replay {shlex.quote(str(arguments.out))}")
     if total["missing"] and manifest["command"]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from simstudy.engine.chunks import count_fits
 from simstudy.engine.work import Job, StoredFit, Task
@@ -49,6 +50,11 @@ class Shard:
 class Plan:
     """The jobs that complete a selection.
 
+    Parameters
+    ----------
+    settled
+        For each scenario, how many of its first replications to leave as they are.
+
     Attributes
     ----------
     refits
@@ -56,7 +62,12 @@ class Plan:
     """
 
     def __init__(
-        self, study: Study, selection: Selection, retry: bool = False, shard: Shard | None = None
+        self,
+        study: Study,
+        selection: Selection,
+        retry: bool = False,
+        shard: Shard | None = None,
+        settled: NDArray | None = None,
     ) -> None:
         self._study, self._selection, self._retry = study, selection, retry
         self.refits: dict[str, int] = defaultdict(int)
@@ -77,6 +88,8 @@ class Plan:
             bounds = (0, replications[position])
             if shard:
                 bounds = shard.bounds(position, bounds[1], study.precision is not None)
+            if settled is not None and bounds[1]:
+                bounds = (int(settled[position]), bounds[1])
             self._jobs += self._scenario_jobs(position, units, *bounds)
         self.n_fits = count_fits(self._jobs)
 

@@ -134,11 +134,12 @@ class Runner:
                     continue
                 # Stopping within a replication costs a second call of the DGP, so it is rare.
                 if number == last:
-                    cursor, is_over = Cursor(first.job, replication + 1, 0), now > self._deadline
+                    cursor, may_stop = Cursor(first.job, replication + 1, 0), True
                 else:
                     cursor = Cursor(first.job, replication, number + 1)
-                    is_over = now > max(self._deadline, fitting_since + _MID_REPLICATION_SECONDS)
-                if is_over:
+                    is_slow = now - fitting_since > _MID_REPLICATION_SECONDS
+                    may_stop = is_slow or context.met_lost_step
+                if may_stop and now > self._deadline:
                     return cursor
                 self._flush(cursor)
         return None

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simstudy.records import NOT_FAILURES, PARTLY_FAILED, STATUSES, decode_returned
 from simstudy.store import ledger
-from simstudy.store.folder import read_manifest
+from simstudy.store.folder import MANIFEST, read_manifest
 from simstudy.store.request import load_request
 from simstudy.store.selection import Selection
 
@@ -22,6 +22,16 @@ def glance(out: Path) -> tuple[dict[str, Any], Selection]:
     manifest = read_manifest(out)
     request = load_request(out, manifest["request"])
     return manifest, Selection(out, request, ledger.read(out, verify=False))
+
+
+def is_report_outdated(selection: Selection) -> bool:
+    """Whether rows or the request are newer than `summary.csv`."""
+    try:
+        written = (selection.out / "summary.csv").stat().st_mtime
+        sources = [selection.out / MANIFEST, *selection.ledger.parts[-1:]]
+        return any(source.stat().st_mtime > written + 1 for source in sources)
+    except FileNotFoundError:
+        return False
 
 
 def count_by_status(selection: Selection) -> pd.DataFrame:

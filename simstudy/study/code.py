@@ -8,10 +8,11 @@ copy of the files.
 import hashlib
 import importlib
 import linecache
+import re
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
@@ -70,12 +71,15 @@ class Sources:
         self.folder, self.modules = folder, dict(modules or {})
         self.live: dict[str, Any] = {}
         self._loaded: dict[str, ModuleType] = {}
+        self._displaced: dict[str, ModuleType] | None = None
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
 
     def find(self, name: str) -> ModuleFile | None:
         """Return a user's module, reading it the first time. Nothing is imported."""
         if name not in self.modules and (module := self._locate(name)):
             self.modules[name] = module
+            if self._displaced is not None and "." not in name:
+                self._displaced |= _take_out({name})
         return self.modules.get(name)
 
     def _locate(self, name: str) -> ModuleFile | None:
@@ -101,12 +105,7 @@ class Sources:
     def active(self) -> Iterator[None]:
         """Serve imports from the snapshot, and afterwards put back what they displaced."""
         importlib.invalidate_caches()
-
-        def take_out() -> dict[str, ModuleType]:
-            ours = [name for name in sys.modules if name.partition(".")[0] in self.modules]
-            return {name: sys.modules.pop(name) for name in ours}
-
-        displaced = take_out()
+        self._displaced = _take_out(self.modules)
         sys.modules.update(self._loaded)
         sys.meta_path.insert(0, self)
         sys.path.append(str(self.folder))
@@ -116,8 +115,9 @@ class Sources:
             sys.meta_path.remove(self)
             with suppress(ValueError):
                 sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(str(self.folder)))
-            self._loaded = take_out()
-            sys.modules.update(displaced)
+            self._loaded = _take_out(self.modules)
+            sys.modules.update(self._displaced)
+            self._displaced = None
 
     def load(self, target: str) -> Any:
         """Return the object that a target names. Call this while the snapshot is active."""
@@ -176,11 +176,20 @@ class Sources:
     def exec_module(self, module: ModuleType) -> None:
         source = self.modules[module.__name__]
         path = source.path
-        if source.text and not (path.is_file() and path.read_bytes() == source.text):
-            path = self.copy_of(path.name, source.text)  # numba's cache needs the true text
+        # numba keys its cache on this file alone, so it would miss an edit since the snapshot,
+        # or of a function in another file. A copy has a cache of its own.
+        is_on_disk = path.is_file() and path.read_bytes() == source.text
+        may_be_stale = len(self.modules) > 1 and re.search(rb"cache\s*=\s*True", source.text)
+        if source.text and (may_be_stale or not is_on_disk):
+            path = self.copy_of(path.name, source.text)
         lines = decode_source(source.text).splitlines(keepends=True)
         linecache.cache[str(path)] = (len(source.text), None, lines, str(path))
         exec(compile(source.text, path, "exec", dont_inherit=True), module.__dict__)
+
+
+def _take_out(packages: Container[str]) -> dict[str, ModuleType]:
+    names = [name for name in list(sys.modules) if name.partition(".")[0] in packages]
+    return {name: sys.modules.pop(name) for name in names}
 
 
 def _public_names(owner: Any) -> list[str]:
@@ -196,6 +205,5 @@ def imported(target: str, folder: Path | str) -> Iterator[Any]:
     from simstudy.study.signatures import load_target
 
     sources = Sources(Path(folder))
-    sources.find(target.partition(".")[0])
     with sources.active():
         yield load_target(sources, target)

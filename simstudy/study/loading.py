@@ -1,18 +1,16 @@
 """Load a study: find it, compose it, apply overrides, check it and expand its grid."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from simstudy import bundled
 from simstudy.errors import InputError, suggest
-from simstudy.study import tree
 from simstudy.study.code import Sources
 from simstudy.study.components import Components
 from simstudy.study.compose import Composer
 from simstudy.study.faults import Faults
-from simstudy.study.fingerprint import gather_modules
 from simstudy.study.grid import read_grid
 from simstudy.study.live import as_plain
 from simstudy.study.model import Precision, Study
@@ -79,7 +77,6 @@ def load_study(
     if not config["estimators"] and not any(key[0] == "estimators" for key in grid.variants):
         faults.add("estimators", "the study has none. Add `label: {_target_: module.function}`.")
 
-    gather_modules(sources, _dotted_texts(config))
     parts = Components(sources, composed.composer, overridden, faults)
     expansion = Expansion(config, grid, overridden.former_axes, parts, faults)
     with sources.active():
@@ -138,15 +135,6 @@ def _locate(text: str) -> tuple[Path, bool]:
         f"'{text}' is neither a study file nor a bundled experiment. "
         + suggest(text, near + experiments)
     )
-
-
-def _dotted_texts(value: Any) -> Iterator[str]:
-    """Yield the module of whatever might be a target."""
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _dotted_texts(item)
-    elif isinstance(value, str) and "." in value and all(map(str.isidentifier, tree.split(value))):
-        yield value.rpartition(".")[0]
 
 
 def _precision(node: dict[str, Any]) -> Precision | None:

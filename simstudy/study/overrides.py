@@ -1,7 +1,6 @@
 """Apply overrides, written in Hydra's grammar, to a composed config."""
 
 from collections.abc import Sequence
-from itertools import islice
 from typing import Any
 
 from simstudy.errors import InputError, suggest
@@ -183,10 +182,13 @@ def _parse(text: str) -> tuple[str, Key, Any]:
         return "set", key, override.value()
     if override.is_interval_sweep() or "glob(" in raw:
         raise InputError(f"the override '{text}' needs a list of values or a range().")
-    values = list(islice(override.sweep_iterator(_plain), MAX_SCENARIOS + 1))
-    if isinstance(override.value(), RangeSweep):  # steps of 0.3 reach 0 as -5.6e-17
-        values = [round(v, 12) + 0.0 if isinstance(v, float) else v for v in values]
-    return "sweep", key, values
+    values, steps = override.sweep_iterator(_plain), override.value()
+    if not isinstance(steps, RangeSweep):
+        return "sweep", key, list(values)
+    if not steps.step or (steps.stop - steps.start) / steps.step > MAX_SCENARIOS:
+        raise InputError(f"the override '{text}' is over the limit of {MAX_SCENARIOS:,} values.")
+    # Steps of 0.3 would reach 0 as -5.6e-17.
+    return "sweep", key, [round(v, 12) + 0.0 if isinstance(v, float) else v for v in values]
 
 
 def _plain(value: Any) -> Any:

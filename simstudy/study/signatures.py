@@ -11,6 +11,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 from simstudy.errors import InputError, suggest
 from simstudy.study.code import Sources, is_installed
+from simstudy.study.fingerprint import gather_modules
 
 # Role -> the arguments passed by position, and those passed to whoever names them.
 ROLES = {
@@ -47,6 +48,8 @@ def load_target(sources: Sources, target: Any) -> Any:
     ):
         raise InputError(f"{target!r} is not a target. Write module.function, as location.mean.")
     try:
+        if target not in sources.live:
+            gather_modules(sources, [target])
         return sources.load(target)
     except InputError:
         raise

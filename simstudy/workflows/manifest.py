@@ -45,6 +45,7 @@ def describe_run(study: Study, code: StudyCode, previous: Manifest | None) -> Ma
         "config": study.config,
         "versions": versions,
         "earlier_versions": earlier,
+        "dgps": list(code.roles["the DGP"]),
         "code": code.describe(),
         "options": code.options(),
         "files": study.files,
@@ -69,10 +70,8 @@ def check_same_study(out: Path, previous: Manifest | None, now: Manifest) -> Non
     """Refuse to replace the tables and report of a study that has nothing in common with this."""
     if previous is None:
         return
-    before = previous.get("code", {}).get("the DGP")
-    if before is None or (
-        previous["name"] != now["name"] and not set(before) & set(now["code"]["the DGP"])
-    ):
+    shares_dgp = set(previous.get("dgps", ())) & set(now["dgps"])
+    if "summarized" in previous or (previous["name"] != now["name"] and not shares_dgp):
         raise InputError(
             f"out: {out} holds the results of another study, {previous['name']}, and was left "
             "as it is. Name a new or empty folder with out=DIR."

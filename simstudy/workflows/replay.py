@@ -43,7 +43,7 @@ def replay(
     """
     results = out if isinstance(out, Results) else load(out)
     manifest, request = results.manifest, results.selection.request
-    if "the DGP" not in manifest.get("code", {}):
+    if "summarized" in manifest:
         raise InputError(f"{results.out} holds results made elsewhere, which cannot be replayed.")
     position, number, label, status = _choose(results, scenario, replication, estimator)
     loaded = load_study(

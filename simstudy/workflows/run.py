@@ -3,15 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-import numpy as np
 import yaml
 
 from simstudy.analysis.results import Results
-from simstudy.engine import precision
 from simstudy.engine.chunks import Chunks
 from simstudy.engine.collector import Collector
 from simstudy.engine.payload import pack
 from simstudy.engine.plan import Plan, Shard
+from simstudy.engine.precision import Rounds
 from simstudy.engine.progress import Progress
 from simstudy.engine.requests import EVERYTHING, StudyCode
 from simstudy.engine.serial import Executor, InProcess, in_sandbox
@@ -23,7 +22,7 @@ from simstudy.store.request import Request, save_stops
 from simstudy.store.selection import Selection
 from simstudy.store.writer import PartWriter
 from simstudy.study.loading import StudySource
-from simstudy.study.model import Study
+from simstudy.study.model import Precision, Study
 from simstudy.workflows import manifest as manifests
 from simstudy.workflows.validation import checked_study
 
@@ -123,7 +122,7 @@ class Run:
             self._collector = Collector(self._writer, self._progress)
             selection = self._execute(plan, selection)
             if self.study.precision:
-                selection = self._reach_precision(selection)
+                selection = self._reach_precision(selection, self.study.precision)
             self._collector.report_hopeless(at_least=1)
         if not self._n_computed:
             self._progress.say("Nothing to compute: all of it is stored.")
@@ -166,44 +165,22 @@ class Run:
     def _select(self, request: Request) -> Selection:
         return Selection(self.study.out, request, ledger.read(self.study.out, verify=False))
 
-    def _reach_precision(self, selection: Selection) -> Selection:
-        target, request = self.study.precision, selection.request
-        assert target is not None
+    def _reach_precision(self, selection: Selection, target: Precision) -> Selection:
         options = Results(self._manifest, selection).measure_options
-        n = request.scenarios["replications"].to_numpy()
-        active = np.ones(len(n), dtype=bool)
-        if shard := self._shard:
-            active = np.array([shard.bounds(i, 1, True)[1] > 0 for i in range(len(n))])
-        mcse = precision.largest_mcse(selection, active, target, options)
-        if (mcse == -1).all() and len(selection.quantities) > 1 and not shard:
-            raise precision.no_such_measure(selection, target)
-        unmeasured = int((active & (mcse == -1)).sum())
+        rounds = Rounds(selection, target, options, self._shard)
         while True:
-            more = precision.next_round(
-                n, np.maximum(mcse, 0), target.mcse, target.max_replications
-            )
-            active, n = more > n, more
-            selection = Selection(self.study.out, request.with_replications(n), selection.ledger)
-            plan = self.plan(selection)
-            self._retry = False  # later rounds would retry what has only just failed
-            if not shard and (plan.n_fits or not active.any()):
-                save_stops(self.study.out, self._manifest["request"], selection.request)
-            if not active.any():
+            settled = rounds.advance(selection)
+            request = selection.request.with_replications(rounds.n)
+            selection = Selection(self.study.out, request, selection.ledger)
+            plan = Plan(self.study, selection, self._retry, self._shard, settled)
+            # A resumed run passes again through rounds that are stored, and must not rewind.
+            if not self._shard and (plan.n_fits or rounds.is_over):
+                save_stops(self.study.out, self._manifest["request"], request)
+            if rounds.is_over:
                 break
             selection = self._execute(plan, selection)
-            mcse = np.where(
-                active, precision.largest_mcse(selection, active, target, options), mcse
-            )
-        if short := int((~(mcse <= target.mcse)).sum()):
-            self._progress.warn(
-                f"{counted(short, 'scenario')} reached max_replications with the MCSE still "
-                f"above {target.mcse:g}."
-            )
-        if unmeasured:
-            self._progress.warn(
-                f"{counted(unmeasured, 'scenario')} stopped after the first round, having no "
-                f"{target.measure} of {target.quantity}."
-            )
+        for shortfall in rounds.shortfalls():
+            self._progress.warn(shortfall)
         return selection
 
     def _start_executor(self) -> Executor:

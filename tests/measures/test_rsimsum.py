@@ -20,7 +20,7 @@ NAMES = {
 
 
 def test_shuffled_rows_give_rsimsums_summary(shared):
-    rows = pd.read_csv(shared / "data/rsimsum/results.csv", float_precision="round_trip")
+    rows = pd.read_csv(shared / "data/rsimsum/results.csv")
     rows = rows.rename(columns={"dataset": "replication", "method": "estimator", "b": "value"})
     rows = rows.assign(truth=0.5, quantity="b").sample(frac=1, random_state=0)
     ours = summarize(rows, reference="CC").set_index(["estimator", "measure"])

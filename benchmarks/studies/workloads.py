@@ -1,0 +1,59 @@
+"""The functions that the engine's benchmarks run, and the same work written by hand."""
+
+import sys
+
+import numpy as np
+
+from simstudy import Estimate, Sample
+
+
+def normal(rng, n, mu):
+    return Sample(data=rng.normal(mu, 1.0, n), truth={"mu": mu})
+
+
+def mean(data):
+    return {"mu": Estimate(data.mean(), se=data.std(ddof=1) / len(data) ** 0.5)}
+
+
+def median(data):
+    return {"mu": np.median(data)}
+
+
+def one_draw(rng, a, b=0):
+    return Sample(data=rng.normal(a, 1.0), truth={"mu": float(a)})
+
+
+def itself(data):
+    return {"mu": data}
+
+
+def huber(data):
+    """A fixed number of reweighting steps, so that every fit costs the same."""
+    mu = 0.0
+    for _ in range(5000):
+        weights = np.minimum(1.0, 1.345 / np.maximum(np.abs(data - mu), 1e-12))
+        mu = weights @ data / weights.sum()
+    return {"mu": mu}
+
+
+def bare_loop(replications):
+    rng, results = np.random.default_rng(1), []
+    for mu in range(20):
+        for _ in range(replications):
+            data = normal(rng, 50, float(mu)).data
+            results.append((mean(data), median(data)))
+
+
+def huber_replication(mu, replication):
+    return huber(normal(np.random.default_rng([mu, replication]), 50, mu).data)
+
+
+def joblib_loop(replications):
+    from joblib import Parallel, delayed
+
+    tasks = (delayed(huber_replication)(mu, r) for mu in range(4) for r in range(replications))
+    Parallel(n_jobs=2)(tasks)
+
+
+if __name__ == "__main__":
+    {"bare": bare_loop, "joblib": joblib_loop}[sys.argv[1]](int(sys.argv[2]))

@@ -1,0 +1,51 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simstudy.records import Batch, Entry, Header
+from simstudy.store import ledger, parts, writer
+
+SPANS = st.tuples(
+    st.integers(1, 2),
+    st.integers(0, 8),
+    st.integers(1, 5),
+    st.integers(0, 2),
+    st.sampled_from(["ok", "error"]),
+)
+
+
+def batch(fingerprint, start, length, attempt, status, value):
+    header = Header(0, "e", fingerprint, 0, attempt, status=status)
+    numbers = np.array([[0, r, value, *[np.nan] * 6] for r in range(start, start + length)])
+    entry = Entry(0, "e", fingerprint, 0, "", attempt, start, start + length, status, "", 1.0)
+    return Batch([header], numbers, [entry])
+
+
+def current_values(out):
+    stored, found = ledger.read(out), []
+    for part, entries in stored.entries.groupby("part"):
+        rows = parts.read_rows(stored.parts[part])
+        for row in rows.filter(ledger.match(rows, entries) >= 0).to_pylist():
+            found.append(((row["fingerprint"], row["replication"]), row["value"]))
+    return sorted(found)
+
+
+@given(spans=st.lists(SPANS, max_size=6))
+def test_of_overlapping_rows_the_best_and_latest_counts(tmp_path_factory, spans):
+    out, best = tmp_path_factory.mktemp("out"), {}
+    for order, (fingerprint, start, length, attempt, status) in enumerate(spans):
+        parts.write_part(out, *parts.batch_tables(batch(*spans[order], value=order)))
+        for r in range(start, start + length):
+            rank = (status == "ok", attempt, order)
+            best[fingerprint, r] = max(best.get((fingerprint, r), rank), rank)
+    assert current_values(out) == sorted((place, rank[2]) for place, rank in best.items())
+
+
+def test_small_parts_are_merged_without_loss(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "MERGE_EVERY", 3)
+    with writer.PartWriter(tmp_path) as sink:
+        for i in range(9):
+            sink.add(batch(1, i, 1, 0, "ok", value=i))
+            sink.flush()
+    assert len(parts.list_parts(tmp_path)) == 1 == len(ledger.read(tmp_path).entries)
+    assert current_values(tmp_path) == [((1, i), i) for i in range(9)]
