@@ -28,9 +28,9 @@ def test_score_driven_estimator():
     check_dynamic(100)
 
 
-def test_the_check_catches_a_wrong_scaling():
-    with pytest.raises(AssertionError, match="alpha"):
-        check_dynamic(20, scaling=0)
+def test_the_check_catches_wrong_weights():
+    with pytest.raises(AssertionError, match="bias"):
+        check_dynamic(20, normalize="spectral")
 
 
 def test_static_estimator_with_student_errors_and_an_intercept():
