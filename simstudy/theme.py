@@ -24,7 +24,7 @@ _SETTINGS: Any = {
     "axes.edgecolor": "#555555",
     "axes.formatter.useoffset": False,
     "axes.grid": True,
-    "axes.prop_cycle": matplotlib.cycler(color=COLORS),
+    "axes.prop_cycle": f"cycler(color={list(COLORS)})",
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 9.5,

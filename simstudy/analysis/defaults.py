@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 Declared = dict[str, dict[str, Any]]
 MOST_ROWS, MOST_QUANTITIES, MOST_ELEMENTS, MOST_ESTIMATORS = 500, 12, 6, 24
 _MOST_DRAWN, _MOST_LOOPS = 4, 300
+_ALWAYS = 0.9
 
 
 class Defaults:
@@ -34,7 +35,11 @@ class Defaults:
             return list(dict.fromkeys(found["quantity"][found["measure"] == measure]))
 
         estimands, covered = having("bias"), having("coverage")
-        tests = [name for name in having("rejection_rate") if name not in covered]
+        # The test that comes with an estimate is worth a table unless it nearly always rejects.
+        is_open = (summary["measure"] == "rejection_rate") & (summary["value"] < _ALWAYS)
+        open_tests = set(summary["quantity"][is_open].unique())
+        tests = [n for n in having("rejection_rate") if n not in covered or n in open_tests]
+        self._covered = covered
         others = [name for name in having("mean") if name not in estimands]
         self._kinds = {
             "estimates": (estimands, ["bias", "empirical_se", "rmse", "coverage"]),
@@ -85,7 +90,7 @@ class Defaults:
     def figures(self) -> Declared:
         found: Declared = {}
         for kind, (quantities, measures) in self._kinds.items():
-            if not quantities:
+            if not quantities or (kind == "tests" and set(quantities) <= set(self._covered)):
                 continue
             measures = [m for m in measures if m not in ("sd", "empirical_se")]
             n_drawn = max(int((self._sizes[quantities].cumsum() <= _MOST_DRAWN).sum()), 1)

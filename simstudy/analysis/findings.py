@@ -94,7 +94,8 @@ class Findings:
             scores.append(f"{kind}: {tally(claims)}")
             for claim in claims[claims["verdict"].isin(["fails", "unclear"])].itertuples():
                 scores.append(f"  {claim.verdict}: {claim.text.removesuffix('.')}. {claim.detail}")
-        problems, troubles = self.results.problems, []
+        problems = self.results.problems
+        troubles: list[str] = []
         for problem in problems.head(_PROBLEMS_PRINTED).itertuples():
             troubles += filter(None, [self.describe(problem), f"  {self.replay(problem)}".rstrip()])
         if len(problems) > _PROBLEMS_PRINTED:

@@ -114,7 +114,9 @@ def read_foreign(
         sorted_fields[role] = file.numbers(column)[order] if isinstance(column, str) else column
         if role != "truth":
             file.release(named[role])
-    return Foreign(axes, positions, *labels.values(), key, sizes, sorted_fields)
+    return Foreign(
+        axes, positions, labels["estimator"], labels["quantity"], key, sizes, sorted_fields
+    )
 
 
 def _number_or_column(file: ForeignFile, truth: str | float) -> str | float:

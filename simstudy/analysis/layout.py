@@ -47,7 +47,8 @@ class Layout:
         """Each panel's title and rows. A label that repeats the row above is left blank."""
         found = []
         for title, rows in groupby(self.rows, lambda row: row.panel):
-            lines, above = [], ()
+            lines: list[list[str]] = []
+            above: tuple[str, ...] = ()
             for row in rows:
                 same = next((k for k in range(len(above), 0, -1) if above[:k] == row.labels[:k]), 0)
                 same = min(same, max(len(row.labels) - 1, 0))

@@ -1,6 +1,8 @@
 """Write everything that is made from a run's rows."""
 
 import json
+import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,7 +18,7 @@ from simstudy.analysis.numbers import NothingSelected
 from simstudy.analysis.report import report_page
 from simstudy.analysis.results import Results
 from simstudy.analysis.tables import make_table
-from simstudy.errors import InputError
+from simstudy.errors import InputError, SimstudyError
 from simstudy.store.files import write_atomically
 
 _WRITTEN = ".outputs.json"
@@ -60,6 +62,14 @@ class _Writer:
             self.findings.skipped[key] = str(error)
         except InputError as error:
             self.findings.faults[key] = str(error)
+        except SimstudyError:
+            raise
+        except Exception as error:  # a long run should not lose its report to one odd output
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            self.findings.faults[key] = (
+                f"unexpected {type(error).__name__} at {Path(place.filename).name}:{place.lineno}: "
+                f"{error}. Calling it from Python shows the traceback."
+            )
 
     def summary(self) -> None:
         results, summary = self._results, self._results.compact_summary
@@ -129,12 +139,11 @@ class _Writer:
                 self.findings.figures[name] = Picture(png, *texts)
 
     def _save(self, figure: theme.Figure, name: str) -> bytes:
-        try:
-            png = theme.render(figure)
-            figure.set_layout_engine("none")  # It is laid out now, which is half of the cost.
-            pdf = theme.render(figure, "pdf")
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"it cannot be drawn: {' '.join(str(error).split())}") from error
+        png = theme.render(figure)
+        figure.set_layout_engine("none")  # It is laid out now, which is half of the cost.
+        pdf = theme.render(figure, "pdf")
+        if pyplot := sys.modules.get("matplotlib.pyplot"):  # a user's function may have used it
+            pyplot.close(figure)
         write_atomically(self._path(f"figures/{name}.png"), png)
         write_atomically(self._path(f"figures/{name}.pdf"), pdf)
         return png

@@ -88,7 +88,14 @@ _TABLE = {
 _COLORED = {"color": _names}
 _LOGS = {"log_x": _flag, "log_y": _flag}
 _KINDS: dict[str, dict[str, Check]] = {
-    "line": {**_NUMBERS, **_COLORED, **_LOGS, "x": _name, "band": _one_of("quartiles")},
+    "line": {
+        **_NUMBERS,
+        **_COLORED,
+        **_LOGS,
+        "x": _name,
+        "band": _one_of("quartiles"),
+        "slopes": _flag,
+    },
     "heatmap": {**_NUMBERS, "x": _name, "y": _name},
     "nested_loop": {**_NUMBERS, **_COLORED, "log_y": _flag},
     "box": {**_ROWS, **_COLORED, "log_y": _flag, "x": _name},
@@ -179,6 +186,12 @@ def check_together(section: str, keys: Mapping[str, Any]) -> None:
         "versus" in keys or as_list(keys.get("measures")) not in ([], ["median"])
     ):
         raise InputError("band: quartiles draws the median. Remove measures and versus.")
+    if keys.get("kind") in ("box", "density", "histogram", "zip", "fan") and any(
+        name in ("measure", "outcome") for key in PLACES for name in as_list(keys.get(key))
+    ):
+        raise InputError(
+            "this kind of figure shows replications, which have no measure or outcome."
+        )
     if section != "published":
         placed = [name for key in PLACES for name in as_list(keys.get(key))]
         counts = Counter([*placed, *as_list(keys.get("pool"))])

@@ -45,7 +45,10 @@ def test_defaults_read_the_rows_once(location, monkeypatch):
     monkeypatch.setattr(results.selection, "batches", lambda *a: passes.append(a) or batches(*a))
     findings = write_findings(results)
     assert len(passes) == 1
-    assert list(findings.tables) == list(findings.figures) == ["estimates"]
+    assert (list(findings.tables), list(findings.figures)) == (
+        ["estimates", "tests"],
+        ["estimates"],
+    )
     assert (results.out / "figures/estimates.pdf").read_bytes().startswith(b"%PDF")
     assert "data:image/png;base64," in (results.out / "report.html").read_text(encoding="utf-8")
 

@@ -45,7 +45,8 @@ def _sample(results: "Results", keys: Keys, needs: str = "mean", **layout: Any) 
     most = min(MOST_IN_A_GROUP, max(MOST_IN_ALL // len(groups), 100))
     limit = np.ceil(most / np.bincount(cells.index, cells.wanted).clip(1))[cells.index]
     rows = pd.concat([_usable(results, rows) for rows in cells.rows(limit)], ignore_index=True)
-    rows = cells.described(rows[rows["interval"] | (needs == "mean")], query.placed)
+    rows = rows[rows["interval"] | (needs == "mean")].assign(measure=needs)
+    rows = cells.described(rows, query.placed).drop(columns="measure")
     if rows.empty:
         raise NothingSelected("Every replication that matches failed.")
     told, label = notes(results, query, groups), None
@@ -85,7 +86,10 @@ def box(results: "Results", keys: Keys) -> Figure:
     for ax, part in panels:
         for (series, at), rows in part.groupby(["series", position[part.index]]):
             centre = at - 0.4 + width * (series + 0.5)
-            _draw_box(ax, rows["value"].to_numpy(), centre, width, panels.look(series))
+            look = panels.look(series)
+            if x == "estimator" and not panels.color:
+                look |= theme.series(at)
+            _draw_box(ax, rows["value"].to_numpy(), centre, width, look, bool(keys.get("log_y")))
             if not np.isnan(truth := rows["truth"].iloc[0]):
                 ends = [centre - width / 2, centre + width / 2]
                 ax.plot(ends, [truth] * 2, label="truth", zorder=5, **theme.TRUTH)
@@ -95,10 +99,16 @@ def box(results: "Results", keys: Keys) -> Figure:
     return panels.finish(results.names.show(x), label, told)
 
 
-def _draw_box(ax: Axes, values: np.ndarray, centre: float, width: float, look: Keys) -> None:
+def _draw_box(
+    ax: Axes, values: np.ndarray, centre: float, width: float, look: Keys, is_log: bool
+) -> None:
     """Tukey's box. Of many outliers, a choice that includes the extremes is drawn."""
     low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
-    is_inside = (values >= low - 1.5 * (high - low)) & (values <= high + 1.5 * (high - low))
+    if is_log and low > 0:
+        fences = low / (high / low) ** 1.5, high * (high / low) ** 1.5
+    else:
+        fences = low - 1.5 * (high - low), high + 1.5 * (high - low)
+    is_inside = (values >= fences[0]) & (values <= fences[1])
     fliers, color = np.sort(values[~is_inside]), look["color"]
     fliers = fliers[evenly(len(fliers), _MOST_FLIERS)]
     ends = values[is_inside].min(), values[is_inside].max()
@@ -161,7 +171,7 @@ def histogram(results: "Results", keys: Keys) -> Figure:
         if len(distinct) <= _MOST_BARS and np.ptp(distinct) <= 100 * gap:
             _draw_bars(ax, panels, part, distinct, gap)
         else:
-            # Panels of a bounded quantity, such as an index, share their bins.
+            # Heights compare across panels only if the bins are the same.
             ends = _bulk(alike if keys.get("share_y") else part["value"], is_log)
             spacing = np.geomspace if is_log and ends[0] > 0 else np.linspace
             edges = spacing(*ends, _MOST_BARS + 1)
@@ -199,7 +209,7 @@ def zip_plot(results: "Results", keys: Keys) -> Figure:
         ends = _bulk(pd.concat([centre, lower, upper]).loc[np.isfinite], is_log=False)
         for chosen, color, label in ((covers, 5, "covers"), (~covers, 1, "misses")):
             bounds = (end[chosen].clip(*ends) for end in (lower, upper))
-            look = {"color": theme.COLORS[color], "label": label, "linewidth": 0.7}
+            look: Keys = {"color": theme.COLORS[color], "label": label, "linewidth": 0.7}
             ax.hlines(centile[chosen], *bounds, **look)
         ax.axvline(0, **theme.TRUTH)
         ax.axhline(100 * results.level, color="#222222", linewidth=0.8, label="nominal coverage")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from simstudy import theme
@@ -77,7 +77,8 @@ class Panels:
         if not across and (down or len(others) > 1):
             across = others[-1:]
         down, across = ([*down, *(n for n in others if n not in across)], across)
-        self._shown = [*down, *across]
+        # Panels that differ only in their measure say so on their y axes.
+        self._shown = [] if [*down, *across] == ["measure"] and has_color else [*down, *across]
         self._fixed = self.names.fixed(frame, [*query.placed, *inside, *_OF_ONE_SCALE])
         series, self._series = self.names.combinations(frame, self.color, self._order)
         if len(self._series) > MAX_SERIES:
@@ -92,7 +93,9 @@ class Panels:
             self._places = self._wrap(down or across, 1 if as_list(keys.get("rows")) else 0)
         shape = [max(place[k] for place in self._places) + 1 for k in (0, 1)]
         shrink = 1.3 if shape == [1, 1] and size[0] < 5 else min(1.0, max(0.62, 3.8 / shape[1]))
-        self.figure, self._axes = theme.subplots(*shape, (size[0] * shrink, size[1] * shrink))
+        self.figure, self._axes = theme.subplots(
+            shape[0], shape[1], (size[0] * shrink, size[1] * shrink)
+        )
         self._characters = int(size[0] * shrink * 12)
 
     def _grid(self, down: list[str], across: list[str]) -> dict[tuple[int, int], tuple]:
@@ -117,7 +120,7 @@ class Panels:
         if not width or len(chosen) > MAX_SIDE:
             width = math.ceil(len(chosen) / math.ceil(len(chosen) / 4))
         return {
-            divmod(i, width): (panel == p, self.names.captions(names, keys[p]), "")
+            divmod(i, width): (panel == p, self.names.captions(self._shown, keys[p]), "")
             for i, p in enumerate(chosen)
         }
 
@@ -172,6 +175,9 @@ class Panels:
             # A line sets its own log x, with ticks at the axis's values.
             for ax in [ax for ax, _ in drawn if getattr(ax, f"get_{which}scale")() != "log"]:
                 log_scale(ax, which)
+        for axis in (axis for ax, _ in drawn for axis in (ax.xaxis, ax.yaxis)):
+            if type(axis.get_major_locator()) is AutoLocator:
+                axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         for (i, j), ax in np.ndenumerate(self._axes):
             chosen, title, side = self._places.get((i, j), (np.zeros(0), "", ""))
             ax.set_title(wrapped(title, self._characters))
@@ -186,7 +192,9 @@ class Panels:
             if (i + 1, j) not in self._places:
                 text = keys.get("x_label", what if x_label is None else x_label)
                 ax.set_xlabel(wrapped(str(text), self._characters))
-            if j == 0:
+            if j > 0 and ax.get_shared_y_axes().joined(ax, self._axes[i, j - 1]):
+                ax.tick_params(labelleft=False)
+            elif j == 0 or not self._shown:
                 text = keys.get("y_label", what if y_label is None else y_label)
                 ax.set_ylabel(wrapped(str(text), self._characters * 3 // 4))
         self._add_legend([ax for ax, _ in drawn])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from simstudy import theme
 from simstudy.analysis.figures.panels import Panels, placed_names
@@ -80,10 +80,16 @@ def line(results: "Results", keys: Keys) -> Figure:
             if not is_number:
                 points["x"] += 0.6 * ((series + 0.5) / panels.n_series - 0.5)
             _draw_points(ax, points, look, joined=is_number, has_band=has_band)
-            if is_log and keys.get("log_y") and (slope := _slope(points)):
+            if (
+                is_log
+                and keys.get("log_y")
+                and keys.get("slopes", True)
+                and (slope := _slope(points))
+            ):
                 slopes.append((slope, look["color"]))
         for k, (slope, color) in enumerate(reversed(slopes)):
             place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+            place["bbox"] = {"color": "white", "alpha": 0.7, "pad": 0, "linewidth": 0}
             ax.annotate(slope, (0, 0), (4, 4 + 9 * k), color=color, fontsize=7.5, **place)
         if (ideal := _ideal(results, query, part)) is not None and not keys.get("log_y"):
             ax.axhline(ideal, **theme.TRUTH)
@@ -192,7 +198,7 @@ def nested_loop(results: "Results", keys: Keys) -> Figure:
     frame = frame.assign(position=position)
     others = names.unplaced(frame, [*query.placed, *loops])
     stacked = {"rows": [n for n in others if n != "estimator"], "share_y": False, **keys}
-    size = (8.0, 2.4 + 0.3 * len(loops))
+    size = (8.0, 2.4 + 0.2 * len(loops))
     panels = Panels(results, stacked, query, frame, loops, size=size)
     edges = np.arange(len(scenarios) + 1)
     for ax, part in panels:
@@ -206,13 +212,13 @@ def nested_loop(results: "Results", keys: Keys) -> Figure:
         if (ideal := _ideal(results, query, part)) is not None and not keys.get("log_y"):
             ax.axhline(ideal, **theme.TRUTH)
         ax.set(xticks=[], xlim=(0, len(scenarios)))
-        _draw_loops(ax, panels, loops, 0.13 * len(loops))
+    _draw_loops(ax, panels, loops, 0.13 * len(loops))
     bands = f"Bands are {100 * results.level:g}% Monte Carlo intervals."
     return panels.finish("", None, [bands, *notes(results, query, frame)])
 
 
 def _draw_loops(ax: Axes, panels: Panels, loops: list[str], height: float) -> None:
-    """Draw a staircase for each axis under a panel."""
+    """Draw a staircase for each axis under the last panel."""
     if not loops:
         return
     key = ax.inset_axes((0, -height, 1, height), xlim=ax.get_xlim(), ylim=(-len(loops), 0))
@@ -242,12 +248,12 @@ def fan(results: "Results", keys: Keys) -> Figure:
         at = np.array(elements, dtype=int) if is_vector else np.arange(len(elements))
         part = part.assign(x=at[position]).sort_values("x")
         for low, high, alpha in ((10, 90, 0.18), (25, 75, 0.35)):
-            look = {"color": color, "alpha": alpha, "linewidth": 0, "label": f"{low}-{high}%"}
+            look: Keys = {"color": color, "alpha": alpha, "linewidth": 0, "label": f"{low}-{high}%"}
             ax.fill_between(part["x"], part[f"q{low}"], part[f"q{high}"], **look)
         ax.plot(part["x"], part["value"], color=color, linewidth=1, label="median")
         if part["bias"].notna().any():
             ax.plot(part["x"], part["mean"] - part["bias"], label="truth", **theme.TRUTH)
-        ax.xaxis.get_major_locator().set_params(integer=True, nbins=5)
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     panels.frame = panels.frame.drop(columns="measure")
     return panels.finish(results.names.show("element"), None, notes(results, query, frame))
 
