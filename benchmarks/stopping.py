@@ -31,7 +31,8 @@ def run() -> Iterator[Row]:
                 break
             n = more
         bias, covered = abs(value.mean() - truth) / target, abs(value - truth) <= 1.96 * mcse
-        detail = f"± {value.std() / STUDIES**0.5 / target:.3f}; its 95% interval covers {covered.mean():.1%}"
+        error = value.std() / STUDIES**0.5 / target
+        detail = f"± {error:.3f}; its 95% interval covers {covered.mean():.1%}"
         yield Row(f"{measure}: bias from stopping", bias, "MCSE", at_most=0.25, detail=detail)
         overshoot, detail = np.quantile(n, 0.99) / NEED, f"mean {n.mean() / NEED:.2f}"
         yield Row(

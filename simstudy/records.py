@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 STATUSES = (
@@ -106,3 +107,17 @@ class Batch:
     """An estimator's label, "METRIC of LABEL", or "" for the DGP -> its first traceback."""
     global_random: set[str] = field(default_factory=set)
     """What was seen to draw from a global generator."""
+
+
+def joined_batches(batches: list[Batch]) -> Batch:
+    """One batch costs the driver less than several."""
+    joined, blocks = Batch([], np.empty((0, 2 + len(NUMBERS))), []), []
+    for batch in batches:
+        blocks.append(batch.numbers.copy())
+        blocks[-1][:, 0] += len(joined.headers)
+        joined.headers += batch.headers
+        joined.entries += batch.entries
+        joined.tracebacks = batch.tracebacks | joined.tracebacks
+        joined.global_random |= batch.global_random
+    joined.numbers = np.concatenate([joined.numbers, *blocks])
+    return joined

@@ -20,6 +20,8 @@ from simstudy.errors import InputError
 from simstudy.study.signatures import load_target
 
 _PR_SET_PDEATHSIG = 1
+_EMIT_SECONDS = 0.1
+"""The most finished work that a crashing fit makes the next child repeat."""
 
 
 def serve(marks: MutableSequence[int], requests: IO[bytes], replies: IO[bytes]) -> None:
@@ -41,7 +43,7 @@ def serve(marks: MutableSequence[int], requests: IO[bytes], replies: IO[bytes]) 
     if has_timeout:
         _show_imports(marks)
     context = Context(marks, fatal=())
-    runner = Runner(binder, context)
+    runner = Runner(binder, context, _EMIT_SECONDS)
     with sources.active():
         while True:
             chunk, cursor, context.lost, budget = pickle.load(requests)

@@ -76,7 +76,7 @@ class Fitter:
     def _fit(
         self, replication: int, sample: Sample, truth: Mapping[str, Any], warning: str
     ) -> None:
-        context, estimator, record = self._context, self._estimator, self.record
+        context, estimator = self._context, self._estimator
         assert estimator is not None
         marks, failure = context.marks, None
         started = perf_counter()
@@ -89,7 +89,6 @@ class Fitter:
                 output = estimator.call(replication, data)
             else:
                 output = estimator.function(data)
-            variants = split_variants(output)
         except context.fatal:
             raise
         except BaseException as error:
@@ -100,8 +99,24 @@ class Fitter:
         if context.caught or estimator.warning:
             warning = joined_warnings(warning, estimator.warning, describe_warnings(context.caught))
         if failure:
-            return self.fail(replication, failure, warning, seconds)
+            self.fail(replication, failure, warning, seconds)
+        elif warning or not self.record.repeat(replication, output, truth, seconds):
+            self._store(replication, sample, truth, output, warning, seconds)
 
+    def _store(
+        self,
+        replication: int,
+        sample: Sample,
+        truth: Mapping[str, Any],
+        output: Any,
+        warning: str,
+        seconds: float,
+    ) -> None:
+        record = self.record
+        try:
+            variants = split_variants(output)
+        except Exception as error:
+            return self.fail(replication, as_failure(error), warning, seconds)
         returned, results, failures = [], [], []
         for variant, estimands in variants:
             try:
@@ -128,6 +143,9 @@ class Fitter:
         if self._products:
             statuses += self._make_products(replication, sample, truth, results)
         record.finish(replication, (tuple(returned), statuses), seconds)
+        is_plain = not (warning or failures or any(v or is_array for v, _, is_array in returned))
+        if is_plain and statuses == ((FIT, "ok"),):
+            record.expect([name for _, name, _ in returned])
 
     def _rescore(self, replication: int, sample: Sample, truth: Mapping[str, Any], _: str) -> None:
         stored = (self._task.stored or {}).get(replication, [])

@@ -26,11 +26,7 @@ def split_variants(output: Any) -> list[tuple[str, Any]]:
                 'Return a mapping of estimands, as {"mu": value}.',
             )
         output = dict(output)
-    n_nested = 0
-    for item in output.values():
-        n_nested += (
-            type(item) is not Estimate and not isinstance(item, float) and isinstance(item, Mapping)
-        )
+    n_nested = sum([isinstance(item, Mapping) for item in output.values()])
     if output and not n_nested:
         return [("", output)]
     if not output or n_nested < len(output) or not all(output.values()) or "" in output:
@@ -48,22 +44,13 @@ def read_estimands(estimands: Mapping[Any, Any], truth: Mapping[str, Any]) -> li
     for name, given in estimands.items():
         if type(name) is not str or not name:
             raise Failure("error", f"the estimand {name!r} needs a name in text.")
-        if isinstance(given, float) and isfinite(given):
-            items.append((name, (given, nan, nan, nan, nan, nan), False, given))
-        elif (
-            type(given) is Estimate
-            and isinstance(given.value, float)
-            and isinstance(given.se, float)
-            and given.lower is given.upper is given.p_value is given.df is given.converged is None
-            and isfinite(given.value)
-        ):
-            items.append((name, (given.value, given.se, nan, nan, nan, nan), False, given))
-        else:
-            items.append(_read(name, given, truth.get(name)))
+        items.append(_read(name, given, truth.get(name)))
     return items
 
 
 def _read(name: str, given: Any, truth: Any) -> Item:
+    if isinstance(given, float) and isfinite(given):
+        return name, (given, nan, nan, nan, nan, nan), False, given
     result = given if isinstance(given, Estimate) else Estimate(given)
     if result.converged is not None and not np.all(result.converged):
         raise Failure("not_converged", f"{name} did not converge")

@@ -1,19 +1,22 @@
 """Collect finished rows and their ledger entries, cheaply."""
 
+import struct
 import traceback
-from collections.abc import Hashable
-from math import nan
+from collections.abc import Hashable, Mapping
+from math import isfinite, nan
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simstudy.contract import NotApplicable
+from simstudy.contract import Estimate, NotApplicable
 from simstudy.engine.outputs import Fields
 from simstudy.engine.work import Failure, Task
 from simstudy.records import NUMBERS, Batch, Entry, Header, Product, Returned, encode_returned
 
 _WIDTH = 2 + len(NUMBERS)
+_pack = struct.Struct(f"{_WIDTH}d").pack
+_REAL = (float, int)
 _LONGEST_MESSAGE = 1000
 _OWN_FOLDERS = tuple(
     str(Path(__file__).parents[1] / name) for name in ("engine", "workflows", "cli")
@@ -49,7 +52,7 @@ class Recorder:
     """The rows finished since the last batch was taken."""
 
     def __init__(self) -> None:
-        self.scalars: list[float] = []
+        self.scalars = bytearray()
         self._start()
 
     def _start(self) -> None:
@@ -64,7 +67,7 @@ class Recorder:
     def take(self) -> Batch:
         """Return the batch. Every TaskRecorder must be closed first."""
         batch = self.batch
-        scalars = np.array(self.scalars, dtype=float).reshape(-1, _WIDTH)
+        scalars = np.frombuffer(bytes(self.scalars)).reshape(-1, _WIDTH)
         batch.numbers = np.concatenate([scalars, *self.blocks])
         self._start()
         return batch
@@ -79,6 +82,7 @@ class TaskRecorder:
         self._attempts = dict(task.products)
         self._headers: dict[Hashable, int] = {}
         self._ending: Ending | None = None
+        self._usual: dict[str, int] = {}
         self._start = self._stop = 0
         self._seconds = 0.0
 
@@ -103,7 +107,7 @@ class TaskRecorder:
                 product, variant, name, "", "ok", "", warning
             )
         value, se, lower, upper, p_value, df = fields
-        self._extend((header, replication, value, se, truth, lower, upper, p_value, df))
+        self._extend(_pack(header, replication, value, se, truth, lower, upper, p_value, df))
 
     def array(
         self,
@@ -145,7 +149,46 @@ class TaskRecorder:
         labels = (variant, product.name, "", failure.status, failure.message, warning)
         if (key := (product.id, labels)) not in self._headers:
             self._headers[key] = self._header(product, *labels)
-        self._extend((self._headers[key], replication, *[nan] * len(NUMBERS)))
+        self._extend(_pack(self._headers[key], replication, *[nan] * len(NUMBERS)))
+
+    def expect(self, names: list[str]) -> None:
+        """Let `repeat` take later fits that return these scalars, as the one just finished did."""
+        self._usual = {name: self._headers[0, "", name, ""] for name in names}
+
+    def repeat(
+        self, replication: int, output: Any, truth: Mapping[str, Any], seconds: float
+    ) -> bool:
+        """Record and finish a fit that is like the last, in a third of the time, or return False."""
+        usual = self._usual
+        if type(output) is not dict or not usual or len(output) != len(usual):
+            return False
+        rows = b""
+        try:
+            for name, given in output.items():
+                if type(given) is not Estimate:
+                    value, se, df = given, nan, nan
+                elif given.lower is given.upper is given.p_value is given.converged is None:
+                    value = given.value
+                    se = nan if given.se is None else given.se
+                    df = nan if given.df is None else given.df
+                else:
+                    return False
+                target = truth.get(name, nan)
+                if not (
+                    isinstance(value, _REAL)
+                    and isinstance(se, _REAL)
+                    and isinstance(df, _REAL)
+                    and isinstance(target, _REAL)
+                    and isfinite(value)
+                ):
+                    return False
+                rows += _pack(usual[name], replication, value, se, target, nan, nan, nan, df)
+        except (KeyError, OverflowError, struct.error):
+            return False
+        self._extend(rows)
+        self._stop = replication + 1
+        self._seconds += seconds
+        return True
 
     def finish(self, replication: int, ending: Ending, seconds: float) -> None:
         """Mark a replication as done. Rows count only once this is called."""
@@ -161,7 +204,7 @@ class TaskRecorder:
         self._headers.clear()
 
     def _write_entries(self) -> None:
-        ending, self._ending = self._ending, None
+        ending, self._ending, self._usual = self._ending, None, {}
         if ending is None or self._stop == self._start:
             return
         returned, statuses = ending

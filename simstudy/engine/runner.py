@@ -31,8 +31,7 @@ from simstudy.records import Batch
 Emit = Callable[[Batch, Cursor | None, float], None]
 """Takes finished rows, the place that they reach, and the seconds that they took."""
 
-EMIT_SECONDS = 0.1
-"""The most finished work that a crashing fit makes its process repeat."""
+_SLOW_SET_UP_SECONDS = 0.1
 _MID_REPLICATION_SECONDS = 4.0
 _NO_TRUTH: Mapping[str, Any] = {}
 
@@ -40,8 +39,8 @@ _NO_TRUTH: Mapping[str, Any] = {}
 class Runner:
     """Runs chunks, keeping the set-up of the last scenario between them."""
 
-    def __init__(self, binder: Binder, context: Context) -> None:
-        self._binder, self._context = binder, context
+    def __init__(self, binder: Binder, context: Context, emit_seconds: float) -> None:
+        self._binder, self._context, self._emit_seconds = binder, context, emit_seconds
         self._data = Stream()
         self._scenario: int | None = None
         self._bound: dict[Hashable, Bound] = {}
@@ -54,7 +53,7 @@ class Runner:
         The last call of `emit` says where it stopped: None if it reached the end.
         """
         self._emit, self._since = emit, perf_counter()
-        self._due, self._deadline = self._since + EMIT_SECONDS, self._since + budget
+        self._due, self._deadline = self._since + self._emit_seconds, self._since + budget
         self._random_state = global_random_state()
         cursor: Cursor | None = start
         with warnings.catch_warnings(record=True) as caught:
@@ -79,7 +78,7 @@ class Runner:
         self._context.caught.clear()
         self._context.met_lost_step = False
         self._since = perf_counter()
-        self._due = self._since + EMIT_SECONDS
+        self._due = self._since + self._emit_seconds
 
     def _notice_global_random(self, who: str) -> None:
         before, self._random_state = self._random_state, global_random_state()
@@ -171,7 +170,7 @@ class Runner:
                 if m.label in due
             }
             self._fitters.append(Fitter(self._context, scenario.id, task, fit, metrics))
-        if (seconds := perf_counter() - started) > EMIT_SECONDS:
+        if (seconds := perf_counter() - started) > _SLOW_SET_UP_SECONDS:
             self._since += seconds  # it will not recur, so it must not shrink the next chunks
         return dgp, self._fitters
 

@@ -28,6 +28,7 @@ from simstudy.engine.work import (
     Step,
 )
 from simstudy.errors import IncompleteRun
+from simstudy.records import joined_batches
 
 _POLL_SECONDS = 0.02
 _MOST_UNEXPLAINED_DEATHS = 3
@@ -67,6 +68,7 @@ class Sandbox:
                     f"A worker cannot start or keep its process: {failure}, outside any fit. "
                     "Check its memory, and that the study's modules import there."
                 )
+        outcome.batches = [joined_batches(outcome.batches)]
         return outcome
 
     def _collect(self, child: "_Child", outcome: Outcome) -> tuple[Step, Failure] | None:

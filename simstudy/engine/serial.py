@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from simstudy.engine.binding import Binder
-from simstudy.engine.chunks import BUDGET_SECONDS, Chunks
+from simstudy.engine.chunks import BUDGET_SECONDS, CHUNK_SECONDS, Chunks
 from simstudy.engine.fitting import Context
 from simstudy.engine.runner import Runner
 from simstudy.engine.sandbox import Sandbox
@@ -33,7 +33,7 @@ class InProcess:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._runner = Runner(Binder(study.sources, study.seed), Context())
+        self._runner = Runner(Binder(study.sources, study.seed), Context(), CHUNK_SECONDS)
 
     def execute(self, chunks: Chunks, sink: Sink) -> None:
         with self._study.sources.active(), one_thread():

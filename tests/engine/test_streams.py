@@ -25,7 +25,8 @@ class Model:
         self.rng, self.level, self.w = rng, rng.normal(), weights[0]
 
     def __call__(self, rng):
-        return Sample({"level": self.level, "w": self.w, "noise": rng.normal(), "kept": self.rng.normal()})
+        drawn = {"noise": rng.normal(), "kept": self.rng.normal()}
+        return Sample({"level": self.level, "w": self.w, **drawn})
 
 def echo(data):
     return data
