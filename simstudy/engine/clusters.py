@@ -151,7 +151,7 @@ def _slurm(cluster: dict[str, Any], log_folder: Path, say: Callable[[str], None]
     if not (cluster.get("interface") or cluster.get("host")):
         say("The scheduler listens on loopback. For other nodes, set cluster.interface or .host.")
     place = {k: cluster[k] for k in ("interface", "host") if k in cluster} or {"host": _LOOPBACK}
-    text = {name: cluster.get(name) for name in ("queue", "account", "walltime")}
+    text: dict[str, Any] = {name: cluster.get(name) for name in ("queue", "account", "walltime")}
     for name, value in text.items():
         if value and shlex.quote(value) != value:
             raise InputError(

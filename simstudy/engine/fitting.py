@@ -42,7 +42,7 @@ class Context:
     met_lost_step: bool = False
 
     def refuse_if_lost(self) -> None:
-        if failure := self.lost.get(tuple(self.marks[: PHASE + 1])):  # type: ignore[call-overload]
+        if failure := self.lost.get(tuple(self.marks[: PHASE + 1])):
             self.met_lost_step = True
             raise Failure(failure.status, failure.message)
 
@@ -150,7 +150,7 @@ class Fitter:
     def _rescore(self, replication: int, sample: Sample, truth: Mapping[str, Any], _: str) -> None:
         stored = (self._task.stored or {}).get(replication, [])
         results: Results = [
-            (variant, (name, (value, *[nan] * 5), np.ndim(value) > 0, value), warning)  # type: ignore[misc]
+            (variant, (name, (value, *[nan] * 5), np.ndim(value) > 0, value), warning)
             for variant, name, value, warning in stored
         ]
         statuses = self._make_products(replication, sample, truth, results)
@@ -169,7 +169,7 @@ class Fitter:
     def _make_products(
         self, replication: int, sample: Sample, truth: Mapping[str, Any], results: Results
     ) -> tuple[tuple[Product, str], ...]:
-        context, record, statuses = self._context, self.record, {}
+        context, record, statuses = self._context, self.record, dict[Product, str]()
         for number, product in enumerate(self._products):
             for variant, (name, fields, is_array, given), warning in results:
                 if name != product.estimand or not (product.is_metric or is_array):

@@ -158,7 +158,7 @@ class TaskRecorder:
     def repeat(
         self, replication: int, output: Any, truth: Mapping[str, Any], seconds: float
     ) -> bool:
-        """Record and finish a fit that is like the last, in a third of the time, or return False."""
+        """A shortcut: record and finish a fit that is like the last, or return False."""
         usual = self._usual
         if type(output) is not dict or not usual or len(output) != len(usual):
             return False

@@ -107,7 +107,7 @@ class Runner:
                     context.refuse_if_lost()
                 rng = stream_at(replication)
                 sample = dgp.call(replication, rng) if dgp.streams else dgp.function(rng)
-                truth = sample.truth if type(sample) is Sample else None
+                truth: Any = sample.truth if type(sample) is Sample else None
                 if type(truth) is not dict:
                     truth = checked_truth(sample)
             except context.fatal:

@@ -71,7 +71,7 @@ def rest_of(chunk: list[Job], cursor: Cursor | None) -> list[Job]:
 # knows whom to blame when it dies or hangs. A metric's phase is METRIC plus its number.
 JOB, REPLICATION, TASK, PHASE, IMPORTING, N_SLOTS = range(6)
 IDLE, SET_UP, DGP, FIT_PHASE, METRIC = range(5)
-Step = tuple[int, int, int, int]
+Step = tuple[int, ...]
 """The first four slots. The DGP's task, and set-up's replication, are -1."""
 
 

@@ -81,7 +81,7 @@ class Components:
                 own[name] = value
                 self._taken.add((*key, name))
             else:
-                self._dropped[(*key, name)] = (target, signature)
+                self._dropped[(*key, name)] = (str(target), signature)
         return tree.merged(option, own)
 
     def report_unused_keys(self) -> None:

@@ -185,7 +185,7 @@ def _parse(text: str) -> tuple[str, Key, Any]:
     values, steps = override.sweep_iterator(_plain), override.value()
     if not isinstance(steps, RangeSweep):
         return "sweep", key, list(values)
-    if not steps.step or (steps.stop - steps.start) / steps.step > MAX_SCENARIOS:
+    if not steps.step or ((steps.stop or 0) - (steps.start or 0)) / steps.step > MAX_SCENARIOS:
         raise InputError(f"the override '{text}' is over the limit of {MAX_SCENARIOS:,} values.")
     # Steps of 0.3 would reach 0 as -5.6e-17.
     return "sweep", key, [round(v, 12) + 0.0 if isinstance(v, float) else v for v in values]

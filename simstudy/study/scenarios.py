@@ -69,7 +69,9 @@ class Expansion:
             self._faults.add("grid.exclude", "with the `where` filters, it leaves nothing to run.")
 
     def _list_methods(self) -> None:
-        keys = [(kind, label) for kind in ("estimators", "metrics") for label in self._config[kind]]
+        keys: list[Key] = [
+            (kind, label) for kind in ("estimators", "metrics") for label in self._config[kind]
+        ]
         keys = list(dict.fromkeys([*keys, *self._grid.variants]))
         counts = [prod(map(len, self._grid.variants.get(key, {}).values())) for key in keys]
         n_estimators = sum(n for key, n in zip(keys, counts, strict=True) if key[0] == "estimators")

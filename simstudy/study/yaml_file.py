@@ -102,8 +102,9 @@ def _check_size(text: str, shown: str) -> None:
             open_nodes[-1][2] = max(open_nodes[-1][2], height)
         if count > MAX_VALUES or len(open_nodes) + height > MAX_DEPTH:
             limit = f"{MAX_VALUES:,} values" if count > MAX_VALUES else f"{MAX_DEPTH} nested levels"
+            line = event.start_mark.line + 1 if event.start_mark else 1
             raise InputError(
-                f"{shown}:{event.start_mark.line + 1}: with aliases expanded, the file is over "
+                f"{shown}:{line}: with aliases expanded, the file is over "
                 f"the limit of {limit}. Write it smaller or flatter."
             )
 
