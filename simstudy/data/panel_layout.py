@@ -242,7 +242,7 @@ def _units_in_columns(
     names = [name for name in frame.columns if name not in (*times, table.UNNAMED)]
     is_time = {name: table.name_key(name) in _TIME_NAMES and len(name) > 1 for name in names}
     units = [n for n in names if not is_time[n] and not _is_remark(frame, n)]
-    if skipped := [name for name in names if name not in set(units)]:
+    if skipped := sorted(set(names) - set(units)):
         note(f"{place}: the columns {examples(skipped)} were not taken as units.")
     if not units:
         raise InputError(f"{place} has no column of numbers. Check its separator and header.")

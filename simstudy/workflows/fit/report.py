@@ -78,6 +78,7 @@ def _table(page: Page, frame: pd.DataFrame, name: str, file: str, note: str = ""
     )
     if frame.empty:
         return
+    frame = frame.dropna(axis=1, how="all")
     if len(frame) <= _OPEN_ROWS:
         page.table(frame, _title(name), f"{shown} {note}")
         return
