@@ -60,16 +60,21 @@ def read_foreign(
     )
     columns = {k: _number_or_column(file, v) if k == "truth" else str(v) for k, v in fields.items()}
     by = [part for name in by for part in ([name] if name in file.frame else name.split(","))]
-    by = [find_column(file.frame, name) for name in by]
     named = {
         k: find_column(file.frame, v) for k, v in {**columns, **keys}.items() if isinstance(v, str)
     }
-    used = [*by, *(name for role, name in named.items() if role != "truth")]
+    used = [
+        *(find_column(file.frame, name) for name in by),
+        *(name for role, name in named.items() if role != "truth"),
+    ]
     if twice := [name for name in used if used.count(name) > 1]:
         raise InputError(f"The column '{twice[0]}' is given two roles. Give it one.")
 
     key, positions, axes = _scenarios(file, by, named.get("truth"))
-    labels = {"estimator": ["estimator"], "quantity": [named.get("value") or named["p_value"]]}
+    labels = {
+        "estimator": ["estimator"],
+        "quantity": [str(fields.get("value") or fields["p_value"])],
+    }
     codes: dict[str, NDArray | int] = {"estimator": 0, "quantity": 0}
     for role in labels:
         if role in named:
@@ -143,7 +148,8 @@ def _scenarios(
     for name in by:
         codes, values = file.codes(name, allow_blank=True)
         _check_few(name, len(values), MAX_SCENARIOS, "scenario")
-        file.release(name if name != truth else "")
+        if (column := find_column(file.frame, name)) != truth:
+            file.release(column)
         if len(positions) * len(values) >= 2**31:
             scenario = scenario.astype(np.int64)
         scenario *= len(values)

@@ -15,11 +15,13 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from simstudy.data import find_column, numbers, read_table
-from simstudy.data.cells import MISSING
+from simstudy.data.cells import MISSING, is_number
 from simstudy.data.table import label, name_key
+from simstudy.data.text import note
 from simstudy.errors import InputError, examples
 
 LARGE_BYTES, HEAD_BYTES = 2**24, 2**18
+_MOST_COMPARED = 2000
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -84,6 +86,7 @@ class ForeignFile:
             codes, distinct = pd.factorize(column)
             texts = [label(value) for value in distinct]
             values = np.array(sorted(set(texts) - {""}, key=_natural), dtype=object)
+            self._note_lookalikes(name, values[:_MOST_COMPARED].tolist())
             codes = np.append(pd.Index(values).get_indexer(texts), -1).astype(np.int32)[codes]
         is_blank = codes < 0
         if is_blank.any():
@@ -92,8 +95,24 @@ class ForeignFile:
                 raise InputError(
                     f"{self.path}: column '{name}' is blank in data row {rows}. Fill it in."
                 )
+            note(f"{self.path.name}: rows with a blank '{name}' are scenarios of their own.")
             codes[is_blank], values = len(values), np.array([*values.tolist(), None])
         return codes, values
+
+    def _note_lookalikes(self, name: str, texts: list[str]) -> None:
+        """A slip in one cell would split a method or a scenario in two."""
+        alike: dict[str, list[str]] = {}
+        for text in texts:
+            alike.setdefault(name_key(text).strip(".,;:"), []).append(f"'{text}'")
+        suspects = [" and ".join(group) for group in alike.values() if len(group) > 1]
+        words = [f"'{text}'" for text in texts if not is_number(text)]
+        if 0 < len(words) < len(texts) - len(words):
+            suspects.append(f"{examples(words)} among numbers")
+        if suspects:
+            note(
+                f"{self.path.name}: column '{name}' has {examples(suspects)}, which are kept "
+                "apart. If that is a slip, correct it."
+            )
 
 
 def dense_codes(numbers: NDArray) -> tuple[NDArray, NDArray]:

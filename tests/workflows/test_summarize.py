@@ -91,6 +91,12 @@ def test_absent_rows_are_missing_and_pairs_follow_the_ids(frame, stored):
     assert found["value"][0] == pytest.approx((pairs["NA"] - pairs["IV"]).mean())
 
 
+def test_labels_that_look_like_slips_are_named(frame, stored):
+    slipped = frame.assign(method=["iv.", *frame["method"][1:]])
+    with pytest.warns(simstudy.errors.SimstudyWarning, match="'IV' and 'iv.'"):
+        assert len(stored(slipped.to_csv(index=False)).labels) == 3
+
+
 def test_a_column_may_have_one_of_our_names(frame, stored):
     results = stored(frame.rename(columns={"n": "scenario"}).to_csv(), by=["scenario"])
     assert results.table().index.names == ["scenario_", "estimator"]
