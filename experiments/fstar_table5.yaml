@@ -65,13 +65,20 @@ tables:
     columns: [quantity, W]
     where: {quantity: [exact, adjusted_rand]}
     measures: [mean]
+  paired:
+    title: RMSE x 1000 minus that of FSTAR as written, on the same panels, with the true W
+    rows: [variant]
+    where: {quantity: forecast_rmse, W: Kmax}
+    measures: [mean]
+    versus: Kmax.paper
+    scale: 1000
 
 figures:
   figure4:
-    title: "Figure 4, on a stand-in map: the adjusted Rand index, method as written"
+    title: &figure4 "Figure 4, on a stand-in map: the adjusted Rand index, method as written"
     _target_: simstudy.models.star.study_figures.plot_rand
     where: {quantity: adjusted_rand, variant: paper}
-    options: {color: W, prefix: ""}
+    options: {color: W, prefix: "", title: *figure4}
 
 published:
   table5:

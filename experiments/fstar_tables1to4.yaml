@@ -105,22 +105,25 @@ tables:
 
 figures:
   figure1: &rand
-    title: "Figure 1: the Rand index on the 3 x 3 lattice, method as written"
+    title: &figure1 "Figure 1: the Rand index on the 3 x 3 lattice, method as written"
     caption: The index is adjusted, except at G = 1, where the adjusted one is only ever 0 or 1.
     _target_: simstudy.models.star.study_figures.plot_rand
     where: {quantity: [rand, adjusted_rand], estimator: true_w.paper, weights.rows: 3}
+    options: {title: *figure1}
   figure2:
     <<: *rand
-    title: "Figure 2: the Rand index on the 5 x 5 lattice, method as written"
+    title: &figure2 "Figure 2: the Rand index on the 5 x 5 lattice, method as written"
     where: {quantity: [rand, adjusted_rand], estimator: true_w.paper, weights.rows: 5}
+    options: {title: *figure2}
   figure3:
     <<: *rand
-    title: "Figure 3: the Rand index with queen weights for rook data, method as written"
+    title: &figure3 "Figure 3: the Rand index with queen weights for rook data, method as written"
     where: {quantity: [rand, adjusted_rand], estimator: wrong_w.paper}
-    options: {color: lattice, prefix: ""}
+    options: {color: lattice, prefix: "", title: *figure3}
   ward_against_paper:
     title: Ward minus the method as written, on the same panels
     caption: Ward wins above zero and loses below it.
+    y_label: Difference in means
     kind: line
     rows: [quantity]
     columns: [lattice]
@@ -168,8 +171,8 @@ published:
     where: {quantity: n_groups, estimator: wrong_w.paper}
   table1_calibrated: &calibrated
     <<: *as_written
-    title: Otranto and Mucciardi, Table 1, against the calibrated method
-    caption: The calibrated method was fitted to the published counts, so this score is no independent test.
+    title: Otranto and Mucciardi, Table 1, against the calibrated method (fitted to the published counts)
+    caption: Calibration is our fit to these counts, not the authors' stated method, so this score is no independent test.
     where: {quantity: n_groups, estimator: true_w.calibrated}
     reasons:
       - where: {statistic: count}
@@ -177,11 +180,11 @@ published:
   table2_calibrated:
     <<: *calibrated
     file: published/fstar_table2.csv
-    title: Otranto and Mucciardi, Table 2, against the calibrated method
+    title: Otranto and Mucciardi, Table 2, against the calibrated method (fitted to the published counts)
   table3_calibrated:
     <<: *calibrated
     file: published/fstar_table3.csv
-    title: Otranto and Mucciardi, Table 3, against the calibrated method
+    title: Otranto and Mucciardi, Table 3, against the calibrated method (fitted to the published counts)
     where: {quantity: n_groups, estimator: wrong_w.calibrated}
   table4_paper: &forecasts
     file: published/fstar_table4.csv

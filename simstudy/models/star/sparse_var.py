@@ -1,5 +1,6 @@
 """The sparse VAR(1) that the paper's application sets against the STAR models."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from simstudy.weights.normalize import spectral_radius
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_UNITS = 300  # cross-validation's time grows with the cube of the units
+MAX_UNITS = 300  # cross-validation then takes minutes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,25 +145,47 @@ def _cross_validate(
 
 
 def _lasso_paths(lags: NDArray, response: NDArray, penalties: NDArray) -> NDArray:
-    """Return A at each penalty: the exact piecewise linear path of each row, read off there."""
-    from sklearn.linear_model import lars_path_gram
+    """Return A at each of the falling penalties.
 
-    # The solver's tolerances are absolute, so it gets data of unit size.
-    size = np.mean(lags**2) or 1.0
-    gram, cross, wanted = lags.T @ lags / size, response.T @ lags / size, penalties / size
+    LARS is exact and quick on collinear lags, but it can lose the path where lags tie, as copied
+    series do. Coordinate descent takes over any row that misses the optimality conditions.
+    """
+    from sklearn.linear_model import lasso_path
+
+    # The solvers' tolerances are absolute, so they get data of unit size.
+    size = np.sqrt(np.mean(lags**2)) or 1.0
+    lags, response, penalties = lags / size, response / size, penalties / size**2
+    gram, cross = lags.T @ lags, response.T @ lags
     n_rows, n_units = lags.shape
     paths = np.empty((len(penalties), n_units, n_units))
     for unit in range(n_units):
+        path = _lars_path(gram, cross[unit], n_rows, penalties)
+        slopes = (cross[unit] - path @ gram) / (n_rows * penalties[:, None])
+        misses = np.where(path == 0, np.abs(slopes) - 1, np.abs(slopes - np.sign(path)))
+        if misses.max() > 1e-3:
+            options = {"alphas": penalties, "tol": 1e-9, "max_iter": 1_000_000}
+            path = lasso_path(lags, response[:, unit], **options)[1].T
+        paths[:, unit] = path
+    return paths
+
+
+def _lars_path(gram: NDArray, cross: NDArray, n_rows: int, penalties: NDArray) -> NDArray:
+    """Read one row's piecewise linear path at these penalties."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import lars_path_gram
+
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         knots, _, values = lars_path_gram(
-            cross[unit],
+            cross.copy(),
             gram,
             n_samples=n_rows,
-            alpha_min=wanted[-1],
+            alpha_min=penalties[-1],
             method="lasso",
-            max_iter=50 * n_units,
+            max_iter=50 * len(gram),
         )
-        position = np.interp(-wanted, -knots, np.arange(len(knots)))
-        before = position.astype(int)
-        after, share = np.minimum(before + 1, len(knots) - 1), position - before
-        paths[:, unit] = (values[:, before] * (1 - share) + values[:, after] * share).T
-    return paths
+    # A coefficient that leaves the path can keep a trace of rounding, and must count as zero.
+    values[np.abs(values) < 1e-14 * np.abs(values).max(axis=1, keepdims=True)] = 0.0
+    position = np.interp(-penalties, -knots, np.arange(len(knots)))
+    before = position.astype(int)
+    after, share = np.minimum(before + 1, len(knots) - 1), position - before
+    return (values[:, before] * (1 - share) + values[:, after] * share).T

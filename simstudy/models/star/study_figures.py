@@ -14,7 +14,9 @@ _CLASSES = ("< .25", ".25–.5", ".5–.7", ".7–.85", ".85–1", "= 1")
 
 
 @theme.style()
-def plot_rand(replications: pd.DataFrame, color: str = "dgp.T", prefix: str = "T = ") -> Figure:
+def plot_rand(
+    replications: pd.DataFrame, color: str = "dgp.T", prefix: str = "T = ", title: str = ""
+) -> Figure:
     """The distribution of the Rand index, with a panel for each G and rho that the study sweeps.
 
     It shows the quantity `adjusted_rand`, but `rand` at G = 1, where the adjusted index is only
@@ -30,18 +32,20 @@ def plot_rand(replications: pd.DataFrame, color: str = "dgp.T", prefix: str = "T
     series = [key for key, _ in rows.groupby(color, observed=True)]
     for (i, j), ax in np.ndenumerate(axes):
         cell = rows[rows["quantity"] == ("rand" if group_counts[i] == 1 else "adjusted_rand")]
-        title = []
+        parts = []
         if group_counts[i] is not None:
             cell = cell[cell["dgp.groups"] == group_counts[i]]
-            title.append(f"G = {group_counts[i]}" + " (plain index)" * (int(group_counts[i]) == 1))
+            parts.append(f"G = {group_counts[i]}" + " (plain index)" * (int(group_counts[i]) == 1))
         if rhos[j] is not None:
             cell = cell[cell["dgp.rho"] == rhos[j]]
-            title.append(f"ρ = {rhos[j]:g}")
+            parts.append(f"ρ = {rhos[j]:g}")
         _draw_bars(ax, {f"{prefix}{key}": cell["value"][cell[color] == key] for key in series})
-        ax.set_title(", ".join(title))
+        ax.set_title(", ".join(parts))
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
+    if title:
+        figure.suptitle(theme.literal(title))
     figure.supxlabel("Adjusted Rand index")
-    figure.supylabel("Replications, with 95% Monte Carlo intervals")
+    figure.supylabel("Share, with 95% Monte Carlo interval")
     return figure
 
 

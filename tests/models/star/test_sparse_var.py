@@ -45,6 +45,18 @@ def test_cross_validation_leaves_out_consecutive_blocks():
     assert fit_sparse_var(Y, fit.penalties[0] * 0.999).n_nonzero == 1
 
 
+@pytest.mark.filterwarnings("error", "ignore:The fitted sparse VAR")
+@pytest.mark.parametrize("n_periods", [15, 60])
+def test_the_optimality_conditions_hold_on_wide_collinear_panels_with_a_copy(n_periods):
+    rng = np.random.default_rng(0)
+    y = (rng.normal(size=(n_periods, 1)) + 0.3 * rng.normal(size=(n_periods, 24))).cumsum(axis=0)
+    y = np.column_stack([y, y[:, 0]])
+    A = fit_sparse_var(y, 0.003).transition
+    slope = (y[1:] - y[:-1] @ A.T).T @ y[:-1] / (n_periods - 1) / 0.003
+    assert np.abs(slope).max() < 1 + 1e-3
+    assert_allclose(slope[A != 0], np.sign(A[A != 0]), atol=1e-3)
+
+
 def test_the_scale_of_y_changes_nothing():
     assert_allclose(fit_sparse_var(1e-6 * Y).transition, fit_sparse_var(Y).transition, atol=1e-9)
 
