@@ -44,8 +44,8 @@ groups:
 
 labels:
   variant: Bands
-  covered: Share of unknown cells in their 95% band
-  relative_rmse: RMSE over that of equal shares
+  covered: coverage
+  relative_rmse: relative RMSE
 
 tables:
   coverage:
@@ -57,13 +57,21 @@ tables:
     digits: 3
     where: {quantity: covered}
   accuracy:
-    title: Median RMSE, relative to that of equal shares
+    title: Relative RMSE, which is RMSE over that of equal shares
     caption: The anchored cells count, which alone lowers RMSE by a factor of about √(1 - 1/T).
     rows: [ratio_class, dgp.T]
     columns: [predictor]
-    measures: [median]
+    measures: [mean]
     pool: rest
     where: {quantity: relative_rmse}
+  gain:
+    title: Change in relative RMSE from anchoring the first period, paired by data set
+    rows: [ratio_class, dgp.T]
+    columns: [predictor]
+    measures: [mean]
+    versus: ml.paper
+    pool: rest
+    where: {quantity: relative_rmse, estimator: [paper_anchored.paper, anchored.paper]}
   rho:
     title: The estimate of ρ and its 95% interval
     caption: An estimate on the bound has no interval, and is left out of the coverage.
@@ -86,14 +94,14 @@ figures:
     share_y: true
     where: {quantity: covered}
   anchors:
-    title: What the first period's values gain
+    title: RMSE over that of equal shares, with and without the first period's values
     kind: line
     x: dgp.T
     color: predictor
     columns: [ratio_class]
-    measures: [median]
+    measures: [mean]
     pool: rest
-    log_y: true
+    share_y: false
     where: {quantity: relative_rmse, estimator: [ml.paper, paper_anchored.paper, anchored.paper]}
 
 claims:
@@ -101,25 +109,29 @@ claims:
     text: The paper's 95% bands cover at least 93% of the cells, in every class.
     measures: [mean]
     pool: rest
-    where: {quantity: covered, estimator: ml.paper, ratio_class: [Low, Medium, High, Very High]}
+    where: {quantity: covered, estimator: ml.paper}
+    by: [ratio_class]
     at_least: 0.93
     reason: They ignore the error in ρ.
   averaged_bands_cover:
     text: Averaged over ρ, 95% bands cover at least 90% of the cells, in every class.
     measures: [mean]
     pool: rest
-    where: {quantity: covered, variant: averaged, ratio_class: [Low, Medium, High, Very High]}
+    where: {quantity: covered, variant: averaged}
+    by: [ratio_class]
     at_least: 0.9
   never_worse_than_equal_shares:
     text: The paper's predictor is at worst as accurate as equal shares (Theorem 2), in every class.
     measures: [mean]
     pool: rest
-    where: {quantity: relative_rmse, estimator: ml.paper, ratio_class: [Low, Medium, High, Very High]}
+    where: {quantity: relative_rmse, estimator: ml.paper}
+    by: [ratio_class]
     at_most: 1
     reason: The gain can be negative, and the theorem takes ρ as known.
   anchors_help:
-    text: Anchors lower the error, and lower it further in the likelihood.
+    text: Anchors lower the error, and lower it further in the likelihood, in every class.
     measures: [mean]
     pool: rest
     where: {quantity: relative_rmse}
+    by: [ratio_class]
     order: {estimator: [anchored.paper, paper_anchored.paper, ml.paper]}

@@ -36,4 +36,13 @@ groups:
       - {dgp.sigma: 0.1, dgp.beta1: [10, 50, 100]}
       - {dgp.sigma: 0.316227766016838, dgp.beta1: 100}
 
-labels: {ratio_class: β₁/σ², weights.n: n, dgp.T: T, dgp.rho: ρ, rmse: RMSE, r2: R²}
+labels:
+  ratio_class: β₁/σ²
+  weights.n: n
+  dgp.T: T
+  dgp.rho: ρ
+  dgp.phi: φ
+  dgp.beta1: β₁
+  dgp.sigma: σ
+  rmse: RMSE
+  r2: R²

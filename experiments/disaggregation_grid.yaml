@@ -33,6 +33,7 @@ grid:
 replications: 1
 
 labels:
+  n_scenarios: Count
   rrmse: RRMSE
   mape: MAPE (%)
   chi2: χ²
@@ -172,22 +173,25 @@ claims:
     where: {quantity: [rrmse, rrmse_published]}
     order: {ratio_class: [Very High, High, Medium, Low]}
   longer_is_better:
-    text: RRMSE, as published, falls as T grows from 12 to 144.
+    text: RRMSE, as published, falls as T grows from 12 to 144, in every class.
     measures: [median]
-    pool: [weights.n, dgp.rho, dgp.phi, dgp.beta1, dgp.sigma]
+    pool: rest
+    by: [ratio_class]
     where: {quantity: rrmse_published}
-    order: {dgp.T: [144, 72, 12]}
+    order: {dgp.T: [144, 12]}
   longer_is_better_as_stated:
-    text: RRMSE, as defined, falls as T grows from 12 to 144.
+    text: RRMSE, as defined, falls as T grows from 12 to 144, in every class.
     measures: [median]
-    pool: [weights.n, dgp.rho, dgp.phi, dgp.beta1, dgp.sigma]
+    pool: rest
+    by: [ratio_class]
     where: {quantity: rrmse}
-    order: {dgp.T: [144, 72, 12]}
+    order: {dgp.T: [144, 12]}
   r2_high:
     text: R² is very good (taken as 0.9 or more) in the High and Very High classes.
     measures: [mean]
     pool: rest
     where: {quantity: r2, ratio_class: [High, Very High]}
+    by: [ratio_class]
     at_least: 0.9
   r2_low:
     text: R² is negative but close to zero (taken as above -0.15) in the Low class.
@@ -205,15 +209,17 @@ claims:
     reason: *stalled
   mape_below_one_percent:
     text: MAPE is below 1% in the High and Very High classes.
-    measures: [median]
+    measures: [mean]
     pool: rest
     where: {quantity: mape, ratio_class: [High, Very High]}
+    by: [ratio_class]
     at_most: 1
     reason: The paper's table holds fractions, which its text reads as percentages.
   breakdown:
     text: At |ρ| = 0.75 and T above 48 the method breaks down, and the strongest signal does worse.
     measures: [mean]
-    pool: [weights.n, dgp.T, dgp.phi, dgp.beta1, dgp.sigma]
+    pool: rest
+    by: [dgp.rho]
     where: {quantity: rrmse_published, dgp.rho: [-0.75, 0.75], dgp.T: {min: 60}}
     order: {ratio_class: [High, Very High]}
     reason: *stalled

@@ -51,6 +51,7 @@ tables:
 figures:
   breakdown:
     title: Mean RMSE in the Very High class, by optimiser
+    caption: The lines of exact ML and of the profiled search coincide.
     kind: line
     x: dgp.T
     color: estimator
@@ -71,6 +72,7 @@ claims:
   others_do_not:
     text: Exact ML, and L-BFGS-B with β profiled out, keep R² above 0.99 at every ρ.
     measures: [mean]
-    pool: [weights.n, dgp.T, dgp.phi, dgp.beta1, dgp.sigma]
+    pool: rest
+    by: [dgp.rho]
     where: {quantity: r2, estimator: [ml, profiled]}
     at_least: 0.99

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 BandMethod = Literal["averaged", "paper"]
-_ADVICE = "The cells depend on it: add anchors or stronger regressors, and see plot_profile()."
+_ADVICE = "The cells depend on it. Look at the profile, and add anchors or stronger regressors."
 
 
 class Bands(NamedTuple):
@@ -157,18 +157,15 @@ class DisaggregationFit:
         return Gain(sum(terms), *terms)
 
     def profile(self) -> "pd.DataFrame":
-        """Return the profile likelihood over all of rho's range: columns rho, phi and loglik."""
+        """Return the profile likelihood over all of rho's range: columns rho, phi and loglik.
+
+        `figures.plot_profile(result)` draws it.
+        """
         import pandas as pd
 
         points = set(self._likelihood.scan(rho_grid(self._likelihood, 81)))
         points |= {*self._search.points, *(point for point, _ in self._support)}
         return pd.DataFrame(sorted(points)).drop_duplicates("rho", ignore_index=True)
-
-    def plot_profile(self) -> Any:
-        """Return a matplotlib Figure of the profile likelihood."""
-        from simstudy.models.disaggregation.figures import plot_profile
-
-        return plot_profile(self)
 
     def cells(self, level: float = 0.95) -> "pd.DataFrame":
         """Return one row per cell: its value, the averaged band, and the paper's SE and band."""

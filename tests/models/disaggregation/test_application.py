@@ -35,7 +35,9 @@ def test_paths_show_the_averaged_bands_and_the_truth_by_label():
     top = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1].max()
     assert top == pytest.approx(result.bands(0.99, "averaged").upper["e"].max())
     assert theme.render(figure).startswith(b"\x89PNG")
-    assert result.plot_profile().axes[0].lines[0].get_ydata().max() == pytest.approx(0, abs=1e-9)
+    assert figures.plot_profile(result).axes[0].lines[0].get_ydata().max() == pytest.approx(
+        0, abs=1e-9
+    )
     with pytest.raises(InputError, match="lacks the units z"):
         figures.plot_paths(result, units=["z"])
 
