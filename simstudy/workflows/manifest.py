@@ -107,10 +107,3 @@ def version_changes(previous: Manifest, now: Manifest) -> str | None:
         f"package versions have changed since the last run ({', '.join(changes)}). "
         "Stored rows are kept: add --force to recompute them."
     )
-
-
-def study_folder(out: Path, manifest: Manifest) -> Path:
-    """The study's folder, also after it has been moved together with its results."""
-    moved = (out / (manifest.get("folder_from_out") or ".")).resolve()
-    has_study = manifest["study"] and (moved / Path(manifest["study"]).name).is_file()
-    return moved if has_study else Path(manifest["folder"])

@@ -22,7 +22,7 @@ from simstudy.errors import InputError, suggest
 from simstudy.records import NOT_FAILURES
 from simstudy.study.loading import StudySource, load_study
 from simstudy.study.model import Study
-from simstudy.workflows.manifest import code_changes, study_folder
+from simstudy.workflows.manifest import code_changes
 
 
 def replay(
@@ -49,7 +49,7 @@ def replay(
     loaded = load_study(
         manifest["config"] if study is None else study,
         manifest["overrides"] if study is not None else (),
-        folder=study_folder(results.out, manifest),
+        folder=results.folder,
         is_recorded=True,
     )
     ids = [own.id for own in loaded.scenarios]
