@@ -140,7 +140,7 @@ class _Writer:
 
     def _save(self, figure: theme.Figure, name: str) -> bytes:
         png = theme.render(figure)
-        figure.set_layout_engine("none")  # It is laid out now, which is half of the cost.
+        figure.set_layout_engine(None)  # It is laid out now, which is half of the cost.
         pdf = theme.render(figure, "pdf")
         if pyplot := sys.modules.get("matplotlib.pyplot"):  # a user's function may have used it
             pyplot.close(figure)

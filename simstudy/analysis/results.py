@@ -14,13 +14,14 @@ from simstudy import bundled, measures
 from simstudy.analysis import numbers, problems, spec
 from simstudy.analysis.names import Names
 from simstudy.analysis.query import Query
+from simstudy.analysis.summarizing import concatenate, summary_of, with_plain_text
 from simstudy.analysis.tables import DEFAULT_MEASURES, make_table
-from simstudy.analysis.vocabulary import as_list
+from simstudy.analysis.vocabulary import LABELS, as_list
 from simstudy.errors import InputError, SimstudyWarning, counted, suggest
 from simstudy.records import NOT_FAILURES, NUMBERS
 from simstudy.store.folder import read_manifest
 from simstudy.store.request import load_request
-from simstudy.store.selection import Selection, in_order, variant_label
+from simstudy.store.selection import Selection, variant_label
 from simstudy.store.status import count_by_status
 
 if TYPE_CHECKING:
@@ -28,9 +29,8 @@ if TYPE_CHECKING:
 
     from simstudy.analysis.published.comparison import Comparison
 
-_LABELS = ["estimator", "quantity", "element"]
 _ROW_COLUMNS = [
-    *("replication", *_LABELS, *NUMBERS[:3], "status", "message", *NUMBERS[3:], "warning")
+    *("replication", *LABELS, *NUMBERS[:3], "status", "message", *NUMBERS[3:], "warning")
 ]
 
 
@@ -110,7 +110,7 @@ class Results:
     def as_replications(self, batches: Sequence[pd.DataFrame]) -> pd.DataFrame:
         """Lay out some batches of rows as `replications` is."""
         rows = concatenate(batches)
-        order = [rows[name].cat.codes for name in reversed(_LABELS)]
+        order = [rows[name].cat.codes for name in reversed(LABELS)]
         rows = rows.iloc[np.lexsort([*order, rows["replication"], rows["scenario"]])]
         return with_plain_text(self.with_axes(rows[["scenario", *_ROW_COLUMNS]]))
 
@@ -143,12 +143,12 @@ class Results:
                 tally.add(rows)
                 yield rows
 
-        summary = self._summarize(tallied(), self.summary_measures, details=False)
+        summary = summary_of(self, tallied(), self.summary_measures, details=False)
         return summary, tally.to_frame()
 
     def summarize(self, names: Sequence[str] = measures.MEASURES) -> pd.DataFrame:
         """Take any measures, with Monte Carlo intervals (`lower`, `upper`) and a `note`."""
-        summary = self._summarize(self.batches(), names, details=True)
+        summary = summary_of(self, self.batches(), names, details=True)
         return with_plain_text(self.with_axes(summary, pooled=["draw"]))
 
     def measure(self, **keys: Any) -> pd.DataFrame:
@@ -257,25 +257,6 @@ class Results:
         parts = [axes, frame.drop(columns="scenario")]
         return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
-    def _summarize(
-        self, batches: Iterator[pd.DataFrame], names: Sequence[str], details: bool
-    ) -> pd.DataFrame:
-        cells = self.selection.request.cells
-        first = np.unique(cells, return_index=True)[1][cells]
-        summary = concatenate(
-            [
-                measures.summarize(
-                    rows.assign(cell=first[rows["scenario"]]),
-                    ["cell"],
-                    names,
-                    details=details,
-                    **self.measure_options,
-                )
-                for rows in batches
-            ]
-        )
-        return _name_lost_quantities(summary.rename(columns={"cell": "scenario"}), self.selection)
-
     def __repr__(self) -> str:
         request, status = self.selection.request, self.status
         low, high = request.replications.min(), request.replications.max()
@@ -287,42 +268,3 @@ class Results:
             f"{f'{low} to ' if low < high else ''}{high} replications, "
             f"{failed.to_numpy().sum()} failed{f', {missing} missing' if missing else ''}>"
         )
-
-
-def concatenate(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Stack frames made from several batches, keeping their categorical columns so."""
-    if len(frames) == 1:
-        return frames[0]
-    frames = [frame.copy(deep=False) for frame in frames]
-    for name in frames[0].select_dtypes("category"):
-        labels = list(dict.fromkeys(c for frame in frames for c in frame[name].cat.categories))
-        for frame in frames:
-            frame[name] = frame[name].cat.set_categories(
-                in_order(labels) if name == "element" else labels
-            )
-    return pd.concat(frames, ignore_index=True)
-
-
-def with_plain_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """Turn categorical columns to text, which holds fewer surprises in users' own code."""
-    return frame.assign(
-        **{
-            name: frame[name].cat.categories.astype(str).take(frame[name].cat.codes)
-            for name in frame.select_dtypes("category")
-        }
-    )
-
-
-def _name_lost_quantities(summary: pd.DataFrame, selection: Selection) -> pd.DataFrame:
-    """Where every fit of a cell failed, count it against the quantities seen in other cells."""
-    lost = summary["quantity"] == ""
-    if not lost.any():
-        return summary
-    seen = summary.loc[~lost, _LABELS].drop_duplicates()
-    fits = seen["estimator"].astype(str).map(selection.estimators)
-    seen = pd.concat([seen.assign(failed=seen["estimator"].astype(str)), seen.assign(failed=fits)])
-    failures = summary[lost].assign(failed=summary.loc[lost, "estimator"].astype(str))
-    named = failures.drop(columns=_LABELS).merge(seen.drop_duplicates(), on="failed")
-    unnamed = failures[~failures["failed"].isin(seen["failed"])]
-    whole = pd.concat([summary[~lost], named[summary.columns], unnamed[summary.columns]])
-    return whole.sort_values(["scenario", *_LABELS, "measure"], ignore_index=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis import hooks
-from simstudy.analysis.layout import NO_VALUE, Layout, Row, check_size, from_frame, rounded
+from simstudy.analysis.layout import NO_VALUE, Layout, Row, check_size, from_frame, plain, rounded
 from simstudy.analysis.numbers import PROPORTIONS, key_columns, n_lost, notes, require_some
 from simstudy.analysis.query import Query
 from simstudy.analysis.vocabulary import N_SCENARIOS, as_list
@@ -116,6 +116,10 @@ def _cell(number: dict[str, Any], style: str, digits: int | None, query: Query) 
     error = query.scale / max(number["n_attempted"], 1) * 10 if is_extreme else mcse
     bounds = [number["at_worst"], number["at_best"]] if query.failures == "bounds" else []
     text, second_text, *bound_texts = rounded([value, second, *bounds], error, digits)
+    if second > 0 and not float(second_text):
+        second_text = (
+            f"<{10.0 ** -(digits or 0):.{digits or 0}f}" if digits is not None else plain(second, 2)
+        )
     if bounds and number["lost"] and not np.isnan(bounds[0]):
         text = " to ".join(bound_texts)
     if style != "value" and measure != N_SCENARIOS and not np.isnan(value):

@@ -48,6 +48,7 @@ def test_cells_hold_the_numbers_and_their_failures(location, rows):
     lost = f"[{values.isna().sum()}/200]"
     cell = location.table(**keys).loc["10", "median"]
     assert cell == f"{values.mean():.3f} ({values.sem():.3f}) {lost}"
+    assert location.table(**keys | {"digits": 1}).loc["40", "mean"] == "0.5 (<0.1)"
     cell = location.table(**keys, cell="sd", scale=10).loc["10", "median"]
     assert cell == f"{10 * values.mean():.3f} ({10 * values.std():.3f}) {lost}"
     assert (

@@ -108,7 +108,10 @@ def test_a_column_may_have_one_of_our_names(frame, stored):
         ({"by": []}, r"14 rows whose keys repeat.* method = IV, rep = 1 \(data rows 1 and 15\)"),
         ({"estimate": "bb"}, "Did you mean 'b'"),
         ({"estimate": None}, "--estimate"),
-        ({"estimate": "method", "estimator": "true", "by": ["n", "b"]}, "should hold numbers"),
+        (
+            {"estimate": "method", "estimator": None, "by": ["n"], "replication": None},
+            "should hold numbers",
+        ),
         ({"se": "b"}, "two roles"),
         ({"truth": "ture"}, "Did you mean 'true'"),
         ({"reference": "iv"}, "Did you mean 'IV'"),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
 from simstudy import theme
@@ -40,7 +40,8 @@ def wrapped(text: str, width: int) -> str:
 def log_scale(ax: Axes, which: str) -> None:
     """Set a log scale whose ticks are plain numbers, even within one decade."""
     axis = getattr(ax, f"{which}axis")
-    if not np.isfinite(axis.get_minpos()):
+    siblings = getattr(ax, f"get_shared_{which}_axes")().get_siblings(ax)
+    if not any(np.isfinite(getattr(other, f"{which}axis").get_minpos()) for other in siblings):
         return  # Nothing here is positive.
     ax.set(**{f"{which}scale": "log"})
     low, high = sorted(axis.get_view_interval())
@@ -48,7 +49,7 @@ def log_scale(ax: Axes, which: str) -> None:
     steps = (1,) if decades > 2.5 else (1, 3) if decades > 1.5 else (1, 2, 5)
     axis.set_major_locator(LogLocator(subs=steps if decades > 0.8 else range(1, 10)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())  # Minor ticks would double the time that drawing takes.
 
 
 class Panels:
@@ -94,7 +95,7 @@ class Panels:
         shape = [max(place[k] for place in self._places) + 1 for k in (0, 1)]
         shrink = 1.3 if shape == [1, 1] and size[0] < 5 else min(1.0, max(0.62, 3.8 / shape[1]))
         self.figure, self._axes = theme.subplots(
-            shape[0], shape[1], (size[0] * shrink, size[1] * shrink)
+            shape[0], shape[1], (size[0] * shrink, size[1] * max(shrink, 0.75))
         )
         self._characters = int(size[0] * shrink * 12)
 
@@ -172,12 +173,13 @@ class Panels:
         if keys.get("share_y", y_label is None):
             self._share_y(drawn)
         for which in filter(lambda which: keys.get(f"log_{which}"), "xy"):
-            # A line sets its own log x, with ticks at the axis's values.
-            for ax in [ax for ax, _ in drawn if getattr(ax, f"get_{which}scale")() != "log"]:
-                log_scale(ax, which)
+            # Shared axes change together, and a line sets its own log x.
+            for ax, _ in drawn:
+                if getattr(ax, f"get_{which}scale")() != "log":
+                    log_scale(ax, which)
         for axis in (axis for ax, _ in drawn for axis in (ax.xaxis, ax.yaxis)):
             if type(axis.get_major_locator()) is AutoLocator:
-                axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+                axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         for (i, j), ax in np.ndenumerate(self._axes):
             chosen, title, side = self._places.get((i, j), (np.zeros(0), "", ""))
             ax.set_title(wrapped(title, self._characters))
