@@ -70,8 +70,16 @@ class Where:
         for item in self.alternatives:
             passed = np.ones(len(frame), dtype=bool)
             for name, condition in item:
-                if name in frame:
-                    passed &= Filter(({name: condition},)).mask(frame)
+                if name not in frame:
+                    continue
+                column = frame[[name]]
+                if (
+                    name == "element"
+                    and isinstance(condition, Mapping)
+                    and {"min", "max"} & set(condition)
+                ):
+                    column = column.map(lambda text: int(text) if text.isdecimal() else text)
+                passed &= Filter(({name: condition},)).mask(column)
             matched |= passed
         return matched
 

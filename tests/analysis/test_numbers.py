@@ -127,6 +127,12 @@ def test_size_adjusted_power_and_its_error(tmp_path):
     assert found["mcse"].mean() == pytest.approx(found["value"].std(), rel=0.15)
 
 
+def test_elements_can_be_filtered_by_range(drawn):
+    where = {"element": {"min": 2, "max": 10}, "estimator.trim": 0, "dgp.n": 5}
+    found = drawn.measure(measures="mean", where=where)
+    assert found["element"].tolist() == [str(i) for i in range(2, 11)]
+
+
 def test_median_over_draws(drawn):
     rows = drawn.replications.query("estimator == 'mean[trim=0]' and quantity == 'mu'")
     rows = rows[rows["dgp.n"] == 5]
