@@ -26,7 +26,7 @@ def write_study(simulation: Simulation, request: Request, title: str, folder: Pa
     weights = {"path": "weights.txt", "normalize": "none", "directed": True}
     metrics = _per_unit_metrics(simulation, request.level) | simulation.metrics
     study = {
-        "description": f"{title}, as the truth, with {request.errors} errors",
+        "description": f"{title}, as the truth (--errors {request.errors})",
         "replications": simulation.replications,
         "seed": 1,
         "level": request.level,
