@@ -5,6 +5,9 @@ experiments:
   fstar_tables1to4: {published: true, quick: [replications=20, "grid.dgp.groups=[2]", "grid.dgp.T=[1000]", "grid.dgp.rho=[0.7]"]}
   fstar_table5: {published: true, quick: [replications=40]}
 
+scored_apart:
+  "calibrated method, fitted to these counts": [table1_calibrated, table2_calibrated, table3_calibrated, table4_calibrated]
+
 items:
   - name: Table 1
     experiment: fstar_tables1to4

@@ -31,11 +31,12 @@ def plot_rand(
     figure, axes = theme.subplots(len(group_counts), len(rhos), size, sharex=True, sharey=True)
     series = [key for key, _ in rows.groupby(color, observed=True)]
     for (i, j), ax in np.ndenumerate(axes):
-        cell = rows[rows["quantity"] == ("rand" if group_counts[i] == 1 else "adjusted_rand")]
+        is_plain = group_counts[i] == 1
+        cell = rows[rows["quantity"] == ("rand" if is_plain else "adjusted_rand")]
         parts = []
         if group_counts[i] is not None:
             cell = cell[cell["dgp.groups"] == group_counts[i]]
-            parts.append(f"G = {group_counts[i]}" + " (plain index)" * (int(group_counts[i]) == 1))
+            parts.append(f"G = {group_counts[i]}" + (" (plain index)" if is_plain else ""))
         if rhos[j] is not None:
             cell = cell[cell["dgp.rho"] == rhos[j]]
             parts.append(f"ρ = {rhos[j]:g}")
