@@ -12,7 +12,7 @@ from simstudy.testing.evidence import MIN_UNITS, Z_POWER
 # A sample that lacks its rare large values understates its mean, spread and skewness all at once,
 # so the skewness is taken to be worse than it looks. scripts/validate-checks measures the result.
 _SKEW_FACTOR, _SKEW_MARGIN = 2.5, 1.5
-_SKEW_OF_SQUARED_NORMAL = math.sqrt(8)
+_SKEW_OF_SQUARED_NORMAL, _SKEW_OF_MIXED_SQUARES = math.sqrt(8), 4.0
 _STAKES = np.array([0.001, 0.01, 0.1, 0.5, 0.9])
 OUTLIER_SHARE = 0.1
 """The part of a test's false-alarm rate that is spent on `is_surely_above`."""
@@ -63,6 +63,10 @@ class Average:
         Non-negative numbers whose mean is the measure to `power` (or to 1), for outliers.
     resolution
         Differences up to this are rounding errors.
+    block_size
+        How many independent units each share sums, which makes it that much nearer to Normal.
+    mixes_squares
+        Squared errors enter with both signs, so an unseen tail may lie on either side.
     """
 
     value: float
@@ -72,6 +76,8 @@ class Average:
     squares: int = 0
     terms: NDArray | None = None
     resolution: float = 0.0
+    block_size: float = 1.0
+    mixes_squares: bool = False
     min_n: int = MIN_UNITS
 
     def __post_init__(self) -> None:
@@ -95,7 +101,10 @@ class Average:
         skew = -side * self._skew
         if self.squares == -side:
             skew = max(skew, _SKEW_OF_SQUARED_NORMAL)
-        skew = max(skew, _SKEW_FACTOR * skew) + _SKEW_MARGIN * math.sqrt(6 / n)
+        hidden = (_SKEW_FACTOR - 1) * max(skew, 0.0) + _SKEW_MARGIN * math.sqrt(6 / n)
+        skew += hidden / math.sqrt(self.block_size)
+        if self.mixes_squares:
+            skew = max(skew, _SKEW_OF_MIXED_SQUARES / math.sqrt(self.block_size))
         if self._is_logged(limit):  # the logarithm takes out this much of a right skew
             skew += side * 1.5 * self.power * self._error(limit) * math.sqrt(self.n)
         spent = OUTLIER_SHARE if side > 0 and self.terms is not None else 0.0
@@ -130,8 +139,8 @@ class Average:
 
     def _reach(self, limit: float, side: int, alpha: float, n: int | None, z: float) -> float:
         error = self._error(limit)
-        if n is not None:  # allow for the MCSE's own error, lest the forecast fall short
-            error *= math.sqrt(self.n / n) * (1 + math.sqrt((self._kurtosis - 1) / (4 * self.n)))
+        if n is not None:  # add two standard errors of the MCSE, lest the forecast fall short
+            error *= math.sqrt(self.n / n) * (1 + math.sqrt((self._kurtosis - 1) / self.n))
         return (self._critical(limit, side, alpha, n or self.n) + z) * error if error else 0.0
 
     def _past(self, limit: float, side: int, reach: float) -> float:

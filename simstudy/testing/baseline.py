@@ -6,6 +6,7 @@ always holds its level. Where they do share them, the data's noise cancels.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -32,6 +33,7 @@ MEASURES = (
     *("mean", "bias", "rmse", "model_se_error", "coverage", "interval_width", "rejection_rate"),
     "failure_rate",
 )
+_DESIGN_KEYS = re.compile(r"[+~]*(dgp|weights|grid|estimators)\b")
 _OFF_IDEAL = 2.0
 """A baseline within this many MCSEs of its ideal is taken to have been right."""
 
@@ -154,6 +156,7 @@ class Snapshot:
         assert self._old is not None
         tests: list[Test] = []
         absent, unpaired, n_new = [], 0, 0
+        is_narrowed = any(_DESIGN_KEYS.match(word) for word in self._study.overrides)
         for identity, old in self._old.scenarios.items():
             now = self._cells.get(identity, {})
             labels = self._study.estimator_labels
@@ -161,10 +164,10 @@ class Snapshot:
                 is_run = any(key[0] == own or key[0].startswith(f"{own}.") for own in labels)
                 if key in now:
                     tests.append(partial(self._compare, key, now[key], saved))
-                elif self._study.overrides and not (identity in self._cells and is_run):
+                elif is_narrowed and not (identity in self._cells and is_run):
                     absent.append(old.name if is_run else key[0])
                 else:
-                    tests.append(partial(_missing, old.name, key, saved))
+                    tests.append(partial(_missing, old.name, key, saved, _cause(key, now)))
             unpaired += any(self._streams(cell) != old.streams for cell in list(now.values())[:1])
         for identity, now in self._cells.items():
             old_keys = (
@@ -194,7 +197,14 @@ class Snapshot:
             return verdict
         series, step = cell.series, max(old.step, cell.series.resolution)
         shares = series.block_shares() - old.shares
-        change = Average(series.value - old.value, shares - shares.mean(), resolution=step)
+        block_size = max(min(series.n_units, old.n) / N_BLOCKS, 1.0)
+        change = Average(
+            series.value - old.value,
+            shares - shares.mean(),
+            resolution=step,
+            block_size=block_size,
+            mixes_squares=series.has_squares,
+        )
         sides = sides_of(change, 0.0, 0.0, alpha * (1 - OUTLIER_SHARE))
         verdict = replace(verdict, detectable=max(side.detectable() for side in sides))
         if max(abs(change.value), np.abs(shares).max()) <= step:
@@ -243,13 +253,22 @@ def _moved(verdict: Verdict, old: Saved, ideal: float | None) -> Verdict:
     return replace(verdict, verdict="better" if is_better else "worse", reason=reason)
 
 
-def _missing(scenario: str, key: Key, old: Saved, alpha: float) -> Verdict:
+def _cause(key: Key, cells: dict[Key, Cell]) -> str:
+    """Why a measure is missing, if that is because every fit failed."""
+    for cell in cells.values():
+        is_lost = not cell.n_succeeded and f"{key[0]}.".startswith(f"{cell.estimator}.")
+        if is_lost and cell.failure:
+            return f" Every replication failed, the first with {cell.failure[3]}"
+    return ""
+
+
+def _missing(scenario: str, key: Key, old: Saved, cause: str, alpha: float) -> Verdict:
     estimator, label, measure = key
     quantity, _, element = label.removesuffix("]").partition("[")
     return Verdict(
         *(TITLE, scenario, estimator, quantity, element, measure),
         f"{with_mcse(old.value, old.mcse)}, as in the baseline",
         verdict="missing",
-        reason="this run no longer gives it.",
+        reason=f"this run no longer gives it.{cause}",
         subject=f"{measure} of {label} by {estimator}",
     )

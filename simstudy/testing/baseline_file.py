@@ -97,6 +97,15 @@ def check_writable(path: Path) -> None:
             raise InputError(f"{path} is not a baseline, and was left as it is. Name a new file.")
 
 
+def check_size(n_measures: int, n_bytes: int = 0) -> None:
+    if n_measures > MAX_MEASURES or n_bytes > MAX_FILE_BYTES:
+        raise InputError(
+            f"The baseline would hold at least {n_measures:,} measures, and the limit is "
+            f"{MAX_MEASURES:,} in {MAX_FILE_BYTES:,} bytes. Narrow the grid, or take arrays out "
+            "of `keep`."
+        )
+
+
 def write_baseline(path: Path, baseline: Baseline) -> None:
     scenarios = []
     for identity, scenario in baseline.scenarios.items():
@@ -121,11 +130,7 @@ def write_baseline(path: Path, baseline: Baseline) -> None:
         width=10**6,
         allow_unicode=True,
     )
-    if n_measures > MAX_MEASURES or len(text.encode()) > MAX_FILE_BYTES:
-        raise InputError(
-            f"The baseline would hold {n_measures:,} measures, and the limit is {MAX_MEASURES:,} "
-            f"or {MAX_FILE_BYTES:,} bytes. Narrow the grid, or take arrays out of `keep`."
-        )
+    check_size(n_measures, len(text.encode()))
     write_atomically(path, text)
 
 

@@ -10,12 +10,18 @@ from pathlib import Path
 from simstudy.analysis.results import Results
 from simstudy.engine.progress import Progress
 from simstudy.engine.requests import StudyCode
-from simstudy.errors import InputError
+from simstudy.errors import InputError, counted, examples
 from simstudy.store.folder import previous_manifest
 from simstudy.study.faults import Faults
 from simstudy.study.model import Study
 from simstudy.testing.baseline import Snapshot, check_comparable
-from simstudy.testing.baseline_file import Baseline, check_writable, read_baseline, write_baseline
+from simstudy.testing.baseline_file import (
+    Baseline,
+    check_size,
+    check_writable,
+    read_baseline,
+    write_baseline,
+)
 from simstudy.testing.cells import Design
 from simstudy.testing.expectations import Expectation
 from simstudy.testing.report import Verdicts
@@ -55,7 +61,7 @@ class Checking:
     save: bool = False
 
     def __post_init__(self) -> None:
-        self._checks = checks = read_checks(self.study)
+        self.checks = checks = read_checks(self.study)
         if self.baseline is None and checks.baseline:
             is_typed = any(
                 word.lstrip("+").startswith("checks.baseline=") for word in self.study.overrides
@@ -76,6 +82,8 @@ class Checking:
                 )
         elif self.save:
             check_writable(self.baseline)
+            # Each fit has a failure rate and one other measure, at the least.
+            check_size(2 * sum(len(s.estimators) for s in self.study.scenarios if not s.draw))
         else:
             self._old = read_baseline(self.baseline, self.how_to_save)
             check_comparable(self.study, self._old, self.how_to_save)
@@ -110,7 +118,7 @@ class Checking:
 
         By Bonferroni's inequality, equal shares of `false_alarm` hold however the tests depend.
         """
-        checks, design, faults = self._checks, Design(results), Faults(self._source)
+        checks, design, faults = self.checks, Design(results), Faults(self._source)
         planned = []
         for check in checks.expect:
             with faults.catching(check.key):
@@ -132,6 +140,13 @@ class Checking:
             else:
                 write_baseline(self.baseline, snapshot.baseline())
                 notes = [f"Saved the baseline in {_shown(self.baseline)}. Commit it."]
+        skipped = results.status["not_applicable"]
+        if skipped.any():
+            who = examples(skipped.index[skipped > 0])
+            notes = [
+                *notes,
+                f"Not applicable, so not checked: {counted(skipped.sum(), 'fit')} of {who}.",
+            ]
         out = Path(_shown(self.study.out)) if is_kept else None
         return Verdicts(
             self.study.name, checks.false_alarm, expected, compared, notes, self.command, out

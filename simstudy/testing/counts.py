@@ -46,9 +46,8 @@ class Rate:
     trials: float
     is_clustered: bool = False
 
-    @property
-    def min_n(self) -> int:
-        return MIN_UNITS if self.is_clustered else 1
+    def __post_init__(self) -> None:
+        self.min_n = MIN_UNITS if self.is_clustered else 1
 
     def room(self, limit: float, side: int) -> float:
         return limit if side < 0 else 1 - limit
@@ -96,9 +95,9 @@ class PairedRates:
         return _is_more(more, fewer, self.n, side * limit, alpha)
 
     def detectable(self, limit: float, side: int, alpha: float, n: int | None = None) -> float:
-        both_ways = min(self.up, self.down)
+        both_ways = float(min(self.up, self.down))
         if n is not None:
-            both_ways += math.sqrt(both_ways + 1)  # type: ignore[assignment]
+            both_ways += math.sqrt(both_ways + 1)
         share, n, limit = both_ways / self.n, n or self.n, side * limit
 
         def is_missed(fault: float) -> bool:
@@ -129,7 +128,7 @@ class Quantile:
     mcse: float
     q: float
     sample: NDArray
-    min_n: int = 1
+    min_n: int = MIN_UNITS  # the test needs none, but its power is judged from the sample
 
     def __post_init__(self) -> None:
         self.n = len(self.sample)

@@ -157,7 +157,7 @@ class Expectation:
                 f"Add `better: {{{cell.quantity}: lower}}` (or higher) under checks."
             )
         evidence = worsening(cell.series, cell.other, ideal)
-        verdict = replace(verdict, remark=f" worse ({both})")
+        verdict = replace(verdict, remark=f", its loss to {check.reference} ({both})")
         return self._judged(verdict, evidence, (-math.inf, check.tolerance), alpha, cell.unit)
 
     def _calibration(self, cell: Cell, alpha: float) -> Verdict:
@@ -189,7 +189,7 @@ class Expectation:
 
     def _lines(self, cells: Sequence[Cell]) -> Iterator[list[Cell]]:
         axis, design = self._check.slope_against, self._design
-        lines: dict[tuple[str, ...], list[Cell]] = {}
+        lines: dict[tuple[str, str, str, str], list[Cell]] = {}
         for cell in cells:
             if axis in design.axes(cell):
                 key = (design.describe(cell, axis), cell.estimator, cell.quantity, cell.element)

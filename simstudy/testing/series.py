@@ -71,6 +71,10 @@ class Series:
         return self.measure in RATES
 
     @property
+    def has_squares(self) -> bool:
+        return self.measure in ("mse", "rmse", *SPREADS, "model_se_error")
+
+    @property
     def resolution(self) -> float:
         """How large a rounding error in the value may be."""
         if self.measure in (*RATES, *PERCENTAGES, "relative_bias"):
@@ -91,14 +95,14 @@ class Series:
         if (is_size or name == "mean") and self.influence.min() >= 0 and self.value > 0:
             means = np.bincount(self.units, self.influence)[counts > 0] / counts[counts > 0]
             terms = means * (self.value ** (power or 1) / means.mean())
-        squares = int(name in ("mse", "rmse", *SPREADS))
+        squares = int(self.has_squares)
         floor = 0.0 if is_size else None
         return Average(self.value, shares, floor, power, squares, terms, self.resolution)
 
-    def evidence(self, low: float = 0.0, high: float = 1.0) -> Evidence:
+    def evidence(self, low: float = 0.5, high: float = 0.5) -> Evidence:
         """The best test of the measure against these limits."""
         n_rows, n_units = len(self.units), self.n_units
-        fits_a_rate = all(0 <= limit <= 1 for limit in (low, high) if math.isfinite(limit))
+        fits_a_rate = 0 < low <= 1 or 0 <= high < 1
         if self.is_rate and (fits_a_rate or self.measure in RATES):
             variance = self.value * (1 - self.value)
             if n_units == n_rows:
@@ -116,9 +120,16 @@ def combined(parts: list[tuple[float, Series]], value: float, in_blocks: bool = 
     """A weighted sum of measures. Shares are added by unit, so common data are allowed for."""
     size = max(int(series.units.max()) + 1 for _, series in parts)
     present = sum(np.bincount(series.units, minlength=size) for _, series in parts) > 0
-    if in_blocks and np.count_nonzero(present) >= N_BLOCKS:
+    block_size = np.count_nonzero(present) / N_BLOCKS if in_blocks else 0.0
+    if block_size >= 1:
         shares = np.sum([weight * series.block_shares() for weight, series in parts], axis=0)
     else:
         shares = np.sum([weight * series.shares(size) for weight, series in parts], axis=0)[present]
     resolution = sum(abs(weight) * series.resolution for weight, series in parts)
-    return Average(value, shares, resolution=resolution)
+    return Average(
+        value,
+        shares,
+        resolution=resolution,
+        block_size=max(block_size, 1.0),
+        mixes_squares=parts[0][1].has_squares,
+    )

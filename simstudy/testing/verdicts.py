@@ -96,8 +96,9 @@ def with_power(verdict: Verdict, sides: list[Side], detect: float | None, unit: 
     if seen and not (detect and any(side.detectable() > detect for side in wanted)):
         return verdict
     so_few = f"too few {unit}s: {evidence.n:,}"
-    if not is_judged and (not detect or evidence.n < 2):
+    if not is_judged and (not detect or not evidence.mcse > 0):
         reason = f"{so_few}. This measure needs at least {evidence.min_n}."
+        reason += " Or name `draw` in `where`, to test each on its own." * (unit == "draw")
         return replace(verdict.failed(reason), n_needed=evidence.min_n)
     if detect:
         needed, aim = units_needed(wanted, detect), f"To catch a fault of {detect:g} with 80% power"
