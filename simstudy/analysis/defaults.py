@@ -97,7 +97,12 @@ class Defaults:
             where = self._where(quantities[:n_drawn])
             if len(self._results.labels) > MOST_ESTIMATORS:
                 where["estimator"] = self._results.labels[:MOST_ESTIMATORS]
-            keys = {"kind": "line", "measures": measures, "where": where}
+            keys = {
+                "kind": "line",
+                "title": kind.capitalize(),
+                "measures": measures,
+                "where": where,
+            }
             if len(self._axes) < 2:
                 found[kind] = keys | self._along(next(iter(self._axes), "estimator"))
             elif n_drawn == 1 and len(self._axes) == 2 and self._n_cells <= 40:

@@ -55,6 +55,7 @@ def add_design(page: Page, results: Results) -> None:
     low, high = counts.min(), counts.max()
     facts["replications"] = f"{low:,} to " * bool(low < high) + f"{high:,} of each"
     if "draw" in results.axes:
+        facts["scenarios"] += f", or {len(counts):,} counting each draw"
         facts["replications"] += f", in each of {counted(len(results.axes['draw']), 'model draw')}"
     settings = ("fixed_across", "common_random", "precision", "timeout", "seed")
     facts |= {key: _short(config[key]) for key in settings if config.get(key) is not None}
@@ -91,7 +92,7 @@ def _add_estimands(page: Page, results: Results) -> None:
             facts[name] = f"a metric: {_call(metrics[label], f'metrics.{label}', results)}"
         elif name in ranges.index:
             low, high = (plain(float(end)) for end in ranges.loc[name])
-            facts[name] = f"true value {low}" + f" to {high}" * (low != high)
+            facts[name] = f"mean true value {low}" + f" to {high}" * (low != high)
         else:
             facts[name] = "an array" if name in arrays else "reported without a true value"
     page.subheading("Estimands and metrics" if metrics else "Estimands")

@@ -68,14 +68,22 @@ class ForeignFile:
         pa.default_memory_pool().release_unused()
 
     def numbers(self, name: str) -> NDArray:
-        return numbers(*self._column(name))
+        frame, name = self._column(name)
+        dtype = frame[name].dtype
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.dtype.kind in "if":
+            return frame[name].to_numpy(float, na_value=np.nan)
+        return numbers(frame, name)
 
     def codes(self, name: str, allow_blank: bool = False) -> tuple[NDArray, Any]:
         """Each row's position among a column's sorted values, and those values. None is last."""
         frame, name = self._column(name)
         column = frame[name]
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
-            codes, values = dense_codes(column.to_numpy())
+        is_coded = isinstance(column.dtype, pd.CategoricalDtype)
+        plain = column.cat.categories if is_coded else column
+        if isinstance(plain.dtype, np.dtype) and plain.dtype.kind in "iuf" and len(plain):
+            codes, values = dense_codes(plain.to_numpy())
+            if is_coded:
+                codes = np.append(codes, np.int32(-1))[column.cat.codes.to_numpy()]
             if (
                 values.dtype.kind == "f"
                 and (np.abs(values) < 1e15).all()
@@ -167,7 +175,7 @@ def _read_regular_csv(
         skip, separator, n_leading = _header(head.decode("utf-8-sig").split("\n"), names)
         keys = set(map(name_key, wanted))
         types = {name: _type_of(sample[name]) for name in names if name_key(name) in keys}
-        table = pyarrow.csv.open_csv(
+        batches = pyarrow.csv.open_csv(
             path,
             pyarrow.csv.ReadOptions(skip_rows=skip, column_names=[""] * n_leading + names),
             pyarrow.csv.ParseOptions(delimiter=separator),
@@ -177,17 +185,32 @@ def _read_regular_csv(
                 null_values=sorted(MISSING),
                 decimal_point="," if sample.attrs.get("decimal") == "," else ".",
             ),
-        ).read_all()
+        )
+        repetitive = [name for name in types if _is_repetitive(sample[name])]
+        table = pa.Table.from_batches([_coded(batch, repetitive) for batch in batches])
     except (ValueError, OSError, csv.Error, pa.ArrowException):
         return None
     start, last = table.slice(0, len(sample)).to_pandas(), table.slice(len(table) - 1)
     numeric = [name for name in types if types[name] != _TEXT]
-    is_alike = all(np.array_equal(start[n], sample[n], equal_nan=True) for n in numeric)
+    is_alike = all(
+        np.array_equal(start[n].astype(float), sample[n].astype(float), equal_nan=True)
+        for n in numeric
+    )
     # A gap in the last row may mark a total or padding, which the tolerant reader knows.
     has_plain_end = not any(column[0].as_py() in (None, "") for column in last.columns)
     if not (types and is_alike and has_plain_end):
         return None
     return names, dict(zip(table.column_names, table.columns, strict=True))
+
+
+def _is_repetitive(sample: pd.Series) -> bool:
+    return sample.dtype.kind in "if" and sample.nunique() <= len(sample) / 2
+
+
+def _coded(batch: pa.RecordBatch, names: list[str]) -> pa.RecordBatch:
+    """Hold these columns as codes, in half of the memory."""
+    columns = [batch[n].dictionary_encode() if n in names else batch[n] for n in batch.column_names]
+    return pa.RecordBatch.from_arrays(columns, batch.column_names)
 
 
 def _type_of(sample: pd.Series) -> pa.DataType:

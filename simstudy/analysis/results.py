@@ -265,6 +265,6 @@ class Results:
         return (
             f"<Results: {counted(len(request.scenarios), 'scenario')}, "
             f"{counted(len(self.labels), 'estimator')}, "
-            f"{f'{low} to ' if low < high else ''}{high} replications, "
-            f"{failed.to_numpy().sum()} failed{f', {missing} missing' if missing else ''}>"
+            f"{f'{low} to ' if low < high else ''}{counted(high, 'replication')}, "
+            f"{failed.to_numpy().sum():,} failed{f', {missing:,} missing' if missing else ''}>"
         )

@@ -1,10 +1,14 @@
 """Rebuild a run's tables, figures and report, without simulating."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from simstudy.analysis.findings import Findings
+
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +24,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from simstudy.workflows.report import report
 
+    reuse_freed_memory()
     return show(report(arguments.out, arguments.overrides, arguments.study, arguments.stored))
+
+
+def reuse_freed_memory() -> None:
+    """Stop glibc from returning each batch's arrays to the system, only to fetch them again.
+
+    The setting affects the whole process, so only commands make it.
+    """
+    import ctypes
+
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 2**24)
+        mallopt(_M_TRIM_THRESHOLD, 2**28)
 
 
 def show(findings: "Findings") -> int:

@@ -3,7 +3,7 @@
 import argparse
 import shlex
 
-from simstudy.cli.report import show
+from simstudy.cli.report import reuse_freed_memory, show
 
 _COLUMNS = {
     "estimate": "the estimates",
@@ -53,4 +53,5 @@ def execute(arguments: argparse.Namespace) -> int:
     by = arguments.by or []
     words = [f"{_flag(name)}={value}" for name, value in [*given.items(), *(("by", b) for b in by)]]
     command = shlex.join(["simstudy", "summarize", arguments.file, *words])
+    reuse_freed_memory()
     return show(write_findings(store_foreign(arguments.file, by=by, command=command, **given)))

@@ -31,6 +31,8 @@ COLUMNS = ("claim", "text", "rule", "verdict", "detail", "reason")
 
 def judge(results: "Results", keys: Keys) -> tuple[str, str]:
     """Return a claim's verdict, and the numbers behind it."""
+    if keys.get("published") and keys["published"] not in results.declared("published"):
+        return "not_judged", f"published.{keys['published']} was taken out."
     try:
         comparison = results.compared(keys["published"]) if keys.get("published") else None
         if keys.get("_target_"):
