@@ -27,7 +27,7 @@ def plot_rand(
         sorted(rows[axis].unique()) if axis in rows else [None]
         for axis in ("dgp.groups", "dgp.rho")
     )
-    size = (3.7, 1.45) if len(group_counts) > 1 else (5.0, 2.6)
+    size = (3.7, 1.45) if len(group_counts) > 1 else (5.8, 2.6)
     figure, axes = theme.subplots(len(group_counts), len(rhos), size, sharex=True, sharey=True)
     series = [key for key, _ in rows.groupby(color, observed=True)]
     for (i, j), ax in np.ndenumerate(axes):
