@@ -95,6 +95,7 @@ figures:
     measures: [median]
     log_x: true
     log_y: true
+    slopes: false
   coverage:
     title: Coverage of 95% intervals for lambda0
     kind: line

@@ -47,9 +47,7 @@ claims:
     text: The four units' boxes are centred on the truth (read as holding it).
     _target_: simstudy.models.sdpd.claims.truth_inside_boxes
     where: *units
-    reason: &weak >-
-      Where a unit is about as persistent as its spatial lag, lambda0 is weakly identified, its
-      roots are often complex, and it is biased.
+    reason: &weak The units that miss often have complex roots, a sign of a weak lambda0.
   centred_everywhere:
     text: At T = 1000 the boxes of all 100 units hold the truth.
     _target_: simstudy.models.sdpd.claims.truth_inside_boxes

@@ -49,13 +49,14 @@ tables:
     where: {quantity: [ase_lambda0, ase_lambda1]}
     measures: [mean]
     pool_by: median
-  table1_sd:
-    title: "Table 1: standard deviation of ASE, which the paper prints in brackets"
+  table1_with_sd:
+    title: "Table 1 as the paper prints it: mean (sd) of ASE"
     panels: [weights._choice_]
     rows: [dgp.T]
     columns: [quantity, weights.p]
     where: {quantity: [ase_lambda0, ase_lambda1]}
-    measures: [sd]
+    cell: sd
+    digits: 4
     pool_by: median
   complex_roots:
     title: Units with complex roots, in percent
@@ -91,6 +92,9 @@ published:
   table1:
     file: published/sdpd_table1.csv
     title: Parrella, Table 1
+    caption: >-
+      One unpublished model draw makes each cell's tolerance wide. The claims judge whole blocks:
+      for p >= 50, ASE(lambda0) with W2 and W3 is not reproduced, even where a cell agrees.
     replications: 500
     one_draw: true
     pool_by: median
@@ -106,8 +110,8 @@ published:
     reasons:
       - where: {parameter: lambda0, W: [W2, W3]}
         reason: &sharper >-
-          Our errors are smaller. Positive weights add up the common shock in the spatial lag,
-          which sharpens lambda0. The paper may have used other errors for these two blocks: see
+          Our ASE is smaller. Positive weights add up the common shock in the spatial lag,
+          which sharpens lambda0. The paper may have used other shocks for these two blocks: see
           sdpd_table1_independent.
 
 claims:
@@ -168,3 +172,4 @@ claims:
     measures: [sd]
     pool_by: median
     decreasing: weights.p
+    reason: The common shock moves all the estimates of lambda1 together, so it does not average out.
