@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from simstudy.analysis.published.comparison import Comparison
 
 _ROWS_PRINTED, _PROBLEMS_PRINTED = 60, 8
+_WIDE = 0.5
 
 
 class Picture(NamedTuple):
@@ -113,6 +114,9 @@ def score(comparison: "Comparison") -> str:
     widths = comparison.relative_tolerance[comparison.is_comparable].dropna()
     if len(widths):
         text += f" The median tolerance is {percent(widths.median())} of the published value."
+    agreeing = comparison.relative_tolerance[comparison.numbers["verdict"] == "agrees"]
+    if n_wide := int((agreeing > _WIDE).sum()):
+        text += f" It is above {percent(_WIDE)} for {n_wide:,} of those that agree."
     return text
 
 

@@ -106,11 +106,13 @@ def test_one_bad_output_does_not_cost_the_others(location):
 
 
 def test_the_score_opens_the_report_and_survives_the_loss_of_the_file(rows, tmp_path):
-    (tmp_path / "p.csv").write_text("n,value\n10,0.00\n40,9.00\n99,0.00\n")
+    (tmp_path / "p.csv").write_text("n,value\n10,0.01\n40,9.00\n99,0.00\n")
     where = {"effect": 0, "estimator": "mean"}
     entry = {"file": "p.csv", "replications": 50, "columns": {"n": "n"}, "where": where}
     results = stores.store(rows, tmp_path, published={"t": entry}, tables={}, figures={})
-    assert "1 agrees, 1 differs, 1 not comparable" in write_findings(results).text()
+    text = write_findings(results).text()
+    assert "1 agrees, 1 differs, 1 not comparable" in text
+    assert "above 50% for 1 of those that agree" in text
     page = (results.out / "report.html").read_text(encoding="utf-8")
     assert re.search("<h2.*?>(.*?)<", page)[1] == "Published numbers"
     written = pd.read_csv(results.out / "comparison.csv")

@@ -167,7 +167,9 @@ class _Matcher:
         for condition in conditions:
             if (key := repr(condition)) not in self._masks:
                 self._masks[key] = Where(((condition,),)).mask(self._frame)
-            if not self._masks[key].any() and len(self._frame):
+            # The frame has only the labels that go together in the file, so blame none alone.
+            is_absent = not self._masks[key].any() and len(self._frame)
+            if is_absent and self._names.of_scenario(condition[0]):
                 return -1, f"The run has no result with {self._text(condition)}."
             matched &= self._masks[key]
         rows = np.flatnonzero(matched)
