@@ -26,7 +26,9 @@ published:
         reason: The stated design already reproduces W1, so the variant leaves it out.
       - where: {statistic: sd}
         reason: A few outliers decide these, and 25 replications of a draw rarely hold one.
-    reasons: []
+    reasons:
+      - where: {statistic: mean}
+        reason: The variant is a guess at the paper's design, and does not explain this cell.
 
 claims:
   lambda0_w2: &variant {reason: Independent errors do not explain the whole gap.}
