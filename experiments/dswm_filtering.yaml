@@ -54,6 +54,12 @@ figures:
     where: {quantity: gamma}
     x_label: period
     y_label: gamma
+  fast_sine:
+    kind: fan
+    title: The fast sine's first 100 periods
+    where: {quantity: gamma, dgp.path: fast_sine, element: {max: 99}}
+    x_label: period
+    y_label: gamma
 
 claims:
   tracks:
