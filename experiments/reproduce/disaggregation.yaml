@@ -60,3 +60,38 @@ items:
     output: figures/figure5.png
     claims: [breakdown]
     note: As Figure 4, for n = 36, 49 and 64.
+  - name: Figure 6
+    output: results/applications/spain_gdp/figures/distances.png
+    note: >-
+      We lack the authors' data. An illustration on Eurostat's gives
+      the Gower distances from three indicators.
+  - name: Table 3
+    output: results/applications/spain_gdp/tables/components.csv
+    note: >-
+      We lack the authors' data. An illustration on Eurostat's gives
+      the principal components.
+  - name: Table 4
+    output: results/applications/spain_gdp/tables/estimates.csv
+    note: >-
+      We lack the authors' data. An illustration on Eurostat's gives
+      the estimates.
+  - name: Table 5
+    output: results/applications/spain_gdp/tables/errors.csv
+    note: >-
+      We lack the authors' data. An illustration on Eurostat's gives
+      the errors, where the shares of 2000 beat every fit.
+  - name: Figure 7
+    output: results/applications/spain_gdp/figures/paths_anchored.png
+    note: >-
+      We lack the authors' data. An illustration on Eurostat's gives
+      the paths of all 17 regions, with bands.
+  - name: Figure 8
+    output: results/applications/spain_gdp/figures/paths_anchored_paper.png
+    note: >-
+      We lack the authors' data. An illustration on Eurostat's gives
+      the same paths by the paper's method, with its bands.
+  - name: Table 6
+    output: results/applications/spain_gdp/tables/errors_by_unit.csv
+    note: >-
+      We lack the authors' data. An illustration on Eurostat's gives
+      the errors by region.
