@@ -1,6 +1,7 @@
 """Run the studies of the four papers. Repeat the command to carry on after an interruption."""
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -18,16 +19,17 @@ PAPERS = ("sdpd", "fstar", "disaggregation", "dswm")
 LARGEST_TABLE_BYTES = 400_000
 
 
-def run_experiment(name: str, out: Path, overrides: list[str], quietly: bool) -> bool:
-    started = time.monotonic()
+def run_experiment(name: str, out: Path, overrides: list[str], is_quick: bool) -> bool:
+    started, before = time.monotonic(), os.times()
     command = [sys.executable, "-m", "simstudy", "run", name, f"out={out}", *overrides]
     ended = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT if quietly else None, text=True
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT if is_quick else None, text=True
     )
     if ended.returncode:
         print(ended.stdout)
     state = f"exit status {ended.returncode}" if ended.returncode else "done"
-    print(f"{name}: {state} after {time.monotonic() - started:.0f} s", flush=True)
+    cpu = "" if is_quick else f" ({sum(os.times()[2:4]) - sum(before[2:4]):.0f} CPU s)"
+    print(f"{name}: {state} after {time.monotonic() - started:.0f} s{cpu}", flush=True)
     return ended.returncode == 0
 
 
@@ -72,7 +74,7 @@ def main() -> int:
 
     def reproduce(name: str) -> bool:
         overrides = [*experiments[name]["quick"], "cluster=serial"] if quick else []
-        if is_done := run_experiment(name, runs / name, overrides, quietly=quick):
+        if is_done := run_experiment(name, runs / name, overrides, quick):
             copy_outputs(runs / name, results / name)
         return is_done
 

@@ -1,6 +1,7 @@
 """Find the command, run it, and turn how it ended into an exit status."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -38,6 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if words[0] == "--version":
         print(f"simstudy {simstudy.__version__}")
         return 0
+    if isinstance(sys.stdout, io.TextIOWrapper):  # labels may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), _termination_as_interrupt():
             warnings.showwarning = _plain_warnings(warnings.showwarning)

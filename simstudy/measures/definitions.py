@@ -1,4 +1,4 @@
-"""Each performance measure, its MCSE, and its influence values. docs/measures.md has the formulas."""
+"""Each performance measure, with its MCSE and influence values. See docs/measures.md."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -64,7 +64,7 @@ def write_part(out: Path, rows: pa.Table, ledger: pa.Table) -> Path:
     with pa.ipc.new_stream(packed, LEDGER, options=options) as stream:
         stream.write_table(ledger)
     content = pa.BufferOutputStream()
-    repetitive = [name for name in ROWS.names if name not in ("value", "replication")]
+    repetitive = [*Header._fields, "truth", "df"]
     with pq.ParquetWriter(
         content,
         ROWS,

@@ -52,11 +52,12 @@ def run(
     quiet
         Print nothing. Warnings then come as Python warnings.
     """
-    from simstudy.analysis.outputs import write_outputs
+    from simstudy.analysis.outputs import write_findings
 
-    checked = checked_study(study, overrides)
-    results = Run(checked, Progress(quiet), retry_failed=retry_failed, force=force).complete()
-    write_outputs(results)
+    checked, progress = checked_study(study, overrides), Progress(quiet)
+    results = Run(checked, progress, retry_failed=retry_failed, force=force).complete()
+    for output, fault in write_findings(results).faults.items():
+        progress.warn(f"{output} could not be made: {fault}")
     return results
 
 
