@@ -94,20 +94,22 @@ published:
     replications: 1000
     columns: {rho: dgp.rho, N: weights.n, T: dgp.T, parameter: quantity, statistic: measure}
     reasons:
+      - where: {parameter: xi, statistic: mse, rho: -0.7, T: 500}
+        reason: The printed MSE, 0.0001, is below the square of the printed SD, 0.00017.
       - where: {parameter: sigma, statistic: [sd, mse]}
         reason: >-
           The published SD of sigma is 1.2 to 1.55 times 1 / sqrt(2NT), the SD that theory gives
-          when sigma is the only unknown. We found no design that explains it.
+          when sigma is the only unknown. Ours is close to that value; we cannot explain theirs.
       - where: {parameter: [alpha, xi, kappa], rho: [-0.3, 0.3]}
         reason: >-
-          At this rho the path of gamma is weakly identified, and results depend on the authors'
-          distances, starting values and limits, which are not given. Some published SDs do not
+          At this rho the path of gamma is weakly identified, and the likely cause is the authors'
+          distances, starting values or limits, which are not given. Some published SDs do not
           fall with T.
       - where:
           - {parameter: [alpha, xi, kappa], rho: [-0.7, 0.7]}
           - {parameter: rho}
           - {parameter: sigma, statistic: median}
-        reason: The authors' distances are not given, and precision depends on them.
+        reason: The likely cause is that precision depends on the authors' distances, which are not given.
 
 claims:
   medians:

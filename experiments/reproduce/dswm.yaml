@@ -3,7 +3,7 @@ docs: docs/papers/dswm.md
 experiments:
   dswm_mle:
     published: true
-    quick: [replications=10, "grid.weights.n=[50]", "grid.dgp.rho=[0.7]"]
+    quick: [replications=30, "grid.dgp.rho=[0.7]", "grid.dgp.T=[500]"]
   dswm_filtering:
     published: true
     quick: [replications=10]
