@@ -115,6 +115,7 @@ claims:
   medians:
     text: Every median is within half a published SD of the published median.
     rule: true
+    reason: &needs The rule needs 200 replications or more; with fewer it can fail by chance.
     _target_: simstudy.models.dswm.claims.medians_are_close
     published: mle
     options: {within: 0.5}
@@ -123,6 +124,7 @@ claims:
       The SD is 2/3 to 3/2 of the published one for rho and alpha, and for xi and kappa where
       |rho| = 0.7.
     rule: true
+    reason: *needs
     published: mle
     where:
       - {statistic: sd, parameter: [rho, alpha]}
@@ -133,6 +135,7 @@ claims:
   sigma_spread:
     text: The SD of sigma is 0.8 to 1.3 times 1 / sqrt(2NT).
     rule: true
+    reason: *needs
     _target_: simstudy.models.dswm.claims.sigma_is_efficient
     where: {weights.n: 100, quantity: sigma}
     measures: [sd]
