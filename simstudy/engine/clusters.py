@@ -151,13 +151,13 @@ def _slurm(cluster: dict[str, Any], log_folder: Path, say: Callable[[str], None]
     if not (cluster.get("interface") or cluster.get("host")):
         say("The scheduler listens on loopback. For other nodes, set cluster.interface or .host.")
     place = {k: cluster[k] for k in ("interface", "host") if k in cluster} or {"host": _LOOPBACK}
-    text: dict[str, Any] = {name: cluster.get(name) for name in ("queue", "account", "walltime")}
+    text = {name: cluster.get(name) for name in ("queue", "account", "walltime")}
     for name, value in text.items():
         if value and shlex.quote(value) != value:
             raise InputError(
                 f"cluster.{name}: {value!r} has spaces or shell characters. Remove them."
             )
-    options = {
+    options: dict[str, Any] = {
         **text,
         "cores": cluster["cores"],
         "processes": cluster["cores"],
