@@ -1,6 +1,7 @@
 """Turn a column of text into numbers, with a decimal point or a decimal comma."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from itertools import islice
 from typing import Any
@@ -39,7 +40,10 @@ def tidy(column: Any) -> Any:
     """Trim each cell, compose its accents, and make blank cells null."""
     column = pc.utf8_trim_whitespace(column)
     if not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
-        column = pc.utf8_normalize(column, "NFC")
+        # Older Arrow releases decompose accents when asked to compose them.
+        distinct = pc.unique(column).drop_null()
+        composed = [unicodedata.normalize("NFC", text) for text in distinct.to_pylist()]
+        column = pc.take(pa.array(composed, column.type), pc.index_in(column, distinct))
     return _nulled(column, pc.equal(pc.binary_length(column), 0))
 
 
