@@ -60,8 +60,9 @@ items:
     claims: [close, ranking]
     note: On a stand-in map of 12 random points.
   - name: Figure 5
+    output: results/applications/us_income_fstar/figures/map.png
     note: &no_data We lack the Caserta birth rates. The same workflow runs on US state incomes, as an illustration.
-  - {name: Figure 6, note: *no_data}
-  - {name: Table 6, note: *no_data}
-  - {name: Table 7, note: *no_data}
-  - {name: Table 8, note: *no_data}
+  - {name: Figure 6, output: results/applications/us_income_fstar/figures/weight_distance.png, note: *no_data}
+  - {name: Table 6, output: results/applications/us_income_fstar/tables/agreement.csv, note: *no_data}
+  - {name: Table 7, output: results/applications/us_income_fstar/tables/coefficients.csv, note: *no_data}
+  - {name: Table 8, output: results/applications/us_income_fstar/tables/forecast_errors.csv, note: *no_data}

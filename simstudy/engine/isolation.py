@@ -13,7 +13,7 @@ def private_copy(value: Any) -> Any:
     """Copy deeply, with shortcuts for what data usually are."""
     kind = type(value)
     if kind is np.ndarray and not value.dtype.hasobject:
-        return value.copy("K")
+        return value.__copy__()  # keeps the memory order, on which sums' last bits depend
     if kind in _IMMUTABLE:
         return value
     if kind is tuple or kind is list:

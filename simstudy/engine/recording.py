@@ -16,7 +16,9 @@ from simstudy.records import NUMBERS, Batch, Entry, Header, Product, Returned, e
 
 _WIDTH = 2 + len(NUMBERS)
 _pack = struct.Struct(f"{_WIDTH}d").pack
-_REAL = (float, int)
+_REAL = frozenset({float, np.float64, int, np.int64})
+_REAL_OR_NONE = _REAL | {type(None)}
+_PLAIN_COLUMNS = [0, 1, *(2 + NUMBERS.index(name) for name in ("value", "se", "truth", "df"))]
 _LONGEST_MESSAGE = 1000
 _OWN_FOLDERS = tuple(
     str(Path(__file__).parents[1] / name) for name in ("engine", "workflows", "cli")
@@ -53,10 +55,12 @@ class Recorder:
 
     def __init__(self) -> None:
         self.scalars = bytearray()
+        self.plain: list[Any] = []
         self._start()
 
     def _start(self) -> None:
         self.scalars.clear()
+        self.plain.clear()
         self.blocks: list[np.ndarray] = []
         self.batch = Batch([], np.empty((0, _WIDTH)), [])
 
@@ -68,7 +72,9 @@ class Recorder:
         """Return the batch. Every TaskRecorder must be closed first."""
         batch = self.batch
         scalars = np.frombuffer(bytes(self.scalars)).reshape(-1, _WIDTH)
-        batch.numbers = np.concatenate([scalars, *self.blocks])
+        plain = np.full((len(self.plain) // len(_PLAIN_COLUMNS), _WIDTH), nan)
+        plain[:, _PLAIN_COLUMNS] = np.array(self.plain, float).reshape(-1, len(_PLAIN_COLUMNS))
+        batch.numbers = np.concatenate([scalars, plain, *self.blocks])
         self._start()
         return batch
 
@@ -78,6 +84,7 @@ class TaskRecorder:
 
     def __init__(self, recorder: Recorder, scenario: int, task: Task) -> None:
         self._recorder, self._extend = recorder, recorder.scalars.extend
+        self._plain = recorder.plain
         self._owner = (scenario, task.estimator.label, task.fingerprint)
         self._attempts = dict(task.products)
         self._headers: dict[Hashable, int] = {}
@@ -162,30 +169,25 @@ class TaskRecorder:
         usual = self._usual
         if type(output) is not dict or not usual or len(output) != len(usual):
             return False
-        rows = b""
-        try:
-            for name, given in output.items():
-                if type(given) is not Estimate:
-                    value, se, df = given, nan, nan
-                elif given.lower is given.upper is given.p_value is given.converged is None:
-                    value = given.value
-                    se = nan if given.se is None else given.se
-                    df = nan if given.df is None else given.df
-                else:
+        rows: tuple[Any, ...] = ()
+        for name in output:
+            value, se, df = output[name], nan, nan
+            if type(value) is Estimate:
+                if not value.lower is value.upper is value.p_value is value.converged is None:
                     return False
-                target = truth.get(name, nan)
-                if not (
-                    isinstance(value, _REAL)
-                    and isinstance(se, _REAL)
-                    and isinstance(df, _REAL)
-                    and isinstance(target, _REAL)
-                    and isfinite(value)
-                ):
+                value, se, df = value.value, value.se, value.df
+                if type(se) not in _REAL_OR_NONE or type(df) not in _REAL_OR_NONE:
                     return False
-                rows += _pack(usual[name], replication, value, se, target, nan, nan, nan, df)
-        except (KeyError, OverflowError, struct.error):
-            return False
-        self._extend(rows)
+            target = truth[name] if name in truth else nan  # noqa: SIM401 (`get` is slower)
+            if not (name in usual and type(value) in _REAL and type(target) in _REAL_OR_NONE):
+                return False
+            try:
+                if not isfinite(value):
+                    return False
+            except OverflowError:
+                return False
+            rows += (usual[name], replication, value, se, target, df)
+        self._plain += rows
         self._stop = replication + 1
         self._seconds += seconds
         return True
