@@ -138,7 +138,10 @@ class Components:
                 self.fault((*key, name), f"it needs a value. Set {tree.dotted((*key, name))}=...")
             else:
                 try:
-                    options[name] = checked_value(signature.options.get(name), value)
+                    usual = tree.get(self._overridden.original, (*key, name))
+                    options[name] = checked_value(
+                        signature.options.get(name), value, usual if role == "dgp" else None
+                    )
                 except InputError as error:
                     self.fault((*key, name), str(error))
         for name, parameter in signature.options.items():

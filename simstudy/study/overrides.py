@@ -30,7 +30,8 @@ class Overridden:
     """
 
     def __init__(self, config: dict[str, Any], written: dict[str, Any], faults: Faults) -> None:
-        self.config, self._written, self._faults = config, written, faults
+        self.original = self.config = config
+        self._written, self._faults = written, faults
         self.texts: set[str] = set()
         self.rechosen: set[Key] = set()
         self.typed: set[Key] = set()

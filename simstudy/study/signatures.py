@@ -113,12 +113,20 @@ def _after(parameters: list[inspect.Parameter], positional: Sequence[str]) -> li
     return parameters[len(leading) :]
 
 
-def checked_value(parameter: inspect.Parameter | None, value: Any) -> Any:
-    """Return an option's value, or raise if its parameter's annotation rules it out."""
+def checked_value(parameter: inspect.Parameter | None, value: Any, usual: Any = None) -> Any:
+    """Return an option's value, or raise if its parameter's annotation rules it out.
+
+    Without an annotation, `usual` is a hint: the value that a grid or an override replaces.
+    """
     annotation = _Parameter.empty if parameter is None else parameter.annotation
     if annotation is _Parameter.empty:
         if value == "None":
             raise InputError("None is text in YAML. Write null.")
+        if isinstance(value, str) and type(usual) in (int, float):
+            raise InputError(
+                f"'{value}' is text, where the study has the number {usual}. Give a number, or "
+                "annotate the parameter as `float | str` if text is meant."
+            )
         default = None if parameter is None else parameter.default
         if (
             isinstance(value, str)

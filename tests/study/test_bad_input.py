@@ -6,6 +6,7 @@ from tests.studies import Project, target
 CODE = """
 def spatial(data, weights): ...
 def no_data(): ...
+def unannotated(rng, n): ...
 class NotCallable: ...
 """
 
@@ -61,6 +62,7 @@ seed: one
         ({"dgp": target("normal", n=5, mu="${dgp.nn}")}, "Did you mean 'n'?"),
         ({"dgp": target("normal", n=5, mu="${dgp.mu}")}, "circle"),
         ({"dgp": [1]}, "dgp"),
+        ({"dgp": target("unannotated", n=5), "grid": {"dgp": {"n": ["2O"]}}}, "'2O' is text"),
         ({"estimators": {}}, "estimators: the study has none"),
         ({"estimators": ["mean"]}, "give each a label"),
         ({"estimators": {"a": target("spatial")}}, "needs `weights`, and the study has none"),
