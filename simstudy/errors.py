@@ -1,6 +1,7 @@
 """The errors that simstudy raises on purpose, and the wording that they share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -18,6 +19,15 @@ class IncompleteRun(SimstudyError):
 
 class SimstudyWarning(UserWarning):
     """Something that a user should know, though the work goes on."""
+
+
+@contextmanager
+def collecting(faults: list[tuple[str, str]], key: str) -> Iterator[None]:
+    """Add an InputError to `faults` under a study's key, and go on after the block."""
+    try:
+        yield
+    except InputError as error:
+        faults.append((key, str(error)))
 
 
 def suggest(name: object, valid: Iterable[object]) -> str:

@@ -1,8 +1,7 @@
 """Check the analysis keys of a study, before any work starts."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,7 +21,7 @@ from simstudy.analysis.vocabulary import (
     constants,
     label_parts,
 )
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError, collecting, suggest
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results
@@ -74,13 +73,6 @@ class _Checker:
         groups = config.get("groups") if isinstance(config.get("groups"), Mapping) else None
         self._names = [*self._axes, *self._row_names, "measure", "outcome", *(groups or ())]
 
-    @contextmanager
-    def _at(self, key: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self.faults.append((key, str(error)))
-
     def all(self) -> list[tuple[str, str]]:
         for section in KEYS:
             entries = self._config.get(section) or {}
@@ -88,7 +80,7 @@ class _Checker:
                 self.faults.append((section, "give each entry a name, as {NAME: {...}}."))
                 continue
             for name, keys in entries.items():
-                with self._at(f"{section}.{name}"):
+                with collecting(self.faults, f"{section}.{name}"):
                     self._named_entry(section, name, keys, entries)
         return self.faults
 
@@ -124,7 +116,7 @@ class _Checker:
         allowed = schema.allowed(section, keys)
         on_file = section == "claims" and "published" in keys
         for key, value in keys.items():
-            with self._at(f"{place}.{key}"):
+            with collecting(self.faults, f"{place}.{key}"):
                 if key not in allowed:
                     raise InputError(schema.not_allowed(key, allowed))
                 allowed[key](value)
@@ -132,7 +124,7 @@ class _Checker:
                     self._meaning(key, value)
         if len(self.faults) > n_before:
             return
-        with self._at(place):
+        with collecting(self.faults, place):
             schema.check_together(section, keys)
             self._check_measures_together(keys)
             if "_target_" in keys:

@@ -1,8 +1,7 @@
 """The `checks` of a study, as values. `run` reads them too, so this imports nothing heavy."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +13,7 @@ from simstudy.analysis.vocabulary import (
     constants,
     label_parts,
 )
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError, collecting, suggest
 from simstudy.filters import Filter
 from simstudy.measures.definitions import FAILURE_MEASURES, RATES, check_measure
 from simstudy.study.model import Study
@@ -186,13 +185,6 @@ class _Reader:
             "max_failure_rate": _share,
         }
 
-    @contextmanager
-    def _at(self, key: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self.faults.append((key, str(error)))
-
     def _mapping(self, place: str, node: Any, keys: Mapping[str, Any], like: str) -> dict:
         """Return the valid entries. A null counts as not given."""
         if not isinstance(node, dict):
@@ -200,7 +192,7 @@ class _Reader:
             return {}
         valid = {}
         for key, value in node.items():
-            with self._at(f"{place}.{key}"):
+            with collecting(self.faults, f"{place}.{key}"):
                 if key not in keys:
                     raise InputError(f"this key is not known. {suggest(key, keys)}")
                 if value is not None:
@@ -217,7 +209,7 @@ class _Reader:
             place, n_before = f"checks.expect[{i}]", len(self.faults)
             keys = self._mapping(place, entry, self._keys, like)
             if len(self.faults) == n_before:
-                with self._at(place):
+                with collecting(self.faults, place):
                     _check_keys_together(keys)
                     expect.append(Check(place, **{**shared, **keys}))
                     _check_meaning(expect[-1], settings.get("better", {}))
