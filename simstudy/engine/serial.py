@@ -1,7 +1,5 @@
 """Executors that need no Dask."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Protocol
 
 from simstudy.engine.binding import Binder
@@ -64,12 +62,3 @@ class InSandbox:
             for batch in outcome.batches:
                 sink.add(batch)
             sink.advance(chunks.learn(chunk, outcome))
-
-
-@contextmanager
-def in_sandbox(payload: bytes, timeout: float | None) -> Iterator[InSandbox]:
-    sandbox = Sandbox(payload, timeout)
-    try:
-        yield InSandbox(sandbox)
-    finally:
-        sandbox.close()

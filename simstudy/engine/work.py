@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from simstudy.errors import InputError
 from simstudy.records import Batch, Product
-from simstudy.study.model import Estimator, Scenario
+from simstudy.study.model import Estimator, Scenario, Study
 
 StoredFit = list[tuple[str, str, Any, str]]
 """Variant, estimand, value and warning: what a metric needs from a fit that is not run again."""
@@ -97,3 +98,8 @@ class Failure(Exception):
 
 class RefusedDesign(Exception):
     """Set-up raised an InputError. The arguments are the scenario's position and the message."""
+
+    def as_input_error(self, study: Study) -> InputError:
+        """Only the driver has the study, and so can name the scenario."""
+        position, message = self.args
+        return InputError(f"{study.describe(position)}: {message}")

@@ -8,7 +8,8 @@ import numpy as np
 from simstudy.engine.progress import duration
 from simstudy.engine.sandbox import Sandbox
 from simstudy.engine.work import Job, RefusedDesign
-from simstudy.errors import InputError, counted, examples
+from simstudy.errors import counted, examples
+from simstudy.records import NOT_FAILURES
 from simstudy.store.selection import Selection
 from simstudy.workflows.run import Run
 
@@ -65,10 +66,10 @@ def _estimated_cost(run: Run, jobs: list[Job], n_fits: int) -> str:
             if time.monotonic() - started > _TRIAL_SECONDS:
                 break
     except RefusedDesign as refusal:
-        raise InputError(f"{run.study.describe(refusal.args[0])}: {refusal.args[1]}") from None
+        raise refusal.as_input_error(run.study) from None
     finally:
         sandbox.close()
-    failed = sorted(set(statuses) - {"ok", "not_applicable"})
+    failed = sorted(set(statuses) - set(NOT_FAILURES))
     return (
         f"Estimated cost: {'at least' if statuses['timeout'] else 'about'} "
         f"{duration(n_fits * float(np.average(costs, weights=sizes)))} on one core, "

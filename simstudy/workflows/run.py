@@ -1,7 +1,7 @@
 """Run a study: compute what its folder lacks, then write the summary and report."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import yaml
 
@@ -13,7 +13,8 @@ from simstudy.engine.plan import Plan, Shard
 from simstudy.engine.precision import Rounds
 from simstudy.engine.progress import Progress
 from simstudy.engine.requests import EVERYTHING, StudyCode
-from simstudy.engine.serial import Executor, InProcess, in_sandbox
+from simstudy.engine.sandbox import Sandbox
+from simstudy.engine.serial import Executor, InProcess, InSandbox
 from simstudy.engine.work import RefusedDesign
 from simstudy.errors import InputError, counted, examples, suggest
 from simstudy.store import folder, ledger, parts
@@ -157,7 +158,7 @@ class Run:
         try:
             executor.execute(Chunks(plan.jobs(), plan.n_fits), self._collector)
         except RefusedDesign as refusal:
-            raise InputError(f"{self.study.describe(refusal.args[0])}: {refusal.args[1]}") from None
+            raise refusal.as_input_error(self.study) from None
         self._writer.flush()
         self._progress.finish()
         self._n_computed += plan.n_fits
@@ -202,8 +203,8 @@ class Run:
             ) as pool:
                 yield pool
         elif study.timeout:
-            with in_sandbox(self.payload(), study.timeout) as sandbox:
-                yield sandbox
+            with closing(Sandbox(self.payload(), study.timeout)) as sandbox:
+                yield InSandbox(sandbox)
         else:
             say(
                 "cluster=serial runs in this process, so a segfault or lack of memory ends the run."
