@@ -16,7 +16,7 @@ find_python() {
 }
 
 prepare() {
-    local extra=${1:-} python stamp
+    local extra=${1:-} compile=--no-compile python stamp
     for stamp in "$root/.venv/installed-dev" "$root/.venv/installed-$extra"; do
         cmp -s "$root/pyproject.toml" "$stamp" && return
     done
@@ -25,6 +25,8 @@ prepare() {
         "$python" -m venv "$root/.venv"
     fi
     echo "Installing simstudy into $root/.venv ..." >&2
-    "$bin/python" -m pip install --quiet --no-compile --editable "$root${extra:+[$extra]}" >&2
+    # Python compiles a module when it is first imported, but may be told not to keep the result.
+    [ -z "${PYTHONDONTWRITEBYTECODE:-}" ] || compile=--compile
+    "$bin/python" -m pip install --quiet $compile --editable "$root${extra:+[$extra]}" >&2
     cp "$root/pyproject.toml" "$stamp"
 }
