@@ -58,12 +58,8 @@ class Fitter:
         estimator: Bound | None,
         metrics: Mapping[str, Bound],
     ) -> None:
-        self._context, self._task, self._estimator, self._metrics = (
-            context,
-            task,
-            estimator,
-            metrics,
-        )
+        self._context, self._task, self._metrics = context, task, metrics
+        self.estimator = estimator
         self._label = task.estimator.label
         self._products = [product for product, _ in task.products if product.id]
         self._stores_fit = len(self._products) < len(task.products)
@@ -76,34 +72,37 @@ class Fitter:
     def _fit(
         self, replication: int, sample: Sample, truth: Mapping[str, Any], warning: str
     ) -> None:
-        context, estimator = self._context, self._estimator
-        assert estimator is not None
-        marks, failure = context.marks, None
-        started = perf_counter()
+        context, started = self._context, perf_counter()
+        assert self.estimator is not None
         try:
             data = private_copy(sample.data)
-            marks[PHASE] = FIT_PHASE
+            context.marks[PHASE] = FIT_PHASE
             if context.lost:
                 context.refuse_if_lost()
-            if estimator.streams:
-                output = estimator.call(replication, data)
-            else:
-                output = estimator.function(data)
-        except context.fatal:
-            raise
+            output = self.estimator.call(replication, data)
         except BaseException as error:
-            context.recorder.note(self._label, error)
-            failure = as_failure(error)
-        marks[PHASE] = IDLE
-        seconds = perf_counter() - started
-        if context.caught or estimator.warning:
-            warning = joined_warnings(warning, estimator.warning, describe_warnings(context.caught))
-        if failure:
-            self.fail(replication, failure, warning, seconds)
-        elif warning or not self.record.repeat(replication, output, truth, seconds):
-            self._store(replication, sample, truth, output, warning, seconds)
+            return self.raised(replication, error, warning, started)
+        context.marks[PHASE] = IDLE
+        self.returned(replication, sample, truth, output, warning, perf_counter() - started)
 
-    def _store(
+    def _with_own(self, warning: str) -> str:
+        """Add the warnings of the estimator's set-up, and of its last call."""
+        caught, of_set_up = self._context.caught, self.estimator and self.estimator.warning
+        if not (caught or of_set_up):
+            return warning
+        return joined_warnings(warning, of_set_up or "", describe_warnings(caught))
+
+    def raised(self, replication: int, error: BaseException, warning: str, started: float) -> None:
+        """Record a call of the estimator that raised, unless the error must end the run."""
+        context = self._context
+        if isinstance(error, context.fatal):
+            raise error
+        context.recorder.note(self._label, error)
+        failure = as_failure(error)
+        context.marks[PHASE] = IDLE
+        self.fail(replication, failure, self._with_own(warning), perf_counter() - started)
+
+    def returned(
         self,
         replication: int,
         sample: Sample,
@@ -112,7 +111,10 @@ class Fitter:
         warning: str,
         seconds: float,
     ) -> None:
-        record = self.record
+        """Record what the estimator returned, with its kept arrays and metrics."""
+        record, warning = self.record, self._with_own(warning)
+        if not warning and record.repeat(replication, output, truth, seconds):
+            return None
         try:
             variants = split_variants(output)
         except Exception as error:

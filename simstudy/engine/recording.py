@@ -16,9 +16,11 @@ from simstudy.records import NUMBERS, Batch, Entry, Header, Product, Returned, e
 
 _WIDTH = 2 + len(NUMBERS)
 _pack = struct.Struct(f"{_WIDTH}d").pack
-_REAL = frozenset({float, np.float64, int, np.int64})
-_REAL_OR_NONE = _REAL | {type(None)}
+FLOATS = frozenset({float, np.float64})
+_REAL = FLOATS | {int, np.int64}
+REAL_OR_NONE = _REAL | {type(None)}
 _PLAIN_COLUMNS = [0, 1, *(2 + NUMBERS.index(name) for name in ("value", "se", "truth", "df"))]
+_NOT_LONE = (object(), -1)
 _LONGEST_MESSAGE = 1000
 _OWN_FOLDERS = tuple(
     str(Path(__file__).parents[1] / name) for name in ("engine", "workflows", "cli")
@@ -73,14 +75,22 @@ class Recorder:
         batch = self.batch
         scalars = np.frombuffer(bytes(self.scalars)).reshape(-1, _WIDTH)
         plain = np.full((len(self.plain) // len(_PLAIN_COLUMNS), _WIDTH), nan)
-        plain[:, _PLAIN_COLUMNS] = np.array(self.plain, float).reshape(-1, len(_PLAIN_COLUMNS))
+        plain[:, _PLAIN_COLUMNS] = np.fromiter(self.plain, float).reshape(-1, len(_PLAIN_COLUMNS))
         batch.numbers = np.concatenate([scalars, plain, *self.blocks])
         self._start()
         return batch
 
 
 class TaskRecorder:
-    """Records one task. Replications in a row that end alike share a ledger entry."""
+    """Records one task. Replications in a row that end alike share a ledger entry.
+
+    Attributes
+    ----------
+    lone
+        If the last fit returned just one plain scalar, its name and header.
+    repeated
+        The seconds of each fit since, whose rows are in `Recorder.plain`. Adding one finishes it.
+    """
 
     def __init__(self, recorder: Recorder, scenario: int, task: Task) -> None:
         self._recorder, self._extend = recorder, recorder.scalars.extend
@@ -90,6 +100,8 @@ class TaskRecorder:
         self._headers: dict[Hashable, int] = {}
         self._ending: Ending | None = None
         self._usual: dict[str, int] = {}
+        self.lone: tuple[Hashable, int] = _NOT_LONE
+        self.repeated: list[float] = []
         self._start = self._stop = 0
         self._seconds = 0.0
 
@@ -161,6 +173,7 @@ class TaskRecorder:
     def expect(self, names: list[str]) -> None:
         """Let `repeat` take later fits that return these scalars, as the one just finished did."""
         self._usual = {name: self._headers[0, "", name, ""] for name in names}
+        self.lone = next(iter(self._usual.items())) if len(names) == 1 else _NOT_LONE
 
     def repeat(
         self, replication: int, output: Any, truth: Mapping[str, Any], seconds: float
@@ -176,10 +189,10 @@ class TaskRecorder:
                 if not value.lower is value.upper is value.p_value is value.converged is None:
                     return False
                 value, se, df = value.value, value.se, value.df
-                if type(se) not in _REAL_OR_NONE or type(df) not in _REAL_OR_NONE:
+                if type(se) not in REAL_OR_NONE or type(df) not in REAL_OR_NONE:
                     return False
             target = truth[name] if name in truth else nan  # noqa: SIM401 (`get` is slower)
-            if not (name in usual and type(value) in _REAL and type(target) in _REAL_OR_NONE):
+            if not (name in usual and type(value) in _REAL and type(target) in REAL_OR_NONE):
                 return False
             try:
                 if not isfinite(value):
@@ -188,12 +201,12 @@ class TaskRecorder:
                 return False
             rows += (usual[name], replication, value, se, target, df)
         self._plain += rows
-        self._stop = replication + 1
-        self._seconds += seconds
+        self.repeated.append(seconds)
         return True
 
     def finish(self, replication: int, ending: Ending, seconds: float) -> None:
         """Mark a replication as done. Rows count only once this is called."""
+        self._count_repeats()
         if replication != self._stop or ending != self._ending:
             self._write_entries()
             self._start = self._stop = replication
@@ -201,12 +214,19 @@ class TaskRecorder:
         self._stop += 1
         self._seconds += seconds
 
+    def _count_repeats(self) -> None:
+        self._stop += len(self.repeated)
+        self._seconds += sum(self.repeated)
+        self.repeated.clear()
+
     def close(self) -> None:
+        self._count_repeats()
         self._write_entries()
         self._headers.clear()
 
     def _write_entries(self) -> None:
         ending, self._ending, self._usual = self._ending, None, {}
+        self.lone = _NOT_LONE
         if ending is None or self._stop == self._start:
             return
         returned, statuses = ending

@@ -1,19 +1,19 @@
 """Run a chunk of jobs in this process."""
 
 import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from functools import partial
 from math import inf
 from time import perf_counter
 from typing import Any
 
-from simstudy.contract import Sample
-from simstudy.engine.binding import Binder, Bound, describe_warnings, joined_warnings
+from simstudy.engine.binding import Binder, Bound
+from simstudy.engine.drawing import checked_truth as checked_truth
+from simstudy.engine.drawing import draw
 from simstudy.engine.fitting import Context, Fitter
-from simstudy.engine.recording import as_failure
+from simstudy.engine.steady import Halt, SteadyLoop
 from simstudy.engine.streams import Stream, global_random_state
 from simstudy.engine.work import (
-    DGP,
     IDLE,
     JOB,
     PHASE,
@@ -21,7 +21,6 @@ from simstudy.engine.work import (
     SET_UP,
     TASK,
     Cursor,
-    Failure,
     Job,
     RefusedDesign,
 )
@@ -33,7 +32,6 @@ Emit = Callable[[Batch, Cursor | None, float], None]
 
 _SLOW_SET_UP_SECONDS = 0.1
 _MID_REPLICATION_SECONDS = 4.0
-_NO_TRUTH: Mapping[str, Any] = {}
 
 
 class Runner:
@@ -92,56 +90,58 @@ class Runner:
             self._notice_global_random(who)
 
     def _run_job(self, job: Job, first: Cursor) -> Cursor | None:
-        context, marks = self._context, self._context.marks
-        marks[JOB] = first.job
+        context, stream = self._context, self._data
+        context.marks[JOB] = first.job
         dgp, fitters = self._set_up(job)
-        self._data.use_key(job.scenario.data_key)
-        stream_at, last = self._data.at, len(fitters) - 1
-        numbered = list(enumerate(fitters))
-        for replication in range(first.replication, job.stop):
-            is_first, failure, warning = replication == first.replication, None, ""
-            marks[REPLICATION], marks[TASK] = replication, -1
-            marks[PHASE] = DGP
-            try:
-                if context.lost:
-                    context.refuse_if_lost()
-                rng = stream_at(replication)
-                sample = dgp.call(replication, rng) if dgp.streams else dgp.function(rng)
-                truth: Any = sample.truth if type(sample) is Sample else None
-                if type(truth) is not dict:
-                    truth = checked_truth(sample)
-            except context.fatal:
-                raise
-            except BaseException as error:
-                context.recorder.note("", error)
-                failure = Failure("dgp_error", as_failure(error).message)
-            marks[PHASE] = IDLE
-            if context.caught or dgp.warning:
-                warning = joined_warnings(dgp.warning, describe_warnings(context.caught, "DGP: "))
-            if is_first:
+        stream.use_key(job.scenario.data_key)
+        steady = SteadyLoop(context, dgp, stream, fitters)
+        replication = first.replication
+        while replication < job.stop:
+            if replication == first.replication:
+                halt = Halt(replication, draw(context, dgp, stream, replication), first.task)
                 self._watch(job.scenario.dgp.target)
-            fitting_since = perf_counter()
-            for number, fitter in numbered[first.task :] if is_first else numbered:
-                marks[TASK] = number
-                if failure:
-                    fitter.fail(replication, failure, warning)
-                else:
-                    fitter.run(replication, sample, truth, warning)
-                if is_first:
-                    self._watch(job.tasks[number].estimator.component.target)
-                if (now := perf_counter()) < self._due and not context.met_lost_step:
-                    continue
-                # Stopping within a replication costs a second call of the DGP, so it is rare.
-                if number == last:
-                    cursor, may_stop = Cursor(first.job, replication + 1, 0), True
-                else:
-                    cursor = Cursor(first.job, replication, number + 1)
-                    is_slow = now - fitting_since > _MID_REPLICATION_SECONDS
-                    may_stop = is_slow or context.met_lost_step
-                if may_stop and now > self._deadline:
-                    return cursor
-                self._flush(cursor)
+            elif steady.applies:
+                halt = steady.run(replication, job.stop, self._due)
+            else:
+                halt = Halt(replication, draw(context, dgp, stream, replication))
+            if cursor := self._finish(job, first, halt):
+                return cursor
+            replication = halt.replication + 1
         return None
+
+    def _finish(self, job: Job, first: Cursor, halt: Halt) -> Cursor | None:
+        """Run the rest of a replication's fits. Return a cursor if the chunk must stop there."""
+        context, replication = self._context, halt.replication
+        sample, truth, failure, warning = halt.drawn
+        is_first, since = replication == first.replication, halt.since or perf_counter()
+        for number in range(halt.n_done, len(self._fitters)):
+            if number > (first.task if is_first else 0) and self._is_due():
+                # Stopping within a replication costs a second call of the DGP, so it is rare.
+                is_slow = perf_counter() - since > _MID_REPLICATION_SECONDS
+                cursor = Cursor(first.job, replication, number)
+                if self._stops_at(cursor, may_stop=is_slow or context.met_lost_step):
+                    return cursor
+            context.marks[TASK] = number
+            if failure:
+                self._fitters[number].fail(replication, failure, warning)
+            else:
+                self._fitters[number].run(replication, sample, truth, warning)
+            if is_first:
+                self._watch(job.tasks[number].estimator.component.target)
+        if not self._is_due():
+            return None
+        cursor = Cursor(first.job, replication + 1, 0)
+        return cursor if self._stops_at(cursor, may_stop=True) else None
+
+    def _is_due(self) -> bool:
+        return perf_counter() >= self._due or self._context.met_lost_step
+
+    def _stops_at(self, cursor: Cursor, may_stop: bool) -> bool:
+        """Say whether the chunk's time is up. If it goes on, emit what is finished."""
+        if may_stop and perf_counter() > self._deadline:
+            return True
+        self._flush(cursor)
+        return False
 
     def _set_up(self, job: Job) -> tuple[Bound, list[Fitter]]:
         started, scenario, binder = perf_counter(), job.scenario, self._binder
@@ -196,16 +196,3 @@ class Runner:
 
 def _raise(error: BaseException, frames: Any, *_: Any) -> None:
     raise error.with_traceback(frames)
-
-
-def checked_truth(sample: Any) -> Mapping[str, Any]:
-    if not isinstance(sample, Sample):
-        raise Failure(
-            "dgp_error",
-            f"the DGP returned a {type(sample).__name__}. Return simstudy.Sample(data, truth).",
-        )
-    if sample.truth is None:
-        return _NO_TRUTH
-    if not isinstance(sample.truth, Mapping) and not hasattr(sample.truth, "to_dict"):
-        raise Failure("dgp_error", 'the truth must map estimands to values, as {"mu": 1.0}.')
-    return dict(sample.truth)

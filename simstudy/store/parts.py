@@ -53,10 +53,11 @@ def batch_tables(batch: Batch) -> tuple[pa.Table, pa.Table]:
 
 
 def joined(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
-    """Concatenate tables into one chunk, with one dictionary for each text column."""
+    """Concatenate tables, with one chunk, and so one dictionary, for each text column."""
     table = pa.concat_tables(tables or [schema.empty_table()])
     # Concatenating dictionary arrays unifies them, and costs nothing where they are equal.
-    return pa.Table.from_arrays([c.combine_chunks() for c in table.columns], schema=table.schema)
+    columns = [c.combine_chunks() if c.type == TEXT else c for c in table.columns]
+    return pa.Table.from_arrays(columns, schema=table.schema)
 
 
 def write_part(out: Path, rows: pa.Table, ledger: pa.Table) -> Path:

@@ -10,9 +10,9 @@ import cloudpickle
 
 from simstudy.contract import Estimate, NotApplicable, Sample
 from simstudy.engine.binding import Binder, Bound
+from simstudy.engine.drawing import checked_truth
 from simstudy.engine.isolation import private_copy
 from simstudy.engine.outputs import read_estimands, split_variants
-from simstudy.engine.runner import checked_truth
 from simstudy.engine.streams import Stream, global_random_state
 from simstudy.engine.threads import one_thread
 from simstudy.engine.work import Failure

@@ -11,11 +11,11 @@ import numpy as np
 from simstudy.analysis.results import Results, load
 from simstudy.contract import Sample
 from simstudy.engine.binding import Binder
+from simstudy.engine.drawing import checked_truth
 from simstudy.engine.fitting import apply_metric
 from simstudy.engine.isolation import private_copy
 from simstudy.engine.outputs import read_estimands, split_variants
 from simstudy.engine.requests import StudyCode
-from simstudy.engine.runner import checked_truth
 from simstudy.engine.streams import Stream
 from simstudy.engine.threads import one_thread
 from simstudy.errors import InputError, suggest

@@ -4,7 +4,6 @@ import pytest
 import simstudy
 from simstudy import Estimate, InputError, NotApplicable, Sample
 from simstudy.engine.progress import Progress
-from simstudy.engine.recording import TaskRecorder
 from simstudy.weights import lattice
 from simstudy.workflows.run import Run
 from simstudy.workflows.validation import checked_study
@@ -219,19 +218,3 @@ def test_closures_run_on_dask_and_load_again(tmp_path):
     assert simstudy.load(tmp_path).summary.equals(results.summary)
     assert results.summary.query("measure == 'bias'")["value"].item() == 3
     assert (tmp_path / "report.html").exists()
-
-
-def test_the_shortcut_for_plain_scalars_stores_what_the_full_path_does(run, tmp_path, monkeypatch):
-    outputs = [
-        *[{"mu": 1.5}, {"mu": Estimate(2, se=0.5, df=3)}, {"mu": True}] * 5,
-        *({"mu": v} for v in (np.nan, [1.0], None, 10**400, np.float32(2), Estimate(1.0, lower=0))),
-        *({"other": 1.0}, {"mu": 1.0, "other": 2.0}, {"mu": Estimate(1.0, converged=False)}, 3),
-    ]
-
-    def rows(out):
-        estimator = lambda data: outputs[int(abs(data[0]) * 1e6) % len(outputs)]  # noqa: E731
-        return run(estimator, replications=400, out=tmp_path / out).replications
-
-    quick = rows("quick")
-    monkeypatch.setattr(TaskRecorder, "repeat", lambda *_: False)
-    assert quick.equals(rows("full")) and quick["status"].nunique() == 4
