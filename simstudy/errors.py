@@ -1,6 +1,6 @@
 """The errors that simstudy raises on purpose, and the wording that they share."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -28,6 +28,16 @@ def collecting(faults: list[tuple[str, str]], key: str) -> Iterator[None]:
         yield
     except InputError as error:
         faults.append((key, str(error)))
+
+
+def check_choice(name: str, value: object, valid: Collection[str]) -> None:
+    if value not in tuple(valid):
+        raise InputError(f"{name}={value!r} is not known. {suggest(value, valid)}")
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"level is {level}. It must lie between 0 and 1, such as 0.95.")
 
 
 def suggest(name: object, valid: Iterable[object]) -> str:

@@ -10,7 +10,7 @@ from scipy import sparse
 from simstudy.data.extras import geo_module
 from simstudy.data.geography import Geography
 from simstudy.data.text import check_file, extension, read_bytes
-from simstudy.errors import InputError, examples, suggest
+from simstudy.errors import InputError, check_choice, examples
 
 _CONTIGUITIES = ("queen", "rook")
 
@@ -23,10 +23,8 @@ def read_polygons(path: Path | str, contiguity: str | None) -> Geography:
     """Read a map. It has links if it holds polygons and `contiguity` is given."""
     from simstudy.data.ids import id_columns
 
-    if contiguity not in (None, *_CONTIGUITIES):
-        raise InputError(
-            f"contiguity={contiguity!r} is not known. {suggest(contiguity, _CONTIGUITIES)}"
-        )
+    if contiguity is not None:
+        check_choice("contiguity", contiguity, _CONTIGUITIES)
     check_file(Path(path))
     geopandas, shapely = geo_module("geopandas"), geo_module("shapely")
     try:

@@ -29,6 +29,29 @@ class PanelArray:
         return pd.Series(values, index=self.units)
 
 
+def name_units(panel: PanelArray, chosen: NDArray) -> str:
+    """Name the units at these positions, or in this mask, by label or else by number."""
+    units = np.arange(panel.values.shape[1]) if panel.units is None else panel.units
+    return examples(units[chosen])
+
+
+def labelled(values: NDArray, index: Any, columns: Any) -> Any:
+    """Return a DataFrame if there are labels, else the array."""
+    if index is None and columns is None:
+        return values
+    import pandas as pd
+
+    return pd.DataFrame(values, index=index, columns=columns)
+
+
+def as_numbers(values: Any, name: str) -> NDArray:
+    """Return a new float array, so that later edits to the input cannot reach a result."""
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold only numbers: {error}") from None
+
+
 def as_panel(y: Any, name: str = "y") -> PanelArray:
     """Check that `y` is a complete periods x units table of numbers."""
     try:
@@ -39,10 +62,9 @@ def as_panel(y: Any, name: str = "y") -> PanelArray:
         raise InputError(f"{name} must be periods x units, but its shape is {values.shape}.")
     panel = PanelArray(values, y.columns, y.index) if hasattr(y, "columns") else PanelArray(values)
     if not np.isfinite(values).all():
-        gaps = np.flatnonzero(~np.isfinite(values).all(axis=0))
-        units = gaps if panel.units is None else panel.units[gaps]
+        units = name_units(panel, ~np.isfinite(values).all(axis=0))
         raise InputError(
-            f"{name} has missing or infinite values in units {examples(units)}. "
+            f"{name} has missing or infinite values in units {units}. "
             "Fill them, or drop those units or periods."
         )
     return panel

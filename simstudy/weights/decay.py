@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError, check_choice, suggest
 from simstudy.weights.links import link_matrix
 from simstudy.weights.points import Points, locate
 from simstudy.weights.value import Weights
@@ -87,9 +87,7 @@ def kernel(
         Units further apart get no weight.
     """
     points = locate(coordinates, lonlat, n, rng, weights)
-    if function != "gaussian" and function not in _COMPACT_KERNELS:
-        known = ["gaussian", *_COMPACT_KERNELS]
-        raise InputError(f"function={function!r} is not known. {suggest(function, known)}")
+    check_choice("function", function, ["gaussian", *_COMPACT_KERNELS])
     points.name_coincident(fatal_for="bandwidth='min'" if bandwidth == "min" else None)
     width = _bandwidth(points, bandwidth) if isinstance(bandwidth, str) else bandwidth
     _check_positive(bandwidth=width, scale=scale, cutoff=cutoff)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError, check_choice
 from simstudy.weights.links import check_links, link_matrix
 from simstudy.weights.value import Weights
 
@@ -19,8 +19,7 @@ def lattice(
     Neighbours share an edge (`rook`), a corner (`bishop`) or either (`queen`). A torus joins
     opposite sides.
     """
-    if contiguity not in _STEPS:
-        raise InputError(f"contiguity={contiguity!r} is not known. {suggest(contiguity, _STEPS)}")
+    check_choice("contiguity", contiguity, _STEPS)
     if rows < 1 or columns < 1:
         raise InputError(f"A lattice needs at least 1 row and column, not {rows} x {columns}.")
     n = rows * columns

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from simstudy.errors import InputError, suggest
+from simstudy.errors import check_choice
 
 NORMALIZATIONS = ("row", "l2", "spectral", "none")
 _LARGEST_DENSE_EIGENPROBLEM = 500
@@ -13,10 +13,7 @@ _LARGEST_DENSE_EIGENPROBLEM = 500
 
 def normalize_matrix(matrix: Any, normalize: str) -> Any:
     """Scale rows to unit L1 (`row`) or L2 norm, or the matrix to spectral radius 1."""
-    if normalize not in NORMALIZATIONS:
-        raise InputError(
-            f"normalize={normalize!r} is not known. {suggest(normalize, NORMALIZATIONS)}"
-        )
+    check_choice("normalize", normalize, NORMALIZATIONS)
     if normalize == "none":
         return matrix
     if normalize == "spectral":

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError, check_choice
 from simstudy.weights.links import check_links, link_matrix
 from simstudy.weights.points import TIE, Points, locate
 from simstudy.weights.value import Weights
@@ -39,8 +39,7 @@ def knn(
     points = locate(coordinates, lonlat, n, rng, weights)
     if not 1 <= k < points.n:
         raise InputError(f"k = {k} must be from 1 to {points.n - 1}, with {points.n} units.")
-    if ties not in ("first", "all"):
-        raise InputError(f"ties={ties!r} is not known. {suggest(ties, ['first', 'all'])}")
+    check_choice("ties", ties, ("first", "all"))
     check_links(points.n * k)
     points.name_coincident()
     reach = points.tree.query(points.embedded, k=[k + 1])[0][:, 0]

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simstudy.contract import Sample
+from simstudy.data.number_files import read_numbers
 from simstudy.errors import InputError
-from simstudy.models.disaggregation.inputs import as_numbers
 from simstudy.models.disaggregation.spatial import spatial_filter
 from simstudy.weights import Weights, as_weights, lattice
+from simstudy.weights.align import as_numbers
 
 
 @dataclass
@@ -110,8 +111,8 @@ class FittedModel:
     Parameters
     ----------
     regressors
-        Periods x units x regressors, or a CSV without a header that has one column per
-        regressor and one row per cell, period by period.
+        Periods x units x regressors, or a file that has one column per regressor and one row
+        per cell, period by period.
     anchors
         The [period, unit] positions of the cells that are revealed.
     residuals
@@ -139,9 +140,7 @@ class FittedModel:
             raise InputError(f"sigma2 = {sigma2} must be positive.")
         self._rho, self._phi, self._sigma2 = rho, phi, sigma2
         _check_model(self._Z.shape, self._weights, rho, phi, self._beta, sigma2)
-        self._pool = None
-        if residuals is not None:
-            self._pool = _standardised(_numbers_or_file(residuals, "residuals"))
+        self._pool = None if residuals is None else _residual_pool(residuals)
         self._cells = None
         if anchors is not None and len(anchors):
             try:
@@ -203,12 +202,15 @@ def _standardised(innovations: ArrayLike) -> NDArray:
 
 
 def _numbers_or_file(source: Any, name: str) -> NDArray:
-    if not isinstance(source, str):
-        return as_numbers(source, name)
-    try:
-        return np.loadtxt(source, delimiter=",", ndmin=2, encoding="utf-8-sig")
-    except (OSError, ValueError) as error:
+    return read_numbers(source, name) if isinstance(source, str) else as_numbers(source, name)
+
+
+def _residual_pool(residuals: Any) -> NDArray:
+    values = _numbers_or_file(residuals, "residuals")
+    is_in_pairs = isinstance(residuals, str) and values.shape[1] == 2
+    if is_in_pairs and not (values % 1).any() and values[:, 1].min() >= 0:
         raise InputError(
-            f"{name}: cannot read {source} ({error}). It must be comma-separated numbers "
-            "without a header."
-        ) from None
+            f"residuals: the commas in {residuals} could be decimal marks or separators. "
+            "Save one number to a line, with a decimal point."
+        )
+    return _standardised(values)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError, counted, examples
 from simstudy.weights import Weights, as_weights
-from simstudy.weights.align import PanelArray, align_weights
+from simstudy.weights.align import PanelArray, align_weights, as_numbers
 
 
 @dataclass(frozen=True)
@@ -106,14 +106,6 @@ def check_totals(totals: Any) -> tuple[NDArray, Any]:
             f"{examples(gaps if periods is None else periods[gaps])}. Every period needs a total."
         )
     return sums, periods
-
-
-def as_numbers(values: Any, name: str) -> NDArray:
-    """Return a new float array, so that later edits to the input cannot reach a result."""
-    try:
-        return np.array(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold only numbers: {error}") from None
 
 
 def joined(table: Any, periods: Any, units: Any, name: str) -> Any:

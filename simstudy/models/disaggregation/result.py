@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, counted, suggest
+from simstudy.errors import check_choice, check_level, counted
 from simstudy.models.disaggregation.anchors import Anchors
 from simstudy.models.disaggregation.information import standard_errors
 from simstudy.models.disaggregation.likelihood import Likelihood, Parameters
@@ -128,12 +128,8 @@ class DisaggregationFit:
         `averaged` mixes the paper's predictive distributions over rho, weighted by the profile
         likelihood, and uses the mixture's mean and variance.
         """
-        if not 0.0 < level < 1.0:
-            raise InputError(f"level={level} must lie between 0 and 1, as in level=0.95.")
-        if method not in ("averaged", "paper"):
-            raise InputError(
-                f"method={method!r} is not known. {suggest(method, ['averaged', 'paper'])}"
-            )
+        check_level(level)
+        check_choice("method", method, ("averaged", "paper"))
         center, se = self._averaged if method == "averaged" else (self.values, self.se)
         z = NormalDist().inv_cdf(0.5 + level / 2.0)
         return Bands(center, se, center - z * se, center + z * se)

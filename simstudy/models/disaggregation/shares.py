@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, examples
-from simstudy.models.disaggregation.inputs import as_numbers, check_totals, joined
-from simstudy.weights.align import as_panel
+from simstudy.models.disaggregation.inputs import check_totals, joined
+from simstudy.weights.align import as_numbers, as_panel, labelled
 
 
 def equal_shares(totals: Any, units: int | Sequence[Any]) -> Any:
@@ -25,7 +25,7 @@ def equal_shares(totals: Any, units: int | Sequence[Any]) -> Any:
     n = int(units) if labels is None else len(labels)  # type: ignore[arg-type]
     if n < 1:
         raise InputError(f"units={units!r}: there must be at least one unit.")
-    return _labelled(np.outer(sums, np.full(n, 1.0 / n)), periods, labels)
+    return labelled(np.outer(sums, np.full(n, 1.0 / n)), periods, labels)
 
 
 def proportional_shares(totals: Any, indicator: Any) -> Any:
@@ -47,7 +47,7 @@ def proportional_shares(totals: Any, indicator: Any) -> Any:
             "Use one that is positive, such as population."
         )
     shares = panel.values / panel.values.sum(axis=1, keepdims=True)
-    return _labelled(sums[:, None] * shares, periods, panel.units)
+    return labelled(sums[:, None] * shares, periods, panel.units)
 
 
 def base_period_shares(totals: Any, base: Any) -> Any:
@@ -60,16 +60,8 @@ def base_period_shares(totals: Any, base: Any) -> Any:
             "Give the values of a period that is known in full."
         )
     units = base.index if hasattr(base, "iloc") else None
-    return _labelled(np.outer(sums, values / values.sum()), periods, units)
+    return labelled(np.outer(sums, values / values.sum()), periods, units)
 
 
 def _cancels(values: NDArray) -> NDArray:
     return np.abs(values.sum(axis=-1)) <= 1e-12 * np.abs(values).sum(axis=-1)
-
-
-def _labelled(cells: NDArray, periods: Any, units: Any) -> Any:
-    if periods is None and units is None:
-        return cells
-    import pandas as pd
-
-    return pd.DataFrame(cells, index=periods, columns=units)

@@ -26,7 +26,7 @@ UK_PERIODS = {
 }
 _AUTHORS_GAMMAS = (0.415, 1.734, 0.492, 4.054)
 _UK_SAMPLE = ("1974Q1", "2018Q2")
-_UK_MODEL: dict[str, Any] = {
+UK_MODEL: dict[str, Any] = {
     "intercept": True,
     "own_lag": True,
     "errors": "t",
@@ -102,13 +102,13 @@ def uk_house_prices(
     y = _growth(index)
     gaps = centroids.to_numpy(float)[:, None] - centroids.to_numpy(float)
     distances = pd.DataFrame(np.linalg.norm(gaps, axis=2) / 100, centroids.index, centroids.index)
-    main = fit(y, distances, **_UK_MODEL)
+    main = fit(y, distances, **UK_MODEL)
     weights = links(main, london, UK_PERIODS)
     fits = {
-        "static": fit_static(y, distances, **_UK_MODEL),
+        "static": fit_static(y, distances, **UK_MODEL),
         "score-driven": main,
-        "score-driven, scaling 0": fit(y, distances, scaling=0, **_UK_MODEL),
-        "score-driven, exponential decay": fit(y, distances, "exponential", **_UK_MODEL),
+        "score-driven, scaling 0": fit(y, distances, scaling=0, **UK_MODEL),
+        "score-driven, exponential decay": fit(y, distances, "exponential", **UK_MODEL),
     }
     bands, means = main.bands(n_draws=n_draws), period_means(main, UK_PERIODS)
     means.insert(1, "authors_gamma", _AUTHORS_GAMMAS)

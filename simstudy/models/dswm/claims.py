@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 
-Verdict = tuple[bool | None, str]
-
-_NOTHING: Verdict = (None, "The run has none of these numbers.")
+from simstudy.models.verdicts import NO_RESULTS, Verdict
 
 
 def medians_are_close(comparison: pd.DataFrame, within: float) -> Verdict:
@@ -14,7 +12,7 @@ def medians_are_close(comparison: pd.DataFrame, within: float) -> Verdict:
     medians, sds = cells.loc["median"], cells.loc["sd"]
     gaps = ((medians.value - medians.published) / sds.published).abs().dropna()
     if gaps.empty:
-        return _NOTHING
+        return NO_RESULTS
     rho, _, n_periods, parameter = gaps.index[gaps.argmax()]
     return bool(gaps.max() <= within), (
         f"The largest of {len(gaps)} gaps is {gaps.max():.2f} SDs "
@@ -25,7 +23,7 @@ def medians_are_close(comparison: pd.DataFrame, within: float) -> Verdict:
 def sigma_is_efficient(summary: pd.DataFrame, at_least: float, at_most: float) -> Verdict:
     """Judge the SD of sigma against 1 / sqrt(2NT), its value for sigma = 1 and known errors."""
     if summary.empty or not {"weights.n", "dgp.T"} <= set(summary.columns):
-        return _NOTHING
+        return NO_RESULTS
     cells = summary["weights.n"].astype(float) * summary["dgp.T"].astype(float)
     ratios = summary.value * np.sqrt(2 * cells)
     return bool(ratios.between(at_least, at_most).all()), (
@@ -38,7 +36,7 @@ def median_path_tracks(replications: pd.DataFrame, above: float) -> Verdict:
     paths = {name: np.log(path) for name, path in _median_paths(replications).items()}
     found = {name: path.value.corr(path.truth) for name, path in paths.items()}
     if not found:
-        return _NOTHING
+        return NO_RESULTS
     detail = ", ".join(f"{name} {value:.2f}" for name, value in found.items())
     return all(value > above for value in found.values()), f"Correlations: {detail}."
 
@@ -48,7 +46,7 @@ def median_path_is_close(replications: pd.DataFrame, within: float) -> Verdict:
     paths = _median_paths(replications).values()
     errors = [np.sqrt(((path.value / path.truth - 1) ** 2).mean()) for path in paths]
     if not errors:
-        return _NOTHING
+        return NO_RESULTS
     return bool(max(errors) <= within), f"It is {max(errors):.2%} away."
 
 

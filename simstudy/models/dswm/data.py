@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError, counted, examples
 from simstudy.models.dswm.parameters import Layout
-from simstudy.weights.align import PanelArray
+from simstudy.weights.align import PanelArray, as_numbers
 
 
 @dataclass(frozen=True)
@@ -68,14 +68,14 @@ def as_regressors(
     if X is None or (not X if isinstance(X, Mapping) else getattr(X, "shape", ()) == (*shape, 0)):
         return np.empty((*shape, 0)), ()
     if not isinstance(X, Mapping):
-        array = X if hasattr(X, "columns") else _numbers("X", X)
+        array = X if hasattr(X, "columns") else as_numbers(X, "X")
         if array.ndim == 3:
             X = {str(k): array[..., k] for k in range(array.shape[2])}
         else:
             X = {"0": array}
     columns = []
     for name, given in X.items():
-        column = _numbers(f"Regressor {name}", joined(given, f"Regressor {name}", units, periods))
+        column = as_numbers(joined(given, f"Regressor {name}", units, periods), f"Regressor {name}")
         if column.shape != shape:
             raise InputError(
                 f"Regressor {name} has shape {column.shape}, but {shape} is needed. Give X as "
@@ -110,13 +110,6 @@ def by_label(values: Mapping[str, Any], units: Any, names: tuple[str, ...]) -> d
     if hasattr(beta, "loc") and set(names) == set(beta.index):
         ordered["beta"] = joined(beta, "beta", names)
     return ordered
-
-
-def _numbers(name: str, values: Any) -> NDArray:
-    try:
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold only numbers: {error}") from None
 
 
 def _size(values: NDArray) -> float:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError, check_choice
 
 Decay = Literal["inverse", "exponential"]
 Normalize = Literal["row", "spectral"]
@@ -86,11 +86,6 @@ def make_design(
         bounds = np.array(_DEFAULT_BOUNDS) - shift
     digest = blake2b(cost.tobytes(), digest_size=16).digest()
     return Design(decay, normalize, float(scaling), *_checked_bounds(bounds), digest, cost)
-
-
-def check_choice(name: str, value: object, valid: tuple[str, ...]) -> None:
-    if value not in valid:
-        raise InputError(f"{name} is {value!r}. {suggest(value, valid)}")
 
 
 def _checked_bounds(bounds: Any) -> tuple[float, float]:

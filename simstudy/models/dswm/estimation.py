@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, examples, suggest
+from simstudy.errors import InputError, check_choice, examples, suggest
 from simstudy.models.dswm.data import Data, by_label, check_n_regressors, prepare
-from simstudy.models.dswm.design import Decay, Design, Normalize, check_choice, make_design
+from simstudy.models.dswm.design import Decay, Design, Normalize, make_design
 from simstudy.models.dswm.distances import as_distances
 from simstudy.models.dswm.filtered import Filtered
 from simstudy.models.dswm.fitted import Fit

@@ -11,10 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from simstudy import theme
-from simstudy.errors import InputError
+from simstudy.errors import InputError, check_choice
 from simstudy.models.dswm.application import Spans, links, period_means
 from simstudy.models.dswm.data import joined
-from simstudy.models.dswm.design import check_choice
 from simstudy.models.dswm.filtered import Filtered
 
 _NAMES = {"gamma": r"decay parameter $\gamma_t$", "association": "association indicator"}

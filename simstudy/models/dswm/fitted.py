@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, SimstudyError, counted
+from simstudy.errors import InputError, SimstudyError, check_level, counted
 from simstudy.models.dswm.association import association, association_by_draw
 from simstudy.models.dswm.filtered import Filtered
-from simstudy.models.dswm.forecast import check_level
 from simstudy.models.dswm.inference import Covariance, draw_parameters
 from simstudy.models.dswm.parameters import ALPHA, RHO
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, check_level
 from simstudy.models.dswm.data import joined
 
 
@@ -52,8 +52,3 @@ class Forecast:
             return float(stats.multivariate_normal.logpdf(outcome, self.mean, self.covariance))
         shape = self.covariance * (1 - 2 / self.nu)
         return float(stats.multivariate_t.logpdf(outcome, self.mean, shape, self.nu))
-
-
-def check_level(level: float) -> None:
-    if not 0 < level < 1:
-        raise InputError(f"level is {level}. Give a share between 0 and 1, such as 0.95.")

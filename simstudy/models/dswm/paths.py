@@ -5,7 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.models.dswm.design import check_choice
+from simstudy.errors import check_choice
 
 Path = Literal["constant", "sine", "fast_sine", "step", "ramp", "ar"]
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import Estimate, Sample
+from simstudy.data.number_files import read_numbers
 from simstudy.errors import InputError
 from simstudy.models.dswm.data import prepare
 from simstudy.models.dswm.design import Decay, Normalize, make_design
@@ -19,12 +20,13 @@ from simstudy.models.dswm.paths import Path, gamma_path
 from simstudy.models.dswm.simulation import Simulator, check_length
 from simstudy.models.dswm.tables import build_tables
 from simstudy.weights.align import as_panel
+from simstudy.weights.value import as_weights
 
 
 class ScoreDrivenPanel:
     """Panels from the model itself. The options are `Parameters` and those of `simulate`.
 
-    `residuals` and `regressors` name CSV files without a header. The first is periods x units,
+    `residuals` and `regressors` name files of numbers. The first is periods x units,
     standardised, and its rows are resampled. The second has a column per regressor and a row
     per period and unit, period by period; it stays fixed, and the data are then ``(y, X)``.
     The truth holds each parameter and the path `gamma`.
@@ -59,7 +61,9 @@ class ScoreDrivenPanel:
         )
         check_length(T, design.n)
         self._X = None if regressors is None else _read_regressors(regressors, T, design.n)
-        rows = None if residuals is None else _read_numbers("residuals", residuals)
+        rows = None
+        if residuals is not None:
+            rows = read_numbers(residuals, "residuals", as_weights(weights).ids)
         self._simulate = Simulator(design, T, parameters, self._X, None, rows, tolerance)
         self._truth = {name: np.asarray(v, float)[()] for name, v in parameters.present().items()}
         if alpha_sigma is not None:
@@ -151,17 +155,8 @@ class MaximumLikelihood:
         return results
 
 
-def _read_numbers(option: str, path: str) -> NDArray:
-    try:
-        return np.loadtxt(path, delimiter=",", ndmin=2, encoding="utf-8-sig")
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"{option} must name a comma-separated file of numbers, with no header: {error}"
-        ) from None
-
-
 def _read_regressors(path: str, n_periods: int, n: int) -> NDArray:
-    values = _read_numbers("regressors", path)
+    values = read_numbers(path, "regressors")
     if len(values) != n_periods * n:
         raise InputError(
             f"regressors has {len(values):,} rows, but T = {n_periods} and {n} units need "

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.errors import InputError, examples
-from simstudy.weights.align import PanelArray, as_panel
+from simstudy.errors import InputError
+from simstudy.weights.align import PanelArray, as_panel, name_units
 
 MAX_DENSE_UNITS = 5_000
 
@@ -37,9 +37,9 @@ def as_series_panel(y: Any) -> PanelArray:
     suspects = np.flatnonzero(panel.values[0] == panel.values[1])
     constant = suspects[np.ptp(panel.values[:, suspects], axis=0) == 0]
     if constant.size:
-        units = constant if panel.units is None else panel.units[constant]
+        units = name_units(panel, constant)
         raise InputError(
-            f"y is constant in units {examples(units)}, so their dynamics cannot be estimated. "
+            f"y is constant in units {units}, so their dynamics cannot be estimated. "
             "Drop them from y and W."
         )
     return PanelArray(panel.values.copy(), panel.units, panel.periods)

@@ -2,14 +2,16 @@
 
 import pandas as pd
 
+from simstudy.models.verdicts import Verdict, axes_of
 
-def truth_inside_boxes(replications: pd.DataFrame) -> tuple[bool | None, str]:
+
+def truth_inside_boxes(replications: pd.DataFrame) -> Verdict:
     """Whether each kept element's truth lies between the quartiles of its estimates."""
     rows = replications.dropna(subset=["value", "truth"])
     if rows.empty:
         return None, "The run has none of these estimates."
     boxes = rows.assign(error=rows["value"] - rows["truth"]).groupby(
-        [*_axes(rows), "estimator", "quantity", "element"], observed=True, dropna=False
+        [*axes_of(rows), "estimator", "quantity", "element"], observed=True, dropna=False
     )["error"]
     inside = (boxes.quantile(0.25) <= 0) & (boxes.quantile(0.75) >= 0)
     below = boxes.agg(lambda errors: (errors < 0).mean())
@@ -21,12 +23,14 @@ def truth_inside_boxes(replications: pd.DataFrame) -> tuple[bool | None, str]:
     )
 
 
-def boxes_narrow(replications: pd.DataFrame, along: str) -> tuple[bool | None, str]:
+def boxes_narrow(replications: pd.DataFrame, along: str) -> Verdict:
     """Whether each kept element's interquartile range falls at every step of the axis `along`."""
     rows = replications.dropna(subset="value")
     if along not in rows or rows[along].nunique() < 2:
         return None, f"The run has fewer than two values of {along}."
-    boxes = rows.groupby([*_axes(rows), "estimator", "quantity", "element"], observed=True)["value"]
+    boxes = rows.groupby([*axes_of(rows), "estimator", "quantity", "element"], observed=True)[
+        "value"
+    ]
     widths = (boxes.quantile(0.75) - boxes.quantile(0.25)).unstack(along).sort_index(axis=1)
     falls = (widths.diff(axis=1).iloc[:, 1:] < 0).all(axis=1)
     return bool(falls.all()), f"The box narrows at every step for {falls.sum()} of {len(falls)}."
@@ -34,7 +38,7 @@ def boxes_narrow(replications: pd.DataFrame, along: str) -> tuple[bool | None, s
 
 def ratio_at_most(
     summary: pd.DataFrame, name: str, of: object, to: object, limit: float
-) -> tuple[bool | None, str]:
+) -> Verdict:
     """Whether each number where `name` is `of` is at most `limit` times that where it is `to`."""
     keys = list(summary.columns[: summary.columns.get_loc("value")])
     if name not in keys:
@@ -45,7 +49,3 @@ def ratio_at_most(
     ratio = values[of] / values[to]
     detail = f"The ratio runs from {ratio.min():.2g} to {ratio.max():.2g}; the limit is {limit:g}."
     return bool(ratio.max() <= limit), detail
-
-
-def _axes(replications: pd.DataFrame) -> list[str]:
-    return list(replications.columns[: replications.columns.get_loc("replication")])

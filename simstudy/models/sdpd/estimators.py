@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.contract import Estimate
-from simstudy.errors import InputError
+from simstudy.errors import InputError, check_level
 from simstudy.models.sdpd.baselines import fit_ar1, fit_var
 from simstudy.models.sdpd.generalized import fit_generalized
 from simstudy.models.sdpd.qml import fit_qml
@@ -93,8 +93,7 @@ def share_covered(
     estimate: ArrayLike, truth: ArrayLike, result: Estimate, level: float = 0.95
 ) -> float:
     """The share of units whose Normal interval holds the truth, among those with an interval."""
-    if not 0 < level < 1:
-        raise InputError(f"level = {level} must lie between 0 and 1, such as 0.95.")
+    check_level(level)
     if result.se is None:
         raise InputError("Coverage needs standard errors. Set the estimator's standard_errors.")
     error, se = np.broadcast_arrays(np.subtract(estimate, truth), result.se)

@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polyval
 from simstudy import theme
 from simstudy.models.sdpd.results import SpatialFit
 from simstudy.models.sdpd.stationary import WEAK_GAP, StationaryFit
+from simstudy.models.verdicts import axes_of
 
 _MOST_LABELLED_UNITS = 80
 _Z = 1.959964
@@ -64,7 +65,7 @@ def root_curves(replications: pd.DataFrame, units: Sequence[int] = (2, 6, 8)) ->
 
     Each scenario is a row of panels, and `units` count from 1.
     """
-    axis_names = list(replications.columns[: replications.columns.get_loc("replication")])
+    axis_names = axes_of(replications)
     first = replications[replications["replication"] == replications["replication"].min()]
     scenarios = list(first.groupby(axis_names, observed=True)) if axis_names else [((), first)]
     figure, axes = theme.subplots(len(scenarios), len(units), size=(3.0, 2.3))

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, examples
+from simstudy.errors import InputError
 from simstudy.models.sdpd.checks import as_series_panel, require_count, require_dense
 from simstudy.models.sdpd.moments import CovarianceMoments, SeriesMoments, autocovariances
 from simstudy.models.sdpd.process import Process
 from simstudy.models.sdpd.results import SpatialFit
-from simstudy.weights.align import align_weights
+from simstudy.weights.align import align_weights, name_units
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,9 +83,9 @@ def fit_generalized(y: Any, W: Any, n_equations: int | None = None) -> Generaliz
     projection[1:2, ~linked] = _least_squares_rows(design[1:2, ~linked])
     estimates = np.einsum("cik,ik->ci", projection, target)
     if (collinear := np.flatnonzero(np.isnan(estimates[1]))).size:
-        units = collinear if panel.units is None else panel.units[collinear]
+        units = name_units(panel, collinear)
         raise InputError(
-            f"The Yule-Walker equations of units {examples(units)} are collinear. The model needs "
+            f"The Yule-Walker equations of units {units} are collinear. The model needs "
             "three or more units, and none may be a multiple of its spatial lag."
         )
     return GeneralizedFit(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.data.number_files import read_headed_numbers
 from simstudy.errors import InputError, examples
 from simstudy.weights.value import Weights
 
@@ -43,7 +44,7 @@ class UnitInputs:
     def table(self, name: str, given: Any) -> NDArray:
         """Return periods x units from nested lists, or from a CSV whose header holds the ids."""
         if isinstance(given, str | os.PathLike):
-            header, values = _read_table(name, Path(given))
+            header, values = read_headed_numbers(given, f"dgp.{name}")
             order = self._positions(header, f"The header of dgp.{name} ({Path(given).name})")
         else:
             values, order = _numbers(name, given), self._order
@@ -61,7 +62,7 @@ class UnitInputs:
         if len(ids) != p or len(set(ids)) != p:
             raise InputError(
                 f"{place} has {len(ids)} ids, {len(set(ids))} of them distinct, but W has {p} "
-                "units. Name each unit once, separated by commas."
+                "units. Name each unit once."
             )
         # A W without ids takes them from `units`, by position.
         wanted = self.weights.ids if self.weights.has_ids else self.units
@@ -75,20 +76,6 @@ def write_table(path: Path, units: tuple[str, ...], values: NDArray) -> None:
     """Write periods x units in the form that `UnitInputs.table` reads."""
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([units, *values.tolist()])
-
-
-def _read_table(name: str, path: Path) -> tuple[tuple[str, ...], NDArray]:
-    try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            rows = [row for row in csv.reader(file) if any(cell.strip() for cell in row)]
-        return tuple(cell.strip() for cell in rows[0]), np.array(rows[1:], dtype=float)
-    except OSError as error:
-        raise InputError(f"dgp.{name}: cannot read {path} ({error.strerror}).") from None
-    except (ValueError, IndexError, csv.Error) as error:
-        raise InputError(
-            f"dgp.{name}: {path.name} is not a table of numbers ({error}). Save it as a UTF-8 CSV "
-            "with commas and decimal points: the units' ids, then one row for each period."
-        ) from None
 
 
 def _numbers(name: str, given: Any) -> NDArray:

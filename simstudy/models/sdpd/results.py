@@ -14,7 +14,7 @@ from simstudy.models.sdpd import diagnostics
 from simstudy.models.sdpd.checks import join_labels, require_count, require_dense
 from simstudy.models.sdpd.inputs import write_table
 from simstudy.models.sdpd.process import Process
-from simstudy.weights.align import PanelArray, as_panel
+from simstudy.weights.align import PanelArray, as_panel, labelled
 from simstudy.weights.value import Weights
 
 if TYPE_CHECKING:
@@ -86,11 +86,8 @@ class Fit(ABC):
         return self._panel.values[1:] - self._step(self._panel.values[:-1])
 
     def _table(self, values: NDArray, index: Any) -> Any:
-        if self._panel.units is None:
-            return values
-        import pandas as pd
-
-        return pd.DataFrame(values, index=index, columns=self._panel.units)
+        units = self._panel.units
+        return values if units is None else labelled(values, index, units)
 
     def _heading(self) -> str:
         n_periods, p = self._panel.values.shape

@@ -17,9 +17,9 @@ from simstudy.models.star.kernels import NEGLIGIBLE
 from simstudy.models.star.matrices import bandwidths, weight_matrices
 from simstudy.models.star.result import StarFit
 from simstudy.models.star.sparse_var import MAX_UNITS, SparseVarFit, fit_sparse_var
-from simstudy.models.star.sums import MIN_PERIODS, checked_panel, name_units
+from simstudy.models.star.sums import MIN_PERIODS, checked_panel
 from simstudy.weights import Weights
-from simstudy.weights.align import PanelArray, align_weights
+from simstudy.weights.align import PanelArray, align_weights, name_units
 
 SPARSE_VAR = "Sparse VAR"
 

@@ -5,9 +5,9 @@ from typing import Literal
 
 import pandas as pd
 
-Verdict = tuple[bool | None, str]
+from simstudy.models.verdicts import NO_RESULTS, Verdict
+
 _CELL = ["N", "rho", "T", "G"]
-_NO_RESULTS: Verdict = None, "The run has none of these numbers."
 
 
 def total_variation(
@@ -23,7 +23,7 @@ def total_variation(
     """
     rows = _comparable(comparison[comparison["table"].isin(tables)])
     if rows.empty:
-        return _NO_RESULTS
+        return NO_RESULTS
     overlap = rows[["value", "published"]].min(axis=1).groupby([rows[key] for key in _CELL]).sum()
     distances = 1 - overlap / rows.groupby(_CELL)["published"].sum()
     value = distances.agg(over_cells)
@@ -40,7 +40,7 @@ def ratio_to_ustar(comparison: pd.DataFrame, at_most: float) -> Verdict:
     ratios = numbers[~is_ustar] / numbers[is_ustar].reindex(numbers[~is_ustar].index)
     gaps = (ratios["value"] - ratios["published"]).abs().dropna()
     if gaps.empty:
-        return _NO_RESULTS
+        return NO_RESULTS
     return bool(gaps.max() <= at_most), f"largest {gaps.max():.4f} of {len(gaps)} gaps"
 
 
@@ -49,7 +49,7 @@ def share_reaching(
 ) -> Verdict:
     """Bound, in each cell, the share of values at or above a threshold. Failures are misses."""
     if replications.empty:
-        return _NO_RESULTS
+        return NO_RESULTS
     reached = replications["value"] >= threshold
     shares = reached.groupby([replications[name] for name in by], observed=True).mean()
     detail = f"{shares.min():.1%} to {shares.max():.1%} over {len(shares)} cells"

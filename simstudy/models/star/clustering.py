@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError, check_choice
 from simstudy.models.star.kernels import NEGLIGIBLE, group_labels, wald_merges, ward_merges
 from simstudy.models.star.pooled import Coefficients, pool
-from simstudy.models.star.sums import UnitSums, name_units
+from simstudy.models.star.sums import UnitSums
+from simstudy.weights.align import name_units
 
 Method = Literal["paper", "calibrated", "ward"]
 METHODS: dict[Method, str] = {
@@ -29,8 +30,7 @@ class Clustering(NamedTuple):
 
 def check_options(method: str, alpha: float | None = None) -> None:
     """Refuse an unknown method, or a level that it cannot take."""
-    if method not in METHODS:
-        raise InputError(f"method={method!r} is not known. {suggest(method, METHODS)}")
+    check_choice("method", method, METHODS)
     if alpha is None:
         return
     if method == "calibrated":

@@ -11,9 +11,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from simstudy.contract import Sample
-from simstudy.errors import InputError, examples, suggest
+from simstudy.data.number_files import read_numbers
+from simstudy.errors import InputError, check_choice, examples
 from simstudy.models.star import dynamics
 from simstudy.models.star.sums import MIN_PERIODS
+from simstudy.weights.align import as_numbers
 from simstudy.weights.normalize import spectral_radius
 from simstudy.weights.value import as_weights
 
@@ -107,8 +109,7 @@ class GroupedPanel(_Panel):
         labels = _group_of_each_unit(groups, weights.n)
         by_unit = _by_group("phi", phi, labels), _by_group("psi", psi, labels)
         super().__init__(weights, *by_unit, T, burn_in, holdout)
-        if errors not in _ERRORS:
-            raise InputError(f"errors={errors!r} is not known. {suggest(errors, _ERRORS)}")
+        check_choice("errors", errors, _ERRORS)
         if not 0 < variance < np.inf:
             raise InputError(f"variance={variance} cannot be simulated. Give a number above 0.")
         self._sd, self._rho, self._errors = variance**0.5, rho, errors
@@ -148,7 +149,7 @@ class FittedPanel(_Panel):
     phi, psi, sigma
         One value per unit, or one for all. `sigma` is the standard deviation of Normal errors.
     residuals
-        Periods x units, or the path of a CSV of them without a header. If given, they are
+        Periods x units, or the path of a file of them. If given, they are
         centred and whole periods are resampled, which keeps the correlation across units.
     """
 
@@ -170,7 +171,7 @@ class FittedPanel(_Panel):
         self._sigma = _by_unit("sigma", sigma, n)
         if (self._sigma <= 0).any():
             raise InputError("sigma holds a value that is not above 0. Give standard deviations.")
-        self._residuals = None if residuals is None else _centred_residuals(residuals, n)
+        self._residuals = None if residuals is None else _centred_residuals(residuals, weights.ids)
 
     def _draw_errors(self, rng: np.random.Generator) -> NDArray:
         if self._residuals is None:
@@ -231,15 +232,10 @@ def _by_unit(name: str, values: Any, n: int) -> NDArray:
     return np.broadcast_to(array, n).copy()
 
 
-def _centred_residuals(residuals: Any, n: int) -> NDArray:
-    try:
-        if isinstance(residuals, str | PathLike):
-            residuals = np.loadtxt(residuals, delimiter=",", ndmin=2, encoding="utf-8-sig")
-        values = np.array(residuals, dtype=float, ndmin=2)
-    except (OSError, TypeError, ValueError) as error:
-        raise InputError(
-            f"residuals cannot be read: {error} Give rows of numbers, or a CSV without a header."
-        ) from None
+def _centred_residuals(residuals: Any, units: tuple[str, ...]) -> NDArray:
+    if isinstance(residuals, str | PathLike):
+        residuals = read_numbers(residuals, "residuals", units)
+    values, n = np.atleast_2d(as_numbers(residuals, "residuals")), len(units)
     if values.shape[1:] != (n,) or len(values) < 2 or not np.isfinite(values).all():
         raise InputError(
             f"residuals has shape {values.shape}. Give at least 2 periods x {n} units, no gaps."

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from simstudy.errors import InputError, SimstudyWarning, examples
-from simstudy.weights.align import PanelArray, as_panel
+from simstudy.weights.align import PanelArray, as_panel, labelled
 from simstudy.weights.normalize import spectral_radius
 from simstudy.weights.value import Weights
 
@@ -91,15 +91,6 @@ def one_step_residuals(matrix: Any, sample: PanelArray) -> Any:
     """Return ``y[t] - A y[t-1]`` from the second period on."""
     errors = sample.values[1:] - (matrix @ sample.values[:-1].T).T
     return labelled(errors, None if sample.periods is None else sample.periods[1:], sample.units)
-
-
-def labelled(values: NDArray, index: Any, columns: Any) -> Any:
-    """Return a DataFrame if there are labels, else the array."""
-    if columns is None:
-        return values
-    import pandas as pd
-
-    return pd.DataFrame(values, index=index, columns=columns)
 
 
 def _in_order_of(sample: PanelArray, later: PanelArray) -> PanelArray:

@@ -11,7 +11,8 @@ from simstudy.models.star.clustering import Clustering, Method, cluster
 from simstudy.models.star.dynamics import transition, warn_unless_stationary
 from simstudy.models.star.pooled import pool
 from simstudy.models.star.result import StarFit
-from simstudy.models.star.sums import UnitSums, name_units, unit_sums
+from simstudy.models.star.sums import UnitSums, unit_sums
+from simstudy.weights.align import name_units
 
 _NO_MERGES = np.empty((0, 6))
 

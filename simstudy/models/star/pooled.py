@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError
 from simstudy.models.star.kernels import regress_groups
-from simstudy.models.star.sums import UnitSums, name_units
+from simstudy.models.star.sums import UnitSums
+from simstudy.weights.align import name_units
 
 
 class Coefficients(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, examples
-from simstudy.weights.align import PanelArray, align_weights, as_panel
+from simstudy.errors import InputError
+from simstudy.weights.align import PanelArray, align_weights, as_panel, name_units
 from simstudy.weights.value import Weights
 
 MIN_PERIODS = 4  # one is lost to the lag, and two coefficients must leave a residual
@@ -66,11 +66,6 @@ def unit_sums(y: Any, W: Any) -> UnitSums:
     if not (sums[:, 0].min() > 1e-70 and sums.max() < 1e70):
         raise InputError("y or W holds values too large or too small to multiply. Rescale it.")
     return UnitSums(panel, weights, sums)
-
-
-def name_units(panel: PanelArray, chosen: NDArray) -> str:
-    """Name the chosen units by label, or by column number."""
-    return examples(np.flatnonzero(chosen) if panel.units is None else panel.units[chosen])
 
 
 def _links(weights: Weights) -> tuple[NDArray, ...]:

@@ -10,6 +10,7 @@ import pandas as pd
 from simstudy.data.panel import Panel
 from simstudy.data.places import read_places
 from simstudy.errors import InputError, examples
+from simstudy.models.dswm.application import UK_MODEL, uk_house_prices
 from simstudy.weights import Weights, gower, gower_distances
 from simstudy.workflows.fit.catalogue import APPLICATIONS
 from simstudy.workflows.fit.outcome import Outcome
@@ -37,13 +38,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "start": "1973Q4",
         "end": "2018Q2",
         **_GROWTH,
-        "options": {
-            "intercept": True,
-            "own_lag": True,
-            "errors": "t",
-            "variances": "dynamic",
-            "distance_unit": 100,
-        },
+        "options": {**UK_MODEL, "distance_unit": 100},
     },
     "spain_gdp": {
         "model": "disaggregation",
@@ -92,8 +87,6 @@ def prepare_application(name: str, data: Any, given: dict[str, Any]) -> tuple[Re
 
 
 def _uk_house_prices(panel: Panel, space: Space, request: Request) -> Outcome:
-    from simstudy.models.dswm.application import uk_house_prices
-
     outcome = fitter_of("dswm")(panel, space, request)
     (london,) = (panel.ids[i] for i in panel.find_units(["London"]))
     centroids = pd.DataFrame(space.places and space.places.coordinates, list(space.ids))

@@ -102,7 +102,7 @@ def test_lists_and_files_are_joined_to_w_by_id(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("0;1\n1,5;2\n", "commas and decimal points"),
+        ("0;1\n1,5;2\n", "two or more periods"),
         ("0,1\n1,\n2,3\n", "not a table of numbers"),
         ("", "not a table of numbers"),
         ("0,x\n1,2\n3,4\n", "lacks W's units 1"),
