@@ -6,8 +6,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from math import nan
 from pathlib import Path
+from statistics import fmean
 
 ROOT = Path(__file__).resolve().parents[1]
 STUDIES = ROOT / "benchmarks" / "studies"
@@ -66,6 +69,29 @@ def run_command(command: Sequence[object], cwd: Path | str = ROOT) -> Usage:
     return Usage(
         time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / per_megabyte
     )
+
+
+def cpu_side_by_side(*commands: Callable[[], Usage]) -> list[float]:
+    """Each command's mean CPU time while all share one core, the shorter ones repeating.
+
+    A shared machine's speed can swing by half within seconds. On one core, the commands take turns
+    every few milliseconds, so the same swings fall on them all.
+    """
+    times: list[list[float]] = [[] for _ in commands]
+
+    def repeat(command: Callable[[], Usage], own: list[float]) -> None:
+        if hasattr(os, "sched_setaffinity"):  # for this thread, and the processes that it starts
+            os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+        try:
+            while not all(times):
+                own.append(command().cpu)
+        except BaseException:
+            own.append(nan)  # or the others would wait for it forever
+            raise
+
+    with ThreadPoolExecutor(len(commands)) as pool:
+        list(pool.map(repeat, commands, times))
+    return [fmean(own) for own in times]
 
 
 def run_study(name: str, *overrides: object) -> Usage:

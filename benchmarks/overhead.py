@@ -4,38 +4,54 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from benchmarks.harness import SIMSTUDY, STUDIES, Row, Usage, run_command, run_study
+from benchmarks.harness import (
+    SIMSTUDY,
+    STUDIES,
+    Row,
+    Usage,
+    cpu_side_by_side,
+    run_command,
+    run_study,
+)
 
-SCENARIOS, MANY, FEW = 20, 10_000, 100
+SCENARIOS, MANY, FEW, ROUNDS = 20, 10_000, 100, 7
 
 
-def microseconds(*commands: Callable[[int], Usage], repeats: int) -> list[float]:
-    """Each command's least CPU time a replication, less the fixed costs of a small run.
+def microseconds(*commands: Callable[[int], Usage]) -> NDArray:
+    """Each command's CPU time a replication, less the fixed costs of a small run."""
+    many, few = (cpu_side_by_side(*(partial(c, n) for c in commands)) for n in (MANY, FEW))
+    return 1e6 * np.subtract(many, few) / (SCENARIOS * (MANY - FEW))
 
-    The commands take turns, so that a slow spell of the machine falls on all of them.
-    """
-    rounds = np.array([[[c(n).cpu for c in commands] for n in (MANY, FEW)] for _ in range(repeats)])
-    many, few = rounds.min(axis=0)
-    return list(1e6 * (many - few) / (SCENARIOS * (MANY - FEW)))
+
+def tiny_study(replications: int) -> Usage:
+    return run_study("tiny", f"replications={replications}")
+
+
+def bare_loop(replications: int) -> Usage:
+    return run_command([sys.executable, STUDIES / "workloads.py", "bare", replications])
+
+
+def sim_design(replications: int) -> Usage:
+    with tempfile.TemporaryDirectory() as cwd:
+        return run_command(["Rscript", STUDIES / "tiny.R", replications], cwd)
 
 
 def run() -> Iterator[Row]:
-    ours, bare = microseconds(
-        lambda n: run_study("tiny", f"replications={n}"),
-        lambda n: run_command([sys.executable, STUDIES / "workloads.py", "bare", n]),
-        repeats=3,
+    rounds = np.array([microseconds(tiny_study, bare_loop) for _ in range(ROUNDS)])
+    ratios, (ours, bare) = rounds[:, 0] / rounds[:, 1], np.median(rounds, axis=0)
+    detail = (
+        f"{ratios.min():.2f} to {ratios.max():.2f} in {ROUNDS} rounds; "
+        f"{ours:.1f} and {bare:.1f} µs a replication"
     )
-    detail = f"{ours:.1f} and {bare:.1f} µs a replication"
-    yield Row("tiny study over a bare loop", ours / bare, "x", at_most=1.4, detail=detail)
+    yield Row("tiny study over a bare loop", np.median(ratios), "x", at_most=1.4, detail=detail)
     if shutil.which("Rscript"):
-        with tempfile.TemporaryDirectory() as cwd:
-            (theirs,) = microseconds(
-                lambda n: run_command(["Rscript", STUDIES / "tiny.R", n], cwd), repeats=1
-            )
-        detail = f"{theirs:.0f} µs a replication"
+        ours, theirs = microseconds(tiny_study, sim_design)
+        detail = f"{theirs:.0f} and {ours:.1f} µs a replication"
         yield Row("SimDesign over simstudy", theirs / ours, "x", at_least=3, detail=detail)
     else:
         print("  SimDesign is skipped: Rscript is not on the PATH.")
