@@ -63,6 +63,9 @@ class Findings:
             )
         return f"The run is incomplete: {counts} are missing. The results use the others."
 
+    def unmade(self) -> list[str]:
+        return [f"{key} could not be made: {why}" for key, why in self.faults.items()]
+
     def describe(self, problem: Any) -> str:
         """One row of `Results.problems` in words, with its denominator."""
         requested = self.results.status.loc[problem.fit, "requested"]
@@ -77,16 +80,8 @@ class Findings:
         if self.is_foreign:
             return ""
         out = self.results.out
-        folder = str(out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out)
-        place = ["--scenario", str(problem.scenario), "--replication", str(problem.replication)]
-        label = (
-            [f"--estimator={problem.fit}"]
-            if problem.fit[:1] == "-"
-            else ["--estimator", problem.fit]
-        )
-        return shlex.join(
-            ["simstudy", "replay", "./" * (folder[0] == "-") + folder, *place, *label]
-        )
+        folder = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
+        return replay_command(folder, problem.scenario, problem.replication, problem.fit)
 
     def text(self) -> str:
         blocks = [to_text(layout, _ROWS_PRINTED) for layout in self.tables.values()]
@@ -103,9 +98,17 @@ class Findings:
             troubles.append(f"... and {len(problems) - _PROBLEMS_PRINTED:,} more: see the report.")
         troubles += filter(None, [self.incompleteness()])
         troubles += [f"{key} was skipped. {why}" for key, why in self.skipped.items()]
-        troubles += [f"{key} could not be made: {why}" for key, why in self.faults.items()]
+        troubles += self.unmade()
         blocks += ["\n".join(map(printable, lines)) for lines in (scores, troubles) if lines]
         return "\n\n".join(blocks)
+
+
+def replay_command(out: Path, scenario: int, replication: int, fit: str) -> str:
+    """Spell the command so that a name that starts with a dash is not taken for a flag."""
+    folder = f"./{out}" if str(out).startswith("-") else str(out)
+    label = [f"--estimator={fit}"] if fit.startswith("-") else ["--estimator", fit]
+    place = ["--scenario", str(scenario), "--replication", str(replication)]
+    return shlex.join(["simstudy", "replay", folder, *place, *label])
 
 
 def score(comparison: "Comparison") -> str:

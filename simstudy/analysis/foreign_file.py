@@ -1,8 +1,6 @@
 """The columns of a results file made elsewhere. Large files are read leanly, as typed arrays."""
 
-import csv
 import re
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,15 +12,15 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from simstudy.analysis.large_csv import read_regular_csv
 from simstudy.data import find_column, numbers, read_table
-from simstudy.data.cells import MISSING, is_number
+from simstudy.data.cells import is_number
 from simstudy.data.table import label, name_key
 from simstudy.data.text import note
 from simstudy.errors import InputError, examples
 
 LARGE_BYTES, HEAD_BYTES = 2**24, 2**18
 _MOST_COMPARED = 2000
-_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 class ForeignFile:
@@ -39,7 +37,9 @@ class ForeignFile:
         self._typed: dict[str, pa.ChunkedArray] = {}
         if self._parquet is not None:
             names, self.n_rows = self._parquet.schema_arrow.names, self._parquet.metadata.num_rows
-        elif regular := _read_regular_csv(path, wanted, text, options):
+        elif _is_large_text(path, options) and (
+            regular := read_regular_csv(path, wanted, text, options, HEAD_BYTES)
+        ):
             names, self._typed = regular
             self.n_rows = len(next(iter(self._typed.values())))
         else:
@@ -155,78 +155,6 @@ def _open_parquet(path: Path) -> pq.ParquetFile | None:
     return file if file.metadata.num_rows and len(set(names)) == len(names) else None
 
 
-def _read_regular_csv(
-    path: Path, wanted: Sequence[str], text: Sequence[str], options: Mapping[str, Any]
-) -> tuple[list[str], dict[str, pa.ChunkedArray]] | None:
-    """Let the tolerant reader judge a large file's head, and parse the rest alike.
-
-    That reader holds every cell as text, which takes several times the memory. None leaves the
-    file to it: the file is small, or something in it departs from its head.
-    """
+def _is_large_text(path: Path, options: Mapping[str, Any]) -> bool:
     is_text = path.suffix.lower() in (".csv", ".tsv", ".txt") and not options.get("encoding")
-    if not (is_text and path.is_file() and path.stat().st_size >= LARGE_BYTES):
-        return None
-    try:
-        with path.open("rb") as file, tempfile.TemporaryDirectory() as scratch:
-            head = file.read(HEAD_BYTES).rpartition(b"\n")[0]
-            Path(scratch, path.name).write_bytes(head)
-            sample = read_table(Path(scratch, path.name), text, **options)
-        names = list(sample.columns)
-        skip, separator, n_leading = _header(head.decode("utf-8-sig").split("\n"), names)
-        keys = set(map(name_key, wanted))
-        types = {name: _type_of(sample[name]) for name in names if name_key(name) in keys}
-        batches = pyarrow.csv.open_csv(
-            path,
-            pyarrow.csv.ReadOptions(skip_rows=skip, column_names=[""] * n_leading + names),
-            pyarrow.csv.ParseOptions(delimiter=separator),
-            pyarrow.csv.ConvertOptions(
-                column_types=types,
-                include_columns=list(types),
-                null_values=sorted(MISSING),
-                decimal_point="," if sample.attrs.get("decimal") == "," else ".",
-            ),
-        )
-        repetitive = [name for name in types if _is_repetitive(sample[name])]
-        table = pa.Table.from_batches([_coded(batch, repetitive) for batch in batches])
-    except (ValueError, OSError, csv.Error, pa.ArrowException):
-        return None
-    start, last = table.slice(0, len(sample)).to_pandas(), table.slice(len(table) - 1)
-    numeric = [name for name in types if types[name] != _TEXT]
-    is_alike = all(
-        np.array_equal(start[n].astype(float), sample[n].astype(float), equal_nan=True)
-        for n in numeric
-    )
-    # A gap in the last row may mark a total or padding, which the tolerant reader knows.
-    has_plain_end = not any(column[0].as_py() in (None, "") for column in last.columns)
-    if not (types and is_alike and has_plain_end):
-        return None
-    return names, dict(zip(table.column_names, table.columns, strict=True))
-
-
-def _is_repetitive(sample: pd.Series) -> bool:
-    return sample.dtype.kind in "if" and sample.nunique() <= len(sample) / 2
-
-
-def _coded(batch: pa.RecordBatch, names: list[str]) -> pa.RecordBatch:
-    """Hold these columns as codes, in half of the memory."""
-    columns = [batch[n].dictionary_encode() if n in names else batch[n] for n in batch.column_names]
-    return pa.RecordBatch.from_arrays(columns, batch.column_names)
-
-
-def _type_of(sample: pd.Series) -> pa.DataType:
-    """Whole numbers in the head may have fractions below. Long ones, such as seeds, are ids."""
-    if sample.dtype.kind not in "if":
-        return _TEXT
-    return pa.int64() if sample.dtype.kind == "i" and sample.abs().max() > 1e12 else pa.float64()
-
-
-def _header(lines: list[str], names: list[str]) -> tuple[int, str, int]:
-    """How many lines precede the data, the separator, and how many columns precede the names."""
-    for i, line in enumerate(lines[:50]):
-        for separator in ",;\t|":
-            heads, cells = csv.reader([line, *lines[i + 1 : i + 2]], delimiter=separator)
-            if [head.strip() for head in heads[-len(names) :]] == names and len(cells) >= len(
-                names
-            ):
-                return i + 1, separator, len(cells) - len(names)
-    raise ValueError("no plain header")
+    return is_text and path.is_file() and path.stat().st_size >= LARGE_BYTES

@@ -145,6 +145,12 @@ def rounded(values: list[float], error: float, decimals: int | None = None) -> l
     ]
 
 
+def with_error(value: float, mcse: float, gap: str = " ") -> str:
+    """Return ``0.123 (0.045)``."""
+    shown, error = rounded([value, mcse], mcse)
+    return f"{shown}{gap}({error})"
+
+
 def _exponent(value: float) -> int:
     return math.floor(math.log10(abs(value)))
 

@@ -20,7 +20,7 @@ from simstudy.analysis.vocabulary import (
 from simstudy.errors import InputError, counted, suggest
 from simstudy.measures import RATES, rate_bounds, wilson_interval
 from simstudy.measures.definitions import FAILURE_MEASURES
-from simstudy.measures.rates import normal_critical_value
+from simstudy.normal import normal_critical_value
 from simstudy.store.ledger import USABLE
 
 if TYPE_CHECKING:

@@ -28,12 +28,12 @@ _SUMMARY_ROWS_AT_ONCE = 200_000
 
 
 def write_outputs(results: Results) -> str:
-    """Write the summary, tables, figures, verdicts and report. Return the text to print."""
+    """As `write_findings`, returning the text to print."""
     return write_findings(results).text()
 
 
 def write_findings(results: Results) -> Findings:
-    """As `write_outputs`. A fault in one output is recorded, and the others are still made."""
+    """Write the summary, tables, figures, verdicts and report. A fault in one spares the rest."""
     writer = _Writer(results)
     writer.summary()
     writer.published()

@@ -5,7 +5,7 @@ import pandas as pd
 
 from simstudy.analysis.design import add_design, add_provenance
 from simstudy.analysis.findings import Findings, percent, score, tally
-from simstudy.analysis.layout import Layout, from_frame, plain, rounded
+from simstudy.analysis.layout import Layout, from_frame, plain, with_error
 from simstudy.analysis.page import Page
 from simstudy.analysis.problems import WARNING
 from simstudy.errors import counted
@@ -19,8 +19,8 @@ def report_page(findings: Findings) -> Page:
     page = Page(results.manifest["name"], repr(results).removeprefix("<Results: ")[:-1])
     page.paragraph(str(results.config.get("description") or "").strip().partition("\n")[0])
     page.warning(findings.incompleteness())
-    for key, why in findings.faults.items():
-        page.warning(f"{key} could not be made: {why}")
+    for fault in findings.unmade():
+        page.warning(fault)
     _add_published(page, findings)
     for kind, claims in findings.claims_by_kind().items():
         page.heading(kind)
@@ -89,7 +89,7 @@ def _add_published(page: Page, findings: Findings) -> None:
         ours = {
             "published": [plain(value, 8) for value in numbers["published"]],
             "ours (MCSE)": [
-                "{} ({})".format(*rounded([*p], p[1])) * bool(np.isfinite(p[0])) for p in pairs
+                with_error(value, mcse) * bool(np.isfinite(value)) for value, mcse in pairs
             ],
             "tolerance": [plain(value, 2) for value in numbers["tolerance"]],
             "of published": comparison.relative_tolerance.map(percent),

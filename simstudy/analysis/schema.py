@@ -6,18 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from simstudy.analysis.vocabulary import Where, as_list
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError, form, suggest
 
 Check = Callable[[Any], Any]
 PLACES = ("panels", "rows", "columns", "x", "y", "color", "by", "increasing", "decreasing")
-
-
-def _form(is_valid: Callable[[Any], bool], wanted: str) -> Check:
-    def check(value: Any) -> None:
-        if not is_valid(value):
-            raise InputError(f"{value!r} will not do. Give {wanted}.")
-
-    return check
 
 
 def _one_of(*choices: str) -> Check:
@@ -59,14 +51,14 @@ def _columns(columns: Any) -> None:
             _positive((meaning or {}).get("scale", 1))
 
 
-text = _form(lambda v: isinstance(v, str | int | float), "text")
-_name = _form(lambda v: isinstance(v, str), "one name")
-_names = _form(lambda v: all(isinstance(item, str) for item in as_list(v)), "a list of names")
-_flag = _form(lambda v: isinstance(v, bool), "true or false")
-_number = _form(_is_number, "a number")
-_positive = _form(lambda v: _is_number(v) and v > 0, "a number above 0")
-_digits = _form(lambda v: type(v) is int and 0 <= v <= 15, "a whole number from 0 to 15")
-_mapping = _form(lambda v: isinstance(v, Mapping), "a mapping")
+text = form(lambda v: isinstance(v, str | int | float), "text")
+_name = form(lambda v: isinstance(v, str), "one name")
+_names = form(lambda v: all(isinstance(item, str) for item in as_list(v)), "a list of names")
+_flag = form(lambda v: isinstance(v, bool), "true or false")
+_number = form(_is_number, "a number")
+_positive = form(lambda v: _is_number(v) and v > 0, "a number above 0")
+_digits = form(lambda v: type(v) is int and 0 <= v <= 15, "a whole number from 0 to 15")
+_mapping = form(lambda v: isinstance(v, Mapping), "a mapping")
 
 _ROWS = {"where": Where.parse, "pool": _names, "scale": _positive}
 _NUMBERS = {
@@ -78,7 +70,7 @@ _NUMBERS = {
     "null_scenario": Where.parse,
 }
 _TITLED = {"title": text, "caption": text}
-_TARGET = _form(lambda v: isinstance(v, str) or callable(v), "module.function")
+_TARGET = form(lambda v: isinstance(v, str) or callable(v), "module.function")
 _FUNCTION = {**_NUMBERS, "_target_": _TARGET, "options": _mapping, "by": _names}
 _TABLE = {
     **dict.fromkeys(("panels", "rows", "columns"), _names),
@@ -116,14 +108,14 @@ _PUBLISHED = {
     "replications": _positive,
     "decimals": _digits,
     "one_draw": _flag,
-    "false_alarm": _form(lambda v: _is_number(v) and 0 < v < 1, "a number between 0 and 1"),
+    "false_alarm": form(lambda v: _is_number(v) and 0 < v < 1, "a number between 0 and 1"),
     "not_comparable": _reasons,
     "reasons": _reasons,
 }
 _CLAIM = {"text": text, "rule": _flag, "reason": text}
 _BOUNDS = {"at_least": _number, "at_most": _number, "by": _names}
 _TRENDS = {
-    "order": _form(_is_order, "one name and its values in rising order, as {estimator: [a, b]}"),
+    "order": form(_is_order, "one name and its values in rising order, as {estimator: [a, b]}"),
     "increasing": _name,
     "decreasing": _name,
 }

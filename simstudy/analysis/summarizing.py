@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from simstudy import measures
@@ -18,8 +17,7 @@ def summary_of(
     results: "Results", batches: Iterable[pd.DataFrame], names: Sequence[str], details: bool
 ) -> pd.DataFrame:
     """Measures with draws pooled. `scenario` is the first of a cell's draws."""
-    cells, options = results.selection.request.cells, results.measure_options
-    first = np.unique(cells, return_index=True)[1][cells]
+    first, options = results.selection.request.first_of_cell, results.measure_options
     pieces = [
         measures.summarize(
             rows.assign(cell=first[rows["scenario"]]), ["cell"], names, details=details, **options

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from simstudy.analysis.csv_files import write_csv
-    from simstudy.analysis.outputs import write_outputs
+    from simstudy.analysis.outputs import write_findings
     from simstudy.engine.progress import Progress
     from simstudy.store.files import write_atomically
     from simstudy.testing.checking import Checking, command_for
@@ -44,14 +44,15 @@ def execute(arguments: argparse.Namespace) -> int:
     checking = Checking(
         study, command if new is None else saving, saving, baseline, new is not None
     )
-    force = arguments.force or arguments.rerun or False
+    progress, force = Progress(), arguments.force or arguments.rerun or False
     try:
-        results = checking.run(Progress(), arguments.retry_failed, force)
+        results = checking.run(progress, arguments.retry_failed, force)
     except KeyboardInterrupt:
         if force or checking.baseline:
             print("\nA baseline, --force or --rerun makes the command start afresh.")
         raise
-    write_outputs(results)
+    for fault in write_findings(results).unmade():
+        progress.warn(fault)
     (study.out / "checks.csv").unlink(missing_ok=True)
     verdicts = checking.judge(results)
     print(verdicts)

@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import Any
 
 from simstudy.engine.binding import Binder, Bound
-from simstudy.engine.drawing import checked_truth as checked_truth
+from simstudy.engine.drawing import checked_truth as checked_truth  # released under this name
 from simstudy.engine.drawing import draw
 from simstudy.engine.fitting import Context, Fitter
 from simstudy.engine.steady import Halt, SteadyLoop

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures.groups import Groups
-from simstudy.measures.rates import normal_critical_value
 from simstudy.measures.table import SortedRows
+from simstudy.normal import normal_critical_value
 
 
 class Estimates:

@@ -1,13 +1,10 @@
 """Small formulas that go with the measures."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-
-def normal_critical_value(level: float) -> float:
-    return NormalDist().inv_cdf(0.5 + level / 2)
+from simstudy.normal import normal_critical_value
 
 
 def wilson_interval(rate: Any, n: Any, level: float = 0.95) -> tuple[Any, Any]:

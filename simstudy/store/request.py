@@ -61,6 +61,11 @@ class Request:
             return np.zeros(len(self.scenarios), dtype=int)
         return self.scenarios.groupby(others, sort=False).ngroup().to_numpy()
 
+    @property
+    def first_of_cell(self) -> NDArray:
+        """For each scenario, the position of its first draw."""
+        return np.unique(self.cells, return_index=True)[1][self.cells]
+
     def axis_columns(self) -> pd.DataFrame:
         """A row per scenario, and a column of values per axis."""
         columns = {

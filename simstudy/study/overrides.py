@@ -128,6 +128,11 @@ class Overridden:
             self.config = tree.without(self.config, ("grid", *key))
 
 
+def top_key(override: str) -> str:
+    """Return ``cluster`` for ``+cluster.workers=2``."""
+    return override.lstrip("+~").partition("=")[0].partition(".")[0]
+
+
 def _nested(grid: dict[str, Any]) -> dict[str, Any]:
     """Spell out dotted keys, which overrides could not otherwise reach."""
     nested: dict[str, Any] = {}

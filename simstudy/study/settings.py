@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError, form, suggest
 from simstudy.study import tree
 from simstudy.study.compose import Composer
 from simstudy.study.faults import Faults
@@ -30,21 +30,11 @@ def _whole(least: int, most: int) -> Check:
 
 
 def _between(low: float, high: float, wanted: str) -> Check:
-    def check(value: Any) -> float:
-        if type(value) not in (int, float) or not low < value < high:
-            raise InputError(f"{value!r} will not do. Give {wanted}.")
-        return value
-
-    return check
+    return form(lambda value: type(value) in (int, float) and low < value < high, wanted)
 
 
 def _of_type(kind: Any, wanted: str) -> Check:
-    def check(value: Any) -> Any:
-        if not isinstance(value, kind) or value == "":
-            raise InputError(f"{value!r} will not do. Give {wanted}.")
-        return value
-
-    return check
+    return form(lambda value: isinstance(value, kind) and value != "", wanted)
 
 
 def _names(value: Any) -> list[str]:

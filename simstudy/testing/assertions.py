@@ -12,6 +12,7 @@ from simstudy.engine.progress import Progress
 from simstudy.errors import InputError, suggest
 from simstudy.measures import MEASURES, OPTIONAL_MEASURES
 from simstudy.study.loading import StudySource
+from simstudy.study.overrides import top_key
 from simstudy.testing.checking import Checking, command_for
 from simstudy.testing.contract import check_contract
 from simstudy.testing.report import Verdicts
@@ -50,7 +51,7 @@ def check(
         environment.
     """
     loaded = checked_study(study, overrides)
-    given = {word.lstrip("+").partition("=")[0].partition(".")[0] for word in overrides}
+    given = {top_key(word) for word in overrides if not word.startswith("~")}
     given |= set(study) if isinstance(study, Mapping) else set()
     if "cluster" not in given:
         loaded = replace(loaded, cluster={"kind": "serial"})

@@ -1,11 +1,5 @@
-"""Take a baseline from a run, and compare a later run with it.
+"""The measures of a run that a baseline holds, paired with those that were saved."""
 
-Replications are dealt into blocks by their number, and the test is on the differences between the
-two runs' blocks. Blocks are independent whether or not the runs share their streams, so the test
-always holds its level. Where they do share them, the data's noise cancels.
-"""
-
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,16 +11,15 @@ from simstudy.errors import InputError, counted, examples
 from simstudy.measures.definitions import check_measure
 from simstudy.study.identity import digest
 from simstudy.study.model import Study
-from simstudy.testing.averages import OUTLIER_SHARE, Average, critical_value
 from simstudy.testing.baseline_file import Baseline, Key, Saved, SavedScenario
 from simstudy.testing.batch import Cell
 from simstudy.testing.cells import Design
+from simstudy.testing.change import judge_change
 from simstudy.testing.comparing import HIGHER, LOWER, ideal_of
-from simstudy.testing.evidence import sides_of
 from simstudy.testing.expectations import Test
 from simstudy.testing.series import N_BLOCKS
 from simstudy.testing.verdicts import Verdict, with_failures, with_mcse
-from simstudy.workflows.check_spec import Checks
+from simstudy.workflows.check_values import Checks
 
 TITLE = "baseline"
 MEASURES = (
@@ -34,8 +27,6 @@ MEASURES = (
     "failure_rate",
 )
 _DESIGN_KEYS = re.compile(r"[+~]*(dgp|weights|grid|estimators)\b")
-_OFF_IDEAL = 2.0
-"""A baseline within this many MCSEs of its ideal is taken to have been right."""
 
 
 def settings_of(study: Study) -> dict:
@@ -195,27 +186,7 @@ class Snapshot:
         verdict = self._begin(key, cell, f"{with_mcse(old.value, old.mcse)}, as in the baseline")
         if verdict.is_failure or cell.series is None:
             return verdict
-        series, step = cell.series, max(old.step, cell.series.resolution)
-        shares = series.block_shares() - old.shares
-        block_size = max(min(series.n_units, old.n) / N_BLOCKS, 1.0)
-        change = Average(
-            series.value - old.value,
-            shares - shares.mean(),
-            resolution=step,
-            block_size=block_size,
-            mixes_squares=series.has_squares,
-        )
-        sides = sides_of(change, 0.0, 0.0, alpha * (1 - OUTLIER_SHARE))
-        verdict = replace(verdict, detectable=max(side.detectable() for side in sides))
-        if max(abs(change.value), np.abs(shares).max()) <= step:
-            return replace(verdict, verdict="identical", detectable=math.nan)
-        verdict = replace(verdict, remark=f", a change of {with_mcse(change.value, change.mcse)}")
-        half = alpha * OUTLIER_SHARE / 2
-        ceiling = old.value + _ceiling_in_mcses(old, half) * old.mcse
-        has_outliers = not series.is_rate and series.average().exceeds_by_outliers(ceiling, half)
-        if not (has_outliers or any(side.is_broken() for side in sides)):
-            return replace(verdict, verdict="within_noise")
-        return _moved(verdict, old, self._ideal(key[2], cell))
+        return judge_change(verdict, cell.series, old, alpha, self._ideal(key[2], cell))
 
     def _ideal(self, measure: str, cell: Cell) -> float | None:
         ideal = ideal_of(measure, cell, self._design.results.level, self._checks.better)
@@ -225,32 +196,6 @@ class Snapshot:
                 low, high = check.limits
                 return LOWER if low == LOWER else HIGHER if high == HIGHER else (low + high) / 2
         return ideal
-
-
-def _ceiling_in_mcses(old: Saved, alpha: float) -> float:
-    """The baseline keeps no skewness, so this allows for a great deal."""
-    return critical_value(alpha, max(old.n, N_BLOCKS), 10.0)
-
-
-def _moved(verdict: Verdict, old: Saved, ideal: float | None) -> Verdict:
-    """Judge a change that is beyond noise."""
-    if ideal is None:
-        return replace(
-            verdict,
-            verdict="changed",
-            reason="it has changed, and nothing says which way is better. Add `better: "
-            f"{{{verdict.quantity}: lower}}` (or higher) under checks, or save the baseline again.",
-        )
-    if math.isinf(ideal):
-        is_better = (verdict.value > old.value) == (ideal == HIGHER)
-        reason = f"it has {'risen' if verdict.value > old.value else 'fallen'}."
-    else:
-        before, now = abs(old.value - ideal), abs(verdict.value - ideal)
-        is_better = now < before and before > _OFF_IDEAL * old.mcse
-        reason = f"it has moved {'towards' if now < before else 'away from'} {ideal:g}."
-        if now < before and not is_better:
-            reason = f"it has moved, from a value that agreed with {ideal:g}."
-    return replace(verdict, verdict="better" if is_better else "worse", reason=reason)
 
 
 def _cause(key: Key, cells: dict[Key, Cell]) -> str:

@@ -13,7 +13,7 @@ from simstudy.analysis.results import Results
 from simstudy.analysis.vocabulary import Where, constants, label_parts
 from simstudy.filters import holds
 from simstudy.testing.batch import Batch, Cell
-from simstudy.workflows.check_spec import Check
+from simstudy.workflows.check_values import Check
 
 
 @dataclass
@@ -49,8 +49,7 @@ class Design:
             return
         request = self.results.selection.request
         pools = not apart and len(self.results.axes.get("draw", ())) > 1
-        cells = request.cells if pools else np.arange(len(wanted))
-        first = np.unique(cells, return_index=True)[1][cells]
+        first = request.first_of_cell if pools else np.arange(len(wanted))
         units = request.units.assign(n=request.replications)[wanted[request.units["scenario"]]]
         by_cell = units.groupby([first[units["scenario"]], "estimator"], observed=True)
         requested, batch, n_batches = by_cell["n"].sum().to_dict(), None, 0

@@ -14,7 +14,7 @@ from simstudy.testing.comparing import difference, ideal_of, worsening
 from simstudy.testing.evidence import Evidence, sides_of
 from simstudy.testing.series import Series, combined
 from simstudy.testing.verdicts import Verdict, with_failures, with_power
-from simstudy.workflows.check_spec import Check, Checks
+from simstudy.workflows.check_values import Check, Checks
 
 Test = Callable[[float], Verdict]
 """Given its share of the false-alarm rate, it returns its verdict."""

@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
+from simstudy.analysis.findings import replay_command
 from simstudy.errors import counted
 from simstudy.testing.baseline import TITLE
 from simstudy.testing.verdicts import Verdict
@@ -126,9 +126,7 @@ class Verdicts:
         if not verdict.detectable < math.inf:
             del facts["catches"]
         if verdict.replay and self._out:
-            flags = zip(("--scenario", "--replication", "--estimator"), verdict.replay, strict=True)
-            words = [str(word) for flag in flags for word in flag]
-            facts["replay"] = shlex.join(["simstudy", "replay", str(self._out), *words])
+            facts["replay"] = replay_command(self._out, *verdict.replay)
         lines = [f"  {name:<9} {text}" for name, text in facts.items()]
         return "\n".join([f"{verdict.subject}: {verdict.reason}", *lines])
 

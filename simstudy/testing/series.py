@@ -10,7 +10,7 @@ from simstudy.measures.definitions import RATES
 from simstudy.testing.averages import Average
 from simstudy.testing.counts import Quantile, Rate
 from simstudy.testing.evidence import Evidence
-from simstudy.workflows.check_spec import PERCENTAGES, SIZES, SPREADS
+from simstudy.workflows.check_values import PERCENTAGES, SIZES, SPREADS
 
 N_BLOCKS = 20
 _ROUNDING = 1e-12

@@ -1,8 +1,7 @@
-"""The `checks` of a study, as values. `run` reads them too, so this imports nothing heavy."""
+"""Read the `checks` of a study. `run` does so too, so this imports nothing heavy."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 from simstudy.analysis.vocabulary import (
@@ -13,94 +12,16 @@ from simstudy.analysis.vocabulary import (
     constants,
     label_parts,
 )
-from simstudy.errors import InputError, collecting, suggest
+from simstudy.errors import InputError, collecting, form, suggest
 from simstudy.filters import Filter
 from simstudy.measures.definitions import FAILURE_MEASURES, RATES, check_measure
 from simstudy.study.model import Study
+from simstudy.workflows.check_values import PERCENTAGES, Check, Checks, value_range
+from simstudy.workflows.check_values import SIZES as SIZES  # released under this name
+from simstudy.workflows.check_values import SPREADS as SPREADS  # released under this name
 
-SIZES = ("mse", "rmse", "model_se", "interval_width")
-SPREADS = ("sd", "sd_robust", "empirical_se", "empirical_se_robust")
-PERCENTAGES = ("model_se_error", "precision_gain")
 _BOUNDS = ("equals", "at_least", "at_most")
 _UNDIRECTED = ("mean", "median", "quantile_")
-
-
-@dataclass(frozen=True)
-class Check:
-    """One entry of `checks.expect`. docs/checks.md explains the keys."""
-
-    key: str
-    name: str = ""
-    estimator: tuple[str, ...] = ()
-    quantity: tuple[str, ...] = ()
-    element: Any = None
-    where: Filter = field(default_factory=Filter)
-    measure: str = ""
-    equals: float | None = None
-    tolerance: float = 0.0
-    at_least: float = -math.inf
-    at_most: float = math.inf
-    versus: str = ""
-    no_worse_than: str = ""
-    slope_against: str = ""
-    p_values: str = ""
-    detect: float | None = None
-    max_failure_rate: float = 0.01
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        if self.equals is None:
-            return self.at_least, self.at_most
-        return self.equals - self.tolerance, self.equals + self.tolerance
-
-    @property
-    def reference(self) -> str:
-        return self.versus or self.no_worse_than
-
-    @property
-    def expected(self) -> str:
-        within = f" within {self.tolerance:g}" if self.tolerance else ""
-        if self.no_worse_than:
-            return f"no worse than {self.no_worse_than}{within}"
-        if self.p_values:
-            return f"{self.p_values}{within}"
-        if self.equals is not None:
-            return f"{self.equals:g}{within}"
-        if math.isfinite(self.at_least) and math.isfinite(self.at_most):
-            return f"from {self.at_least:g} to {self.at_most:g}"
-        is_floor = math.isfinite(self.at_least)
-        return f"at least {self.at_least:g}" if is_floor else f"at most {self.at_most:g}"
-
-    def subject(self, estimator: str, quantity: str) -> str:
-        """What is judged, as ``rmse of mu by mean``."""
-        text = self.measure or "p-values"
-        text += f" of {quantity}" * bool(quantity) + f" by {estimator}" * bool(estimator)
-        if self.slope_against:
-            return f"slope of log {text} against log {self.slope_against}"
-        return f"{text} minus that by {self.versus}" if self.versus else text
-
-    @property
-    def title(self) -> str:
-        subject = self.subject(", ".join(self.estimator), ", ".join(self.quantity))
-        return self.name or f"{subject}: {self.expected}"
-
-
-@dataclass(frozen=True)
-class Checks:
-    expect: tuple[Check, ...] = ()
-    false_alarm: float = 0.01
-    max_failure_rate: float = 0.01
-    baseline: str = ""
-    better: Mapping[str, str] = field(default_factory=dict)
-
-
-def value_range(measure: str) -> tuple[float, float]:
-    """The values that a measure can take."""
-    if measure in RATES:
-        return 0.0, 1.0
-    if measure in (*SIZES, *SPREADS):
-        return 0.0, math.inf
-    return (-100.0 if measure in PERCENTAGES else -math.inf), math.inf
 
 
 def find_faults(study: Study) -> list[tuple[str, str]]:
@@ -115,17 +36,8 @@ def read_checks(study: Study) -> Checks:
     return _Reader(study).read()
 
 
-def _form(is_valid: Callable[[Any], bool], wanted: str) -> Callable[[Any], Any]:
-    def read(value: Any) -> Any:
-        if not is_valid(value):
-            raise InputError(f"{value!r} will not do. Give {wanted}.")
-        return value
-
-    return read
-
-
 def _number(is_valid: Callable[[float], bool], wanted: str) -> Callable[[Any], Any]:
-    return _form(lambda v: type(v) in (int, float) and abs(v) < 1e300 and is_valid(v), wanted)
+    return form(lambda v: type(v) in (int, float) and abs(v) < 1e300 and is_valid(v), wanted)
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -141,20 +53,20 @@ def _measure(name: Any) -> str:
 
 def _element(value: Any) -> Any:
     Filter.parse({"element": value})
-    return _form(
+    return form(
         lambda v: all(type(item) in (int, str) for item in as_list(v)),
         'an index or a list of them, as 0 or ["0,1", "1,0"]',
     )(value)
 
 
-_text = _form(lambda v: isinstance(v, str) and v != "", "text")
+_text = form(lambda v: isinstance(v, str) and v != "", "text")
 _share = _number(lambda v: 0 <= v < 1, "a share from 0 up to, but not, 1")
 _SETTINGS: dict[str, Callable[[Any], Any]] = {
-    "expect": _form(lambda v: isinstance(v, list), "a list, as [{measure: bias, equals: 0}]"),
+    "expect": form(lambda v: isinstance(v, list), "a list, as [{measure: bias, equals: 0}]"),
     "false_alarm": _number(lambda v: 1e-12 <= v <= 0.5, "a probability from 1e-12 to 0.5"),
     "max_failure_rate": _share,
     "baseline": _text,
-    "better": _form(
+    "better": form(
         lambda v: isinstance(v, dict) and all(way in ("lower", "higher") for way in v.values()),
         "quantity: lower or higher, as {ase: lower}",
     ),
@@ -180,7 +92,7 @@ class _Reader:
             "tolerance": _number(lambda v: v >= 0, "a number that is 0 or more"),
             **dict.fromkeys(("versus", "no_worse_than"), lambda v: self._estimator(_text(v))),
             "slope_against": self._axis,
-            "p_values": _form(lambda v: v in ("uniform", "valid"), "uniform or valid"),
+            "p_values": form(lambda v: v in ("uniform", "valid"), "uniform or valid"),
             "detect": _number(lambda v: v > 0, "a number above 0"),
             "max_failure_rate": _share,
         }

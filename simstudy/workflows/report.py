@@ -12,6 +12,7 @@ from simstudy.analysis.outputs import write_findings
 from simstudy.analysis.results import Results, load
 from simstudy.errors import InputError, suggest
 from simstudy.study.faults import Faults
+from simstudy.study.overrides import top_key
 
 SETTINGS = (*spec.KEYS, "description", "level", "reference", "null_values", "measures")
 """The keys that can change without a simulation."""
@@ -28,7 +29,7 @@ def report(
     results = load(out)
     manifest = results.manifest
     for override in overrides:
-        key = _top_key(override)
+        key = top_key(override)
         if key not in SETTINGS:
             raise InputError(
                 f"'{override}' is not a change to the analysis. {suggest(key, SETTINGS)} "
@@ -43,7 +44,7 @@ def report(
         # What `summarize` was told on its command line is not in a study file.
         replaced = spec.KEYS if "summarized" in manifest else SETTINGS
         if "summarized" in manifest and not study:
-            changed = {_top_key(override) for override in overrides}
+            changed = {top_key(override) for override in overrides}
             given = {
                 k: v for k, v in given.items() if k in (*spec.KEYS, *changed) or k not in config
             }
@@ -58,10 +59,6 @@ def report(
     results = Results(manifest, results.selection)
     check_settings(results, faults)
     return write_findings(results)
-
-
-def _top_key(override: str) -> str:
-    return override.lstrip("+~").partition("=")[0].partition(".")[0]
 
 
 def _own_file(results: Results) -> str | None:

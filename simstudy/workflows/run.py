@@ -57,8 +57,8 @@ def run(
 
     checked, progress = checked_study(study, overrides), Progress(quiet)
     results = Run(checked, progress, retry_failed=retry_failed, force=force).complete()
-    for output, fault in write_findings(results).faults.items():
-        progress.warn(f"{output} could not be made: {fault}")
+    for fault in write_findings(results).unmade():
+        progress.warn(fault)
     return results
 
 

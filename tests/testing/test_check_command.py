@@ -108,3 +108,17 @@ def test_bad_input_is_refused_before_any_work(simstudy, tmp_path, words, message
     status, text = simstudy(f"check toy.yaml {words}")
     assert status == 2 and message in text
     assert not (tmp_path / "runs").exists() and (tmp_path / "toy.py").read_text() == CODE
+
+
+def test_a_label_that_starts_with_a_dash_can_be_replayed(simstudy, monkeypatch, tmp_path):
+    (tmp_path / "toy.yaml").write_text(STUDY.replace("{mean:", "{-m:").replace(": mean,", ": -m,"))
+    monkeypatch.setenv("FAILS_ABOVE", "1")
+    text = simstudy("check toy.yaml")[1]
+    status, text = simstudy(text.partition("replay    simstudy ")[2].splitlines()[0])
+    assert status == 1 and "ValueError: bad" in text
+
+
+def test_a_table_that_could_not_be_made_is_named(simstudy, tmp_path):
+    (tmp_path / "toy.yaml").write_text(STUDY + "tables: {main: {where: {quantity: nu}}}")
+    status, text = simstudy("check toy.yaml")
+    assert status == 0 and "tables.main could not be made" in text

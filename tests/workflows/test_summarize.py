@@ -4,6 +4,7 @@ import pytest
 
 import simstudy
 from simstudy.analysis import foreign_file
+from simstudy.analysis.large_csv import read_regular_csv
 from simstudy.cli import main
 from simstudy.measures import summarize
 from simstudy.workflows import summarize as workflow
@@ -68,7 +69,7 @@ def test_files_as_people_save_them_give_the_same_bits(
     for name, content in saved.items():
         pd.testing.assert_frame_equal(stored(content, name).summary, clean, check_exact=True)
         if is_large and name not in ("padded.csv", "r.parquet"):
-            assert foreign_file._read_regular_csv(tmp_path / name, ["b", "rep"], [], {}), name
+            assert read_regular_csv(tmp_path / name, ["b", "rep"], [], {}, 350), name
     results = stored(from_r, truth="true")
     pd.testing.assert_frame_equal(results.summary, clean, check_exact=True)
     assert len(list((results.out / "parts").iterdir())) == 1

@@ -147,7 +147,7 @@ def density(results: "Results", keys: Keys) -> Figure:
         is_log = bool(keys.get("log_x") and (part["value"] > 0).any())
         ends = _bulk(part["value"], is_log)
         for series, rows in part.groupby("series"):
-            look = {k: v for k, v in panels.look(series).items() if k != "marker"}
+            look = panels.unmarked_look(series)
             values = rows["value"][rows["value"].between(*ends)].to_numpy()
             n_beyond += len(rows) - len(values)
             if len(np.unique(values)) > 1:
@@ -176,7 +176,7 @@ def histogram(results: "Results", keys: Keys) -> Figure:
             spacing = np.geomspace if is_log and ends[0] > 0 else np.linspace
             edges = spacing(*ends, _MOST_BARS + 1)
             for series, rows in part.groupby("series"):
-                look = {k: v for k, v in panels.look(series).items() if k != "marker"}
+                look = panels.unmarked_look(series)
                 counts = np.histogram(rows["value"], edges)[0]
                 n_beyond += len(rows) - counts.sum()
                 ax.stairs(counts / len(rows), edges, fill=True, alpha=0.25, color=look["color"])
@@ -188,7 +188,7 @@ def histogram(results: "Results", keys: Keys) -> Figure:
 def _draw_bars(ax: Axes, panels: Panels, part: pd.DataFrame, distinct: Any, gap: float) -> None:
     width = 0.8 * gap / panels.n_series
     for series, rows in part.groupby("series"):
-        look = {k: v for k, v in panels.look(series).items() if k != "marker"}
+        look = panels.unmarked_look(series)
         shares = rows["value"].round(10).value_counts(normalize=True)
         ax.bar(shares.index - 0.4 * gap + width * (series + 0.5), shares, width, **look)
     ax.set_xlim(distinct[0] - 0.6 * gap, distinct[-1] + 0.6 * gap)

@@ -143,6 +143,9 @@ class Panels:
         label = self.names.captions(self.color, self._series[series])
         return {**theme.series(series), "label": wrapped(label, 28)}
 
+    def unmarked_look(self, series: int) -> dict[str, Any]:
+        return {name: value for name, value in self.look(series).items() if name != "marker"}
+
     def categories(self, name: str | None) -> tuple[pd.Series, list[Any]]:
         """Each row's position among a name's values, and those values."""
         codes, keys = self.names.combinations(self.frame, as_list(name), self._order)

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from simstudy import theme
 from simstudy.analysis.figures.panels import Panels, placed_names
-from simstudy.analysis.layout import rounded
+from simstudy.analysis.layout import with_error
 from simstudy.analysis.numbers import key_columns, notes, require_some
 from simstudy.analysis.query import Query
 from simstudy.errors import InputError
@@ -131,7 +131,7 @@ def _slope(points: pd.DataFrame) -> str:
     centred = np.log(points["x"]) - np.log(points["x"]).mean()
     weights = (centred / (centred**2).sum()).to_numpy()
     error = float(np.linalg.norm(weights * points["mcse"] / points["value"]))
-    return "slope {} ({})".format(*rounded([weights @ np.log(points["value"]), error], error))
+    return "slope " + with_error(weights @ np.log(points["value"]), error)
 
 
 def heatmap(results: "Results", keys: Keys) -> Figure:
@@ -157,7 +157,7 @@ def heatmap(results: "Results", keys: Keys) -> Figure:
         grid[place] = part["value"]
         if is_annotated:
             pairs = zip(part["value"], part["mcse"], strict=True)
-            texts[place] = ["{}\n({})".format(*rounded([*pair], pair[1])) for pair in pairs]
+            texts[place] = [with_error(value, mcse, "\n") for value, mcse in pairs]
         seaborn.heatmap(
             grid,
             ax=ax,
@@ -203,7 +203,7 @@ def nested_loop(results: "Results", keys: Keys) -> Figure:
     edges = np.arange(len(scenarios) + 1)
     for ax, part in panels:
         for series, points in part.groupby("series"):
-            look = {k: v for k, v in panels.look(series).items() if k != "marker"}
+            look = panels.unmarked_look(series)
             points = points.set_index("position").reindex(edges[:-1])
             ax.stairs(points["value"], edges, baseline=None, linewidth=1.2, **look)
             lower, upper = (np.repeat(points[end].to_numpy(), 2) for end in ("lower", "upper"))

@@ -272,7 +272,7 @@ def _verdicts(
             "lower": lower,
             "upper": upper,
             "tolerance": tolerances,
-            "verdict": np.select([is_blocked, agrees], VERDICTS[::-2], VERDICTS[1]),
+            "verdict": np.select([is_blocked, agrees], ["not_comparable", "agrees"], "differs"),
             "reason": reasons,
         }
     )

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from simstudy.models.disaggregation.information import standard_errors
 from simstudy.models.disaggregation.likelihood import Likelihood, Parameters
 from simstudy.models.disaggregation.prediction import Prediction, known_cells
 from simstudy.models.disaggregation.search import Search, rho_grid, support
+from simstudy.normal import normal_critical_value
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,7 +131,7 @@ class DisaggregationFit:
         check_level(level)
         check_choice("method", method, ("averaged", "paper"))
         center, se = self._averaged if method == "averaged" else (self.values, self.se)
-        z = NormalDist().inv_cdf(0.5 + level / 2.0)
+        z = normal_critical_value(level)
         return Bands(center, se, center - z * se, center + z * se)
 
     def gain(self) -> Gain:

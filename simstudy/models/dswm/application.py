@@ -1,22 +1,18 @@
-"""Summaries of a fitted model over spans of periods, and the UK house price illustration."""
+"""The authors' application, illustrated on UK house prices."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from simstudy.errors import InputError, suggest
+from simstudy.errors import InputError
+from simstudy.models.dswm import figures
 from simstudy.models.dswm.estimation import fit, fit_static
-from simstudy.models.dswm.filtered import Filtered
 from simstudy.models.dswm.fitted import Fit
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-Spans = Mapping[str, tuple[Any, Any]]
-"""Label -> the first and last period, both included."""
+from simstudy.models.dswm.spans import Spans as Spans  # released under this name
+from simstudy.models.dswm.spans import links, period_means
 
 UK_PERIODS = {
     "1976-1985": ("1976Q1", "1985Q4"),
@@ -34,45 +30,13 @@ UK_MODEL: dict[str, Any] = {
 }
 
 
-def period_means(result: Filtered, periods: Spans) -> pd.DataFrame:
-    """Return the mean of gamma and of the association indicator in each span."""
-    paths = pd.DataFrame({"gamma": result.gamma, "association": result.association})
-    means = [_within(paths, label, span).mean() for label, span in periods.items()]
-    return pd.DataFrame(means, pd.Index(periods, name="period")).reset_index()
-
-
-def links(result: Filtered, unit: Any, periods: Spans) -> pd.DataFrame:
-    """Return the mean over each span of W's row for `unit`, as other units x spans."""
-    ids, gamma = result.weights(gamma=1.0).ids, pd.Series(result.gamma)
-    if str(unit) not in ids:
-        raise InputError(f"The data have no unit {unit!r}. {suggest(unit, ids)}")
-    row, means = ids.index(str(unit)), {}
-    for label, span in periods.items():
-        rows = [result.weights(gamma=value).matrix[row] for value in _within(gamma, label, span)]
-        means[label] = np.mean(rows, axis=0)
-    return pd.DataFrame(means, pd.Index(ids, name="unit")).drop(str(unit))
-
-
-def _within(table: Any, label: str, span: tuple[Any, Any]) -> Any:
-    try:
-        inside = table.loc[span[0] : span[1]]
-    except (KeyError, TypeError, ValueError):
-        inside = ()
-    if not len(inside):
-        raise InputError(
-            f"The span {label} holds none of the data's periods, which run from "
-            f"{table.index[0]} to {table.index[-1]}. Give its first and last period."
-        )
-    return inside
-
-
 @dataclass(frozen=True)
 class Illustration:
     """The main fit, and the tables, figures and sentences that describe it."""
 
     fit: Fit
     tables: dict[str, pd.DataFrame]
-    figures: dict[str, "Figure"]
+    figures: dict[str, Figure]
     findings: list[str]
 
 
@@ -97,8 +61,6 @@ def uk_house_prices(
     recessions
         (first, last) quarters to shade.
     """
-    from simstudy.models.dswm import figures
-
     y = _growth(index)
     gaps = centroids.to_numpy(float)[:, None] - centroids.to_numpy(float)
     distances = pd.DataFrame(np.linalg.norm(gaps, axis=2) / 100, centroids.index, centroids.index)

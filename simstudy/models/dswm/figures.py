@@ -12,9 +12,9 @@ from matplotlib.patheffects import withStroke
 
 from simstudy import theme
 from simstudy.errors import InputError, check_choice
-from simstudy.models.dswm.application import Spans, links, period_means
 from simstudy.models.dswm.data import joined
 from simstudy.models.dswm.filtered import Filtered
+from simstudy.models.dswm.spans import Spans, links, period_means
 
 _NAMES = {"gamma": r"decay parameter $\gamma_t$", "association": "association indicator"}
 _MAX_LABELS = 30

@@ -4,7 +4,6 @@
 `transition_row`, the first row of its VAR matrix, and `forecast`, one period ahead.
 """
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from simstudy.models.sdpd.generalized import fit_generalized
 from simstudy.models.sdpd.qml import fit_qml
 from simstudy.models.sdpd.results import Fit
 from simstudy.models.sdpd.stationary import fit_stationary
+from simstudy.normal import normal_critical_value
 from simstudy.weights.value import Weights
 
 
@@ -98,7 +98,7 @@ def share_covered(
         raise InputError("Coverage needs standard errors. Set the estimator's standard_errors.")
     error, se = np.broadcast_arrays(np.subtract(estimate, truth), result.se)
     judged = np.isfinite(error) & np.isfinite(se)
-    covered = np.abs(error[judged]) <= NormalDist().inv_cdf((1 + level) / 2) * se[judged]
+    covered = np.abs(error[judged]) <= normal_critical_value(level) * se[judged]
     return float(covered.mean()) if covered.size else np.nan
 
 

@@ -9,33 +9,36 @@ from matplotlib.figure import Figure
 from numpy.polynomial.polynomial import polyval
 
 from simstudy import theme
+from simstudy.errors import check_level
 from simstudy.models.sdpd.results import SpatialFit
 from simstudy.models.sdpd.stationary import WEAK_GAP, StationaryFit
 from simstudy.models.verdicts import axes_of
+from simstudy.normal import normal_critical_value
 
 _MOST_LABELLED_UNITS = 80
-_Z = 1.959964
 
 
 @theme.style()
-def coefficients(fit: SpatialFit) -> Figure:
-    """Draw the estimates with 95% intervals. Units are in the order of their lambda1."""
-    table = fit.to_frame()
+def coefficients(fit: SpatialFit, level: float = 0.95) -> Figure:
+    """Draw the estimates with Normal intervals. Units are in the order of their lambda1."""
+    check_level(level)
+    table, z = fit.to_frame(), normal_critical_value(level)
+    title = f"{fit.title}: estimates and {100 * level:g}% intervals"
     if not np.ndim(fit.se["lambda1"]):
         table = table[table["parameter"] != "sigma2"].iloc[::-1]
         figure, axes = theme.subplots(size=(4.5, 0.8 + 0.3 * len(table)))
-        _intervals(axes[0, 0], table, table["parameter"])
-        figure.suptitle(f"{fit.title}: estimates and 95% intervals")
+        _intervals(axes[0, 0], table, table["parameter"], z)
+        figure.suptitle(title)
         return figure
     groups = {name: rows.set_index("unit") for name, rows in table.groupby("parameter")}
     order = groups["lambda1"]["value"].sort_values().index
     height = 1.0 + 0.14 * min(len(order), _MOST_LABELLED_UNITS)
     figure, axes = theme.subplots(1, len(groups), size=(3.2, height), sharey=True)
     for ax, (name, rows) in zip(axes[0], groups.items(), strict=True):
-        _intervals(ax, rows.loc[order], order)
+        _intervals(ax, rows.loc[order], order, z)
         ax.set_title(str(name))
     note = "; hollow where there is none" if table.dropna(subset="value")["se"].hasnans else ""
-    figure.suptitle(f"{fit.title}: estimates and 95% intervals{note}")
+    figure.suptitle(title + note)
     return figure
 
 
@@ -96,16 +99,16 @@ def _root_curve(ax: Axes, cells: pd.DataFrame, unit: int) -> None:
     ax.axhline(cells.loc[("lambda1", str(unit)), "truth"], **theme.TRUTH)
 
 
-def _intervals(ax: Axes, rows: pd.DataFrame, labels: Sequence[object]) -> None:
+def _intervals(ax: Axes, rows: pd.DataFrame, labels: Sequence[object], z: float) -> None:
     value, se, y = rows["value"].to_numpy(), rows["se"].to_numpy(), np.arange(len(rows))
     known, color = np.isfinite(se), theme.COLORS[0]
     ax.axvline(0.0, color="#999999", linewidth=0.8)
-    ax.errorbar(value[known], y[known], xerr=_Z * se[known], fmt="o", color=color, linewidth=1)
+    ax.errorbar(value[known], y[known], xerr=z * se[known], fmt="o", color=color, linewidth=1)
     ax.plot(value[~known], y[~known], "o", color=color, markerfacecolor="white")
     if len(rows) <= _MOST_LABELLED_UNITS:
         ax.set_yticks(y, [theme.literal(label) for label in labels], fontsize=8)
     ax.set_ylim(-0.8, len(rows) - 0.2)
     # One weakly identified unit's interval would flatten all the others, so it runs off the panel.
     if known.any():
-        reach = min(se[known].max(), 5 * np.median(se[known])) * _Z * 1.1
+        reach = min(se[known].max(), 5 * np.median(se[known])) * z * 1.1
         ax.set_xlim(min(np.nanmin(value) - reach, -reach / 10), max(np.nanmax(value) + reach, 0))

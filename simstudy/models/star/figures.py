@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simstudy import theme
-from simstudy.errors import InputError, counted, suggest
+from simstudy.errors import InputError, check_level, counted, suggest
 from simstudy.models.star.application import Comparison
+from simstudy.normal import normal_critical_value
 
 _MOST_NAMED_UNITS = 60
 
@@ -44,21 +45,23 @@ def plot_agreement(comparison: Comparison) -> Figure:
 
 
 @theme.style()
-def plot_coefficients(comparison: Comparison) -> Figure:
+def plot_coefficients(comparison: Comparison, level: float = 0.95) -> Figure:
     """Each unit's own coefficients beside its group's, under the best matrix (Table 7)."""
     table, star = comparison.coefficients(), comparison.models[comparison.best]["STAR"]
+    check_level(level)
+    z = normal_critical_value(level)
     height = 1.2 + 0.15 * min(len(table), _MOST_NAMED_UNITS)
     figure, (axes,) = theme.subplots(1, 2, size=(3.5, height), sharey=True)
     for ax, name, title in zip(axes, ("phi", "psi"), ("φ, own lag", "ψ, spatial lag"), strict=True):
         for index, (_, members) in enumerate(table.groupby("group")):
             style, first = theme.series(index), members.iloc[0]
-            value, half = first[f"{name}_fstar"], 1.96 * first[f"{name}_fstar_se"]
+            value, half = first[f"{name}_fstar"], z * first[f"{name}_fstar_se"]
             span = members.index[0] - 0.45, members.index[-1] + 0.45
             ax.fill_betweenx(
                 span, value - half, value + half, color=style["color"], alpha=0.2, lw=0
             )
             ax.plot([value, value], span, color=style["color"])
-            own, own_half = members[f"{name}_ustar"], 1.96 * members[f"{name}_ustar_se"]
+            own, own_half = members[f"{name}_ustar"], z * members[f"{name}_ustar_se"]
             ax.errorbar(own, members.index, xerr=own_half, ls="", lw=0.7, **style)
         ax.axvline(getattr(star, name).iloc[0], **theme.TRUTH)
         ax.set_xlabel(title)
@@ -69,7 +72,7 @@ def plot_coefficients(comparison: Comparison) -> Figure:
         axes[0].set(yticks=[], ylabel="Units, by group")
     axes[0].set_ylim(len(table), -1)
     figure.suptitle(
-        f"USTAR (points) and FSTAR (bands) with 95% intervals, and STAR (dashed); "
+        f"USTAR (points) and FSTAR (bands) with {100 * level:g}% intervals, and STAR (dashed); "
         f"W = {comparison.best}",
         fontsize=9.5,
     )

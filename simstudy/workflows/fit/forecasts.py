@@ -1,6 +1,5 @@
 """One-step forecasts with bands: their table, their accuracy and their figure."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from simstudy import theme
 from simstudy.data.text import note
 from simstudy.errors import counted
+from simstudy.normal import normal_critical_value
 from simstudy.workflows.fit.outcome import Outcome
 from simstudy.workflows.fit.series import Series
 
@@ -20,7 +20,7 @@ _PERIODS_DRAWN = 30
 
 def normal_band(mean: Any, sd: Any, level: float) -> tuple[NDArray, NDArray, NDArray]:
     centre = np.atleast_2d(np.asarray(mean))
-    width = NormalDist().inv_cdf((1 + level) / 2) * np.asarray(sd)
+    width = normal_critical_value(level) * np.asarray(sd)
     return centre, centre - width, centre + width
 
 

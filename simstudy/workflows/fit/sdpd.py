@@ -90,7 +90,7 @@ def _outcome(result: Any, series: Series, simulation: Simulation, future: dict) 
     overall = {"spectral_radius": result.spectral_radius}
     overall |= {f"{row.assumption}: {row.check}": row.value for row in checks.itertuples()}
     outcome.files["diagnostics"] = diagnostics(overall, result.unit_diagnostics())
-    outcome.figures["coefficients"] = figures.coefficients(result)
+    outcome.figures["coefficients"] = figures.coefficients(result, series.request.level)
     if len(series.held_out):
         mean = result.predict(series.held_out, **future)
     else:

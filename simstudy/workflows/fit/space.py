@@ -1,9 +1,7 @@
 """Join weights, coordinates and polygons to a panel's units."""
 
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from simstudy import weights as generators
 from simstudy.data import table
 from simstudy.data.geography import Geography, are_record_numbers
 from simstudy.data.ids import best_match, id_columns
@@ -19,22 +16,11 @@ from simstudy.data.panel import Panel
 from simstudy.data.places import read_places
 from simstudy.data.text import note
 from simstudy.data.weight_files import read_geography
-from simstudy.errors import InputError, counted, examples, suggest
+from simstudy.errors import InputError, counted, examples
 from simstudy.weights import Weights
-from simstudy.workflows.fit.request import Request, checked_options, parse_options
-
-RULES: dict[str, Callable[..., Weights]] = {
-    name: getattr(generators, name)
-    for name in (
-        "knn",
-        "distance_band",
-        "delaunay",
-        "inverse_distance",
-        "exponential_distance",
-        "kernel",
-    )
-}
-_RULE_OPTIONS = {"k": int, "ties": str, "function": str, "bandwidth": Real | str}
+from simstudy.workflows.fit.request import Request
+from simstudy.workflows.fit.rules import RULES as RULES  # released under this name
+from simstudy.workflows.fit.rules import by_rule
 
 
 @dataclass(frozen=True)
@@ -63,7 +49,7 @@ class Space:
             W = self.links.normalized(request.normalize)
         elif self.places is not None:
             rule = request.neighbours or "knn"
-            W = _by_rule(self.places, rule, request.normalize)
+            W = by_rule(self.places, rule, request.normalize)
             default = f" with k = {min(4, W.n - 1)}, the default" if not request.neighbours else ""
             self.applied.append(f"Made W from the coordinates by {rule}{default}.")
         elif request.neighbours:
@@ -188,19 +174,3 @@ def _mismatch(
         + "Correct them, leave those units out with --drop, or give a table of both kinds of id "
         "with --ids."
     )
-
-
-def _by_rule(places: Weights, rule: str, normalize: str) -> Weights:
-    name, *words = rule.replace(",", " ").split() or [""]
-    if name not in RULES:
-        raise InputError(f"--neighbours {name} is not known. {suggest(name, RULES)}")
-    supplied = ("coordinates", "normalize", "lonlat", "n", "rng", "weights")
-    kinds = {
-        option: _RULE_OPTIONS.get(option, Real)
-        for option in inspect.signature(RULES[name]).parameters
-        if option not in supplied
-    }
-    options = checked_options(parse_options(words), kinds, f"--neighbours {name}")
-    if name == "knn":
-        options.setdefault("k", min(4, places.n - 1))
-    return RULES[name](places, normalize=normalize, **options)

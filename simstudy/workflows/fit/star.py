@@ -14,6 +14,7 @@ from simstudy.models import star
 from simstudy.models.star import figures
 from simstudy.models.star.application import compare_weights
 from simstudy.models.star.clustering import METHODS
+from simstudy.normal import normal_critical_value
 from simstudy.workflows.fit.forecasts import add_forecasts, normal_band
 from simstudy.workflows.fit.outcome import Outcome, Simulation, diagnostics, residual_diagnostics
 from simstudy.workflows.fit.request import Request, checked_options
@@ -37,7 +38,7 @@ def fit_star(panel: Panel, space: Space, request: Request) -> Outcome:
     series.warn_unless_centred()
     result = _FITS[request.model](series.y, space.weights(request), **options)
     outcome = _outcome(result, series, options)
-    outcome.figures = {"coefficients": _coefficients(result), **outcome.figures}
+    outcome.figures = {"coefficients": _coefficients(result, request.level), **outcome.figures}
     return outcome
 
 
@@ -67,7 +68,7 @@ def _with_best_weights(panel: Panel, space: Space, request: Request) -> Outcome:
         "series": figures.plot_series(comparison),
         "weight_distance": figures.plot_weight_distance(comparison),
         "agreement": figures.plot_agreement(comparison),
-        "coefficients": figures.plot_coefficients(comparison),
+        "coefficients": figures.plot_coefficients(comparison, request.level),
         "forecast_errors": figures.plot_forecasts(comparison),
     }
     return outcome
@@ -110,20 +111,20 @@ def _outcome(result: star.StarFit, series: Series, options: dict[str, Any]) -> O
 
 
 @theme.style()
-def _coefficients(result: star.StarFit) -> Figure:
+def _coefficients(result: star.StarFit, level: float) -> Figure:
     """Draw each group's coefficients, named by its first unit."""
-    labels = result.labels
+    labels, z = result.labels, normal_critical_value(level)
     first = result.phi[~labels.duplicated()].sort_values().index
     height = 0.6 + 0.16 * min(len(first), _MOST_NAMED_UNITS)
     figure, (axes,) = theme.subplots(1, 2, size=(3.4, height), sharey=True)
     for ax, name, title in zip(axes, ("phi", "psi"), ("own lag", "spatial lag"), strict=True):
         value, se = getattr(result, name)[first], getattr(result, f"{name}_se")[first]
-        ax.errorbar(value, range(len(first)), xerr=1.96 * se, fmt="o", linewidth=1)
+        ax.errorbar(value, range(len(first)), xerr=z * se, fmt="o", linewidth=1)
         ax.axvline(0, color="#999999", linewidth=0.8)
         ax.set_xlabel(f"{name}, {title}")
     others = labels.map(labels.value_counts())[first] - 1
     names = [theme.literal(unit + f" and {n} more" * (n > 0)) for unit, n in others.items()]
     shown = len(first) <= _MOST_NAMED_UNITS
     axes[0].set_yticks(range(len(first) * shown), names * shown, fontsize=8)
-    figure.suptitle(f"{result.model}: estimates and 95% intervals")
+    figure.suptitle(f"{result.model}: estimates and {100 * level:g}% intervals")
     return figure

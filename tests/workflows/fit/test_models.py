@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy import theme
 from simstudy.models import disaggregation, dswm, sdpd, star
 from simstudy.weights import distances
 from simstudy.workflows.fit import fit
@@ -129,3 +130,20 @@ def test_the_best_of_eight_matrices_has_the_least_mse(wide, places, tmp_path):
     fitted = fit("fstar", wide["y"], tmp_path, weights=places, neighbours="best", detrend=True)
     table = pd.read_csv(tmp_path / "tables/weights.csv")
     assert len(table) == 8 and fitted.result.mse == pytest.approx(table["mse_fstar"].min())
+
+
+@pytest.mark.parametrize("model", ["sdpd_qml", "star"])
+def test_the_coefficients_are_drawn_at_the_level_asked_for(
+    model, long, places, tmp_path, monkeypatch
+):
+    drawn, render = [], theme.render
+    monkeypatch.setattr(theme, "render", lambda figure, *a: drawn.append(figure) or render(figure))
+    long.to_csv(tmp_path / "panel.csv", index=False)
+    places.to_csv(tmp_path / "places.csv")
+    options = {"weights": tmp_path / "places.csv", "neighbours": "knn,k=2", "level": 0.5}
+    fitted = fit(model, tmp_path / "panel.csv", tmp_path / "fit", value="y", **options)
+
+    (figure,) = {f for f in drawn if "estimates and 50% intervals" in f.get_suptitle()}
+    (low, _), (high, _) = figure.axes[0].containers[0].lines[2][0].get_segments()[0]
+    row = fitted.estimates.loc[(fitted.estimates["value"] - (low + high) / 2).abs().idxmin()]
+    assert (high - low) / 2 == pytest.approx(0.6744898 * row["se"])  # the Normal's upper quartile
