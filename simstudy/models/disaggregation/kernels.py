@@ -24,7 +24,24 @@ _PHI_TOLERANCE = 1e-7
 RHO_TOLERANCE = 1e-8
 _GOLDEN = (3.0 - math.sqrt(5.0)) / 2.0
 
-_compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+# No fastmath: each caller holds its own copy of a callee, optimised anew, and which copy runs
+# depends on what came from numba's cache. A seed's bits would then change after the first run.
+_compiled = njit(cache=True, error_model="numpy")
+
+
+@_compiled
+def _dot(a: NDArray, b: NDArray) -> float:
+    """Four running sums, so that an addition need not wait for the one before it."""
+    whole = len(a) - len(a) % 4
+    s0 = s1 = s2 = s3 = 0.0
+    for t in range(0, whole, 4):
+        s0 += a[t] * b[t]
+        s1 += a[t + 1] * b[t + 1]
+        s2 += a[t + 2] * b[t + 2]
+        s3 += a[t + 3] * b[t + 3]
+    for t in range(whole, len(a)):
+        s0 += a[t] * b[t]
+    return (s0 + s1) + (s2 + s3)
 
 
 @_compiled
@@ -37,9 +54,7 @@ def orthogonalise(rows: NDArray, floors: NDArray) -> NDArray:
     R = np.zeros((size, size))
     for i in range(size):
         for j in range(i + 1):
-            product = 0.0
-            for t in range(length):
-                product += rows[i, t] * rows[j, t]
+            product = _dot(rows[i], rows[j])
             if j < i:
                 R[j, i] = product
                 for t in range(length):
@@ -226,10 +241,7 @@ def _loss_at_rho(rho: float, problem: tuple) -> tuple[float, float]:
     for j in range(k):
         scaled_floors[j] *= math.sqrt(m)
         for t in range(T):
-            total = 0.0
-            for i in range(n):
-                total += regressors[j, t, i] * a[i]
-            rows[j, t] = total
+            rows[j, t] = _dot(regressors[j, t], a)
     for t in range(T):
         rows[k, t] = totals[t]
     return best_phi(rows, scaled_floors, no_anchors, no_anchors, no_Q)
