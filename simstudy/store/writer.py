@@ -2,6 +2,7 @@
 
 import threading
 from pathlib import Path
+from time import monotonic
 from typing import Self
 
 import pyarrow as pa
@@ -11,6 +12,7 @@ from simstudy.store import parts
 from simstudy.store.ledger import coalesce
 
 FLUSH_SECONDS = 1.5
+"""The longest that a row waits. Whoever adds more after half of that writes them all."""
 PART_ROWS = 250_000
 MERGE_EVERY = 32
 
@@ -23,29 +25,36 @@ class PartWriter:
     never miss one.
 
     As a context manager it also writes from a thread, so that finished rows never wait for a
-    slow fit, and it writes what is left on the way out.
+    slow fit, and it writes what is left on the way out. The thread is the last resort: beside
+    fast fits, it would contend for the GIL at every NumPy call that releases it.
     """
 
     def __init__(self, out: Path) -> None:
         self._out = out
         self._held: list[tuple[pa.Table, pa.Table]] = []
+        self._held_since = 0.0
         self._small_by_tier: dict[int, list[tuple[Path, int]]] = {}
         self._lock = threading.RLock()
         self._stopped = threading.Event()
         self._error: Exception | None = None
 
     def __enter__(self) -> Self:
-        threading.Thread(target=self._flush_regularly, daemon=True).start()
+        threading.Thread(target=self._flush_overdue, daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stopped.set()
         self.flush()
 
-    def _flush_regularly(self) -> None:
+    def _waited(self) -> float:
+        with self._lock:
+            return monotonic() - self._held_since if self._held else 0.0
+
+    def _flush_overdue(self) -> None:
         try:
-            while not self._stopped.wait(FLUSH_SECONDS):
-                self.flush()
+            while not self._stopped.wait(FLUSH_SECONDS - self._waited()):
+                if self._waited() >= FLUSH_SECONDS:
+                    self.flush()
         except Exception as error:
             self._error = error
 
@@ -60,8 +69,11 @@ class PartWriter:
 
     def add_tables(self, rows: pa.Table, ledger: pa.Table) -> None:
         with self._lock:
+            if not self._held:
+                self._held_since = monotonic()
             self._held.append((rows, ledger))
-            if sum(len(rows) for rows, _ in self._held) >= PART_ROWS:
+            is_full = sum(len(rows) for rows, _ in self._held) >= PART_ROWS
+            if is_full or self._waited() >= FLUSH_SECONDS / 2:
                 self.flush()
 
     def flush(self) -> None:

@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -49,3 +51,22 @@ def test_small_parts_are_merged_without_loss(tmp_path, monkeypatch):
             sink.flush()
     assert len(parts.list_parts(tmp_path)) == 1 == len(ledger.read(tmp_path).entries)
     assert current_values(tmp_path) == [((1, i), i) for i in range(9)]
+
+
+def test_whoever_adds_rows_writes_them_before_the_thread_must(tmp_path, monkeypatch):
+    sink, n_stored = writer.PartWriter(tmp_path), []  # Not entered, so it has no thread.
+    for i, share in enumerate([9.0, 9.3, 9.6, 9.9, 10.5]):
+        monkeypatch.setattr(writer, "monotonic", lambda share=share: share * writer.FLUSH_SECONDS)
+        sink.add(batch(1, i, 1, 0, "ok", value=i))
+        n_stored.append(len(current_values(tmp_path)))
+    assert n_stored == [0, 0, 3, 3, 5]
+
+
+def test_rows_do_not_wait_for_the_next_ones(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "FLUSH_SECONDS", 0.05)
+    with writer.PartWriter(tmp_path) as sink:
+        sink.add(batch(1, 0, 1, 0, "ok", value=7))
+        give_up = time.monotonic() + 60
+        while not parts.list_parts(tmp_path) and time.monotonic() < give_up:
+            time.sleep(0.01)
+        assert current_values(tmp_path) == [((1, 0), 7)]
