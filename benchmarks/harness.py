@@ -6,11 +6,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from math import nan
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, stdev
 
 ROOT = Path(__file__).resolve().parents[1]
 STUDIES = ROOT / "benchmarks" / "studies"
@@ -71,27 +69,22 @@ def run_command(command: Sequence[object], cwd: Path | str = ROOT) -> Usage:
     )
 
 
-def cpu_side_by_side(*commands: Callable[[], Usage]) -> list[float]:
-    """Each command's mean CPU time while all share one core, the shorter ones repeating.
+def in_turn(*measures: Callable[[], float], rounds: int) -> list[list[float]]:
+    """Each measure's value in every round. Every other round runs backwards, to cancel drift."""
+    values: list[list[float]] = [[] for _ in measures]
+    turns = list(zip(measures, values, strict=True))
+    for _ in range(rounds):
+        for measure, own in turns:
+            own.append(measure())
+        turns.reverse()
+    return values
 
-    A shared machine's speed can swing by half within seconds. On one core, the commands take turns
-    every few milliseconds, so the same swings fall on them all.
-    """
-    times: list[list[float]] = [[] for _ in commands]
 
-    def repeat(command: Callable[[], Usage], own: list[float]) -> None:
-        if hasattr(os, "sched_setaffinity"):  # for this thread, and the processes that it starts
-            os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-        try:
-            while not all(times):
-                own.append(command().cpu)
-        except BaseException:
-            own.append(nan)  # or the others would wait for it forever
-            raise
-
-    with ThreadPoolExecutor(len(commands)) as pool:
-        list(pool.map(repeat, commands, times))
-    return [fmean(own) for own in times]
+def ratio_of_means(above: Sequence[float], below: Sequence[float]) -> tuple[float, float]:
+    """The ratio over paired rounds, and its standard error by the delta method."""
+    ratio = fmean(above) / fmean(below)
+    residuals = [a - ratio * b for a, b in zip(above, below, strict=True)]
+    return ratio, stdev(residuals) / len(below) ** 0.5 / fmean(below)
 
 
 def run_study(name: str, *overrides: object) -> Usage:

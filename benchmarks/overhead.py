@@ -5,27 +5,28 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
-
-import numpy as np
-from numpy.typing import NDArray
+from statistics import fmean
 
 from benchmarks.harness import (
     SIMSTUDY,
     STUDIES,
     Row,
     Usage,
-    cpu_side_by_side,
+    in_turn,
+    ratio_of_means,
     run_command,
     run_study,
 )
 
-SCENARIOS, MANY, FEW, ROUNDS = 20, 10_000, 100, 7
+SCENARIOS, MANY, FEW, ROUNDS = 20, 10_000, 100, 12
 
 
-def microseconds(*commands: Callable[[int], Usage]) -> NDArray:
-    """Each command's CPU time a replication, less the fixed costs of a small run."""
-    many, few = (cpu_side_by_side(*(partial(c, n) for c in commands)) for n in (MANY, FEW))
-    return 1e6 * np.subtract(many, few) / (SCENARIOS * (MANY - FEW))
+def microseconds(command: Callable[[int], Usage]) -> float:
+    """A command's CPU time a replication, less the fixed costs of a small run.
+
+    It runs alone and unpinned, as a user's would. On one core, contention among threads is hidden.
+    """
+    return 1e6 * (command(MANY).cpu - command(FEW).cpu) / (SCENARIOS * (MANY - FEW))
 
 
 def tiny_study(replications: int) -> Usage:
@@ -41,18 +42,18 @@ def sim_design(replications: int) -> Usage:
         return run_command(["Rscript", STUDIES / "tiny.R", replications], cwd)
 
 
+def ratio_row(name: str, above: list[float], below: list[float], **target: float) -> Row:
+    ratio, se = ratio_of_means(above, below)
+    detail = f"SE {se:.2f}; {fmean(above):.1f} and {fmean(below):.1f} µs a replication"
+    return Row(name, ratio, "x", detail=detail, **target)
+
+
 def run() -> Iterator[Row]:
-    rounds = np.array([microseconds(tiny_study, bare_loop) for _ in range(ROUNDS)])
-    ratios, (ours, bare) = rounds[:, 0] / rounds[:, 1], np.median(rounds, axis=0)
-    detail = (
-        f"{ratios.min():.2f} to {ratios.max():.2f} in {ROUNDS} rounds; "
-        f"{ours:.1f} and {bare:.1f} µs a replication"
-    )
-    yield Row("tiny study over a bare loop", np.median(ratios), "x", at_most=1.4, detail=detail)
-    if shutil.which("Rscript"):
-        ours, theirs = microseconds(tiny_study, sim_design)
-        detail = f"{theirs:.0f} and {ours:.1f} µs a replication"
-        yield Row("SimDesign over simstudy", theirs / ours, "x", at_least=3, detail=detail)
+    commands = [bare_loop, tiny_study, *([sim_design] if shutil.which("Rscript") else [])]
+    bare, ours, *theirs = in_turn(*(partial(microseconds, c) for c in commands), rounds=ROUNDS)
+    yield ratio_row("tiny study over a bare loop", ours, bare, at_most=1.4)
+    if theirs:
+        yield ratio_row("SimDesign over simstudy", theirs[0], ours, at_least=3)
     else:
         print("  SimDesign is skipped: Rscript is not on the PATH.")
     for word in ("--help", "list"):
