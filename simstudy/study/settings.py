@@ -44,12 +44,10 @@ def _names(value: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _null_values(value: Any) -> dict[str, float]:
-    if not isinstance(value, dict) or any(type(v) not in (int, float) for v in value.values()):
-        raise InputError(f"{value!r} will not do. Give estimand: number, as {{mu: 1}}.")
-    return value
-
-
+_null_values = form(
+    lambda value: isinstance(value, dict) and all(type(v) in (int, float) for v in value.values()),
+    "estimand: number, as {mu: 1}",
+)
 _text = _of_type(str, "text")
 _mapping = _of_type(dict, "a mapping")
 _seconds = _between(0, float("inf"), "a number of seconds above 0")

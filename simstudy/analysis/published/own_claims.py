@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,7 +49,7 @@ def judge_ours(results: "Results", keys: Keys) -> tuple[str, str]:
     # Every comparison must pass, so passing needs no allowance for their number. Failing does.
     is_right = tests["slack"] - normal_critical_value(results.level) * error
     is_right = is_right > 0 if along else is_right >= 0
-    strict = NormalDist().inv_cdf(0.5 + results.level ** (1 / len(tests)) / 2)
+    strict = normal_critical_value(results.level ** (1 / len(tests)))
     is_wrong = (tests["slack"] + strict * error < 0) | (~is_right & bool(keys.get("face_value")))
     verdict = "fails" if is_wrong.any() else "holds" if is_right.all() else "unclear"
     score = (tests["slack"] / error).where(error > 0, tests["slack"] * 1e300).fillna(-np.inf)

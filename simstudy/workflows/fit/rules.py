@@ -23,6 +23,10 @@ RULES: dict[str, Callable[..., Weights]] = {
 _RULE_OPTIONS = {"k": int, "ties": str, "function": str, "bandwidth": Real | str}
 
 
+def default_k(n_units: int) -> int:
+    return min(4, n_units - 1)
+
+
 def by_rule(places: Weights, rule: str, normalize: str) -> Weights:
     name, *words = rule.replace(",", " ").split() or [""]
     if name not in RULES:
@@ -35,5 +39,5 @@ def by_rule(places: Weights, rule: str, normalize: str) -> Weights:
     }
     options = checked_options(parse_options(words), kinds, f"--neighbours {name}")
     if name == "knn":
-        options.setdefault("k", min(4, places.n - 1))
+        options.setdefault("k", default_k(places.n))
     return RULES[name](places, normalize=normalize, **options)

@@ -20,7 +20,7 @@ from simstudy.errors import InputError, counted, examples
 from simstudy.weights import Weights
 from simstudy.workflows.fit.request import Request
 from simstudy.workflows.fit.rules import RULES as RULES  # released under this name
-from simstudy.workflows.fit.rules import by_rule
+from simstudy.workflows.fit.rules import by_rule, default_k
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Space:
         elif self.places is not None:
             rule = request.neighbours or "knn"
             W = by_rule(self.places, rule, request.normalize)
-            default = f" with k = {min(4, W.n - 1)}, the default" if not request.neighbours else ""
+            default = f" with k = {default_k(W.n)}, the default" if not request.neighbours else ""
             self.applied.append(f"Made W from the coordinates by {rule}{default}.")
         elif request.neighbours:
             raise InputError(f"--neighbours {request.neighbours} needs --coordinates.")
