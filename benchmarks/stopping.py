@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Row
-from simstudy.engine.precision import cautious_mcse, next_round
-from simstudy.study.settings import FIRST_ROUND
+from simstudy.engine.planning.precision import cautious_mcse, next_round
+from simstudy.study.schema.settings import FIRST_ROUND
 
 STUDIES, NEED, CAP = 4000, 1000, 4000
 # What a measure averages: how to draw it, its mean and its standard deviation.

@@ -31,7 +31,7 @@ def collecting(faults: list[tuple[str, str]], key: str) -> Iterator[None]:
         faults.append((key, str(error)))
 
 
-def form(is_valid: Callable[[Any], object], wanted: str) -> Callable[[Any], Any]:
+def make_validator(is_valid: Callable[[Any], object], wanted: str) -> Callable[[Any], Any]:
     """Return a function that passes a valid value on, and otherwise asks for what is `wanted`."""
 
     def checked(value: Any) -> Any:

@@ -26,9 +26,20 @@ PARTLY_FAILED = "partly_failed"
 """Only in the ledger: some variants of a fit failed, and others have results."""
 
 NUMBERS = ("value", "se", "truth", "lower", "upper", "p_value", "df")
+LABELS = ("estimator", "quantity", "element")
+LABEL_PARTS = ("method", "variant")
+RESERVED = frozenset(
+    (
+        *(*LABELS, "measure", "outcome", "draw", "scenario", "replication", "cell", "fit"),
+        *("value", "mcse", "se", "truth", "lower", "upper", "p_value", "df", "sd", "note"),
+        *("status", "message", "warning", "n_usable", "n_failed", "n_attempted", "n_scenarios"),
+        *("at_worst", "at_best"),
+    )
+)
+"""Columns of simstudy's own frames, which no axis or group may be called."""
 
 
-class Product(NamedTuple):
+class StoredOutput(NamedTuple):
     """Something stored beside a fit's scalars: a kept array or a metric."""
 
     id: int
@@ -41,7 +52,7 @@ class Product(NamedTuple):
         return any(r.name == self.estimand and (self.is_metric or r.is_array) for r in returned)
 
 
-FIT = Product(0, "", "", False)
+FIT = StoredOutput(0, "", "", False)
 """The fit itself: its scalar estimands, or its failure."""
 
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from simstudy.filters import Filter
+from simstudy.study.schema.filters import Filter
 
 FRAME = pd.DataFrame({"dgp.n": [10, 20, 30, None], "w": ["a", "b", "a", "b"]})
 

@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING, Any
 
-from simstudy.analysis.vocabulary import LABELS
+from simstudy.records import LABELS
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results

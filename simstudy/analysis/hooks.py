@@ -23,7 +23,7 @@ def function_of(target: Any, folder: Path, live: Mapping[str, Any]) -> Iterator[
     if callable(target) or (isinstance(target, str) and target in live):
         yield target if callable(target) else live[target]
         return
-    from simstudy.study.code import imported
+    from simstudy.study.code.targets import imported
 
     with imported(target, folder) as function:
         yield function

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from simstudy.analysis.numbers import require_some
-from simstudy.analysis.query import Cells, Query
-from simstudy.analysis.vocabulary import as_list
+from simstudy.analysis.query.numbers import require_some
+from simstudy.analysis.query.query import Cells, Query
+from simstudy.study.schema.vocabulary import as_list
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results

@@ -10,14 +10,14 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy import theme
-from simstudy.analysis import render
 from simstudy.analysis.csv_files import write_csv
 from simstudy.analysis.figures import make_figure
-from simstudy.analysis.findings import Findings, Picture
-from simstudy.analysis.numbers import NothingSelected
-from simstudy.analysis.report import report_page
+from simstudy.analysis.query.numbers import NothingSelected
+from simstudy.analysis.report.findings import Findings, Picture
+from simstudy.analysis.report.run_report import report_page
 from simstudy.analysis.results import Results
-from simstudy.analysis.tables import make_table
+from simstudy.analysis.tables import render
+from simstudy.analysis.tables.making import make_table
 from simstudy.errors import InputError, SimstudyError
 from simstudy.store.files import write_atomically
 

@@ -11,18 +11,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy import bundled, measures
-from simstudy.analysis import numbers, problems, spec
-from simstudy.analysis.names import Names
-from simstudy.analysis.query import Query
+from simstudy.analysis import problems, spec
+from simstudy.analysis.query import numbers
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.query import Query
 from simstudy.analysis.summarizing import concatenate, summary_of, with_plain_text
-from simstudy.analysis.tables import DEFAULT_MEASURES, make_table
-from simstudy.analysis.vocabulary import LABELS, as_list
+from simstudy.analysis.tables.making import DEFAULT_MEASURES, make_table
 from simstudy.errors import InputError, SimstudyWarning, counted, suggest
-from simstudy.records import NOT_FAILURES, NUMBERS
+from simstudy.records import LABELS, NOT_FAILURES, NUMBERS
 from simstudy.store.folder import read_manifest
 from simstudy.store.request import load_request
 from simstudy.store.selection import Selection, variant_label
 from simstudy.store.status import count_by_status
+from simstudy.study.schema.vocabulary import as_list
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

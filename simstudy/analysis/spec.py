@@ -4,27 +4,23 @@ import re
 from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from simstudy.analysis import hooks, schema
-from simstudy.analysis.vocabulary import (
+from simstudy.analysis import hooks
+from simstudy.errors import InputError, collecting, suggest
+from simstudy.records import LABEL_PARTS, LABELS, RESERVED
+from simstudy.study.schema import output_keys as schema
+from simstudy.study.schema.vocabulary import (
     FREQUENCIES,
     FURTHER_MEASURES,
-    LABEL_PARTS,
-    LABELS,
     N_SCENARIOS,
     OPTION_PREFIX,
-    RESERVED,
     SIZE_ADJUSTED_POWER,
     Where,
     as_list,
     constants,
     label_parts,
 )
-from simstudy.errors import InputError, collecting, suggest
-
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
 
 KEYS = ("tables", "figures", "published", "claims", "groups", "labels")
 Keys = Mapping[str, Any]
@@ -38,11 +34,11 @@ def find_faults(study: Any) -> list[tuple[str, str]]:
     return _Checker(study.config, study.axes, study.estimator_labels, study.folder, live).all()
 
 
-def faults_of(results: "Results") -> list[tuple[str, str]]:
+def faults_of(results: Any) -> list[tuple[str, str]]:
     return _checker_of(results).all()
 
 
-def check(results: "Results", section: str, keys: Keys) -> None:
+def check(results: Any, section: str, keys: Keys) -> None:
     """Raise an InputError for the faults of one entry that was given in Python."""
     checker = _checker_of(results)
     checker.entry(section, "", keys)
@@ -50,7 +46,7 @@ def check(results: "Results", section: str, keys: Keys) -> None:
         raise InputError("\n".join(f"{k.lstrip('.') or section}: {m}" for k, m in checker.faults))
 
 
-def _checker_of(results: "Results") -> "_Checker":
+def _checker_of(results: Any) -> "_Checker":
     fits = list(results.selection.returned)
     checker = _Checker(results.config, results.axes, fits, results.folder, results.live)
     checker.kept_copies = results.out

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from simstudy import measures
-from simstudy.analysis.vocabulary import LABELS
+from simstudy.records import LABELS
 from simstudy.store.selection import Selection, in_order
 
 if TYPE_CHECKING:

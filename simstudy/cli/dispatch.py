@@ -12,9 +12,12 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-import simstudy
 from simstudy.errors import InputError, SimstudyError, SimstudyWarning, suggest
+from simstudy.version import VERSION
 
+_ABOUT = (
+    "Monte Carlo simulation studies: declared in YAML, run on Dask, reported with their errors."
+)
 # Only the chosen command's module is imported. It has `add_arguments` and `execute`.
 COMMANDS = {
     "run": "compute what a study lacks, then write its summary and report",
@@ -37,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(_usage())
         return 0
     if words[0] == "--version":
-        print(f"simstudy {simstudy.__version__}")
+        print(f"simstudy {VERSION}")
         return 0
     if isinstance(sys.stdout, io.TextIOWrapper):  # labels may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -99,7 +102,7 @@ def _execute(name: str, words: list[str]) -> int:
 def _usage() -> str:
     commands = "\n".join(f"  {name:<10} {summary}" for name, summary in COMMANDS.items())
     return (
-        f"usage: simstudy COMMAND [ARGUMENTS]\n\n{simstudy.__doc__}\n\n{commands}\n\n"
+        f"usage: simstudy COMMAND [ARGUMENTS]\n\n{_ABOUT}\n\n{commands}\n\n"
         "`simstudy COMMAND --help` says more. To begin: `simstudy new mystudy`."
     )
 

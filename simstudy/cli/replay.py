@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from simstudy.engine.recording import users_traceback
+    from simstudy.engine.replication.recording import users_traceback
     from simstudy.workflows.replay import replay
 
     one = replay(arguments.out, arguments.scenario, arguments.replication, arguments.estimator)

@@ -5,7 +5,7 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from simstudy.analysis.findings import Findings
+    from simstudy.analysis.report.findings import Findings
 
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3

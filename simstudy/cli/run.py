@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from simstudy.engine.plan import Shard
+    from simstudy.engine.planning.plan import Shard
     from simstudy.engine.progress import Progress
     from simstudy.workflows.run import Run
     from simstudy.workflows.validation import checked_study

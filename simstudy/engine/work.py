@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from simstudy.errors import InputError
-from simstudy.records import Batch, Product
+from simstudy.records import Batch, StoredOutput
 from simstudy.study.model import Estimator, Scenario, Study
 
 StoredFit = list[tuple[str, str, Any, str]]
@@ -19,7 +19,7 @@ class Task(NamedTuple):
 
     estimator: Estimator
     fingerprint: int
-    products: tuple[tuple[Product, int], ...]
+    products: tuple[tuple[StoredOutput, int], ...]
     returned: str = ""
     stored: dict[int, StoredFit] | None = None
 
@@ -77,7 +77,7 @@ Step = tuple[int, ...]
 
 
 @dataclass
-class Outcome:
+class ChunkResult:
     """What came of a chunk: its rows, where it stopped, and the seconds spent on replications."""
 
     batches: list[Batch] = field(default_factory=list)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from simstudy.store import ledger, parts
 from simstudy.store.files import TEMPORARY_PREFIX
 from simstudy.store.folder import read_manifest
-from simstudy.store.request import REQUESTS, Request, load_request
+from simstudy.store.request import REQUESTS, RequestedRows, load_request
 from simstudy.store.selection import Selection
 
 _ABANDONED_SECONDS = 3600
@@ -56,8 +56,8 @@ def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> Pruned
     return Pruned(n_deleted, n_kept)
 
 
-def _not_replaced(entries: pd.DataFrame, request: Request) -> pd.DataFrame:
-    units = request.units
+def _not_replaced(entries: pd.DataFrame, request: RequestedRows) -> pd.DataFrame:
+    units = request.scenario_estimators
     ids = request.scenarios["id"].to_numpy()[units["scenario"]]
     unit = pd.MultiIndex.from_arrays([ids, units["estimator"].astype(str)]).get_indexer(
         pd.MultiIndex.from_arrays([entries["scenario"], entries["estimator"].astype(str)])

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.records import Product
+from simstudy.records import StoredOutput
 from simstudy.store.files import write_atomically
 from simstudy.store.folder import read_counters, write_counters
 
@@ -23,7 +23,7 @@ _METADATA_KEY = b"simstudy.request"
 
 
 @dataclass(frozen=True)
-class Request:
+class RequestedRows:
     """Scenarios, and the fits wanted in each.
 
     Attributes
@@ -32,7 +32,7 @@ class Request:
         Axis -> its values, in the grid's order.
     scenarios
         A row per scenario: `id`, `replications`, and under ``axis:NAME`` a position in `axes`.
-    units
+    scenario_estimators
         A row per scenario and estimator, in order of scenario: `scenario` (a position in
         `scenarios`), `estimator` (categorical), `fingerprint`, and `products` (a position in
         `product_sets`).
@@ -40,15 +40,17 @@ class Request:
 
     axes: dict[str, list[Any]]
     scenarios: pd.DataFrame
-    units: pd.DataFrame
-    product_sets: list[tuple[Product, ...]]
+    scenario_estimators: pd.DataFrame
+    product_sets: list[tuple[StoredOutput, ...]]
 
     @property
     def replications(self) -> NDArray:
         """How many replications each unit is to have."""
-        return self.scenarios["replications"].to_numpy()[self.units["scenario"].to_numpy()]
+        return self.scenarios["replications"].to_numpy()[
+            self.scenario_estimators["scenario"].to_numpy()
+        ]
 
-    def with_replications(self, counts: NDArray) -> "Request":
+    def with_replications(self, counts: NDArray) -> "RequestedRows":
         return replace(self, scenarios=self.scenarios.assign(replications=counts))
 
     @cached_property
@@ -76,7 +78,11 @@ class Request:
 
     def save(self, out: Path, rule: object = None) -> str:
         """Write the request under a name made from it and from any stopping `rule`."""
-        wide = self.scenarios.iloc[self.units["scenario"]].reset_index(drop=True).join(self.units)
+        wide = (
+            self.scenarios.iloc[self.scenario_estimators["scenario"]]
+            .reset_index(drop=True)
+            .join(self.scenario_estimators)
+        )
         about = json.dumps({"axes": self.axes, "product_sets": self.product_sets, "rule": rule})
         table = pa.Table.from_pandas(wide).replace_schema_metadata({_METADATA_KEY: about})
         content = pa.BufferOutputStream()
@@ -93,13 +99,13 @@ def _as_column(values: list[Any]) -> pd.Series:
     return pd.Series(cells, dtype=object if all(v is None for v in cells) else None)
 
 
-def save_stops(out: Path, name: str, request: Request) -> None:
+def save_stops(out: Path, name: str, request: RequestedRows) -> None:
     """Record how far a precision target has taken each scenario of the request `name`."""
     counts = request.scenarios["replications"].tolist()
     write_counters(out, f"{REQUESTS}/{name}.json", {str(i): n for i, n in enumerate(counts)})
 
 
-def load_request(out: Path, name: str) -> Request:
+def load_request(out: Path, name: str) -> RequestedRows:
     path = out / REQUESTS / f"{name}.parquet"
     try:
         table = pq.ParquetFile(path).read()
@@ -108,11 +114,14 @@ def load_request(out: Path, name: str) -> Request:
         raise InputError(f"{path} is missing or damaged. Run the study to restore it.") from None
     wide = table.to_pandas()
     unit_columns = ["scenario", "estimator", "fingerprint", "products"]
-    request = Request(
+    request = RequestedRows(
         about["axes"],
         wide.drop_duplicates("scenario").drop(columns=unit_columns).reset_index(drop=True),
         wide[unit_columns],
-        [tuple(Product(*product) for product in products) for products in about["product_sets"]],
+        [
+            tuple(StoredOutput(*product) for product in products)
+            for products in about["product_sets"]
+        ],
     )
     stops = read_counters(out, f"{REQUESTS}/{name}.json")
     return request.with_replications(np.array(list(stops.values()))) if stops else request

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from simstudy.records import NUMBERS, STATUSES, Returned, decode_returned
 from simstudy.store import ledger, parts
-from simstudy.store.request import Request
+from simstudy.store.request import RequestedRows
 
 BATCH_ROWS = 400_000
 _READ = ["replication", "variant", "quantity", "element", "status", "message", "warning", "dtype"]
@@ -21,25 +21,29 @@ class Selection:
     """A view of a results folder at one moment, limited to what a request asks for.
 
     `entries` holds the ledger's entries for the request, each with its position in
-    `request.units` as `unit`.
+    `request.scenario_estimators` as `unit`.
     """
 
-    def __init__(self, out: Path, request: Request, stored: ledger.Ledger | None = None) -> None:
+    def __init__(
+        self, out: Path, request: RequestedRows, stored: ledger.Ledger | None = None
+    ) -> None:
         self.out, self.request = out, request
         self._adopt(ledger.read(out) if stored is None else stored)
 
     def _adopt(self, stored: ledger.Ledger) -> None:
-        self.ledger, units = stored, self.request.units
+        self.ledger, units = stored, self.request.scenario_estimators
         unit = pd.Index(units["fingerprint"]).get_indexer(stored.entries["fingerprint"])
-        entries = stored.entries.assign(unit=unit)[unit >= 0]
+        entries = stored.entries.assign(scenario_estimator=unit)[unit >= 0]
         product, product_set = entries["product"].to_numpy(), units["products"].to_numpy()
         wanted = product == 0
         for i, products in enumerate(self.request.product_sets):
-            wanted |= (product_set[entries["unit"]] == i) & np.isin(
+            wanted |= (product_set[entries["scenario_estimator"]] == i) & np.isin(
                 product, [p.id for p in products]
             )
         entries = entries[wanted]
-        stop = np.minimum(entries["stop"].to_numpy(), self.request.replications[entries["unit"]])
+        stop = np.minimum(
+            entries["stop"].to_numpy(), self.request.replications[entries["scenario_estimator"]]
+        )
         self.entries = ledger.clipped(entries, entries["start"].to_numpy(), stop)
 
     @property
@@ -51,7 +55,7 @@ class Selection:
     def returned(self) -> dict[str, list[Returned]]:
         """Estimator -> all that its fits returned, in an order that does not depend on the run."""
         found: dict[str, dict[Returned, None]] = {
-            label: {} for label in self.request.units["estimator"].cat.categories
+            label: {} for label in self.request.scenario_estimators["estimator"].cat.categories
         }
         distinct = self.fits[["estimator", "returned"]].drop_duplicates().to_numpy().tolist()
         for label, text in sorted(distinct, key=lambda pair: (-len(pair[1]), pair[1])):
@@ -101,7 +105,9 @@ class Selection:
             yield self._frame(self._read(wanted & (batch == number)))
 
     def _scenario_of_entries(self) -> NDArray:
-        return self.request.units["scenario"].to_numpy()[self.entries["unit"]]
+        return self.request.scenario_estimators["scenario"].to_numpy()[
+            self.entries["scenario_estimator"]
+        ]
 
     def _read(self, scenarios: NDArray) -> pa.Table:
         while True:
@@ -120,7 +126,7 @@ class Selection:
         return parts.joined(tables, schema)
 
     def _frame(self, table: pa.Table) -> pd.DataFrame:
-        rows, units = table.to_pandas(use_threads=False), self.request.units
+        rows, units = table.to_pandas(use_threads=False), self.request.scenario_estimators
         unit = rows["unit"].to_numpy()
         fit, variant = units["estimator"].array[unit], rows["variant"].array
         position = {label: i for i, label in enumerate(self.estimators)}
@@ -153,6 +159,6 @@ def in_order(elements: Iterable[str]) -> list[str]:
 
 def _covered(rows: pa.Table, entries: pd.DataFrame) -> pa.Table:
     entry = ledger.match(rows, entries)
-    unit = pa.array(entries["unit"].to_numpy(dtype=np.int64)[entry])
+    unit = pa.array(entries["scenario_estimator"].to_numpy(dtype=np.int64)[entry])
     rows = rows.select([*_READ, *NUMBERS]).append_column("unit", unit)
     return rows if (entry >= 0).all() else rows.filter(entry >= 0)

@@ -40,7 +40,7 @@ def count_by_status(selection: Selection) -> pd.DataFrame:
     `partly_failed` counts fits of which only some variants failed, and `metric_failed` the
     metrics and kept arrays that failed on a good fit. A fit that lacks one counts as missing.
     """
-    labels = selection.request.units["estimator"].array
+    labels = selection.request.scenario_estimators["estimator"].array
     totals = {
         name: np.bincount(labels.codes, counts, len(labels.categories))
         for name, counts in count_by_unit(selection).items()
@@ -56,12 +56,12 @@ def failures_in(counts: Any) -> Any:
 
 def count_by_unit(selection: Selection) -> dict[str, NDArray]:
     """The columns of `count_by_status`, for each of the request's units."""
-    units, entries = selection.request.units, selection.entries
+    units, entries = selection.request.scenario_estimators, selection.entries
     n = (entries["stop"] - entries["start"]).to_numpy()
     is_fit = (entries["product"] == 0).to_numpy()
 
     def by_unit(amounts: NDArray) -> NDArray:
-        return np.bincount(entries["unit"], amounts, len(units))
+        return np.bincount(entries["scenario_estimator"], amounts, len(units))
 
     def has_status(*statuses: str) -> NDArray:
         return entries["status"].isin(statuses).to_numpy()

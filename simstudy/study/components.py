@@ -6,13 +6,14 @@ from typing import Any
 
 from simstudy.errors import InputError, suggest
 from simstudy.study import tree
-from simstudy.study.code import Sources
+from simstudy.study.code.signatures import Signature, checked_value, signature_of
+from simstudy.study.code.snapshot import Sources
+from simstudy.study.code.targets import load_target
 from simstudy.study.compose import Composer
 from simstudy.study.faults import Faults
 from simstudy.study.identity import canonical, digest, file_digest
 from simstudy.study.model import Component
 from simstudy.study.overrides import Overridden
-from simstudy.study.signatures import Signature, checked_value, load_target, signature_of
 from simstudy.study.tree import Key
 
 OWN_KEYS = {"estimator": ("weights", "where"), "metric": ("estimand", "where")}

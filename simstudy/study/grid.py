@@ -7,11 +7,11 @@ from math import prod
 from typing import Any
 
 from simstudy.errors import suggest
-from simstudy.filters import Filter
 from simstudy.study import tree
 from simstudy.study.faults import Faults
 from simstudy.study.identity import canonical
 from simstudy.study.interpolation import resolve
+from simstudy.study.schema.filters import Filter
 from simstudy.study.tree import Key
 
 _KEYS = ("dgp", "weights", "estimators", "metrics", "cases", "exclude")

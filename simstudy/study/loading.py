@@ -7,7 +7,7 @@ from typing import Any
 
 from simstudy import bundled
 from simstudy.errors import InputError, suggest
-from simstudy.study.code import Sources
+from simstudy.study.code.snapshot import Sources
 from simstudy.study.components import Components
 from simstudy.study.compose import Composer
 from simstudy.study.faults import Faults
@@ -16,7 +16,7 @@ from simstudy.study.live import as_plain
 from simstudy.study.model import Precision, Study
 from simstudy.study.overrides import Overridden
 from simstudy.study.scenarios import Expansion
-from simstudy.study.settings import checked_config
+from simstudy.study.schema.settings import checked_config
 from simstudy.study.yaml_file import read_yaml
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]

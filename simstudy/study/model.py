@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simstudy.study.code import Sources
+from simstudy.study.code.snapshot import Sources
 
 
 class Component(NamedTuple):

@@ -5,7 +5,6 @@ from math import prod
 from typing import Any
 
 from simstudy.errors import InputError, suggest
-from simstudy.filters import Filter
 from simstudy.study import tree
 from simstudy.study.components import Components
 from simstudy.study.faults import Faults
@@ -14,6 +13,7 @@ from simstudy.study.identity import canonical, digest, short_id, weights_key
 from simstudy.study.interpolation import resolve
 from simstudy.study.limits import MAX_ESTIMATORS, MAX_SCENARIOS, MAX_UNITS
 from simstudy.study.model import Component, Estimator, Metric, Scenario
+from simstudy.study.schema.filters import Filter
 from simstudy.study.tree import Key
 
 Tree = dict[str, Any]

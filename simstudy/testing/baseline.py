@@ -11,6 +11,7 @@ from simstudy.errors import InputError, counted, examples
 from simstudy.measures.definitions import check_measure
 from simstudy.study.identity import digest
 from simstudy.study.model import Study
+from simstudy.study.schema.check_values import Checks
 from simstudy.testing.baseline_file import Baseline, Key, Saved, SavedScenario
 from simstudy.testing.batch import Cell
 from simstudy.testing.cells import Design
@@ -19,7 +20,6 @@ from simstudy.testing.comparing import HIGHER, LOWER, ideal_of
 from simstudy.testing.expectations import Test
 from simstudy.testing.series import N_BLOCKS
 from simstudy.testing.verdicts import Verdict, with_failures, with_mcse
-from simstudy.workflows.check_values import Checks
 
 TITLE = "baseline"
 MEASURES = (

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.analysis.results import Results
-from simstudy.analysis.vocabulary import Where, constants, label_parts
-from simstudy.filters import holds
+from simstudy.study.schema.check_values import Check
+from simstudy.study.schema.filters import holds
+from simstudy.study.schema.vocabulary import Where, constants, label_parts
 from simstudy.testing.batch import Batch, Cell
-from simstudy.workflows.check_values import Check
 
 
 @dataclass
@@ -50,7 +50,9 @@ class Design:
         request = self.results.selection.request
         pools = not apart and len(self.results.axes.get("draw", ())) > 1
         first = request.first_of_cell if pools else np.arange(len(wanted))
-        units = request.units.assign(n=request.replications)[wanted[request.units["scenario"]]]
+        units = request.scenario_estimators.assign(n=request.replications)[
+            wanted[request.scenario_estimators["scenario"]]
+        ]
         by_cell = units.groupby([first[units["scenario"]], "estimator"], observed=True)
         requested, batch, n_batches = by_cell["n"].sum().to_dict(), None, 0
         for rows in self.results.batches(wanted):

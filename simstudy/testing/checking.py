@@ -8,12 +8,13 @@ from functools import cached_property
 from pathlib import Path
 
 from simstudy.analysis.results import Results
+from simstudy.engine.planning.requests import StudyCode
 from simstudy.engine.progress import Progress
-from simstudy.engine.requests import StudyCode
 from simstudy.errors import InputError, counted, examples
 from simstudy.store.folder import previous_manifest
 from simstudy.study.faults import Faults
 from simstudy.study.model import Study
+from simstudy.study.schema.check_keys import read_checks
 from simstudy.testing.baseline import Snapshot, check_comparable
 from simstudy.testing.baseline_file import (
     Baseline,
@@ -26,7 +27,6 @@ from simstudy.testing.cells import Design
 from simstudy.testing.expectations import Expectation
 from simstudy.testing.report import Verdicts
 from simstudy.workflows import manifest as manifests
-from simstudy.workflows.check_spec import read_checks
 from simstudy.workflows.run import Run
 
 

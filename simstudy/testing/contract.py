@@ -9,12 +9,12 @@ from typing import Any
 import cloudpickle
 
 from simstudy.contract import Estimate, NotApplicable, Sample
-from simstudy.engine.binding import Binder, Bound
-from simstudy.engine.drawing import checked_truth
-from simstudy.engine.isolation import private_copy
-from simstudy.engine.outputs import read_estimands, split_variants
-from simstudy.engine.streams import Stream, global_random_state
-from simstudy.engine.threads import one_thread
+from simstudy.engine.execution.threads import one_thread
+from simstudy.engine.replication.binding import Binder, Bound
+from simstudy.engine.replication.drawing import checked_truth
+from simstudy.engine.replication.isolation import private_copy
+from simstudy.engine.replication.outputs import read_estimands, split_variants
+from simstudy.engine.replication.streams import Stream, global_random_state
 from simstudy.engine.work import Failure
 from simstudy.study.model import Estimator, Metric, Scenario, Study
 from simstudy.testing.equality import first_difference

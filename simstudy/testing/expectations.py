@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 
 from simstudy.errors import InputError, examples, suggest
+from simstudy.study.schema.check_values import Check, Checks
 from simstudy.testing.batch import NEED_TRUTH, Cell
 from simstudy.testing.cells import Design, names_of
 from simstudy.testing.comparing import difference, ideal_of, worsening
 from simstudy.testing.evidence import Evidence, sides_of
 from simstudy.testing.series import Series, combined
 from simstudy.testing.verdicts import Verdict, with_failures, with_power
-from simstudy.workflows.check_values import Check, Checks
 
 Test = Callable[[float], Verdict]
 """Given its share of the false-alarm rate, it returns its verdict."""

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from simstudy.analysis.findings import replay_command
+from simstudy.analysis.report.findings import replay_command
 from simstudy.errors import counted
 from simstudy.testing.baseline import TITLE
 from simstudy.testing.verdicts import Verdict

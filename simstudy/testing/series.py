@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures.definitions import RATES
+from simstudy.study.schema.check_values import PERCENTAGES, SIZES, SPREADS
 from simstudy.testing.averages import Average
 from simstudy.testing.counts import Quantile, Rate
 from simstudy.testing.evidence import Evidence
-from simstudy.workflows.check_values import PERCENTAGES, SIZES, SPREADS
 
 N_BLOCKS = 20
 _ROUNDING = 1e-12

@@ -5,8 +5,8 @@ from collections import Counter
 
 import numpy as np
 
+from simstudy.engine.execution.sandbox import Sandbox
 from simstudy.engine.progress import duration
-from simstudy.engine.sandbox import Sandbox
 from simstudy.engine.work import Job, RefusedDesign
 from simstudy.errors import counted, examples
 from simstudy.records import NOT_FAILURES

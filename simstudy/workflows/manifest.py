@@ -10,10 +10,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import simstudy
-from simstudy.engine.requests import StudyCode
+from simstudy.engine.planning.requests import StudyCode
 from simstudy.errors import InputError, examples
 from simstudy.study.model import Study
+from simstudy.version import VERSION
 
 Manifest = dict[str, Any]
 _ALWAYS_RECORDED = ("numpy", "scipy", "pandas", "pyarrow", "dask", "distributed", "hydra-core")
@@ -53,7 +53,7 @@ def describe_run(study: Study, code: StudyCode, previous: Manifest | None) -> Ma
 
 
 def _versions(packages: Iterable[str]) -> dict[str, str]:
-    versions = {"python": platform.python_version(), "simstudy": simstudy.__version__}
+    versions = {"python": platform.python_version(), "simstudy": VERSION}
     for name in (*_ALWAYS_RECORDED, *sorted(set(packages) - sys.stdlib_module_names - {""})):
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version({"sklearn": "scikit-learn"}.get(name, name))

@@ -10,14 +10,14 @@ import numpy as np
 
 from simstudy.analysis.results import Results, load
 from simstudy.contract import Sample
-from simstudy.engine.binding import Binder
-from simstudy.engine.drawing import checked_truth
-from simstudy.engine.fitting import apply_metric
-from simstudy.engine.isolation import private_copy
-from simstudy.engine.outputs import read_estimands, split_variants
-from simstudy.engine.requests import StudyCode
-from simstudy.engine.streams import Stream
-from simstudy.engine.threads import one_thread
+from simstudy.engine.execution.threads import one_thread
+from simstudy.engine.planning.requests import StudyCode
+from simstudy.engine.replication.binding import Binder
+from simstudy.engine.replication.drawing import checked_truth
+from simstudy.engine.replication.fitting import apply_metric
+from simstudy.engine.replication.isolation import private_copy
+from simstudy.engine.replication.outputs import read_estimands, split_variants
+from simstudy.engine.replication.streams import Stream
 from simstudy.errors import InputError, suggest
 from simstudy.records import NOT_FAILURES
 from simstudy.study.loading import StudySource, load_study
@@ -65,7 +65,7 @@ def _choose(
     results: Results, scenario: int | None, replication: int | None, estimator: str | None
 ) -> tuple[int, int, str, str | None]:
     selection = results.selection
-    units, n_scenarios = selection.request.units, len(selection.request.scenarios)
+    units, n_scenarios = selection.request.scenario_estimators, len(selection.request.scenarios)
     if scenario is not None and not 0 <= scenario < n_scenarios:
         raise InputError(f"There is no scenario {scenario}. They run from 0 to {n_scenarios - 1}.")
     if estimator is not None and estimator not in selection.estimators:
@@ -81,14 +81,14 @@ def _choose(
         fits &= (replication >= 0) & (selection.request.replications > replication)
         if not fits.any():
             raise InputError(f"There is no replication {replication}. They are numbered from 0.")
-    entries = selection.entries[fits[selection.entries["unit"]]]
+    entries = selection.entries[fits[selection.entries["scenario_estimator"]]]
     if replication is not None:
         entries = entries[(entries["start"] <= replication) & (replication < entries["stop"])]
     entries = entries.assign(
         fine=entries["status"].isin(NOT_FAILURES),
-        position=units["scenario"].to_numpy()[entries["unit"]],
+        position=units["scenario"].to_numpy()[entries["scenario_estimator"]],
         number=entries["start"] if replication is None else replication,
-    ).sort_values(["fine", "position", "number", "unit", "product"])
+    ).sort_values(["fine", "position", "number", "scenario_estimator", "product"])
     if entries.empty:
         unit = units[fits].iloc[0]
         return int(unit["scenario"]), replication or 0, unit["estimator"], None

@@ -7,8 +7,8 @@ from typing import Any
 
 from simstudy import bundled
 from simstudy.analysis import spec
-from simstudy.analysis.findings import Findings
 from simstudy.analysis.outputs import write_findings
+from simstudy.analysis.report.findings import Findings
 from simstudy.analysis.results import Results, load
 from simstudy.errors import InputError, suggest
 from simstudy.study.faults import Faults

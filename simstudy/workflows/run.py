@@ -6,20 +6,20 @@ from contextlib import ExitStack, closing, contextmanager
 import yaml
 
 from simstudy.analysis.results import Results
-from simstudy.engine.chunks import Chunks
-from simstudy.engine.collector import Collector
-from simstudy.engine.payload import pack
-from simstudy.engine.plan import Plan, Shard
-from simstudy.engine.precision import Rounds
+from simstudy.engine.execution.collector import Collector
+from simstudy.engine.execution.payload import pack
+from simstudy.engine.execution.sandbox import Sandbox
+from simstudy.engine.execution.serial import Executor, InProcess, InSandbox
+from simstudy.engine.planning.chunks import Chunks
+from simstudy.engine.planning.plan import Plan, Shard
+from simstudy.engine.planning.precision import Rounds
+from simstudy.engine.planning.requests import EVERYTHING, StudyCode
 from simstudy.engine.progress import Progress
-from simstudy.engine.requests import EVERYTHING, StudyCode
-from simstudy.engine.sandbox import Sandbox
-from simstudy.engine.serial import Executor, InProcess, InSandbox
 from simstudy.engine.work import RefusedDesign
 from simstudy.errors import InputError, counted, examples, suggest
 from simstudy.store import folder, ledger, parts
 from simstudy.store.files import write_atomically
-from simstudy.store.request import Request, save_stops
+from simstudy.store.request import RequestedRows, save_stops
 from simstudy.store.selection import Selection
 from simstudy.store.writer import PartWriter
 from simstudy.study.loading import StudySource
@@ -164,7 +164,7 @@ class Run:
         self._n_computed += plan.n_fits
         return self._select(selection.request)
 
-    def _select(self, request: Request) -> Selection:
+    def _select(self, request: RequestedRows) -> Selection:
         return Selection(self.study.out, request, ledger.read(self.study.out, verify=False))
 
     def _reach_precision(self, selection: Selection, target: Precision) -> Selection:
@@ -195,7 +195,7 @@ class Run:
         study, say = self.study, self._progress.say
         kind = study.cluster["kind"]
         if kind != "serial":
-            from simstudy.engine.clusters import dask_executor
+            from simstudy.engine.execution.clusters import dask_executor
 
             payload = self.payload(ship_files=kind != "local")
             with dask_executor(

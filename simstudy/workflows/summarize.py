@@ -6,16 +6,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import simstudy
-from simstudy.analysis.foreign import read_foreign
 from simstudy.analysis.results import Results
 from simstudy.errors import InputError, suggest
 from simstudy.records import NUMBERS
 from simstudy.store import folder, parts
+from simstudy.store.importing.reading import read_foreign
+from simstudy.store.importing.writing import write_rows
 from simstudy.store.request import REQUESTS
 from simstudy.store.selection import BATCH_ROWS, Selection
 from simstudy.study.faults import Faults
-from simstudy.workflows.foreign_parts import write_rows
+from simstudy.version import VERSION
 from simstudy.workflows.report import check_settings, read_settings
 
 
@@ -79,7 +79,7 @@ def store_foreign(
         "overrides": [],
         "command": command,
         "config": config,
-        "versions": {"simstudy": simstudy.__version__, "python": platform.python_version()}
+        "versions": {"simstudy": VERSION, "python": platform.python_version()}
         | {package: version(package) for package in packages},
         "request": request.save(target),
     }

@@ -7,7 +7,7 @@ from simstudy.analysis import spec
 from simstudy.errors import InputError, suggest
 from simstudy.study.loading import StudySource, load_study
 from simstudy.study.model import Study
-from simstudy.workflows import check_spec
+from simstudy.study.schema import check_keys as check_spec
 
 
 def checked_study(source: StudySource, overrides: Sequence[str] = ()) -> Study:

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from simstudy import InputError
-from simstudy.analysis import render
 from simstudy.analysis.csv_files import write_csv
-from simstudy.analysis.layout import from_frame, rounded
-from simstudy.analysis.tables import make_table
+from simstudy.analysis.tables import render
+from simstudy.analysis.tables.layout import from_frame, rounded
+from simstudy.analysis.tables.making import make_table
 from tests.analysis import stores
 
 AWKWARD = ["<b>&x", "$a^$", "5% _b_", "=1+1", "[x]|*y*", r"\end{tabular}~#", "λ₀ ≤ é", '-a,"b"']
@@ -97,7 +97,7 @@ def test_a_function_gets_the_chosen_rows(drawn):
 
 
 def test_a_huge_table_is_refused(monkeypatch, location):
-    monkeypatch.setattr("simstudy.analysis.layout.MAX_CELLS", 7)
+    monkeypatch.setattr("simstudy.analysis.tables.layout.MAX_CELLS", 7)
     with pytest.raises(InputError, match="4 rows and 2 columns"):
         location.table(measures="bias")
 

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import simstudy
 from simstudy.cli import main
-from simstudy.engine.plan import Shard
+from simstudy.engine.planning.plan import Shard
 from simstudy.engine.progress import Progress
 from simstudy.workflows.run import Run
 from tests.studies import CONFIG, Project, target, wait_until

@@ -7,7 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import simstudy
-from simstudy.engine.plan import Shard
+from simstudy.engine.planning.plan import Shard
 from simstudy.store.parts import list_parts
 from simstudy.store.prune import prune
 from tests.studies import CONFIG, Project, target

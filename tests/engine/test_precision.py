@@ -3,8 +3,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import simstudy
-from simstudy.engine.plan import Shard
-from simstudy.engine.precision import next_round
+from simstudy.engine.planning.plan import Shard
+from simstudy.engine.planning.precision import next_round
 from tests.studies import Project, target
 
 PRECISION = {

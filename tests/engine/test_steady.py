@@ -8,10 +8,10 @@ from pandas.testing import assert_frame_equal
 
 import simstudy
 from simstudy import Estimate, NotApplicable, Sample
-from simstudy.engine import serial
+from simstudy.engine.execution import serial
 from simstudy.engine.progress import Progress
-from simstudy.engine.recording import TaskRecorder
-from simstudy.engine.steady import SteadyLoop
+from simstudy.engine.replication.recording import TaskRecorder
+from simstudy.engine.replication.steady import SteadyLoop
 from simstudy.workflows.run import Run
 from simstudy.workflows.validation import checked_study
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from simstudy.engine import chunks
-from simstudy.engine.streams import Stream
+from simstudy.engine.planning import chunks
+from simstudy.engine.replication.streams import Stream
 from tests.studies import CONFIG, Project, target
 
 CODE = """

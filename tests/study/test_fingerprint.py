@@ -3,9 +3,9 @@ from textwrap import dedent
 import numpy as np
 import pytest
 
-from simstudy.study.code import Sources
-from simstudy.study.fingerprint import Fingerprints
-from simstudy.study.live_fingerprint import live_digest
+from simstudy.study.code.fingerprint import Fingerprints
+from simstudy.study.code.live_fingerprint import live_digest
+from simstudy.study.code.snapshot import Sources
 
 MAIN = '''
 """About."""

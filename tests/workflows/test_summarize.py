@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.analysis import foreign_file
-from simstudy.analysis.large_csv import read_regular_csv
 from simstudy.cli import main
 from simstudy.measures import summarize
+from simstudy.store.importing import columns as foreign_file
+from simstudy.store.importing.large_csv import read_regular_csv
 from simstudy.workflows import summarize as workflow
 from simstudy.workflows.summarize import store_foreign
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from simstudy import theme
 from simstudy.analysis.figures.panels import dressed, log_scale, wrapped
-from simstudy.analysis.names import Names
+from simstudy.analysis.query.names import Names
 
 if TYPE_CHECKING:
     from simstudy.analysis.published.comparison import Comparison

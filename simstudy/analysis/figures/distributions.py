@@ -14,12 +14,12 @@ from matplotlib.ticker import MaxNLocator
 
 from simstudy import theme
 from simstudy.analysis.figures.panels import Panels, evenly, placed_names
-from simstudy.analysis.numbers import NothingSelected, notes, require_some
-from simstudy.analysis.query import Cells, Query
-from simstudy.analysis.vocabulary import LABELS
+from simstudy.analysis.query.numbers import NothingSelected, notes, require_some
+from simstudy.analysis.query.query import Cells, Query
 from simstudy.errors import InputError
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.table import SortedRows
+from simstudy.records import LABELS
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results

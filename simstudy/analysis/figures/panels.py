@@ -13,9 +13,9 @@ from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocato
 from numpy.typing import NDArray
 
 from simstudy import theme
-from simstudy.analysis.query import Query
-from simstudy.analysis.vocabulary import as_list
+from simstudy.analysis.query.query import Query
 from simstudy.errors import InputError
+from simstudy.study.schema.vocabulary import as_list
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results

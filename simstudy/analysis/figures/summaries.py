@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from simstudy import theme
 from simstudy.analysis.figures.panels import Panels, placed_names
-from simstudy.analysis.layout import with_error
-from simstudy.analysis.numbers import key_columns, notes, require_some
-from simstudy.analysis.query import Query
+from simstudy.analysis.query.numbers import key_columns, notes, require_some
+from simstudy.analysis.query.query import Query
+from simstudy.analysis.tables.layout import with_error
 from simstudy.errors import InputError
 
 if TYPE_CHECKING:

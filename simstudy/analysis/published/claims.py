@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis import hooks
-from simstudy.analysis.layout import plain
-from simstudy.analysis.numbers import NothingSelected
 from simstudy.analysis.published.comparison import Comparison
 from simstudy.analysis.published.own_claims import judge_ours, slack_within
 from simstudy.analysis.published.source import matching
-from simstudy.analysis.vocabulary import as_list
+from simstudy.analysis.query.numbers import NothingSelected
+from simstudy.analysis.tables.layout import plain
 from simstudy.data import find_column
 from simstudy.errors import InputError, counted
+from simstudy.study.schema.vocabulary import as_list
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results

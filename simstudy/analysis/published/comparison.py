@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.layout import that
-from simstudy.analysis.numbers import PROPORTIONS, effective_n, key_columns
 from simstudy.analysis.published import tolerance
 from simstudy.analysis.published.source import VERDICT_COLUMNS, Source, locate, read_source
-from simstudy.analysis.query import Cells, Query
-from simstudy.analysis.vocabulary import LABELS, N_SCENARIOS, Condition, Where
+from simstudy.analysis.query.numbers import PROPORTIONS, effective_n, key_columns
+from simstudy.analysis.query.query import Cells, Query
+from simstudy.analysis.tables.layout import that
 from simstudy.errors import InputError, counted
+from simstudy.records import LABELS
+from simstudy.study.schema.vocabulary import N_SCENARIOS, Condition, Where
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.layout import that, with_error
-from simstudy.analysis.numbers import NothingSelected, key_columns, require_some
-from simstudy.analysis.query import Query
-from simstudy.analysis.vocabulary import FURTHER_MEASURES, LABELS, Where, as_list
+from simstudy.analysis.query.numbers import NothingSelected, key_columns, require_some
+from simstudy.analysis.query.query import Query
+from simstudy.analysis.tables.layout import that, with_error
 from simstudy.errors import counted
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.normal import normal_critical_value
+from simstudy.records import LABELS
+from simstudy.study.schema.vocabulary import FURTHER_MEASURES, Where, as_list
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results

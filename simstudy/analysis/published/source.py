@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.vocabulary import Condition, Where, as_list
 from simstudy.data import find_column, numbers, read_table
 from simstudy.data.table import label, name_key
 from simstudy.errors import InputError, examples, suggest
+from simstudy.study.schema.vocabulary import Condition, Where, as_list
 
 MAX_NUMBERS = 20_000
 VERDICT_COLUMNS = (

@@ -11,7 +11,6 @@ from simstudy.errors import InputError
 from simstudy.models.dswm import figures
 from simstudy.models.dswm.estimation import fit, fit_static
 from simstudy.models.dswm.fitted import Fit
-from simstudy.models.dswm.spans import Spans as Spans  # released under this name
 from simstudy.models.dswm.spans import links, period_means
 
 UK_PERIODS = {

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from simstudy.models.verdicts import NO_RESULTS, Verdict
+from simstudy.models._shared.verdicts import NO_RESULTS, Verdict
 
 
 def medians_are_close(comparison: pd.DataFrame, within: float) -> Verdict:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from simstudy.models.verdicts import Verdict, axes_of
+from simstudy.models._shared.verdicts import Verdict, axes_of
 
 
 def truth_inside_boxes(replications: pd.DataFrame) -> Verdict:

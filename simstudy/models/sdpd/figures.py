@@ -10,9 +10,9 @@ from numpy.polynomial.polynomial import polyval
 
 from simstudy import theme
 from simstudy.errors import check_level
+from simstudy.models._shared.verdicts import axes_of
 from simstudy.models.sdpd.results import SpatialFit
 from simstudy.models.sdpd.stationary import WEAK_GAP, StationaryFit
-from simstudy.models.verdicts import axes_of
 from simstudy.normal import normal_critical_value
 
 _MOST_LABELLED_UNITS = 80

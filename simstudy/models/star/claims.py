@@ -5,7 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
-from simstudy.models.verdicts import NO_RESULTS, Verdict
+from simstudy.models._shared.verdicts import NO_RESULTS, Verdict
 
 _CELL = ["N", "rho", "T", "G"]
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy import theme
 from simstudy.analysis.csv_files import write_csv
-from simstudy.analysis.page import Page
+from simstudy.analysis.report.page import Page
 from simstudy.workflows.fit.outcome import Outcome
 
 _OPEN_ROWS = 25

@@ -19,7 +19,6 @@ from simstudy.data.weight_files import read_geography
 from simstudy.errors import InputError, counted, examples
 from simstudy.weights import Weights
 from simstudy.workflows.fit.request import Request
-from simstudy.workflows.fit.rules import RULES as RULES  # released under this name
 from simstudy.workflows.fit.rules import by_rule, default_k
 
 

@@ -11,9 +11,9 @@ from simstudy import theme
 from simstudy.data.panel import Panel
 from simstudy.errors import InputError, counted
 from simstudy.models import star
-from simstudy.models.star import figures
-from simstudy.models.star.application import compare_weights
 from simstudy.models.star.clustering import METHODS
+from simstudy.models.star.paper import figures
+from simstudy.models.star.paper.application import compare_weights
 from simstudy.normal import normal_critical_value
 from simstudy.workflows.fit.forecasts import add_forecasts, normal_band
 from simstudy.workflows.fit.outcome import Outcome, Simulation, diagnostics, residual_diagnostics

@@ -7,9 +7,10 @@ from sklearn.metrics import adjusted_rand_score
 
 from simstudy import InputError, theme
 from simstudy.errors import SimstudyWarning
-from simstudy.models.star import GroupedPanel, figures, fit_sparse_var
-from simstudy.models.star.application import compare_weights
-from simstudy.models.star.matrices import bandwidths, weight_matrices
+from simstudy.models.star import GroupedPanel, fit_sparse_var
+from simstudy.models.star.paper import figures
+from simstudy.models.star.paper.application import compare_weights
+from simstudy.models.star.paper.matrices import bandwidths, weight_matrices
 from simstudy.weights import Weights, delaunay, kernel
 from tests.models.star import literal
 

@@ -1,0 +1,184 @@
+"""The names that outputs are laid out by: their values, their order and how they are shown."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simstudy.records import LABEL_PARTS, LABELS
+from simstudy.store.selection import in_order
+from simstudy.study.schema.filters import holds
+from simstudy.study.schema.vocabulary import OPTION_PREFIX, Where, constants, label_parts
+
+if TYPE_CHECKING:
+    from simstudy.analysis.results import Results
+
+_SPEAK_FOR_THEMSELVES = ("estimator", "quantity", "measure", *LABEL_PARTS)
+
+
+class Names:
+    """A name belongs to a scenario (an axis, or a group of axes), or else to a row's labels."""
+
+    def __init__(self, results: "Results") -> None:
+        self._results, config = results, results.config
+        self.axes = list(results.axes)
+        self._constants = constants(config)
+        self._labels = {str(k): str(v) for k, v in (config.get("labels") or {}).items()}
+        self.groups = {
+            name: {label: Where.parse(written) for label, written in classes.items()}
+            for name, classes in (config.get("groups") or {}).items()
+        }
+        self._parts = {
+            label: label_parts(label, fit) for label, fit in results.selection.estimators.items()
+        }
+        self._scenario_groups: dict[str, pd.Series] = {}
+
+    @property
+    def options(self) -> list[str]:
+        """The names of the estimators' options that the grid varies."""
+        names = (name for parts in self._parts.values() for name in parts)
+        return [name for name in dict.fromkeys(names) if name.startswith(OPTION_PREFIX)]
+
+    def sources(self, name: str) -> set[str]:
+        """The axes and labels that a name is derived from, or the name itself."""
+        if name in self.axes:
+            return {name}
+        if name in self.groups:
+            used = {n for where in self.groups[name].values() for n in where.names}
+            return set().union(*map(self.sources, used))
+        return {"estimator"} if name in LABEL_PARTS or name.startswith(OPTION_PREFIX) else {name}
+
+    def of_scenario(self, name: str) -> bool:
+        return all(s in self.axes or s in self._constants for s in self.sources(name))
+
+    def scenario_columns(self, names: Iterable[str]) -> pd.DataFrame:
+        """A row per scenario, and a column for each of these names that belongs to a scenario."""
+        scenarios, columns = self._results.scenarios, {}
+        for name in filter(self.of_scenario, names):
+            if name in self.axes:
+                columns[name] = scenarios[name]
+            elif name in self.groups:
+                if name not in self._scenario_groups:
+                    inputs = self.scenario_columns(self.sources(name))
+                    self._scenario_groups[name] = self._classify(name, inputs)
+                columns[name] = self._scenario_groups[name]
+            else:
+                columns[name] = pd.Series([self._constants[name]] * len(scenarios))
+        return pd.DataFrame(columns, index=scenarios.index)
+
+    def with_derived(self, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+        """Add those of these names that the frame's columns determine."""
+        for name in names:
+            if name in frame or not self.sources(name) <= set(frame):
+                continue
+            if name in self.groups:
+                used = [n for where in self.groups[name].values() for n in where.names]
+                column = self._classify(name, self.with_derived(frame, used))
+            else:
+                codes, labels = pd.factorize(frame["estimator"])
+                values = [self._parts.get(label, {}).get(name) for label in labels]
+                column = pd.Series(values, dtype=object).take(codes).set_axis(frame.index)
+            frame = frame.assign(**{name: column})
+        return frame
+
+    def _classify(self, group: str, frame: pd.DataFrame) -> pd.Series:
+        classes = np.full(len(frame), None, dtype=object)
+        for label, where in reversed(self.groups[group].items()):
+            classes[where.mask(frame)] = label
+        return pd.Series(classes, index=frame.index, dtype=object)
+
+    def levels(
+        self, frame: pd.DataFrame, name: str, where: Where | None = None
+    ) -> tuple[NDArray, list[Any]]:
+        """Return each row's position among a name's values, and those values in order.
+
+        The order is that of `where` if it lists them, and else the study's own.
+        """
+        codes, distinct = pd.factorize(frame[name], use_na_sentinel=False)
+        values = [None if pd.isna(value) else value for value in distinct.tolist()]
+        asked = where.listed(name) if where else []
+        usual = {value: i for i, value in enumerate(self._usual_order(name, values))}
+
+        def place(i: int) -> tuple[int, int]:
+            listed = (k for k, wanted in enumerate(asked) if holds(wanted, values[i]))
+            return next(listed, len(asked)), usual.get(values[i], len(usual))
+
+        order = sorted(range(len(values)), key=place)
+        return np.argsort(order)[codes].astype(int), [values[i] for i in order]
+
+    def _usual_order(self, name: str, values: list[Any]) -> list[Any]:
+        if name in self.axes:
+            return [v for v in self._results.axes[name] if not isinstance(v, list | dict)]
+        if name in self.groups:
+            return list(self.groups[name])
+        if name == "estimator":
+            return list(self._parts)
+        if name == "quantity":
+            return self._results.selection.quantities
+        if name == "element":
+            return in_order(values)
+        if name == "outcome":
+            return sorted(value for value in values if value is not None)
+        return list(dict.fromkeys(parts.get(name) for parts in self._parts.values()))
+
+    def combinations(
+        self, frame: pd.DataFrame, names: Sequence[str], where: Where | None = None
+    ) -> tuple[NDArray, list[tuple[Any, ...]]]:
+        """As `levels`, for the combinations of several names that occur."""
+        if not names or frame.empty:
+            return np.zeros(len(frame), dtype=int), [()]
+        levels = [self.levels(frame, name, where) for name in names]
+        index = np.zeros(len(frame), dtype=np.int64)
+        for codes, values in levels:
+            _, first, index = np.unique(index * len(values) + codes, True, True)
+        return index, [tuple(values[codes[row]] for codes, values in levels) for row in first]
+
+    def unplaced(self, frame: pd.DataFrame, placed: Collection[str]) -> list[str]:
+        """The further names that it takes to tell the frame's rows apart."""
+        shown = set().union(*map(self.sources, placed))
+        found: list[str] = []
+        n_told_apart = _n_distinct(frame, list(placed))
+        for name in ("quantity", "element", "estimator", *self.axes, "measure", "outcome"):
+            if name in placed or name not in frame or _n_distinct(frame, [name]) < 2:
+                continue
+            n = _n_distinct(frame, [*placed, *found, name])
+            # An axis tied to another adds nothing, but a reader must know what a number is of.
+            if n > n_told_apart or (name in (*LABELS[:2], "measure") and name not in shown):
+                found.append(name)
+                n_told_apart = n
+        return sorted(found, key=[*self.axes, *LABELS, "measure", "outcome"].index)
+
+    def fixed(self, frame: pd.DataFrame, placed: Collection[str]) -> list[str]:
+        """Captions of the names that are not shown, because they have one value."""
+        names = ("measure", "quantity", "element", "estimator", *self.axes)
+        return [
+            f"{self.show(name)} = {self.show(value)}".removeprefix(" = ")
+            for name in names
+            if name in frame and name not in placed and _n_distinct(frame, [name]) == 1
+            if not pd.isna(value := frame[name].iloc[0]) and value != ""
+        ]
+
+    def show(self, value: Any) -> str:
+        """A name or a value as the reader sees it."""
+        if value is None:
+            return ""
+        text = f"{value:.10g}" if isinstance(value, float) else str(value)
+        return self._labels.get(text, self._labels.get(str(value), text))
+
+    def caption(self, name: str, value: Any) -> str:
+        """``dgp.n = 20``, or the value alone where it speaks for itself."""
+        text = self.show(value)
+        is_clear = name in (*_SPEAK_FOR_THEMSELVES, *self.groups) and isinstance(value, str)
+        is_clear = is_clear or (name.endswith("._choice_") and name not in self._labels)
+        return (
+            text if is_clear or not text or not self.show(name) else f"{self.show(name)} = {text}"
+        )
+
+    def captions(self, names: Sequence[str], values: Sequence[Any]) -> str:
+        return ", ".join(filter(None, map(self.caption, names, values)))
+
+
+def _n_distinct(frame: pd.DataFrame, names: list[str]) -> int:
+    return len(frame[names].drop_duplicates()) if names else min(len(frame), 1)

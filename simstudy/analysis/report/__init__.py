@@ -1,0 +1,1 @@
+"""Tell what a run found, in report.html and in the terminal."""

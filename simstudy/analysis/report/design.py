@@ -1,0 +1,147 @@
+"""The report's account of a study: its design, in the ADEMP order, and how to repeat it."""
+
+import json
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.analysis.report.page import Page
+from simstudy.analysis.results import Results
+from simstudy.analysis.tables.layout import plain
+from simstudy.errors import counted, examples
+
+_MEANINGS = {
+    "mean": "the mean of the values",
+    "median": "their median",
+    "sd": "their standard deviation",
+    "bias": "the mean error, where an error is an estimate minus the truth",
+    "relative_bias": "the mean of error / truth",
+    "empirical_se": "the standard deviation of the errors",
+    "mse": "the mean squared error",
+    "rmse": "the root of the mean squared error",
+    "model_se": "the root mean square of the reported standard errors",
+    "model_se_error": "by how many percent model_se exceeds empirical_se",
+    "coverage": "the share of {level} intervals that hold the truth",
+    "bias_eliminated_coverage": "the share that hold the truth plus the bias",
+    "interval_width": "the mean width of those intervals",
+    "rejection_rate": "the share of tests that reject at {size}",
+    "precision_gain": "by how many percent the precision exceeds that of {reference}",
+    "failure_rate": "the share of attempted fits that failed",
+    "dgp_failure_rate": "the share of data sets that could not be simulated",
+}
+_MOST_ROWS = 60
+
+
+def add_design(page: Page, results: Results) -> None:
+    config, source = results.config, results.manifest.get("summarized")
+    page.heading("Design")
+    if aims := str(config.get("description") or "").strip():
+        page.subheading("Aims")
+        for paragraph in aims.split("\n\n"):
+            page.paragraph(paragraph)
+    page.subheading("Data")
+    counts = results.selection.request.scenarios["replications"]
+    facts = {"file": source} if source else {}
+    facts |= {
+        key: _call(config[key], key, results) for key in ("dgp", "weights") if config.get(key)
+    }
+    for name, values in results.axes.items():
+        if name != "draw" and values != [None]:
+            facts[name] = examples((_short(value) for value in values), 30)
+    facts["scenarios"] = f"{results.selection.request.cells.max(initial=0) + 1:,}"
+    low, high = counts.min(), counts.max()
+    facts["replications"] = f"{low:,} to " * bool(low < high) + f"{high:,} of each"
+    if "draw" in results.axes:
+        facts["scenarios"] += f", or {len(counts):,} counting each draw"
+        facts["replications"] += f", in each of {counted(len(results.axes['draw']), 'model draw')}"
+    settings = ("fixed_across", "common_random", "precision", "timeout", "seed")
+    facts |= {key: _short(config[key]) for key in settings if config.get(key) is not None}
+    page.facts(facts)
+    _add_estimands(page, results)
+    page.subheading("Methods")
+    methods = (config.get("estimators") or {}).items()
+    page.facts({label: _call(node, f"estimators.{label}", results) for label, node in methods})
+    if results.labels != list(config.get("estimators") or {}):
+        page.paragraph(f"Compared as: {examples(results.labels, _MOST_ROWS)}.")
+    page.subheading("Measures")
+    present, options = set(results.compact_summary["measure"].unique()), results.measure_options
+    words = {"level": f"{100 * results.level:g}%", "size": f"{100 - 100 * results.level:g}%"}
+    words["reference"] = options["reference"]
+    page.facts({name: text.format(**words) for name, text in _MEANINGS.items() if name in present})
+    page.note("summary.csv has each of these with its Monte Carlo standard error (MCSE).")
+
+
+def _add_estimands(page: Page, results: Results) -> None:
+    summary, metrics = results.compact_summary, results.config.get("metrics") or {}
+    # A group's mean comes just before its bias, and their difference is the mean truth.
+    place = np.flatnonzero(summary["measure"] == "bias")
+    means = np.flatnonzero(summary["measure"] == "mean")
+    mean = means[np.searchsorted(means, place) - 1]
+    values = summary["value"].to_numpy()
+    truth = pd.Series((values[mean] - values[place]).round(10))
+    ranges = truth.groupby(summary["quantity"].iloc[place].astype(str).to_numpy()).agg(
+        ["min", "max"]
+    )
+    arrays = {r.name for items in results.selection.returned.values() for r in items if r.is_array}
+    facts = {}
+    for name in results.selection.quantities[1 : _MOST_ROWS + 1]:
+        if (label := name.partition("[")[0]) in metrics:
+            facts[name] = f"a metric: {_call(metrics[label], f'metrics.{label}', results)}"
+        elif name in ranges.index:
+            low, high = (plain(float(end)) for end in ranges.loc[name])
+            facts[name] = f"mean true value {low}" + f" to {high}" * (low != high)
+        else:
+            facts[name] = "an array" if name in arrays else "reported without a true value"
+    page.subheading("Estimands and metrics" if metrics else "Estimands")
+    page.facts(facts)
+
+
+def _call(node: Any, path: str, results: Results) -> str:
+    """A node as the call that it stands for, less the options that the grid sets."""
+    if not isinstance(node, Mapping):
+        return _short(node)
+    grid: Any = results.config.get("grid") or {}
+    for step in path.split("."):
+        grid = grid.get(step, {}) if isinstance(grid, Mapping) else {}
+    if f"{path}._choice_" in results.axes and results.axes[f"{path}._choice_"] != [None]:
+        return "chosen by the grid"
+    options = [
+        f"{name}={_call(value, f'{path}.{name}', results)}"
+        for name, value in node.items()
+        if name not in ("_target_", "_choice_", *grid) and f"{path}.{name}" not in results.axes
+    ]
+    return f"{node.get('_choice_') or node.get('_target_') or ''}({', '.join(options)})"
+
+
+def _short(value: Any) -> str:
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return textwrap.shorten(text[:1000], 120, placeholder=" ...") if len(text) > 120 else text
+
+
+def add_provenance(page: Page, results: Results) -> None:
+    manifest = results.manifest
+    page.heading("Repeat it")
+    page.code(manifest.get("command") or "")
+    if not manifest.get("command"):
+        page.paragraph("This study was given in Python, so the code that made it repeats it.")
+    if manifest.get("report_command"):
+        page.code(manifest["report_command"])
+    page.subheading("Versions")
+    page.paragraph(_versions(manifest.get("versions") or {}))
+    for earlier in manifest.get("earlier_versions") or ():
+        page.note(f"Some rows may come from an earlier run with {_versions(earlier)}.")
+    if manifest.get("code"):
+        with page.folded("Fingerprints of the code"):
+            page.facts(
+                {
+                    role: examples(map(" ".join, hashes.items()), _MOST_ROWS)
+                    for role, hashes in manifest["code"].items()
+                }
+            )
+
+
+def _versions(versions: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in versions.items())

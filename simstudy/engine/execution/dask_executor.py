@@ -1,0 +1,191 @@
+"""Fan chunks out over a Dask cluster."""
+
+import pickle
+import queue
+import secrets
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from simstudy.engine.execution.serial import Sink
+from simstudy.engine.planning.chunks import Chunks
+from simstudy.engine.work import Job
+from simstudy.errors import IncompleteRun, InputError
+from simstudy.version import VERSION
+
+_MOST_FAILURES_IN_A_ROW = 20
+_PATIENCE_SECONDS = 10
+
+# Sent as text, so that a worker without simstudy, or with another Python, can still answer.
+_REPORT = """(
+    __import__("sys").version_info[:2],
+    __import__("importlib.util").util.find_spec("simstudy")
+    and getattr(__import__("simstudy"), "__version__", None),
+)"""
+
+
+def _task_function() -> Callable[..., Any]:
+    """A closure is pickled by value, so the scheduler never imports simstudy."""
+    version = VERSION
+
+    def run_chunk(run: str, payload: bytes, timeout: float | None, chunk: bytes) -> Any:
+        from importlib import import_module
+
+        try:
+            found = import_module("simstudy").__version__
+        except (ImportError, AttributeError):
+            found = None
+        if found != version:
+            return import_module("distributed").get_worker().address, found
+        return import_module("simstudy.engine.execution.worker").run_chunk(
+            run, payload, timeout, chunk
+        )
+
+    return run_chunk
+
+
+def _mismatch(worker: str, found: str | None) -> InputError:
+    has = f"simstudy {found}" if found else "no simstudy"
+    return InputError(
+        f"cluster: the worker {worker} has {has}, and this is simstudy {VERSION}. "
+        "Install the same version there."
+    )
+
+
+class DaskExecutor:
+    """Keeps two chunks per worker thread in flight. Workers may come and go.
+
+    Parameters
+    ----------
+    expected_threads
+        How many threads the cluster may grow to, if it scales with the tasks that it sees.
+    """
+
+    def __init__(
+        self,
+        client: Any,
+        payload: bytes,
+        timeout: float | None,
+        say: Callable[[str], None],
+        expected_threads: int = 1,
+    ) -> None:
+        self._client, self._timeout, self._say = client, timeout, say
+        self._expected_threads = expected_threads
+        self._run, self._task = secrets.token_hex(8), _task_function()
+        self._scheduler = client.scheduler.address
+        self._threads, self._counted, self._last_had_workers = 0, 0.0, time.monotonic()
+        # Unlike scattered data, a task's result is remade when the worker that held it dies.
+        self._payload = client.submit(bytes, payload, key=f"payload-{self._run}")
+
+    def check_workers(self) -> None:
+        for worker, (python, found) in self._ask(self._client.run, eval, _REPORT, {}).items():
+            if found != VERSION:
+                raise _mismatch(worker, found)
+            if tuple(python) != sys.version_info[:2]:
+                theirs, ours = (".".join(map(str, v[:2])) for v in (python, sys.version_info))
+                raise InputError(f"cluster: the worker {worker} has Python {theirs}. Use {ours}.")
+
+    def execute(self, chunks: Chunks, sink: Sink) -> None:
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        running: dict[Any, list[Job]] = {}
+        failures = 0
+        try:
+            while True:
+                threads = max(self._count_threads(), self._expected_threads)
+                while len(running) < 2 * threads and (chunk := chunks.take(threads)):
+                    future = self._submit(chunk)
+                    running[future] = chunk
+                    future.add_done_callback(finished.put)
+                if not running:
+                    return
+                try:
+                    future = finished.get(timeout=0.5)
+                except queue.Empty:
+                    sink.advance(0)
+                    continue
+                chunk = running.pop(future)
+                try:
+                    reply = future.result(timeout=_PATIENCE_SECONDS)
+                except Exception as error:  # Dask lost the task, as with its workers
+                    self._counted, failures = 0.0, failures + 1
+                    chunks.give_back(chunk)
+                    if failures > _MOST_FAILURES_IN_A_ROW + 2 * threads:
+                        raise IncompleteRun(
+                            f"Dask keeps losing tasks ({error!r}). Check the workers' logs, then "
+                            "repeat the command to carry on."
+                        ) from None
+                    continue
+                finally:
+                    future.release()
+                failures = 0
+                self._deliver(reply, chunk, chunks, sink)
+        finally:
+            for future in running:
+                future.release()
+
+    def _submit(self, chunk: list[Job]) -> Any:
+        arguments = (self._run, self._payload, self._timeout, pickle.dumps(chunk))
+        try:
+            return self._client.submit(self._task, *arguments, pure=False)
+        except Exception:
+            raise self._lost() from None
+
+    def _deliver(self, reply: Any, chunk: list[Job], chunks: Chunks, sink: Sink) -> None:
+        if not isinstance(reply, bytes | bytearray | memoryview):
+            raise _mismatch(*reply)
+        outcome = pickle.loads(reply)
+        if isinstance(outcome, Exception):
+            raise outcome
+        for batch in outcome.batches:
+            sink.add(batch)
+        sink.advance(chunks.learn(chunk, outcome))
+
+    def _count_threads(self) -> int:
+        now = time.monotonic()
+        # A restarted scheduler answers, but has forgotten the payload.
+        if self._client.status != "running" or self._payload.status == "cancelled":
+            raise self._lost()
+        if now - self._counted > 2:
+            self._threads, self._counted = sum(self._ask(self._client.nthreads).values()), now
+            if self._payload.status == "error":
+                self._payload.retry()
+            if self._threads:
+                self._last_had_workers = now
+            elif now - self._last_had_workers > _PATIENCE_SECONDS:
+                self._last_had_workers = float("inf")
+                self._say(f"Waiting for workers to join {self._scheduler}.")
+        return self._threads
+
+    def _ask(self, method: Any, *arguments: Any, patience: float = 60) -> Any:
+        """Call the client with a time limit, which its own methods lack."""
+        answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def call() -> None:
+            try:
+                answers.put(method(*arguments))
+            except Exception as error:
+                answers.put(error)
+
+        threading.Thread(target=call, daemon=True).start()
+        deadline = time.monotonic() + patience
+        while self._client.status == "running" and time.monotonic() < deadline:
+            with suppress(queue.Empty):
+                if isinstance(answer := answers.get(timeout=0.2), Exception):
+                    break
+                return answer
+        raise self._lost()
+
+    def _lost(self) -> IncompleteRun:
+        return IncompleteRun(
+            f"The scheduler at {self._scheduler} was lost. Finished work is stored: "
+            "start it again, then repeat the command to carry on."
+        )
+
+    def close(self) -> None:
+        """End this run's child processes on all workers."""
+        end = f"__import__('simstudy.engine.execution.worker').engine.worker.end_run('{self._run}')"
+        with suppress(IncompleteRun):
+            self._ask(self._client.run, eval, end, {}, patience=3)

@@ -1,0 +1,112 @@
+"""All that a worker needs besides its chunks: the user's code, and perhaps input files."""
+
+import os
+import pickle
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from simstudy.engine.replication.binding import Binder
+from simstudy.errors import InputError
+from simstudy.study.code.snapshot import ModuleFile, Sources
+from simstudy.study.identity import digest, file_digest
+from simstudy.study.limits import MAX_SHIPPED_BYTES
+from simstudy.study.model import Study
+
+_PACKAGE_PARENT = Path(__file__).resolve().parents[3]
+
+
+@dataclass(frozen=True)
+class Payload:
+    """
+    Attributes
+    ----------
+    files
+        Each input file's path -> its hash, and its content if workers may lack it.
+    library
+        Each file of simstudy that the study's code reaches -> the hash of its text.
+    """
+
+    folder: str
+    modules: dict[str, ModuleFile]
+    live: bytes
+    targets: list[str]
+    files: dict[str, tuple[str, bytes | None]]
+    library: dict[str, str]
+    search_path: list[str]
+    seed: int
+
+
+def pack(study: Study, targets: list[str], library: list[ModuleFile], ship_files: bool) -> bytes:
+    if ship_files and sum(map(os.path.getsize, study.files)) > MAX_SHIPPED_BYTES:
+        raise InputError(
+            f"The input files are over the limit of {MAX_SHIPPED_BYTES:,} bytes for sending to "
+            "workers. Put them where workers can read them, and open them in your own code."
+        )
+    payload = Payload(
+        str(study.folder),
+        study.sources.modules,
+        _pickled_by_value(study.sources.live),
+        targets,
+        {
+            path: (hashed, Path(path).read_bytes() if ship_files else None)
+            for path, hashed in study.files.items()
+        },
+        {
+            m.path.relative_to(_PACKAGE_PARENT).as_posix(): _text_hash(m.text)
+            for m in library
+            if m.text
+        },
+        [] if ship_files else [os.path.abspath(entry) for entry in sys.path],
+        study.seed,
+    )
+    return pickle.dumps(payload)
+
+
+def _text_hash(text: bytes) -> str:
+    return digest(text.decode().splitlines())
+
+
+def _pickled_by_value(live: dict[str, object]) -> bytes:
+    """Pickle the objects as they are now, which the files of their modules may not show."""
+    if not live:
+        return pickle.dumps({})
+    import cloudpickle
+
+    from simstudy.study.code.live_fingerprint import users_modules
+
+    names = users_modules(live) - cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names if name in sys.modules]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        return cloudpickle.dumps(live)
+    except Exception as error:
+        raise InputError(
+            f"The study's functions cannot be sent to workers: {error}. "
+            "Define them in a file beside the study, or set cluster=serial."
+        ) from None
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def unpack(payload: Payload) -> tuple[Sources, Binder]:
+    """Rebuild the driver's view of the code and files, or say why this machine cannot."""
+    for name, hashed in payload.library.items():
+        path = _PACKAGE_PARENT / name
+        if not path.is_file() or _text_hash(path.read_bytes()) != hashed:
+            raise InputError(
+                f"a worker's {name} differs from the one that the run began with. "
+                "Install the same simstudy everywhere, and run again."
+            )
+    sys.path += [entry for entry in payload.search_path if entry not in sys.path]
+    sources = Sources(Path(payload.folder), payload.modules)
+    moved = {}
+    for file, (hashed, content) in payload.files.items():
+        if os.path.isfile(file) and file_digest(file) == hashed:
+            continue
+        if content is None:
+            raise InputError(f"{file} has changed since the run began. Run again.")
+        moved[file] = str(sources.copy_of(Path(file).name, content))
+    return sources, Binder(sources, payload.seed, moved)

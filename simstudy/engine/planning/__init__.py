@@ -1,0 +1,1 @@
+"""Work out which rows are missing, and cut that work into chunks."""

@@ -1,0 +1,1 @@
+"""What only the reproduction of Otranto and Mucciardi's paper needs."""

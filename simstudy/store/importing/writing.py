@@ -1,0 +1,124 @@
+"""Write the rows of a file made elsewhere in the form in which a run stores its own."""
+
+import secrets
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from simstudy.records import NUMBERS, PARTLY_FAILED, Returned, encode_returned
+from simstudy.store import parts
+from simstudy.store.importing.columns import dense_codes
+from simstudy.store.importing.reading import Foreign
+from simstudy.store.request import RequestedRows
+
+_STATUSES = ["ok", "not_finite", PARTLY_FAILED]
+
+
+def write_rows(rows: Foreign, out: Path, batch_rows: int) -> RequestedRows:
+    """Write the rows as parts. A scenario's replications are numbered from 0, in order of id."""
+    n_scenarios, n_estimators, n_ids, n_quantities = rows.sizes
+    # Fresh fingerprints tell these rows from those of an earlier file in the same folder.
+    salt, counts, units = secrets.randbits(62), np.zeros(n_scenarios, dtype=int), []
+    starts = np.searchsorted(
+        rows.key, np.arange(n_scenarios + 1) * n_estimators * n_ids * n_quantities
+    )
+    for block in _slices(starts, batch_rows):
+        unit, ids = np.divmod(rows.key[block] // n_quantities, n_ids)
+        scenario = unit // n_estimators
+        rank, data_sets = dense_codes(scenario * n_ids + ids)
+        counts += np.bincount(data_sets // n_ids, minlength=n_scenarios)
+        replication = rank - np.searchsorted(data_sets, scenario * n_ids)
+        units.append(pd.unique(unit))
+        fits = np.flatnonzero(np.diff(rows.key[block] // n_quantities, prepend=-1, append=-1))
+        for part in _slices(fits, 2 * batch_rows):
+            whole = slice(block.start + part.start, block.start + part.stop)
+            parts.write_part(out, *_tables(rows, whole, unit[part], replication[part], salt))
+    unit = np.concatenate(units)
+    axes = {
+        f"axis:{name}": column for name, column in zip(rows.axes, rows.positions.T, strict=True)
+    }
+    estimators = pd.Categorical.from_codes(unit % n_estimators, rows.estimators)
+    described = {
+        "scenario": unit // n_estimators,
+        "estimator": estimators,
+        "fingerprint": salt + unit,
+    }
+    return RequestedRows(
+        rows.axes,
+        pd.DataFrame({"id": np.arange(n_scenarios), "replications": counts, **axes}),
+        pd.DataFrame(described).assign(products=0),
+        [()],
+    )
+
+
+def _slices(starts: NDArray, size: int) -> Iterator[slice]:
+    """Cut rows into pieces of about `size`, only at these starts. The last is the end."""
+    cuts = starts[np.searchsorted(starts, np.arange(0, starts[-1], size))]
+    return (slice(*ends) for ends in pairwise(np.unique([*cuts, starts[-1]])))
+
+
+def _tables(
+    rows: Foreign, chosen: slice, unit: NDArray, replication: NDArray, salt: int
+) -> tuple[pa.Table, pa.Table]:
+    """Some whole fits as a part's rows and ledger."""
+    fields = {k: v[chosen] if isinstance(v, np.ndarray) else v for k, v in rows.fields.items()}
+    needed = "value" if "value" in fields else "p_value"
+    failed = ~np.isfinite(fields[needed])
+    what = "estimate" if needed == "value" else "p-value"
+    columns = {
+        **fields,
+        "replication": replication,
+        "quantity": (rows.key[chosen] % len(rows.quantities), rows.quantities),
+        "status": (failed, _STATUSES),
+        "message": (failed, ["", f"the {what} is missing or not finite"]),
+    }
+    fit = np.flatnonzero(np.diff(rows.key[chosen] // len(rows.quantities), prepend=-1))
+    n_failed, size = np.add.reduceat(failed, fit, dtype=int), np.diff(fit, append=len(unit))
+    status = np.select([n_failed == 0, n_failed == size], [0, 1], 2)
+    changes = (np.diff(unit[fit]) != 0) | (np.diff(status) != 0) | (np.diff(replication[fit]) != 1)
+    first = np.flatnonzero(np.r_[True, changes])
+    returned = encode_returned(tuple(Returned("", name, False) for name in rows.quantities))
+    entries = {
+        "start": replication[fit[first]],
+        "stop": replication[fit[first]] + np.diff(first, append=len(fit)),
+        "status": (status[first], _STATUSES),
+        "returned": (0, [returned]),
+    }
+    return (
+        _table(parts.ROWS, columns, unit, rows.estimators, salt),
+        _table(parts.LEDGER, entries, unit[fit[first]], rows.estimators, salt),
+    )
+
+
+def _table(
+    schema: pa.Schema, columns: dict[str, Any], unit: NDArray, estimators: list[str], salt: int
+) -> pa.Table:
+    """Text is given as (codes, labels). A column that is not given is empty, missing or 0."""
+    scenario, estimator = np.divmod(unit, len(estimators))
+    columns |= {
+        "scenario": scenario,
+        "estimator": (estimator, estimators),
+        "fingerprint": salt + unit,
+    }
+
+    def array(values: Any, kind: pa.DataType) -> pa.Array:
+        return pa.array(
+            np.broadcast_to(values, len(unit)).astype(kind.to_pandas_dtype(), order="C")
+        )
+
+    arrays = []
+    for field in schema:
+        if field.type == parts.TEXT:
+            codes, labels = columns.get(field.name, (0, [""]))
+            arrays.append(pa.DictionaryArray.from_arrays(array(codes, pa.int32()), labels))
+        elif field.name in NUMBERS and field.name not in columns:
+            arrays.append(pa.nulls(len(unit), field.type))
+        else:
+            arrays.append(array(columns.get(field.name, 0), field.type))
+    return pa.Table.from_arrays(arrays, schema=schema)

@@ -1,0 +1,1 @@
+"""The user's code: its snapshot, its fingerprints, and the targets that name it."""

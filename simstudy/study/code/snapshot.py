@@ -1,0 +1,199 @@
+"""A snapshot of the user's Python modules, and imports from it.
+
+A run imports from the text that it fingerprinted, never from the disk. So a file edited in
+mid-run cannot leak into stored rows, a notebook sees edits between runs, and a worker needs no
+copy of the files.
+"""
+
+import hashlib
+import importlib
+import linecache
+import re
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Container, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.machinery import ModuleSpec
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from simstudy.errors import InputError, suggest
+
+# Reimporting these would break the running engine, wherever they are installed.
+_NEVER_USERS = {"__main__", "simstudy", "numpy", "scipy", "pandas", "dask", "distributed", "numba"}
+
+
+@dataclass(frozen=True)
+class ModuleFile:
+    """A module's text. A package without an `__init__.py` has none."""
+
+    path: Path
+    text: bytes
+    is_package: bool
+
+
+@cache
+def _library_roots() -> tuple[Path, ...]:
+    names = ("stdlib", "platstdlib", "purelib", "platlib")
+    return tuple(Path(sysconfig.get_path(name)) for name in names)
+
+
+def is_installed(path: Path) -> bool:
+    return bool({"site-packages", "dist-packages"} & set(path.parts)) or any(
+        path.is_relative_to(root) for root in _library_roots()
+    )
+
+
+def module_in(folder: Path, name: str, bare_folder: bool = True) -> ModuleFile | None:
+    for path in (folder / name / "__init__.py", folder / f"{name}.py"):
+        if path.is_file():
+            return ModuleFile(path, path.read_bytes(), path.name == "__init__.py")
+    if bare_folder and (folder / name).is_dir():
+        return ModuleFile(folder / name / "__init__.py", b"", True)
+    return None
+
+
+class Sources:
+    """The user's modules: those beside the study, or elsewhere outside installed packages.
+
+    Attributes
+    ----------
+    live
+        Name -> object, for what has no file to import: notebook functions and closures.
+    """
+
+    def __init__(self, folder: Path, modules: dict[str, ModuleFile] | None = None) -> None:
+        self.folder, self.modules = folder, dict(modules or {})
+        self.live: dict[str, Any] = {}
+        self._loaded: dict[str, ModuleType] = {}
+        self._displaced: dict[str, ModuleType] | None = None
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+
+    def find(self, name: str) -> ModuleFile | None:
+        """Return a user's module, reading it the first time. Nothing is imported."""
+        if name not in self.modules and (module := self._locate(name)):
+            self.modules[name] = module
+            if self._displaced is not None and "." not in name:
+                self._displaced |= _take_out({name})
+        return self.modules.get(name)
+
+    def _locate(self, name: str) -> ModuleFile | None:
+        parent, _, last = name.rpartition(".")
+        if parent:
+            package = self.find(parent)
+            return module_in(package.path.parent, last) if package and package.is_package else None
+        if name in _NEVER_USERS or name in sys.stdlib_module_names or not name.isidentifier():
+            return None
+        if beside := module_in(self.folder, name, bare_folder=False):
+            return beside
+        others = (finder for finder in sys.meta_path if not isinstance(finder, Sources))
+        spec = next(filter(None, (finder.find_spec(name, None) for finder in others)), None)
+        if spec is None or (spec.origin is None and (self.folder / name).is_dir()):
+            return module_in(self.folder, name)
+        place = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
+        path = Path(place)
+        if not path.exists() or is_installed(path):
+            return None
+        return module_in(path.parents[1] if path.stem == "__init__" else path.parent, name)
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Serve imports from the snapshot, and afterwards put back what they displaced."""
+        importlib.invalidate_caches()
+        self._displaced = _take_out(self.modules)
+        sys.modules.update(self._loaded)
+        sys.meta_path.insert(0, self)
+        sys.path.append(str(self.folder))
+        try:
+            yield
+        finally:
+            sys.meta_path.remove(self)
+            with suppress(ValueError):
+                sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(str(self.folder)))
+            self._loaded = _take_out(self.modules)
+            sys.modules.update(self._displaced)
+            self._displaced = None
+
+    def load(self, target: str) -> Any:
+        """Return the object that a target names. Call this while the snapshot is active."""
+        if target in self.live:
+            return self.live[target]
+        first, *rest = target.split(".")
+        found: Any = self._import_top(first)
+        for depth, name in enumerate(rest, start=1):
+            if not hasattr(found, name) and hasattr(found, "__path__"):
+                try:
+                    importlib.import_module(f"{found.__name__}.{name}")
+                except ModuleNotFoundError as error:
+                    if error.name != f"{found.__name__}.{name}":
+                        raise
+            if not hasattr(found, name):
+                owner = ".".join(target.split(".")[:depth])
+                raise InputError(f"{owner} has no '{name}'. {suggest(name, _public_names(found))}")
+            found = getattr(found, name)
+        return found
+
+    def _import_top(self, name: str) -> ModuleType:
+        if name in sys.stdlib_module_names and (self.folder / f"{name}.py").is_file():
+            raise InputError(f"{name}.py has the name of one of Python's own modules. Rename it.")
+        try:
+            return importlib.import_module(name)
+        except ModuleNotFoundError as error:
+            if error.name != name:
+                raise
+        near = [path.stem for path in self.folder.glob("*.py")] + ["simstudy"]
+        raise InputError(
+            f"there is no {name}.py in {self.folder}, nor such a package. {suggest(name, near)}"
+        )
+
+    def copy_of(self, name: str, content: bytes) -> Path:
+        """Write content to a private temporary folder, which goes when this object does."""
+        self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="simstudy-")
+        path = Path(self._scratch.name, hashlib.sha256(content).hexdigest()[:16], name)
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content)
+        return path
+
+    # The import system's finder and loader protocols.
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> Any:
+        if (module := self.find(name)) is None:
+            return None
+        spec = ModuleSpec(name, self, origin=str(module.path))  # type: ignore[arg-type]
+        spec.has_location = True
+        if module.is_package:
+            spec.submodule_search_locations = [str(module.path.parent)]
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self.modules[module.__name__]
+        path = source.path
+        # numba keys its cache on this file alone, so it would miss an edit since the snapshot,
+        # or of a function in another file. A copy has a cache of its own.
+        is_on_disk = path.is_file() and path.read_bytes() == source.text
+        may_be_stale = len(self.modules) > 1 and re.search(rb"cache\s*=\s*True", source.text)
+        if source.text and (may_be_stale or not is_on_disk):
+            path = self.copy_of(path.name, source.text)
+        lines = decode_source(source.text).splitlines(keepends=True)
+        linecache.cache[str(path)] = (len(source.text), None, lines, str(path))
+        exec(compile(source.text, path, "exec", dont_inherit=True), module.__dict__)
+
+
+def _take_out(packages: Container[str]) -> dict[str, ModuleType]:
+    names = [name for name in list(sys.modules) if name.partition(".")[0] in packages]
+    return {name: sys.modules.pop(name) for name in names}
+
+
+def _public_names(owner: Any) -> list[str]:
+    from pkgutil import iter_modules
+
+    inner = [module.name for module in iter_modules(getattr(owner, "__path__", []))]
+    return [name for name in (*dir(owner), *inner) if not name.startswith("_")]

@@ -1,0 +1,1 @@
+"""Every key of a study, declared once, with the validator and the filter class."""
