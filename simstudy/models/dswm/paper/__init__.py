@@ -1,0 +1,1 @@
+"""What only the paper of Billé, Blasques and Catania needs: its claims, figures and application."""
