@@ -10,13 +10,13 @@ from simstudy.analysis import hooks
 from simstudy.errors import InputError, collecting, suggest
 from simstudy.records import LABEL_PARTS, LABELS, RESERVED
 from simstudy.study.schema import output_keys as schema
+from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.vocabulary import (
     FREQUENCIES,
     FURTHER_MEASURES,
     N_SCENARIOS,
     OPTION_PREFIX,
     SIZE_ADJUSTED_POWER,
-    Where,
     as_list,
     constants,
     label_parts,
@@ -101,7 +101,7 @@ class _Checker:
             raise InputError("this name is taken. Choose another.")
         if not isinstance(classes, Mapping) or not classes:
             raise InputError("give each class a filter, as {Small: {dgp.n: {max: 50}}}.")
-        used = {n for written in classes.values() for n in Where.parse(written).names}
+        used = {n for written in classes.values() for n in Filter.parse(written).names}
         for used_name in sorted(used):
             self._known(used_name, [*self._axes, *self._row_names])
         if used & set(self._axes) and used - set(self._axes):
@@ -143,7 +143,7 @@ class _Checker:
             for item in as_list(value):
                 checks[key](item)
         elif key in ("where", "order", "null_scenario"):
-            self._filter(Where.parse(value), self._axes if key == "null_scenario" else self._names)
+            self._filter(Filter.parse(value), self._axes if key == "null_scenario" else self._names)
 
     def _known(self, name: str, valid: list[str]) -> None:
         if name not in valid:
@@ -151,7 +151,7 @@ class _Checker:
                 f"'{name}' is not a name that can be used here. {suggest(name, valid)}"
             )
 
-    def _filter(self, where: Where, valid: list[str]) -> None:
+    def _filter(self, where: Filter, valid: list[str]) -> None:
         for name in where.names:
             self._known(name, valid)
         for measure in where.listed("measure"):
@@ -167,7 +167,7 @@ class _Checker:
             raise InputError(f"'{label}' is not an estimator. {suggest(method, self._methods)}")
 
     def _check_measures_together(self, keys: Keys, more: Any = ()) -> None:
-        named = {*as_list(keys.get("measures")), *Where.parse(keys.get("where")).listed("measure")}
+        named = {*as_list(keys.get("measures")), *Filter.parse(keys.get("where")).listed("measure")}
         named |= set(more)
         if SIZE_ADJUSTED_POWER in named and "null_scenario" not in keys:
             raise InputError("size_adjusted_power needs a null_scenario, as {dgp.effect: 0}.")
@@ -194,7 +194,7 @@ class _Checker:
         for mapping in keys["columns"].values():
             if isinstance(mapping, str):
                 self._known(mapping, self._names)
-        where = Where(tuple(self._source(name, keys).conditions))
+        where = Filter(tuple(self._source(name, keys).conditions))
         self._filter(where, self._names)
         self._check_measures_together(keys, where.listed("measure"))
         needs_errors = {*where.listed("measure"), *as_list(keys.get("measures"))} != {N_SCENARIOS}

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from simstudy.analysis.results import Results
 from simstudy.study.schema.check_values import Check
 from simstudy.study.schema.filters import holds
-from simstudy.study.schema.vocabulary import Where, constants, label_parts
+from simstudy.study.schema.vocabulary import constants, label_parts, names_of
 from simstudy.testing.batch import Batch, Cell
 
 
@@ -63,7 +63,7 @@ class Design:
             self._kept = {key: batch}
 
     def scenarios_of(self, check: Check) -> NDArray:
-        where = Where.parse([dict(item) for item in check.where.alternatives])
+        where = check.where
         frame = self.results.scenarios
         fixed = {n: self._constants[n] for n in where.names if n in self._constants}
         return where.mask(pd.DataFrame({**fixed, **dict(frame.items())}, index=frame.index))
@@ -99,17 +99,9 @@ class Design:
             **{name: getattr(cell, name) for name in ("estimator", "quantity", "element")},
         }
         unknown: Sequence[str] = () if cell.n_succeeded else ("quantity", "element", "variant")
-        return any(
-            all(
-                holds(condition, values.get(n)) for n, condition in item.items() if n not in unknown
-            )
-            for item in check.where.alternatives
+        return check.where.matches(
+            {n: values.get(n) for n in check.where.names if n not in unknown}
         )
-
-
-def names_of(estimator: str, fit: str) -> set[str]:
-    """``boot[B=99].basic`` answers to that, ``boot[B=99]``, ``boot.basic`` and ``boot``."""
-    return {estimator, fit, fit.partition("[")[0], label_parts(estimator, fit)["method"]}
 
 
 def _is_named(cell: Cell, name: str) -> bool:

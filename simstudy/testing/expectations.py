@@ -9,8 +9,9 @@ import numpy as np
 
 from simstudy.errors import InputError, examples, suggest
 from simstudy.study.schema.check_values import Check, Checks
+from simstudy.study.schema.vocabulary import names_of
 from simstudy.testing.batch import NEED_TRUTH, Cell
-from simstudy.testing.cells import Design, names_of
+from simstudy.testing.cells import Design
 from simstudy.testing.comparing import difference, ideal_of, worsening
 from simstudy.testing.evidence import Evidence, sides_of
 from simstudy.testing.series import Series, combined

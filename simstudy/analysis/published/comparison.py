@@ -16,7 +16,8 @@ from simstudy.analysis.query.query import Cells, Query
 from simstudy.analysis.tables.layout import that
 from simstudy.errors import InputError, counted
 from simstudy.records import LABELS
-from simstudy.study.schema.vocabulary import N_SCENARIOS, Condition, Where
+from simstudy.study.schema.filters import Condition, Filter
+from simstudy.study.schema.vocabulary import N_SCENARIOS
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results
@@ -127,7 +128,7 @@ def compare(results: "Results", name: str, entry: Mapping[str, Any]) -> Comparis
 
 def _query(entry: Mapping[str, Any], source: Source) -> Query:
     """Ask for every number that some row needs, and no labels besides."""
-    rows = Where(tuple(source.conditions))
+    rows = Filter(tuple(source.conditions))
     keys = {"pool_by": "mean" if entry.get("one_draw") else None, **entry, "scale": 1}
     query = Query.parse(keys, rows.names, ["mean"])
     kinds = {
@@ -139,7 +140,7 @@ def _query(entry: Mapping[str, Any], source: Source) -> Query:
     measures = [*rows.listed("measure"), *(query.measures if is_open else ())]
     return replace(
         query,
-        where=query.where & Where(tuple(kinds.values())),
+        where=query.where & Filter(tuple(kinds.values())),
         measures=tuple(dict.fromkeys(measures)),
         outcomes=tuple(float(v) for v in rows.listed("outcome") if not isinstance(v, str)),
         robust=True,
@@ -167,7 +168,7 @@ class _Matcher:
         matched = np.ones(len(self._frame), dtype=bool)
         for condition in conditions:
             if (key := repr(condition)) not in self._masks:
-                self._masks[key] = Where(((condition,),)).mask(self._frame)
+                self._masks[key] = Filter.requiring(condition).mask(self._frame)
             # The frame has only the labels that go together in the file, so blame none alone.
             is_absent = not self._masks[key].any() and len(self._frame)
             if is_absent and self._names.of_scenario(condition[0]):

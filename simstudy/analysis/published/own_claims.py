@@ -15,7 +15,8 @@ from simstudy.errors import counted
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.normal import normal_critical_value
 from simstudy.records import LABELS
-from simstudy.study.schema.vocabulary import FURTHER_MEASURES, Where, as_list
+from simstudy.study.schema.filters import Filter
+from simstudy.study.schema.vocabulary import FURTHER_MEASURES, as_list
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results
@@ -90,7 +91,7 @@ def _steps(
 ) -> pd.DataFrame:
     """A row for each step from one value of `along` to the next, all else being equal."""
     names = results.names
-    order = Where((((along, query.where.listed(along)),),)) if listed else None
+    order = Filter.requiring((along, query.where.listed(along))) if listed else None
     position, values = names.levels(frame, along, order)
     if not listed and all(type(value) in (int, float) for value in values):
         position = np.argsort(np.argsort(values))[position]
@@ -126,7 +127,7 @@ def _paired_errors(
     if query.versus or query.pool_by != "replications" or unpaired:
         return errors
     for first, second in pairwise(labels):
-        only = query.where & Where(((("estimator", second),),))
+        only = query.where & Filter.requiring(("estimator", second))
         paired = results.choose(replace(query, where=only, versus=first))
         keys = [*others, *(name for name in LABELS[1:] if name not in others)]
         own = tests[tests["estimator"] == first]

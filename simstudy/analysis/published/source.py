@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from simstudy.data import find_column, numbers, read_table
 from simstudy.data.table import label, name_key
 from simstudy.errors import InputError, examples, suggest
-from simstudy.study.schema.vocabulary import Condition, Where, as_list
+from simstudy.study.schema.filters import Condition, Filter
+from simstudy.study.schema.vocabulary import as_list
 
 MAX_NUMBERS = 20_000
 VERDICT_COLUMNS = (
@@ -117,7 +118,7 @@ def _meaning(column: str, cell: Any, mapping: Any) -> tuple[tuple[Condition, ...
         )
     meaning = dict(mapping[found[0]] or {})
     scale = meaning.pop("scale", 1.0)
-    return Where.parse(meaning).alternatives[0], scale
+    return Filter.parse(meaning).alternatives[0], scale
 
 
 def _typed(cell: Any) -> Any:
@@ -153,7 +154,7 @@ def _reasons(file: pd.DataFrame, rules: Any) -> list[str]:
 
 def matching(file: pd.DataFrame, written: Any) -> NDArray:
     """Apply a filter on the file's columns."""
-    where = Where.parse(written)
+    where = Filter.parse(written)
     if unknown := [name for name in where.names if name_key(name) not in map(name_key, file)]:
         raise InputError(
             f"where: the published table has no column {examples(unknown)}. "

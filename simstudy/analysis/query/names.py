@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from simstudy.records import LABEL_PARTS, LABELS
 from simstudy.store.selection import in_order
-from simstudy.study.schema.filters import holds
-from simstudy.study.schema.vocabulary import OPTION_PREFIX, Where, constants, label_parts
+from simstudy.study.schema.filters import Filter, holds
+from simstudy.study.schema.vocabulary import OPTION_PREFIX, constants, label_parts
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results
@@ -27,7 +27,7 @@ class Names:
         self._constants = constants(config)
         self._labels = {str(k): str(v) for k, v in (config.get("labels") or {}).items()}
         self.groups = {
-            name: {label: Where.parse(written) for label, written in classes.items()}
+            name: {label: Filter.parse(written) for label, written in classes.items()}
             for name, classes in (config.get("groups") or {}).items()
         }
         self._parts = {
@@ -90,7 +90,7 @@ class Names:
         return pd.Series(classes, index=frame.index, dtype=object)
 
     def levels(
-        self, frame: pd.DataFrame, name: str, where: Where | None = None
+        self, frame: pd.DataFrame, name: str, where: Filter | None = None
     ) -> tuple[NDArray, list[Any]]:
         """Return each row's position among a name's values, and those values in order.
 
@@ -124,7 +124,7 @@ class Names:
         return list(dict.fromkeys(parts.get(name) for parts in self._parts.values()))
 
     def combinations(
-        self, frame: pd.DataFrame, names: Sequence[str], where: Where | None = None
+        self, frame: pd.DataFrame, names: Sequence[str], where: Filter | None = None
     ) -> tuple[NDArray, list[tuple[Any, ...]]]:
         """As `levels`, for the combinations of several names that occur."""
         if not names or frame.empty:

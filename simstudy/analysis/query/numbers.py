@@ -16,7 +16,8 @@ from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.normal import normal_critical_value
 from simstudy.records import LABELS
 from simstudy.store.ledger import USABLE
-from simstudy.study.schema.vocabulary import FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER, Where
+from simstudy.study.schema.filters import Filter
+from simstudy.study.schema.vocabulary import FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results
@@ -55,8 +56,8 @@ def choose(results: "Results", query: Query) -> pd.DataFrame:
 def _narrowed(query: Query, names: list[str]) -> Query:
     """The query for some of its measures, without the parts of its filter that exclude them."""
     asked = pd.DataFrame({"measure": names})
-    kept = [item for item in query.where.alternatives if Where((item,)).mask(asked).any()]
-    return replace(query, measures=tuple(names), where=Where(tuple(kept)))
+    kept = [item for item in query.where.alternatives if Filter((item,)).mask(asked).any()]
+    return replace(query, measures=tuple(names), where=Filter(tuple(kept)))
 
 
 def _of_one_kind(results: "Results", query: Query) -> pd.DataFrame:

@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.records import LABELS
-from simstudy.study.schema.vocabulary import Where, as_list
+from simstudy.study.schema.filters import Filter
+from simstudy.study.schema.vocabulary import as_list
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results
@@ -32,13 +33,13 @@ class Query:
     """
 
     placed: tuple[str, ...] = ()
-    where: Where = Where()
+    where: Filter = Filter()
     measures: tuple[str, ...] = ()
     pool: tuple[str, ...] = ()
     pool_by: str = "replications"
     failures: str = "own"
     versus: str | None = None
-    null_scenario: Where | None = None
+    null_scenario: Filter | None = None
     scale: float = 1
     mean_is_fallback: bool = False
     robust: bool = False
@@ -49,7 +50,7 @@ class Query:
         cls, keys: Mapping[str, Any], placed: Sequence[str] = (), default: Sequence[str] = ()
     ) -> "Query":
         """Read checked keys. `default` are the measures to take if none are named."""
-        where, null = Where.parse(keys.get("where")), keys.get("null_scenario")
+        where, null = Filter.parse(keys.get("where")), keys.get("null_scenario")
         named = as_list(keys.get("measures")) or where.listed("measure")
         falls_back = not named and "mean" not in default
         return cls(
@@ -60,15 +61,15 @@ class Query:
             pool_by=keys.get("pool_by") or "replications",
             failures=keys.get("failures") or "own",
             versus=keys.get("versus"),
-            null_scenario=Where.parse(null) if null else None,
+            null_scenario=Filter.parse(null) if null else None,
             scale=keys.get("scale") or 1,
             mean_is_fallback=falls_back,
         )
 
     @property
-    def order(self) -> Where:
+    def order(self) -> Filter:
         """What sets the order of values: `measures`, and the lists in `where`."""
-        return Where(((("measure", list(self.measures)),),)) & self.where
+        return Filter.requiring(("measure", list(self.measures))) & self.where
 
 
 class Cells:
@@ -86,7 +87,7 @@ class Cells:
     def __init__(self, results: "Results", query: Query) -> None:
         self._results, names = results, results.names
         classes = [(n, list(names.groups[n])) for n in query.placed if n in names.groups]
-        self.where = query.where & Where((tuple(classes),))
+        self.where = query.where & Filter.requiring(*classes)
         self._columns = names.scenario_columns(self.where.names)
         self.wanted = self.where.mask(self._columns)
         asked = names.axes if "rest" in query.pool else [*query.pool, "draw"]
@@ -141,12 +142,12 @@ class Cells:
         labels = rows[list(LABELS)].iloc[example].astype(str).reset_index(drop=True)
         scenario, keep = rows["scenario"].to_numpy(), np.zeros(len(rows), dtype=bool)
         for alternative in self.where.alternatives:
-            where = Where((alternative,))
+            where = Filter((alternative,))
             passes = where.mask(self._columns) | any_scenario
             keep |= passes[scenario] & self._labels_match(labels, where, also)[codes]
         return rows if keep.all() else rows[keep]
 
-    def _labels_match(self, labels: pd.DataFrame, where: Where, also: str | None) -> NDArray:
+    def _labels_match(self, labels: pd.DataFrame, where: Filter, also: str | None) -> NDArray:
         fits = self._results.selection.estimators
 
         def match(frame: pd.DataFrame) -> NDArray:

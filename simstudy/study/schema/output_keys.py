@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from simstudy.errors import InputError, make_validator, suggest
-from simstudy.study.schema.vocabulary import Where, as_list
+from simstudy.study.schema.filters import Filter
+from simstudy.study.schema.vocabulary import as_list
 
 Check = Callable[[Any], Any]
 PLACES = ("panels", "rows", "columns", "x", "y", "color", "by", "increasing", "decreasing")
@@ -33,7 +34,7 @@ def _reasons(rules: Any) -> None:
     for rule in as_list(rules):
         if not isinstance(rule, Mapping) or set(rule) - {"where"} != {"reason"}:
             raise InputError(f"{rule!r} will not do. Write {{where: {{...}}, reason: ...}}.")
-        Where.parse(rule.get("where"))
+        Filter.parse(rule.get("where"))
 
 
 def _columns(columns: Any) -> None:
@@ -62,14 +63,14 @@ _positive = make_validator(lambda v: _is_number(v) and v > 0, "a number above 0"
 _digits = make_validator(lambda v: type(v) is int and 0 <= v <= 15, "a whole number from 0 to 15")
 _mapping = make_validator(lambda v: isinstance(v, Mapping), "a mapping")
 
-_ROWS = {"where": Where.parse, "pool": _names, "scale": _positive}
+_ROWS = {"where": Filter.parse, "pool": _names, "scale": _positive}
 _NUMBERS = {
     **_ROWS,
     "measures": _names,
     "pool_by": _one_of("replications", "mean", "median"),
     "failures": _one_of("own", "common", "bounds"),
     "versus": _name,
-    "null_scenario": Where.parse,
+    "null_scenario": Filter.parse,
 }
 _TITLED = {"title": text, "caption": text}
 _TARGET = make_validator(lambda v: isinstance(v, str) or callable(v), "module.function")
@@ -95,7 +96,7 @@ _KINDS: dict[str, dict[str, Check]] = {
     "box": {**_ROWS, **_COLORED, "log_y": _flag, "x": _name},
     "density": {**_ROWS, **_COLORED, **_LOGS},
     "histogram": {**_ROWS, **_COLORED, **_LOGS},
-    "zip": {"where": Where.parse, "pool": _names},
+    "zip": {"where": Filter.parse, "pool": _names},
     "fan": {**_ROWS, **_LOGS},
 }
 _FIGURE = {
@@ -127,7 +128,7 @@ _TRENDS = {
 }
 _ON_PUBLISHED = {
     "published": _name,
-    "where": Where.parse,
+    "where": Filter.parse,
     "statistic": _one_of("gap", "absolute_gap", "relative_gap", "ratio", "total_variation"),
     "average": _one_of("mean", "median"),
 }

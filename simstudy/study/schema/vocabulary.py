@@ -3,74 +3,12 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-from simstudy.study.schema.filters import Filter
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from numpy.typing import NDArray
+from typing import Any
 
 OPTION_PREFIX = "estimator."
 FREQUENCIES = ("count", "share")
 N_SCENARIOS, SIZE_ADJUSTED_POWER = "n_scenarios", "size_adjusted_power"
 FURTHER_MEASURES = (*FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER)
-
-Condition = tuple[str, Any]
-
-
-@dataclass(frozen=True)
-class Where:
-    """A filter that can be joined with another, or relaxed to some of its names."""
-
-    alternatives: tuple[tuple[Condition, ...], ...] = ((),)
-
-    @classmethod
-    def parse(cls, written: Any) -> "Where":
-        return cls(tuple(tuple(item.items()) for item in Filter.parse(written).alternatives))
-
-    def __and__(self, other: "Where") -> "Where":
-        return Where(tuple(a + b for a in self.alternatives for b in other.alternatives))
-
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys(name for item in self.alternatives for name, _ in item))
-
-    def without(self, name: str) -> "Where":
-        return Where(tuple(tuple(c for c in item if c[0] != name) for item in self.alternatives))
-
-    def listed(self, name: str) -> list[Any]:
-        """The values that are asked for by name, in the order written."""
-        found = [
-            value
-            for item in self.alternatives
-            for key, condition in item
-            if key == name and not isinstance(condition, Mapping)
-            for value in as_list(condition)
-        ]
-        return list({repr(value): value for value in found}.values())
-
-    def mask(self, frame: "pd.DataFrame") -> "NDArray":
-        """Whether each row matches. Conditions on names that the frame lacks are passed over."""
-        import numpy as np
-
-        matched = np.zeros(len(frame), dtype=bool)
-        for item in self.alternatives:
-            passed = np.ones(len(frame), dtype=bool)
-            for name, condition in item:
-                if name not in frame:
-                    continue
-                column = frame[[name]]
-                if (
-                    name == "element"
-                    and isinstance(condition, Mapping)
-                    and {"min", "max"} & set(condition)
-                ):
-                    column = column.map(lambda text: int(text) if text.isdecimal() else text)
-                passed &= Filter(({name: condition},)).mask(column)
-            matched |= passed
-        return matched
 
 
 def as_list(value: Any) -> list[Any]:
@@ -93,6 +31,20 @@ def label_parts(label: str, fit: str) -> dict[str, Any]:
                 value = text
             options[OPTION_PREFIX + name] = text if isinstance(value, list | dict) else value
     return {"method": f"{fit}.{variant}" if variant else fit, "variant": variant, **options}
+
+
+def names_of(label: str, fit: str) -> set[str]:
+    """Return the names that an estimator's label answers to.
+
+    ``boot[B=99].basic``, whose fit is ``boot[B=99]``, answers to both of those, to ``boot.basic``
+    and to ``boot``.
+    """
+    return {label, fit, fit.partition("[")[0], label_parts(label, fit)["method"]}
+
+
+def labels_named(name: Any, fits: Mapping[str, str]) -> list[str]:
+    """Return the labels that a name stands for. `fits` maps each label to that of its fit."""
+    return [label for label, fit in fits.items() if str(name) in names_of(label, fit)]
 
 
 def constants(config: Mapping[str, Any]) -> dict[str, Any]:
