@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import counted
+from simstudy.models._shared.residual_tests import run_residual_tests as residual_checks
 from simstudy.models.sdpd.process import Process
 from simstudy.weights.value import Weights
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LAGS = 4
 _LEVEL = 0.05
 _ILL_CONDITIONED = 1_000.0
 _HEAVY_TAILS = 3.0
@@ -21,28 +21,6 @@ _LARGEST_SVD = 2_000
 
 # assumption, check, value, whether it passed (None: not judged), and what a failure means
 _Check = tuple[str, str, float, bool | None, str]
-
-
-def residual_checks(errors: NDArray) -> dict[str, NDArray]:
-    """Return each unit's Ljung-Box test on 4 lags, and its excess kurtosis.
-
-    The test gives up one degree of freedom for the fitted lambda1.
-    """
-    from scipy.special import chdtrc
-
-    n = len(errors)
-    centred = errors - errors.mean(axis=0)
-    total = (centred**2).sum(axis=0)
-    lags = min(_LAGS, n - 1)
-    statistic = np.zeros(errors.shape[1])
-    for lag in range(1, lags + 1):
-        correlation = (centred[lag:] * centred[:-lag]).sum(axis=0) / total
-        statistic += n * (n + 2) * correlation**2 / (n - lag)
-    return {
-        "ljung_box": statistic,
-        "ljung_box_p_value": chdtrc(lags - 1, statistic),
-        "excess_kurtosis": n * (centred**4).sum(axis=0) / total**2 - 3,
-    }
 
 
 def assumptions(process: Process, errors: NDArray, identified: bool | None) -> "pd.DataFrame":
