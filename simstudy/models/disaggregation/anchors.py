@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, examples
-from simstudy.models.disaggregation.inputs import Inputs
+from simstudy.models.disaggregation.inputs import DisaggregationInputs
 
 MAX_ANCHORS = 4_000
 _ROUNDING = 1e-10
@@ -51,16 +51,16 @@ class Anchors:
 NO_ANCHORS = Anchors(np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp), np.zeros(0))
 
 
-def check_anchors(anchors: Any, inputs: Inputs) -> Anchors:
+def check_anchors(anchors: Any, inputs: DisaggregationInputs) -> Anchors:
     """Locate (period, unit, value) triples, and check them against each other and the totals."""
     if anchors is None:
         return NO_ANCHORS
     periods, units = inputs.period_labels, inputs.unit_labels
-    find_period = _locator(periods, "period", by_position=False)
-    find_unit = _locator(units, "unit", by_position=inputs.units is None)
+    find_period = _make_locator(periods, "period", by_position=False)
+    find_unit = _make_locator(units, "unit", by_position=inputs.units is None)
     known: dict[tuple[int, int], float] = {}
     conflicts = []
-    for period, unit, value in _triples(anchors):
+    for period, unit, value in _read_triples(anchors):
         t, i = find_period(period), find_unit(unit)
         earlier = known.setdefault((t, i), value)
         if not math.isclose(earlier, value, rel_tol=_ROUNDING):
@@ -83,7 +83,7 @@ def check_anchors(anchors: Any, inputs: Inputs) -> Anchors:
     return Anchors(times[needed], places[needed], values[needed])
 
 
-def _triples(anchors: Any) -> Iterable[tuple[Any, Any, float]]:
+def _read_triples(anchors: Any) -> Iterable[tuple[Any, Any, float]]:
     if hasattr(anchors, "columns"):
         named = {"period", "unit", "value"} <= set(anchors.columns)
         table = anchors[["period", "unit", "value"]] if named else anchors
@@ -102,21 +102,21 @@ def _triples(anchors: Any) -> Iterable[tuple[Any, Any, float]]:
         yield period, unit, number
 
 
-def _key(label: Any) -> str:
+def _make_label_key(label: Any) -> str:
     if isinstance(label, tuple):
-        return ",".join(map(_key, label))
+        return ",".join(map(_make_label_key, label))
     # An array of triples holds its periods and units as floats, and a date prints a midnight.
     if isinstance(label, Real) and float(label).is_integer():
         return str(int(float(label)))
     return str(label).removesuffix(" 00:00:00")
 
 
-def _locator(labels: Sequence[Any], kind: str, by_position: bool) -> Callable[[Any], int]:
+def _make_locator(labels: Sequence[Any], kind: str, by_position: bool) -> Callable[[Any], int]:
     """Return a function that finds a label, as text, or else a number's position."""
-    places = {_key(label): i for i, label in enumerate(labels)}
+    places = {_make_label_key(label): i for i, label in enumerate(labels)}
 
     def locate(label: Any) -> int:
-        place = places.get(_key(label))
+        place = places.get(_make_label_key(label))
         if by_position and isinstance(label, Real) and label in range(len(labels)):
             position = int(float(label))
             if place not in (None, position):
@@ -135,7 +135,9 @@ def _locator(labels: Sequence[Any], kind: str, by_position: bool) -> Callable[[A
     return locate
 
 
-def _check_sums(times: NDArray, values: NDArray, whole: NDArray, inputs: Inputs) -> None:
+def _check_sums(
+    times: NDArray, values: NDArray, whole: NDArray, inputs: DisaggregationInputs
+) -> None:
     totals = inputs.totals
     sums, sizes = (np.bincount(times, terms, len(totals)) for terms in (values, np.abs(values)))
     if wrong := [

@@ -11,17 +11,37 @@ from simstudy.models.disaggregation.inputs import joined
 from simstudy.weights.align import as_panel
 
 
-class Components(NamedTuple):
+class PrincipalComponents(NamedTuple):
     """`scores` maps PC1, PC2, ... to periods x units. `table` is the paper's Table 3."""
 
     scores: dict[str, pd.DataFrame]
     table: pd.DataFrame
 
 
-def principal_components(indicators: Mapping[str, Any], n_components: int = 3) -> Components:
-    """Standardise each periods x units indicator over all its cells, and rotate them.
+def principal_components(
+    indicators: Mapping[str, Any], n_components: int = 3
+) -> PrincipalComponents:
+    """Turn correlated indicators into a few uncorrelated regressors.
 
-    The divisor is the number of cells less 1. Each component's largest loading is positive.
+    Each indicator is standardised over all its cells, with the number of cells less 1 as the
+    divisor. Each component's largest loading is positive.
+
+    Parameters
+    ----------
+    indicators
+        Name -> periods x units. DataFrames are joined to the first by label.
+    n_components
+        How many components to keep.
+
+    Returns
+    -------
+    PrincipalComponents
+        `scores` maps PC1, PC2, ... to periods x units. `table` has each component's standard
+        deviation, explained variance and loadings.
+
+    References
+    ----------
+    Tobar et al. Spatial disaggregation of time series. Table 3.
     """
     if not 1 <= n_components <= len(indicators):
         raise InputError(
@@ -46,7 +66,7 @@ def principal_components(indicators: Mapping[str, Any], n_components: int = 3) -
     sd = singular_values / np.sqrt(len(standardised) - 1)
     labels = [f"PC{j + 1}" for j in range(len(sd))]
     scores = (standardised @ loadings).T.reshape(-1, *first.shape)
-    return Components(
+    return PrincipalComponents(
         {
             labels[j]: pd.DataFrame(scores[j], first.index, first.columns)
             for j in range(n_components)

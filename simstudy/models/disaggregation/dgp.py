@@ -10,18 +10,28 @@ from numpy.typing import ArrayLike, NDArray
 from simstudy.contract import Sample
 from simstudy.data.number_files import read_numbers
 from simstudy.errors import InputError
-from simstudy.models.disaggregation.spatial import spatial_filter
+from simstudy.models.disaggregation.spatial import get_multipliers
 from simstudy.weights import Weights, as_weights, lattice
 from simstudy.weights.align import as_numbers
 
 
 @dataclass
 class Observed:
-    """What a study's estimators see: the arguments of `fit`, by position."""
+    """What a study's estimators see: the arguments of `fit`, without labels.
+
+    Attributes
+    ----------
+    totals
+        One number per period.
+    Z
+        Periods x units x regressors.
+    anchors
+        Rows of (period, unit, value), with periods and units counted from 0; or None.
+    """
 
     totals: NDArray
     Z: NDArray
-    anchors: NDArray | None = None  # rows of (period, unit, value)
+    anchors: NDArray | None = None
 
 
 def simulate(
@@ -34,10 +44,42 @@ def simulate(
     sigma: float,
     innovations: ArrayLike | None = None,
 ) -> NDArray:
-    """Draw ``y_t = inv(I - rho W) (Z_t beta + u_t)``, periods x units.
+    """Draw ``y_t = inv(I - rho W) (Z_t beta + u_t)``, where each unit's u is a stationary AR(1).
 
-    Each unit's u is a stationary AR(1) whose innovations have the SD `sigma`. They are Normal,
-    or else drawn one by one from `innovations` after these are centred and scaled.
+    Parameters
+    ----------
+    rng
+        The source of the innovations.
+    Z
+        Periods x units x regressors, with the units in W's order.
+    W
+        A `Weights`, an array or a sparse matrix, used as given.
+    rho, phi
+        The spatial autocorrelation, and the AR(1) coefficient.
+    beta
+        One coefficient per regressor.
+    sigma
+        The SD of the innovations.
+    innovations
+        Numbers to centre, scale and draw from one by one, in place of Normal innovations.
+
+    Returns
+    -------
+    ndarray
+        The cells y, periods x units.
+
+    References
+    ----------
+    Tobar et al. Spatial disaggregation of time series.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.models.disaggregation import simulate
+    >>> from simstudy.weights import lattice
+    >>> rng, Z = np.random.default_rng(1), np.ones((24, 9, 1))
+    >>> simulate(rng, Z, lattice(3, 3), rho=0.5, phi=0.25, beta=[1], sigma=0.1).shape
+    (24, 9)
     """
     weights, regressors, slopes = as_weights(W), as_numbers(Z, "Z"), as_numbers(beta, "beta")
     _check_model(regressors.shape, weights, rho, phi, slopes, sigma)
@@ -45,18 +87,31 @@ def simulate(
     if innovations is None:
         u = rng.standard_normal((T, n))
     else:
-        u = rng.choice(_standardised(innovations), (T, n))
+        u = rng.choice(_standardise_residuals(innovations), (T, n))
     u[0] /= math.sqrt(1.0 - phi * phi)
     lag = 1
     while lag < T:  # the AR(1) recursion by doubling: log2(T) array steps in place of T
         u[lag:] += phi**lag * u[:-lag]
         lag *= 2
     index = regressors.reshape(T * n, k).dot(slopes).reshape(T, n) + sigma * u
-    return np.ascontiguousarray(spatial_filter(weights).at(rho).times(index.T).T)
+    return np.ascontiguousarray(get_multipliers(weights).at(rho).times(index.T).T)
 
 
 def square_lattice(n: int, contiguity: str = "queen") -> Weights:
-    """Return the paper's W: n regions on a square grid, row-standardised."""
+    """Return the paper's W: units on a square grid.
+
+    Parameters
+    ----------
+    n
+        The number of units: 4, 9, 16, ...
+    contiguity
+        `queen` or `rook`.
+
+    Returns
+    -------
+    Weights
+        Row-standardised.
+    """
     side = math.isqrt(max(n, 0))
     if side < 2 or side * side != n:
         raise InputError(f"weights.n = {n} does not fill a square grid. Use 4, 9, 16, 25, ...")
@@ -65,10 +120,32 @@ def square_lattice(n: int, contiguity: str = "queen") -> Weights:
 
 @dataclass
 class PaperDesign:
-    """Section 3.1 of Tobar et al.: an intercept and one U(0, 1) regressor, new in every cell.
+    """The paper's DGP: an intercept and one U(0, 1) regressor, drawn anew in every cell.
 
-    `anchors` says which cells are revealed: none, the first period, the first unit throughout,
-    or `n_anchors` cells at random.
+    The data are an `Observed`. The truth holds the cells `values`, `rho`, `phi`, `sigma2`, and
+    `beta0`, `beta1`, ...
+
+    Parameters
+    ----------
+    weights
+        W.
+    T
+        The number of periods.
+    rho, phi
+        The spatial autocorrelation, and the errors' AR(1) coefficient.
+    beta0, beta1
+        The intercept and the slope.
+    sigma
+        The SD of the innovations.
+    anchors
+        The cells that are revealed: `none`, the `first_period`, the `first_unit` throughout, or
+        `random` cells.
+    n_anchors
+        The number of `random` cells.
+
+    References
+    ----------
+    Tobar et al. Spatial disaggregation of time series. Section 3.1.
     """
 
     weights: Weights
@@ -102,14 +179,25 @@ class PaperDesign:
             cells = rng.choice(T * n, self.n_anchors, replace=False)
         elif self.anchors != "none":
             cells = np.arange(n) if self.anchors == "first_period" else np.arange(T) * n
-        return _sample(y, Z, cells, self.rho, self.phi, self.sigma**2, self._beta)
+        return _make_sample(y, Z, cells, self.rho, self.phi, self.sigma**2, self._beta)
 
 
 class FittedModel:
-    """Given parameters and fixed regressors, such as those of a fit.
+    """A DGP with given parameters and fixed regressors, such as those of a fit.
+
+    The data are an `Observed`. The truth holds the cells `values`, `rho`, `phi`, `sigma2`, and
+    `beta0`, `beta1`, ...
 
     Parameters
     ----------
+    weights
+        W.
+    rho, phi
+        The spatial autocorrelation, and the errors' AR(1) coefficient.
+    sigma2
+        The variance of the innovations.
+    beta
+        One coefficient per regressor.
     regressors
         Periods x units x regressors, or a file that has one column per regressor and one row
         per cell, period by period.
@@ -133,14 +221,17 @@ class FittedModel:
     ) -> None:
         self._weights = as_weights(weights)
         n = self._weights.n
-        self._beta, self._Z = as_numbers(beta, "beta"), _numbers_or_file(regressors, "regressors")
+        self._beta, self._Z = (
+            as_numbers(beta, "beta"),
+            _read_numbers_or_file(regressors, "regressors"),
+        )
         if self._Z.ndim == 2 and len(self._Z) % n == 0:
             self._Z = self._Z.reshape(len(self._Z) // n, n, self._Z.shape[1])
         if not sigma2 > 0:
             raise InputError(f"sigma2 = {sigma2} must be positive.")
         self._rho, self._phi, self._sigma2 = rho, phi, sigma2
         _check_model(self._Z.shape, self._weights, rho, phi, self._beta, sigma2)
-        self._pool = None if residuals is None else _residual_pool(residuals)
+        self._pool = None if residuals is None else _read_residual_pool(residuals)
         self._cells = None
         if anchors is not None and len(anchors):
             try:
@@ -154,10 +245,10 @@ class FittedModel:
     def __call__(self, rng: np.random.Generator) -> Sample:
         rho, phi, beta = self._rho, self._phi, self._beta
         y = simulate(rng, self._Z, self._weights, rho, phi, beta, self._sigma2**0.5, self._pool)
-        return _sample(y, self._Z, self._cells, rho, phi, self._sigma2, beta)
+        return _make_sample(y, self._Z, self._cells, rho, phi, self._sigma2, beta)
 
 
-def _sample(
+def _make_sample(
     y: NDArray,
     Z: NDArray,
     cells: NDArray | None,
@@ -182,7 +273,7 @@ def _check_model(
             f"The regressors have shape {shape}, but W and beta need "
             f"(periods, {weights.n}, {beta.size}), with at least one period."
         )
-    limit = spatial_filter(weights).rho_limit
+    limit = get_multipliers(weights).rho_limit
     if not abs(rho) < limit:
         raise InputError(
             f"rho = {rho} is outside (-{limit:.3g}, {limit:.3g}), the range this W allows. "
@@ -194,23 +285,23 @@ def _check_model(
         raise InputError(f"sigma = {sigma} must be positive.")
 
 
-def _standardised(innovations: ArrayLike) -> NDArray:
+def _standardise_residuals(innovations: ArrayLike) -> NDArray:
     pool = as_numbers(innovations, "residuals").ravel()
     if len(pool) < 2 or not np.isfinite(pool).all() or pool.std() == 0.0:
         raise InputError("The residuals to resample must be finite, and not all equal.")
     return (pool - pool.mean()) / pool.std()
 
 
-def _numbers_or_file(source: Any, name: str) -> NDArray:
+def _read_numbers_or_file(source: Any, name: str) -> NDArray:
     return read_numbers(source, name) if isinstance(source, str) else as_numbers(source, name)
 
 
-def _residual_pool(residuals: Any) -> NDArray:
-    values = _numbers_or_file(residuals, "residuals")
+def _read_residual_pool(residuals: Any) -> NDArray:
+    values = _read_numbers_or_file(residuals, "residuals")
     is_in_pairs = isinstance(residuals, str) and values.shape[1] == 2
     if is_in_pairs and not (values % 1).any() and values[:, 1].min() >= 0:
         raise InputError(
             f"residuals: the commas in {residuals} could be decimal marks or separators. "
             "Save one number to a line, with a decimal point."
         )
-    return _standardised(values)
+    return _standardise_residuals(values)

@@ -6,10 +6,10 @@ from typing import Any
 
 from simstudy.errors import InputError, SimstudyWarning, counted, examples
 from simstudy.models.disaggregation.anchors import NO_ANCHORS, Anchors, check_anchors
-from simstudy.models.disaggregation.inputs import Inputs, check_inputs
-from simstudy.models.disaggregation.likelihood import Likelihood
+from simstudy.models.disaggregation.inputs import DisaggregationInputs, check_inputs
+from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood
 from simstudy.models.disaggregation.result import DisaggregationFit
-from simstudy.models.disaggregation.search import search
+from simstudy.models.disaggregation.search import search_rho
 
 MAX_FILTER_WORK = 2 * 10**8
 # Some regressors are collinear only at special values, as shares are with the intercept at 0.
@@ -42,15 +42,24 @@ def fit(
     anchors_in_likelihood
         False is the paper's method: the anchors correct the prediction but not the parameters.
 
+    Returns
+    -------
+    DisaggregationFit
+        The estimates, and the predicted cells as `values`.
+
     Warns
     -----
     SimstudyWarning
         If rho is not identified: its profile likelihood is flat, or peaks on the bound.
 
+    References
+    ----------
+    Tobar et al. Spatial disaggregation of time series. Equations 13 to 18.
+
     Examples
     --------
     >>> import numpy as np
-    >>> from simstudy.models.disaggregation import simulate
+    >>> from simstudy.models.disaggregation import fit, simulate
     >>> from simstudy.weights import lattice
     >>> rng, W = np.random.default_rng(1), lattice(3, 3, "queen")
     >>> Z = np.dstack([np.ones((48, 9)), rng.uniform(size=(48, 9))])
@@ -63,9 +72,9 @@ def fit(
     known = check_anchors(anchors, inputs)
     observed = known if anchors_in_likelihood else NO_ANCHORS
     _check_size(inputs, observed)
-    likelihood = Likelihood(inputs, observed)
+    likelihood = ConcentratedLikelihood(inputs, observed)
     _check_rank(likelihood, _ORDINARY_RHO * likelihood.rho_limit)
-    found = search(likelihood)
+    found = search_rho(likelihood)
     if found.best.loglik == math.inf:
         raise InputError(
             "The regressors reproduce the totals exactly, so nothing shows the size of the "
@@ -78,14 +87,14 @@ def fit(
     return result
 
 
-def _check_size(inputs: Inputs, anchors: Anchors) -> None:
+def _check_size(inputs: DisaggregationInputs, anchors: Anchors) -> None:
     k, T, _ = inputs.regressors.shape
     needed = max(k + 2 - len(anchors), 3)
     if needed > T:
+        other_fixes = ", fewer regressors, or more anchors in the likelihood" if T >= 3 else ""
         raise InputError(
             f"Too few periods: {counted(T, 'total')} cannot determine rho, phi, sigma^2 and "
-            f"{counted(k, 'coefficient')}. Give at least {needed} periods"
-            + (", fewer regressors, or more anchors in the likelihood." if T >= 3 else ".")
+            f"{counted(k, 'coefficient')}. Give at least {needed} periods{other_fixes}."
         )
     n_units = len(anchors.by_unit[0])
     if not anchors.is_balanced and len(anchors) * n_units**2 > MAX_FILTER_WORK:
@@ -96,8 +105,8 @@ def _check_size(inputs: Inputs, anchors: Anchors) -> None:
         )
 
 
-def _check_rank(likelihood: Likelihood, rho: float) -> None:
-    names = [likelihood.inputs.names[j] for j in likelihood.dependency(rho)]
+def _check_rank(likelihood: ConcentratedLikelihood, rho: float) -> None:
+    names = [likelihood.inputs.names[j] for j in likelihood.find_collinear_regressors(rho)]
     if len(names) == 1:
         raise InputError(
             f"The regressor {names[0]} adds up to zero over the units in every period, so the "

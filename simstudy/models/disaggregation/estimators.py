@@ -21,17 +21,33 @@ def maximum_likelihood(
     parameters: bool = True,
     level: float = 0.95,
 ) -> dict[str, Any]:
-    """Exact maximum likelihood.
+    """Run `fit` as a study's estimator.
 
     Parameters
     ----------
+    data
+        The DGP's `totals`, `Z` and `anchors`.
+    weights
+        W.
     anchors
-        Where the data's anchors enter. `prediction` is the paper's method.
+        Where the data's anchors enter: the `likelihood`, only the `prediction` (the paper's
+        method), or nowhere (`ignored`).
     bands
-        The interval of `values`, at `level`. `both` returns the variants `averaged` and `paper`
-        from one fit.
+        The interval of `values`: `averaged`, `paper` or `none`. `both` returns the first two as
+        variants of one fit.
     parameters
         Whether to return `rho`, `phi`, `sigma2`, `beta0`, `beta1`, ... with their SEs.
+    level
+        The level of the bands.
+
+    Returns
+    -------
+    dict
+        `values`: the predicted cells, periods x units. The parameters too, if asked for.
+
+    References
+    ----------
+    Tobar et al. Spatial disaggregation of time series. Equations 13 to 18.
     """
     known = None if anchors == "ignored" else data.anchors
     result = fit(data.totals, data.Z, weights, known, anchors == "likelihood")
@@ -53,12 +69,36 @@ def maximum_likelihood(
 
 
 def equal_shares(data: Observed) -> dict[str, Any]:
-    """Give each unit 1/n of each total."""
+    """Give each unit 1/n of each total.
+
+    Parameters
+    ----------
+    data
+        The DGP's `totals`, `Z` and `anchors`.
+
+    Returns
+    -------
+    dict
+        `values`: the predicted cells, periods x units.
+    """
     return {"values": shares.equal_shares(data.totals, data.Z.shape[1])}
 
 
 def proportional_shares(data: Observed, regressor: int = -1) -> dict[str, Any]:
-    """Split each total in proportion to one regressor, by default the last."""
+    """Split each total in proportion to one regressor.
+
+    Parameters
+    ----------
+    data
+        The DGP's `totals`, `Z` and `anchors`.
+    regressor
+        Its position on Z's last axis. By default the last.
+
+    Returns
+    -------
+    dict
+        `values`: the predicted cells, periods x units.
+    """
     k = data.Z.shape[2]
     if not -k <= regressor < k:
         raise InputError(f"regressor = {regressor}, but the regressors are 0 to {k - 1}.")
@@ -66,7 +106,23 @@ def proportional_shares(data: Observed, regressor: int = -1) -> dict[str, Any]:
 
 
 def base_period_shares(data: Observed) -> dict[str, Any]:
-    """Split each total by the shares of the first period that is anchored in full."""
+    """Split each total by the shares of the first period that is anchored in full.
+
+    Parameters
+    ----------
+    data
+        The DGP's `totals`, `Z` and `anchors`.
+
+    Returns
+    -------
+    dict
+        `values`: the predicted cells, periods x units.
+
+    Raises
+    ------
+    NotApplicable
+        If there is no such period.
+    """
     T, n, _ = data.Z.shape
     known = np.full((T, n), math.nan)
     if data.anchors is not None:

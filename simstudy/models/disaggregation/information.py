@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.models.disaggregation.kernels import PHI_BOUND
-from simstudy.models.disaggregation.likelihood import Likelihood, Parameters
+from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood, GlsFit
 
 _STEP = 1e-4
 
 
-def standard_errors(likelihood: Likelihood, best: Parameters, rho_is_free: bool) -> NDArray:
+def compute_standard_errors(
+    likelihood: ConcentratedLikelihood, best: GlsFit, rho_is_free: bool
+) -> NDArray:
     """Return the SEs of (rho, phi, sigma^2, beta).
 
     With H minus the Hessian of the profile in theta = (rho, phi), and D the derivative of the

@@ -14,7 +14,7 @@ from simstudy.weights.align import PanelArray, align_weights, as_numbers
 
 
 @dataclass(frozen=True)
-class Inputs:
+class DisaggregationInputs:
     """What a fit sees. `periods` and `units` are None where the data had no labels."""
 
     totals: NDArray
@@ -43,12 +43,12 @@ class Inputs:
         return pd.DataFrame(cells, index=self.period_labels, columns=self.unit_labels)
 
 
-def check_inputs(totals: Any, Z: Any, W: Any) -> Inputs:
+def check_inputs(totals: Any, Z: Any, W: Any) -> DisaggregationInputs:
     """Join the three by label where they have labels, and by position elsewhere."""
     sums, periods = check_totals(totals)
     units = None
     if hasattr(Z, "columns"):
-        Z = _from_long(Z)
+        Z = _split_long_table(Z)
     if isinstance(Z, Mapping):
         names = tuple(map(str, Z))
         tables = []
@@ -58,7 +58,7 @@ def check_inputs(totals: Any, Z: Any, W: Any) -> Inputs:
                 units = table.columns if units is None else units
                 table = joined(table, periods, units, f"Z[{name!r}]")
             tables.append(as_numbers(table, f"Z[{name!r}]"))
-        regressors = _stacked(tables, names)
+        regressors = _stack_regressors(tables, names)
     else:
         cube = as_numbers(Z, "Z")
         if cube.ndim != 3:
@@ -78,7 +78,7 @@ def check_inputs(totals: Any, Z: Any, W: Any) -> Inputs:
     if periods is not None:
         _check_steps(periods)
     weights = align_weights(as_weights(W), PanelArray(regressors[0], units, periods))
-    inputs = Inputs(sums, regressors, weights, names, periods, units)
+    inputs = DisaggregationInputs(sums, regressors, weights, names, periods, units)
     if not np.isfinite(regressors).all():
         gaps = [
             f"{names[j]} at ({inputs.period_labels[t]}, {inputs.unit_labels[i]})"
@@ -147,7 +147,7 @@ def _check_steps(periods: Any) -> None:
         )
 
 
-def _from_long(frame: Any) -> dict[Any, Any]:
+def _split_long_table(frame: Any) -> dict[Any, Any]:
     if frame.index.nlevels != 2:
         raise InputError(
             "A DataFrame Z needs a (period, unit) index and one column for each regressor. "
@@ -164,7 +164,7 @@ def _from_long(frame: Any) -> dict[Any, Any]:
     return {name: frame[name].unstack().reindex(index=periods, columns=units) for name in frame}
 
 
-def _stacked(tables: list[NDArray], names: tuple[str, ...]) -> NDArray:
+def _stack_regressors(tables: list[NDArray], names: tuple[str, ...]) -> NDArray:
     shapes = {table.shape for table in tables} - {()}
     if len(shapes) != 1 or len(shape := shapes.pop()) != 2:
         found = [f"{name} {table.shape}" for name, table in zip(names, tables, strict=True)]

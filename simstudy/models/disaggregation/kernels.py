@@ -31,7 +31,7 @@ _compiled = njit(cache=True, error_model="numpy")
 
 @_compiled
 def _dot(a: NDArray, b: NDArray) -> float:
-    """Four running sums, so that an addition need not wait for the one before it."""
+    """Return a'b, from four running sums so that no addition waits for the one before it."""
     whole = len(a) - len(a) % 4
     s0 = s1 = s2 = s3 = 0.0
     for t in range(0, whole, 4):
@@ -48,7 +48,8 @@ def _dot(a: NDArray, b: NDArray) -> float:
 def orthogonalise(rows: NDArray, floors: NDArray) -> NDArray:
     """Make the rows orthonormal in place by modified Gram-Schmidt, and return the factor R.
 
-    Row i is set to zero, as is R[i, i], if at most ``floors[i]`` of its length is its own.
+    Row i is set to zero, as is R[i, i], if at most ``floors[i]`` of its length remains
+    after the earlier rows are projected out.
     """
     size, length = rows.shape
     R = np.zeros((size, size))
@@ -197,10 +198,10 @@ _minimise = njit(inline="always")(minimise)
 
 
 @_compiled
-def best_phi(
+def find_best_phi(
     rows: NDArray, floors: NDArray, times: NDArray, slots: NDArray, Q: NDArray
 ) -> tuple[float, float]:
-    """Return the least loss and the phi that gives it. This spoils `rows`."""
+    """Return the least loss and the phi that gives it. This overwrites `rows`."""
     # Cross-products of orthonormal rows keep their digits however well the regressors fit.
     size = len(rows)
     residual_norm = orthogonalise(rows, floors)[size - 1, size - 1]
@@ -244,7 +245,7 @@ def _loss_at_rho(rho: float, problem: tuple) -> tuple[float, float]:
             rows[j, t] = _dot(regressors[j, t], a)
     for t in range(T):
         rows[k, t] = totals[t]
-    return best_phi(rows, scaled_floors, no_anchors, no_anchors, no_Q)
+    return find_best_phi(rows, scaled_floors, no_anchors, no_anchors, no_Q)
 
 
 @_compiled

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from simstudy.models.disaggregation import kernels
 from simstudy.models.disaggregation.anchors import Anchors
-from simstudy.models.disaggregation.inputs import Inputs
-from simstudy.models.disaggregation.spatial import spatial_filter, unit_vectors
+from simstudy.models.disaggregation.inputs import DisaggregationInputs
+from simstudy.models.disaggregation.spatial import get_multipliers, select_identity_columns
 
 _COLLINEAR = 1e-10
 _EXACT_FIT = 1e-14
@@ -32,7 +32,7 @@ class ProfilePoint(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Parameters:
+class GlsFit:
     """The GLS fit at one (rho, phi). ``beta_root @ beta_root.T`` is the paper's Var(beta)."""
 
     rho: float
@@ -43,7 +43,9 @@ class Parameters:
     loglik: float
 
 
-class _Regression(NamedTuple):
+class _StackedRegression(NamedTuple):
+    """The regression of the totals and anchors at one rho, in the form that `kernels` takes."""
+
     rows: NDArray
     floors: NDArray
     Q: NDArray
@@ -51,10 +53,10 @@ class _Regression(NamedTuple):
     log_determinant: float  # of the spatial whitening that `rows` has been through
 
 
-class Likelihood:
+class ConcentratedLikelihood:
     """The log-likelihood as a function of rho and phi, with beta and sigma^2 profiled out."""
 
-    def __init__(self, inputs: Inputs, anchors: Anchors) -> None:
+    def __init__(self, inputs: DisaggregationInputs, anchors: Anchors) -> None:
         self.inputs, self.anchors = inputs, anchors
         k, T, n = inputs.regressors.shape
         self.n_observations = T + len(anchors)
@@ -62,42 +64,51 @@ class Likelihood:
         self._times, self._slots = anchors.times, anchors.by_unit[1]
         self._targets = np.ones((n, 1))
         if len(anchors):
-            self._targets = np.hstack([self._targets, unit_vectors(n, anchors.by_unit[0])])
+            self._targets = np.hstack(
+                [self._targets, select_identity_columns(n, anchors.by_unit[0])]
+            )
         by_regressor = inputs.regressors.reshape(k, T * n)
         sizes = np.sqrt(np.einsum("ij,ij->i", by_regressor, by_regressor) / n)
-        self._floors = np.empty(k + 1)  # below these, what is left of a row is only rounding
+        self._floors = np.empty(k + 1)  # A row shorter than its floor is only rounding error.
         self._floors[:k] = _COLLINEAR * sizes
         self._floors[k] = _EXACT_FIT * math.sqrt(inputs.totals.dot(inputs.totals))
-        self._filter = spatial_filter(inputs.weights)
-        self.rho_limit = self._filter.rho_limit
+        self._multipliers = get_multipliers(inputs.weights)
+        self.rho_limit = self._multipliers.rho_limit
 
     def profile(self, rho: float) -> ProfilePoint:
         """Maximise over phi. The log-likelihood is infinite where the fit is exact."""
-        loss, phi = self._loss(rho)
-        return ProfilePoint(rho, phi, self._loglik(loss))
+        loss, phi = self._compute_loss(rho)
+        return ProfilePoint(rho, phi, self._convert_to_loglik(loss))
 
     def scan(self, grid: NDArray) -> list[ProfilePoint]:
         """Return the profile on a grid of rho, followed by each of its peaks, refined."""
-        modes = self._filter.modes
+        modes = self._multipliers.modes
         if modes is None or len(self.anchors):
-            found = kernels.minimise(self._loss, grid, kernels.RHO_TOLERANCE * grid[-1], None)
+            found = kernels.minimise(
+                self._compute_loss, grid, kernels.RHO_TOLERANCE * grid[-1], None
+            )
         else:
             data = self.inputs.regressors, self.inputs.totals, self._floors
             found = kernels.search_totals(grid, (*modes, *data, self._times, _INDEPENDENT))
-        return [ProfilePoint(rho, phi, self._loglik(loss)) for rho, loss, phi in found.tolist()]
+        return [
+            ProfilePoint(rho, phi, self._convert_to_loglik(loss))
+            for rho, loss, phi in found.tolist()
+        ]
 
-    def at(self, rho: float, phi: float) -> Parameters:
+    def at(self, rho: float, phi: float) -> GlsFit:
         """Return the GLS fit: the paper's equations 13 and 17."""
-        R, m, log_determinant = self._factor(rho, phi)
+        R, m, log_determinant = self._factor_regression(rho, phi)
         inverse = np.linalg.inv(R[:-1, :-1])
         variance = float(R[-1, -1] ** 2 / self.n_observations)
-        loglik = self._loglik(R[-1, -1] ** 2 * math.exp(log_determinant / self.n_observations))
+        loglik = self._convert_to_loglik(
+            R[-1, -1] ** 2 * math.exp(log_determinant / self.n_observations)
+        )
         beta = inverse @ R[:-1, -1]
-        return Parameters(rho, phi, variance / m, beta, inverse * math.sqrt(variance), loglik)
+        return GlsFit(rho, phi, variance / m, beta, inverse * math.sqrt(variance), loglik)
 
-    def dependency(self, rho: float) -> list[int]:
+    def find_collinear_regressors(self, rho: float) -> list[int]:
         """Return the first set of regressors that are collinear at this rho, if any."""
-        rows, floors, *_ = self._regression(rho)
+        rows, floors, *_ = self._stack_regression(rho)
         R = kernels.orthogonalise(rows, floors)
         for j in range(len(R) - 1):
             if R[j, j] == 0.0:
@@ -105,24 +116,24 @@ class Likelihood:
                 return [*np.flatnonzero(parts > 1e-6 * floors[j]).tolist(), j]
         return []
 
-    def innovations(self, parameters: Parameters) -> NDArray:
-        """Return the totals' AR(1) innovations, on the scale of one unit's."""
-        rows, _, _, m, _ = self._regression(parameters.rho)
+    def compute_innovations(self, parameters: GlsFit) -> NDArray:
+        """Return the totals' AR(1) innovations, scaled to the variance of one unit's."""
+        rows, _, _, m, _ = self._stack_regression(parameters.rho)
         errors = (rows[-1] - parameters.beta @ rows[:-1])[: len(self.inputs.totals)]
-        return prais_winsten(errors, parameters.phi) / math.sqrt(m)
+        return whiten_ar1(errors, parameters.phi) / math.sqrt(m)
 
-    def _loss(self, rho: float, _: None = None) -> tuple[float, float]:
-        rows, floors, Q, _m, log_determinant = self._regression(rho)
-        loss, phi = kernels.best_phi(rows, floors, self._times, self._slots, Q)
+    def _compute_loss(self, rho: float, _: None = None) -> tuple[float, float]:
+        rows, floors, Q, _m, log_determinant = self._stack_regression(rho)
+        loss, phi = kernels.find_best_phi(rows, floors, self._times, self._slots, Q)
         return loss * math.exp(log_determinant / self.n_observations), phi
 
-    def _loglik(self, loss: float) -> float:
+    def _convert_to_loglik(self, loss: float) -> float:
         N = self.n_observations
         return -0.5 * N * (math.log(2.0 * math.pi * loss / N) + 1.0) if loss else math.inf
 
-    def _factor(self, rho: float, phi: float) -> tuple[NDArray, float, float]:
-        rows, floors, Q, m, log_determinant = self._regression(rho)
-        white = prais_winsten(rows[:, : len(self.inputs.totals)], phi)
+    def _factor_regression(self, rho: float, phi: float) -> tuple[NDArray, float, float]:
+        rows, floors, Q, m, log_determinant = self._stack_regression(rho)
+        white = whiten_ar1(rows[:, : len(self.inputs.totals)], phi)
         log_determinant -= math.log(1.0 - phi * phi)
         if len(self.anchors):
             anchored = np.empty((len(rows), len(self.anchors)))
@@ -132,9 +143,9 @@ class Likelihood:
             white = np.hstack([white, anchored])
         return kernels.orthogonalise(white, 0.0 * floors), m, log_determinant
 
-    def _regression(self, rho: float) -> _Regression:
+    def _stack_regression(self, rho: float) -> _StackedRegression:
         k, T, _ = self.inputs.regressors.shape
-        loadings = self._filter.at(rho).transposed_times(self._targets)
+        loadings = self._multipliers.at(rho).transposed_times(self._targets)
         a = loadings[:, 0]
         m = float(a.dot(a))
         rows = np.empty((k + 1, self.n_observations))
@@ -143,7 +154,7 @@ class Likelihood:
         floors = self._floors * math.sqrt(m)
         floors[k] = self._floors[k]
         if self.n_observations == T:
-            return _Regression(rows, floors, _INDEPENDENT, m, 0.0)
+            return _StackedRegression(rows, floors, _INDEPENDENT, m, 0.0)
 
         anchors, slots = self.anchors, self._slots
         periods, period_of = anchors.by_period
@@ -151,9 +162,9 @@ class Likelihood:
         r = loadings[:, 1:] - a[:, None] * d
         rows[:k, T:] = (self.inputs.regressors[:, periods] @ r)[:, period_of, slots]
         rows[k, T:] = anchors.values - d[slots] * self.inputs.totals[anchors.times]
-        Q = r.T @ r / m  # in units of the totals' variance
+        Q = r.T @ r / m  # relative to the totals' variance
         if not anchors.is_balanced:
-            return _Regression(rows, floors, Q, m, 0.0)
+            return _StackedRegression(rows, floors, Q, m, 0.0)
         # The covariance is a Kronecker product, so its spatial part is removed once for all phi.
         from scipy.linalg.blas import dtrsm
 
@@ -161,10 +172,10 @@ class Likelihood:
         by_slot = rows[:, T:].reshape(-1, len(Q)).T
         rows[:, T:] = dtrsm(1.0, root, by_slot, lower=1).T.reshape(k + 1, -1)
         log_determinant = 2.0 * len(periods) * float(np.log(root.diagonal()).sum())
-        return _Regression(rows, floors, _INDEPENDENT, m, log_determinant)
+        return _StackedRegression(rows, floors, _INDEPENDENT, m, log_determinant)
 
 
-def prais_winsten(series: NDArray, phi: float) -> NDArray:
+def whiten_ar1(series: NDArray, phi: float) -> NDArray:
     """Whiten stationary AR(1) errors along the last axis."""
     white = series.copy()
     white[..., 0] *= math.sqrt(1.0 - phi * phi)

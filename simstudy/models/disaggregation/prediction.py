@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.models.disaggregation.anchors import Anchors
-from simstudy.models.disaggregation.inputs import Inputs
-from simstudy.models.disaggregation.likelihood import Parameters
+from simstudy.models.disaggregation.inputs import DisaggregationInputs
+from simstudy.models.disaggregation.likelihood import GlsFit
 from simstudy.models.disaggregation.spatial import (
-    spatial_filter,
-    unit_vectors,
-    variances_given_total,
+    compute_variances_given_total,
+    get_multipliers,
+    select_identity_columns,
 )
 
 
@@ -23,16 +23,16 @@ class Prediction:
     with that covariance.
     """
 
-    def __init__(self, inputs: Inputs, anchors: Anchors, parameters: Parameters) -> None:
+    def __init__(self, inputs: DisaggregationInputs, anchors: Anchors, parameters: GlsFit) -> None:
         self._inputs, self._anchors, self._parameters = inputs, anchors, parameters
         n = inputs.weights.n
-        self._G = spatial_filter(inputs.weights).at(parameters.rho)
+        self._G = get_multipliers(inputs.weights).at(parameters.rho)
         a = self._G.transposed_times(np.ones((n, 1)))
         d = self._G.times(a)
         self._a, self._d = a[:, 0], d[:, 0] / d.sum()
         if len(anchors):
             units, slots = anchors.by_unit
-            loadings = self._G.transposed_times(unit_vectors(n, units))
+            loadings = self._G.transposed_times(select_identity_columns(n, units))
             self._Q = self._G.times(loadings - a * self._d[units]).T  # anchored units x all
             lags = np.abs(anchors.times[:, None] - anchors.times)
             powers = parameters.phi ** np.arange(lags.max() + 1)
@@ -41,38 +41,38 @@ class Prediction:
     @cached_property
     def systematic(self) -> NDArray:
         """The mean before any total is seen: ``G Z_t beta``."""
-        return self._mean(self._parameters.beta)
+        return self._compute_mean(self._parameters.beta)
 
     @cached_property
     def values(self) -> NDArray:
-        return self._conditioned(self.systematic, self._inputs.totals, self._anchors.values)
+        return self._condition_on(self.systematic, self._inputs.totals, self._anchors.values)
 
     @cached_property
     def estimation_variance(self) -> NDArray:
         """The diagonal of M Var(beta) M'. M beta is the prediction when all that is seen is 0."""
         variance = np.zeros(self._inputs.regressors.shape[1:])
         for direction in self._parameters.beta_root.T:
-            variance += self._conditioned(self._mean(direction), 0.0, 0.0) ** 2
+            variance += self._condition_on(self._compute_mean(direction), 0.0, 0.0) ** 2
         return variance
 
     @cached_property
     def variance(self) -> NDArray:
         """The paper's variance, which takes rho, phi and sigma^2 as known."""
         parameters, anchors = self._parameters, self._anchors
-        unexplained = variances_given_total(self._G, self._a, self._d)
+        unexplained = compute_variances_given_total(self._G, self._a, self._d)
         if len(anchors):
-            unexplained = np.maximum(unexplained - self._explained_by_anchors(), 0.0)
+            unexplained = np.maximum(unexplained - self._compute_variance_explained(), 0.0)
         stationary = parameters.sigma2 / (1.0 - parameters.phi**2)
         variance = stationary * unexplained + self.estimation_variance
-        variance[known_cells(anchors, variance.shape)] = 0.0
+        variance[mark_known_cells(anchors, variance.shape)] = 0.0
         return variance
 
-    def _mean(self, beta: NDArray) -> NDArray:
+    def _compute_mean(self, beta: NDArray) -> NDArray:
         k, T, n = self._inputs.regressors.shape
         index = beta.dot(self._inputs.regressors.reshape(k, T * n)).reshape(T, n)
         return np.ascontiguousarray(self._G.times(index.T).T)
 
-    def _conditioned(
+    def _condition_on(
         self, mean: NDArray, totals: NDArray | float, known: NDArray | float
     ) -> NDArray:
         cells = mean + (totals - mean.sum(axis=1))[:, None] * self._d
@@ -88,7 +88,7 @@ class Prediction:
             cells += self._parameters.phi**lags @ (pull @ self._Q)
         return cells
 
-    def _explained_by_anchors(self) -> NDArray:
+    def _compute_variance_explained(self) -> NDArray:
         """Return c' inv(K) c for each cell.
 
         Between two anchored periods, c is ``phi^p`` times a vector from the earlier anchors plus
@@ -119,7 +119,7 @@ class Prediction:
         return explained
 
 
-def known_cells(anchors: Anchors, shape: tuple[int, ...]) -> NDArray:
+def mark_known_cells(anchors: Anchors, shape: tuple[int, ...]) -> NDArray:
     """Mark the anchors, and each cell that is the only one left in its period."""
     known = np.zeros(shape, dtype=bool)
     known[anchors.times, anchors.units] = True

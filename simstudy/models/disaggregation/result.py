@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from simstudy.errors import check_choice, check_level, counted
 from simstudy.models.disaggregation.anchors import Anchors
-from simstudy.models.disaggregation.information import standard_errors
-from simstudy.models.disaggregation.likelihood import Likelihood, Parameters
-from simstudy.models.disaggregation.prediction import Prediction, known_cells
-from simstudy.models.disaggregation.search import Search, rho_grid, support
+from simstudy.models.disaggregation.information import compute_standard_errors
+from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood, GlsFit
+from simstudy.models.disaggregation.prediction import Prediction, mark_known_cells
+from simstudy.models.disaggregation.search import RhoSearch, find_supported_rhos, make_rho_grid
 from simstudy.normal import normal_critical_value
 
 if TYPE_CHECKING:
@@ -66,14 +66,14 @@ class DisaggregationFit:
     beta: NDArray
     loglik: float
     values: Any = field(repr=False)
-    _likelihood: Likelihood = field(repr=False)
+    _likelihood: ConcentratedLikelihood = field(repr=False)
     _anchors: Anchors = field(repr=False)
-    _search: Search = field(repr=False)
-    _best: Parameters = field(repr=False)
+    _search: RhoSearch = field(repr=False)
+    _best: GlsFit = field(repr=False)
 
     @classmethod
     def at_peak(
-        cls, likelihood: Likelihood, anchors: Anchors, found: Search
+        cls, likelihood: ConcentratedLikelihood, anchors: Anchors, found: RhoSearch
     ) -> "DisaggregationFit":
         best = likelihood.at(found.best.rho, found.best.phi)
         cells = likelihood.inputs.labelled(Prediction(likelihood.inputs, anchors, best).values)
@@ -93,7 +93,7 @@ class DisaggregationFit:
         the others then take it as known.
         """
         rho_is_free = not (self._search.on_bound or self._search.is_constant)
-        errors = standard_errors(self._likelihood, self._best, rho_is_free)
+        errors = compute_standard_errors(self._likelihood, self._best, rho_is_free)
         rho, phi, sigma2 = errors[:3].tolist()
         return {"rho": rho, "phi": phi, "sigma2": sigma2, "beta": errors[3:]}
 
@@ -105,7 +105,7 @@ class DisaggregationFit:
     @property
     def residuals(self) -> NDArray:
         """The totals' innovations, one per period, scaled to have about the variance sigma2."""
-        return self._likelihood.innovations(self._best)
+        return self._likelihood.compute_innovations(self._best)
 
     @property
     def regressors(self) -> NDArray:
@@ -159,7 +159,7 @@ class DisaggregationFit:
         """
         import pandas as pd
 
-        points = set(self._likelihood.scan(rho_grid(self._likelihood, 81)))
+        points = set(self._likelihood.scan(make_rho_grid(self._likelihood, 81)))
         points |= {*self._search.points, *(point for point, _ in self._support)}
         return pd.DataFrame(sorted(points)).drop_duplicates("rho", ignore_index=True)
 
@@ -172,7 +172,7 @@ class DisaggregationFit:
         tables = {"value": self.values}
         for prefix, bands in (("", averaged), ("paper_", paper)):
             tables |= {prefix + part: getattr(bands, part) for part in ("se", "lower", "upper")}
-        tables["known"] = known_cells(self._anchors, self.values.shape)
+        tables["known"] = mark_known_cells(self._anchors, self.values.shape)
         labels = [list(inputs.period_labels), list(inputs.unit_labels)]
         index = pd.MultiIndex.from_product(labels, names=["period", "unit"])
         columns = {name: np.asarray(table).ravel() for name, table in tables.items()}
@@ -188,14 +188,14 @@ class DisaggregationFit:
 
     def simulation_options(self) -> dict[str, Any]:
         """Return the options of `dgp.FittedModel` that make this fit the truth, but for Z."""
-        known = np.argwhere(known_cells(self._anchors, self.values.shape)).tolist()
+        known = np.argwhere(mark_known_cells(self._anchors, self.values.shape)).tolist()
         scalars = {"rho": self.rho, "phi": self.phi, "sigma2": self.sigma2}
         return scalars | {"beta": self.beta.tolist(), "anchors": known}
 
     def summary(self) -> str:
         """Return the estimates and diagnostics as text."""
         T, n = self.values.shape
-        n_known = int(known_cells(self._anchors, (T, n)).sum())
+        n_known = int(mark_known_cells(self._anchors, (T, n)).sum())
         use = "in the likelihood" if len(self._likelihood.anchors) else "in the prediction only"
         anchors = f"{counted(n_known, 'known cell')} {use}" if n_known else "no anchors"
         rows = self._estimates()
@@ -216,13 +216,13 @@ class DisaggregationFit:
         names = self._likelihood.inputs.names
         return scalars + list(zip(names, self.beta.tolist(), errors["beta"].tolist(), strict=True))
 
-    def _predict(self, parameters: Parameters) -> Prediction:
+    def _predict(self, parameters: GlsFit) -> Prediction:
         # Not kept: it may hold a sparse LU, which cannot be pickled.
         return Prediction(self._likelihood.inputs, self._anchors, parameters)
 
     @cached_property
     def _support(self) -> list[tuple[Any, float]]:
-        return support(self._likelihood, self._search)
+        return find_supported_rhos(self._likelihood, self._search)
 
     @cached_property
     def _averaged(self) -> tuple[Any, Any]:
@@ -234,6 +234,6 @@ class DisaggregationFit:
             shift += weight * (prediction.values - origin)
             square += weight * (prediction.variance + (prediction.values - origin) ** 2)
         variance = np.maximum(square - shift**2, 0.0)
-        variance[known_cells(self._anchors, origin.shape)] = 0.0
+        variance[mark_known_cells(self._anchors, origin.shape)] = 0.0
         labelled = self._likelihood.inputs.labelled
         return labelled(origin + shift), labelled(np.sqrt(variance))

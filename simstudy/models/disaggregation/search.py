@@ -9,7 +9,7 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.models.disaggregation.likelihood import Likelihood, ProfilePoint
+from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood, ProfilePoint
 
 RHO_BOUND = 0.99
 LIKELIHOOD_RATIO_95 = 1.92
@@ -19,7 +19,7 @@ _EXACTLY_FLAT = 1e-7
 
 
 @dataclass(frozen=True)
-class Search:
+class RhoSearch:
     """The grid and every refined peak, in order of rho, and the best of them."""
 
     points: list[ProfilePoint]
@@ -43,25 +43,27 @@ class Search:
         return abs(self.best.rho) >= self.points[-1].rho * (1.0 - 1e-6)
 
 
-def rho_grid(likelihood: Likelihood, size: int = _POINTS) -> NDArray:
+def make_rho_grid(likelihood: ConcentratedLikelihood, size: int = _POINTS) -> NDArray:
     """Return points that crowd towards the bounds, where G changes fastest."""
-    return likelihood.rho_limit * _unit_grid(size)
+    return likelihood.rho_limit * _make_sine_grid(size)
 
 
 @cache
-def _unit_grid(size: int) -> NDArray:
+def _make_sine_grid(size: int) -> NDArray:
     return RHO_BOUND * np.sin((np.arange(size) / (size - 1) - 0.5) * np.pi)
 
 
-def search(likelihood: Likelihood) -> Search:
+def search_rho(likelihood: ConcentratedLikelihood) -> RhoSearch:
     """Evaluate the profile on a grid, and refine each of its peaks."""
-    points = likelihood.scan(rho_grid(likelihood))
-    found = Search(sorted(set(points)), max(points, key=attrgetter("loglik")))
-    # Where every rho is as likely, rounding must not be what chooses.
-    return Search(found.points, points[_POINTS // 2]) if found.is_constant else found
+    points = likelihood.scan(make_rho_grid(likelihood))
+    found = RhoSearch(sorted(set(points)), max(points, key=attrgetter("loglik")))
+    # If the likelihood does not depend on rho, take rho = 0, so that rounding does not choose.
+    return RhoSearch(found.points, points[_POINTS // 2]) if found.is_constant else found
 
 
-def support(likelihood: Likelihood, found: Search) -> list[tuple[ProfilePoint, float]]:
+def find_supported_rhos(
+    likelihood: ConcentratedLikelihood, found: RhoSearch
+) -> list[tuple[ProfilePoint, float]]:
     """Return quadrature points for rho, with weights proportional to the profile likelihood.
 
     Each stretch of rho where the log-likelihood is within 8 of its peak gets 21 even points.
@@ -82,7 +84,8 @@ def support(likelihood: Likelihood, found: Search) -> list[tuple[ProfilePoint, f
             places = list(run)
             low, high = edge(places[0], places[0] - 1), edge(places[-1], places[-1] + 1)
             for rho in np.linspace(low, high, _POINTS).tolist():
-                if likelihood.dependency(rho):  # as shares and an intercept are at rho = 0 alone
+                # Shares and an intercept, for example, are collinear at rho = 0 alone.
+                if likelihood.find_collinear_regressors(rho):
                     continue
                 nodes.append(likelihood.profile(rho))
                 masses.append(math.exp(nodes[-1].loglik - found.best.loglik) * (high - low))

@@ -13,10 +13,27 @@ from simstudy.weights.align import as_numbers, as_panel, labelled
 
 
 def equal_shares(totals: Any, units: int | Sequence[Any]) -> Any:
-    """Give each unit 1/n of each total: the paper's naive predictor (equation 19).
+    """Give each unit 1/n of each total: the paper's naive predictor.
 
-    `units` is their number or their labels.
+    Parameters
+    ----------
+    totals
+        One number per period, in order of time: an array or a Series.
+    units
+        Their number, or their labels.
 
+    Returns
+    -------
+    ndarray or DataFrame
+        Periods x units, with the inputs' labels if they have any.
+
+    References
+    ----------
+    Tobar et al. Spatial disaggregation of time series. Equation 19.
+
+    Examples
+    --------
+    >>> from simstudy.models.disaggregation import equal_shares
     >>> equal_shares([4.0, 6.0], 2).tolist()
     [[2.0, 2.0], [3.0, 3.0]]
     """
@@ -29,7 +46,26 @@ def equal_shares(totals: Any, units: int | Sequence[Any]) -> Any:
 
 
 def proportional_shares(totals: Any, indicator: Any) -> Any:
-    """Split each total in proportion to that period's `indicator`, periods x units."""
+    """Split each total in proportion to that period's indicator.
+
+    Parameters
+    ----------
+    totals
+        One number per period, in order of time: an array or a Series.
+    indicator
+        Periods x units, such as population. A DataFrame is joined to a Series by period.
+
+    Returns
+    -------
+    ndarray or DataFrame
+        Periods x units, with the inputs' labels if they have any.
+
+    Examples
+    --------
+    >>> from simstudy.models.disaggregation import proportional_shares
+    >>> proportional_shares([4.0, 6.0], [[1, 3], [1, 1]]).tolist()
+    [[1.0, 3.0], [3.0, 3.0]]
+    """
     sums, periods = check_totals(totals)
     if periods is not None and hasattr(indicator, "columns"):
         indicator = joined(indicator, periods, indicator.columns, "indicator")
@@ -40,7 +76,7 @@ def proportional_shares(totals: Any, indicator: Any) -> Any:
             "Give it as periods x units."
         )
     periods = panel.periods if periods is None else periods
-    if len(empty := np.flatnonzero(_cancels(panel.values))):
+    if len(empty := np.flatnonzero(_adds_up_to_zero(panel.values))):
         raise InputError(
             f"The indicator adds up to zero in periods "
             f"{examples(empty if periods is None else periods[empty])}, so it gives no shares. "
@@ -51,10 +87,29 @@ def proportional_shares(totals: Any, indicator: Any) -> Any:
 
 
 def base_period_shares(totals: Any, base: Any) -> Any:
-    """Split every total by the shares of one known period. `base` has one value per unit."""
+    """Split every total by the shares of one known period.
+
+    Parameters
+    ----------
+    totals
+        One number per period, in order of time: an array or a Series.
+    base
+        That period's value for each unit.
+
+    Returns
+    -------
+    ndarray or DataFrame
+        Periods x units, with the inputs' labels if they have any.
+
+    Examples
+    --------
+    >>> from simstudy.models.disaggregation import base_period_shares
+    >>> base_period_shares([4.0, 8.0], [1, 3]).tolist()
+    [[1.0, 3.0], [2.0, 6.0]]
+    """
     sums, periods = check_totals(totals)
     values = as_numbers(base, "base")
-    if values.ndim != 1 or not np.isfinite(values).all() or _cancels(values):
+    if values.ndim != 1 or not np.isfinite(values).all() or _adds_up_to_zero(values):
         raise InputError(
             "base must be one finite number per unit, and these must not add up to zero. "
             "Give the values of a period that is known in full."
@@ -63,5 +118,5 @@ def base_period_shares(totals: Any, base: Any) -> Any:
     return labelled(np.outer(sums, values / values.sum()), periods, units)
 
 
-def _cancels(values: NDArray) -> NDArray:
+def _adds_up_to_zero(values: NDArray) -> NDArray:
     return np.abs(values.sum(axis=-1)) <= 1e-12 * np.abs(values).sum(axis=-1)

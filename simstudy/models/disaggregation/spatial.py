@@ -25,7 +25,7 @@ class Multiplier(Protocol):
     def transposed_times(self, columns: NDArray) -> NDArray: ...
 
 
-class SpatialFilter:
+class MultiplierFactory:
     """The multipliers of one W: by its eigenvectors if it is small, else by one LU per rho.
 
     Attributes
@@ -38,49 +38,49 @@ class SpatialFilter:
 
     def __init__(self, weights: Weights) -> None:
         matrix = weights.matrix
-        self.rho_limit = 1.0 / _radius(weights)
+        self.rho_limit = 1.0 / _bound_spectral_radius(weights)
         self.at: Callable[[float], Multiplier]
         self.modes: tuple[NDArray, NDArray] | None = None
         if decomposition := _diagonalise(weights):
-            self.at = partial(_Spectral, *decomposition)
+            self.at = partial(_SpectralMultiplier, *decomposition)
             roots, vectors, inverse = decomposition
             if not np.iscomplexobj(roots):
                 self.modes = roots[:, 0].copy(), vectors.sum(axis=0)[:, None] * inverse
         elif weights.is_sparse and weights.n > _LARGEST_DIAGONALISED:
-            self.at = partial(_SparseLU, sparse.csc_array(matrix))
+            self.at = partial(_SparseMultiplier, sparse.csc_array(matrix))
         else:
-            self.at = partial(_DenseLU, weights.to_dense())
+            self.at = partial(_DenseMultiplier, weights.to_dense())
 
 
-_FILTERS: WeakKeyDictionary[Weights, SpatialFilter] = WeakKeyDictionary()
+_FACTORIES: WeakKeyDictionary[Weights, MultiplierFactory] = WeakKeyDictionary()
 
 
-def spatial_filter(weights: Weights) -> SpatialFilter:
-    """Return W's filter, which is built once for as long as `weights` lives."""
-    if weights not in _FILTERS:
-        _FILTERS[weights] = SpatialFilter(weights)
-    return _FILTERS[weights]
+def get_multipliers(weights: Weights) -> MultiplierFactory:
+    """Return the factory of W's multipliers, which is built once for as long as `weights` lives."""
+    if weights not in _FACTORIES:
+        _FACTORIES[weights] = MultiplierFactory(weights)
+    return _FACTORIES[weights]
 
 
-def unit_vectors(n: int, units: NDArray) -> NDArray:
+def select_identity_columns(n: int, units: NDArray) -> NDArray:
     """Return these columns of the n x n identity."""
     columns = np.zeros((n, len(units)))
     columns[units, np.arange(len(units))] = 1.0
     return columns
 
 
-def variances_given_total(G: Multiplier, a: NDArray, d: NDArray) -> NDArray:
+def compute_variances_given_total(G: Multiplier, a: NDArray, d: NDArray) -> NDArray:
     """Return the diagonal of Q = (G - d a')(G - d a')', a few columns of G at a time."""
     n = len(a)
     diagonal = np.zeros(n)
     for start in range(0, n, _COLUMNS_PER_SOLVE):
         units = np.arange(start, min(start + _COLUMNS_PER_SOLVE, n))
-        block = G.times(unit_vectors(n, units)) - np.outer(d, a[units])
+        block = G.times(select_identity_columns(n, units)) - np.outer(d, a[units])
         diagonal += np.einsum("ij,ij->i", block, block)
     return diagonal
 
 
-class _Spectral:
+class _SpectralMultiplier:
     def __init__(self, roots: NDArray, vectors: NDArray, inverse: NDArray, rho: float) -> None:
         self._vectors, self._inverse = vectors, inverse
         self._divisors = 1.0 - rho * roots
@@ -92,7 +92,7 @@ class _Spectral:
         return self._inverse.T.dot(self._vectors.T.dot(columns) / self._divisors).real
 
 
-class _DenseLU:
+class _DenseMultiplier:
     def __init__(self, matrix: NDArray, rho: float) -> None:
         from scipy.linalg import lu_factor, lu_solve
 
@@ -106,7 +106,7 @@ class _DenseLU:
         return self._solve(columns, trans=1)
 
 
-class _SparseLU:
+class _SparseMultiplier:
     def __init__(self, matrix: sparse.csc_array, rho: float) -> None:
         from scipy.sparse.linalg import splu
 
@@ -121,7 +121,7 @@ class _SparseLU:
         return self._factors.solve(columns, trans="T")
 
 
-def _radius(weights: Weights) -> float:
+def _bound_spectral_radius(weights: Weights) -> float:
     matrix = weights.matrix
     sums = matrix.sum(axis=1)[weights.has_neighbours]
     if sums.size == 0:

@@ -3,13 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.models.dswm.design import Design
+from simstudy.models.dswm.design import DecayDesign
 
 _ENTRIES_AT_ONCE = 2**18
 _GRID = (17, 129)
 
 
-def association(design: Design, rho: float, log_gamma: NDArray, log_variances: NDArray) -> NDArray:
+def compute_association(
+    design: DecayDesign, rho: float, log_gamma: NDArray, log_variances: NDArray
+) -> NDArray:
     """Return ``1 - 1 / lambda`` for each period, with lambda the top eigenvalue of corr(y_t)."""
     result = np.empty(len(log_gamma))
     size = max(1, _ENTRIES_AT_ONCE // design.n**2)
@@ -23,7 +25,7 @@ def association(design: Design, rho: float, log_gamma: NDArray, log_variances: N
     return result
 
 
-def association_by_draw(design: Design, rhos: NDArray, log_gammas: NDArray) -> NDArray:
+def interpolate_association(design: DecayDesign, rhos: NDArray, log_gammas: NDArray) -> NDArray:
     """Return the indicator for draws x periods of log gamma, when all units share one sigma.
 
     It then depends on rho and gamma alone, so a grid over the draws' range serves them all.
@@ -34,5 +36,5 @@ def association_by_draw(design: Design, rhos: NDArray, log_gammas: NDArray) -> N
     if rho_grid[0] < 0 < rho_grid[-1]:  # The indicator has a corner at rho = 0.
         rho_grid = np.union1d(rho_grid, 0.0)
     grid = np.linspace(log_gammas.min() - 1e-9, log_gammas.max() + 1e-9, _GRID[1])
-    values = [association(design, rho, grid, np.zeros((len(grid), 1))) for rho in rho_grid]
+    values = [compute_association(design, rho, grid, np.zeros((len(grid), 1))) for rho in rho_grid]
     return RegularGridInterpolator((rho_grid, grid), np.array(values))((rhos[:, None], log_gammas))

@@ -1,4 +1,4 @@
-"""A panel and its regressors, checked and brought to unit scale."""
+"""A panel and its regressors, checked and scaled to a root mean square of 1."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,56 +8,59 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, counted, examples
-from simstudy.models.dswm.parameters import Layout
+from simstudy.models.dswm.parameters import ParameterOrder
 from simstudy.weights.align import PanelArray, as_numbers
 
 
 @dataclass(frozen=True)
-class Data:
-    """The periods that the likelihood covers, in the scale of `layout`.
+class ScaledPanel:
+    """The periods that the likelihood covers, divided by the scales that `order` holds.
 
     `X` is periods x units x coefficients: the constant and the own lag, then the regressors.
     """
 
     y: NDArray
     X: NDArray
-    layout: Layout
+    order: ParameterOrder
     units: Any
     periods: Any
     regressor_names: tuple[str, ...]
 
 
-def prepare(panel: PanelArray, X: Any, layout: Layout) -> Data:
-    """Scale the data, so that their unit of measurement cannot affect an estimate."""
-    values, first = panel.values, int(layout.own_lag)
+def scale_panel(panel: PanelArray, X: Any, order: ParameterOrder) -> ScaledPanel:
+    """Scale the data, so that an estimate is the same in metres as in kilometres."""
+    values, first = panel.values, int(order.own_lag)
     if len(values) <= first:
         raise InputError(f"y has {len(values)} periods, which is too few. Add periods.")
     regressors, names = as_regressors(X, values.shape, panel.units, panel.periods)
-    layout = replace(
-        layout,
-        scale=_size(values),
-        regressor_scales=tuple(_size(regressors[..., k]) for k in range(len(names))),
+    order = replace(
+        order,
+        scale=_measure_scale(values),
+        regressor_scales=tuple(_measure_scale(regressors[..., k]) for k in range(len(names))),
     )
-    y = values / layout.scale
-    columns = stack_columns(layout, y[: len(y) - first], regressors[first:])
+    y = values / order.scale
+    columns = stack_columns(order, y[: len(y) - first], regressors[first:])
     periods = None if panel.periods is None else panel.periods[first:]
-    return Data(y[first:], columns, layout, panel.units, periods, names)
+    return ScaledPanel(y[first:], columns, order, panel.units, periods, names)
 
 
-def stack_columns(layout: Layout, lagged: NDArray, regressors: NDArray) -> NDArray:
+def stack_columns(order: ParameterOrder, lagged: NDArray, regressors: NDArray) -> NDArray:
     """Return what the coefficients multiply. `lagged` is already scaled, `regressors` not."""
-    check_n_regressors(layout, regressors.shape[2])
-    columns = [np.ones((*lagged.shape, 1))] if layout.intercept else []
-    columns += [lagged[..., None]] if layout.own_lag else []
-    stacked = np.concatenate([*columns, regressors / layout.regressor_scales], axis=2)
+    check_n_regressors(order, regressors.shape[2])
+    columns = []
+    if order.intercept:
+        columns.append(np.ones((*lagged.shape, 1)))
+    if order.own_lag:
+        columns.append(lagged[..., None])
+    stacked = np.concatenate([*columns, regressors / order.regressor_scales], axis=2)
     return np.ascontiguousarray(stacked)
 
 
-def check_n_regressors(layout: Layout, n_given: int) -> None:
-    if n_given != len(layout.regressor_scales):
+def check_n_regressors(order: ParameterOrder, n_given: int) -> None:
+    if n_given != len(order.regressor_scales):
         raise InputError(
             f"X has {counted(n_given, 'regressor')} but beta has "
-            f"{counted(len(layout.regressor_scales), 'value')}. Give one regressor for each."
+            f"{counted(len(order.regressor_scales), 'value')}. Give one regressor for each."
         )
 
 
@@ -112,7 +115,7 @@ def by_label(values: Mapping[str, Any], units: Any, names: tuple[str, ...]) -> d
     return ordered
 
 
-def _size(values: NDArray) -> float:
+def _measure_scale(values: NDArray) -> float:
     """Return the root mean square, or 1 for zeros."""
     flat = values.ravel()
     with np.errstate(over="ignore"):

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-# The places of `parameters`, repeated since numba's cache would not notice a change there.
+# The positions in parameters.py, repeated since numba's cache would not notice a change there.
 _RHO, _ALPHA, _XI, _KAPPA, _INVERSE_NU, _ALPHA_SIGMA, _XI_SIGMA, _LOG_SIGMA = range(8)
 # What a period depends on: g, rho, 1 / nu, the coefficients, then the log variances.
 _FIRST_COEFFICIENT = 3
@@ -28,7 +28,7 @@ _compiled = njit(**_INNER)
 
 
 @_compiled
-def _row_weights(cost: NDArray, gamma: float, W: NDArray, D: NDArray) -> None:
+def _fill_row_weights(cost: NDArray, gamma: float, W: NDArray, D: NDArray) -> None:
     n = len(cost)
     for i in range(n):
         total, mean = 0.0, 0.0
@@ -42,7 +42,7 @@ def _row_weights(cost: NDArray, gamma: float, W: NDArray, D: NDArray) -> None:
 
 
 @_compiled
-def _spectral_weights(cost: NDArray, gamma: float, W: NDArray, D: NDArray) -> None:
+def _fill_spectral_weights(cost: NDArray, gamma: float, W: NDArray, D: NDArray) -> None:
     n = len(cost)
     for i in range(n):
         for j in range(n):
@@ -59,14 +59,14 @@ def _spectral_weights(cost: NDArray, gamma: float, W: NDArray, D: NDArray) -> No
 
 
 @_compiled
-def _geometry(cost: NDArray, spectral: bool, g: float, rho: float, work: NDArray) -> float:
+def _fill_matrices(cost: NDArray, spectral: bool, g: float, rho: float, work: NDArray) -> float:
     """Fill `work` with W, D, A^-1 and B = rho D A^-1, and return log|A|."""
     W, D, inverse, B = work[0], work[1], work[2], work[3]
     n = len(cost)
     if spectral:
-        _spectral_weights(cost, math.exp(g), W, D)
+        _fill_spectral_weights(cost, math.exp(g), W, D)
     else:
-        _row_weights(cost, math.exp(g), W, D)
+        _fill_row_weights(cost, math.exp(g), W, D)
     for i in range(n):
         for j in range(n):
             inverse[i, j] = (i == j) - rho * W[i, j]
@@ -95,7 +95,7 @@ def _geometry(cost: NDArray, spectral: bool, g: float, rho: float, work: NDArray
 
 
 @_compiled
-def _respond(
+def _fill_response(
     inputs: NDArray,
     work: NDArray,
     logdet: float,
@@ -170,7 +170,7 @@ def run_filter(
         Whether W is spectrally normalised, the scaling, the bounds of g, and the column of X
         that a simulation fills with the last period's y (-1 for none).
     draws, imposed
-        Errors of unit variance, and a path of g to follow. Either may be empty.
+        Errors of variance 1, and a path of g to follow. Either may be empty.
     path, h
         Filled with 4 x (periods + 1): g, whether it was clipped, the log density and the
         information; and with the log variances, (periods + 1) x sigmas.
@@ -212,8 +212,9 @@ def run_filter(
             kept = inputs[moved]
             if row < 2 * n_inputs and (moved != 2 or kept > 0):
                 inputs[moved] += _STEP if row % 2 == 0 else -_STEP
+            # Rows 0 to 3 move g or rho, and row 4 restores them. No other input changes W or A.
             if row <= 4 or row == first_row:
-                logdet = _geometry(cost, spectral, inputs[0], inputs[1], work)
+                logdet = _fill_matrices(cost, spectral, inputs[0], inputs[1], work)
             if len(draws):
                 for i in range(n):
                     if lag_column >= 0 and t > 0:
@@ -225,7 +226,7 @@ def run_filter(
                     y[t, i] = 0.0
                     for j in range(n):
                         y[t, i] += work[2, i, j] * vectors[0, j]
-            path[3, t] = _respond(
+            path[3, t] = _fill_response(
                 inputs, work, logdet, scaling, y[t], X[t], vectors, responses[row]
             )
             inputs[moved] = kept
@@ -243,17 +244,23 @@ def run_filter(
                 scores[t, k] = slopes[n_inputs, k]
 
         for r in range(1 + n_h):  # g and each h follow the same recursion.
-            state, level, unit = (first_h + r - 1, _LOG_SIGMA + r - 1, 2) if r else (0, _KAPPA, 1)
-            alpha, xi = (_ALPHA_SIGMA, _XI_SIGMA) if r else (_ALPHA, _XI)
-            gap = inputs[state] - unit * theta[level]
-            inputs[state] = unit * theta[level] + theta[xi] * gap + theta[alpha] * response[1 + r]
+            if r == 0:
+                state, level, multiple = 0, _KAPPA, 1
+                alpha, xi = _ALPHA, _XI
+            else:  # A log variance returns to twice its log sigma.
+                state, level, multiple = first_h + r - 1, _LOG_SIGMA + r - 1, 2
+                alpha, xi = _ALPHA_SIGMA, _XI_SIGMA
+            gap = inputs[state] - multiple * theta[level]
+            inputs[state] = (
+                multiple * theta[level] + theta[xi] * gap + theta[alpha] * response[1 + r]
+            )
             if len(scores):
                 for k in range(size):
                     slopes[state, k] *= theta[xi]
                     slopes[state, k] += theta[alpha] * slopes[n_inputs + 1 + r, k]
                 slopes[state, alpha] += response[1 + r]
                 slopes[state, xi] += gap
-                slopes[state, level] += unit * (1 - theta[xi])
+                slopes[state, level] += multiple * (1 - theta[xi])
         clipped = not low <= inputs[0] <= high
         if clipped:
             inputs[0] = low if inputs[0] < low else high

@@ -1,4 +1,4 @@
-"""The design: how distances and a decay parameter make W, and how the score is scaled."""
+"""How distances and a decay parameter make W, and how the score is scaled."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,11 +19,12 @@ _MAX_BOUNDS_WIDTH = 30
 
 
 @dataclass(frozen=True)
-class Design:
-    """All that is fixed before the parameters are. Equal designs share their tables.
+class DecayDesign:
+    """The distances and options of a model. Equal designs share their interpolation tables.
 
     Raw weights are ``exp(-gamma * cost)``. `cost` is shifted so that the largest raw weight
     (of each row, under row normalisation) is 1, which leaves W as it is and avoids overflow.
+    `low` and `high` are the bounds of log gamma, and `digest` stands for `cost` in comparisons.
     """
 
     decay: Decay
@@ -40,14 +41,14 @@ class Design:
 
     def weights(self, log_gamma: ArrayLike) -> NDArray:
         """Return W, or a stack of them for an array of log gamma."""
-        raw = self._raw(log_gamma)
+        raw = self._compute_raw_weights(log_gamma)
         if self.normalize == "row":
             return raw / raw.sum(axis=-1, keepdims=True)
         return raw / np.linalg.eigvalsh(raw)[..., -1, None, None]
 
-    def weights_and_slope(self, log_gamma: float) -> tuple[NDArray, NDArray]:
+    def compute_weights_and_slope(self, log_gamma: float) -> tuple[NDArray, NDArray]:
         """Return W and D, its derivative in log gamma."""
-        raw = self._raw(log_gamma)
+        raw = self._compute_raw_weights(log_gamma)
         rate = -np.exp(log_gamma) * self.cost
         if self.normalize == "row":
             W = raw / raw.sum(axis=1, keepdims=True)
@@ -56,7 +57,7 @@ class Design:
         W, top = raw / values[-1], vectors[:, -1]
         return W, W * (rate - top @ (W * rate) @ top)
 
-    def _raw(self, log_gamma: ArrayLike) -> NDArray:
+    def _compute_raw_weights(self, log_gamma: ArrayLike) -> NDArray:
         gamma = np.exp(np.asarray(log_gamma))[..., None, None]
         return np.exp(-gamma * self.cost) * self._off_diagonal
 
@@ -67,7 +68,7 @@ class Design:
 
 def make_design(
     distances: NDArray, decay: Decay, normalize: Normalize, scaling: float, bounds: Any
-) -> Design:
+) -> DecayDesign:
     """Check the options, and combine them with checked distances."""
     check_choice("decay", decay, ("inverse", "exponential"))
     check_choice("normalize", normalize, ("row", "spectral"))
@@ -81,14 +82,14 @@ def make_design(
     if cost.max() <= 1e-12 * (1 if decay == "inverse" else distances.max()):
         raise InputError("All distances are equal, so W cannot depend on gamma. Check them.")
     if bounds is None:
-        # Under exponential decay gamma is a rate per unit of distance, so its range follows it.
+        # Under exponential decay gamma multiplies the distance, so its range follows their scale.
         shift = np.log(np.median(distances[off_diagonal])) if decay == "exponential" else 0.0
         bounds = np.array(_DEFAULT_BOUNDS) - shift
     digest = blake2b(cost.tobytes(), digest_size=16).digest()
-    return Design(decay, normalize, float(scaling), *_checked_bounds(bounds), digest, cost)
+    return DecayDesign(decay, normalize, float(scaling), *_check_bounds(bounds), digest, cost)
 
 
-def _checked_bounds(bounds: Any) -> tuple[float, float]:
+def _check_bounds(bounds: Any) -> tuple[float, float]:
     try:
         low, high = map(float, bounds)
     except (TypeError, ValueError):
@@ -101,12 +102,12 @@ def _checked_bounds(bounds: Any) -> tuple[float, float]:
     return low, high
 
 
-def log_determinants(W: NDArray, rhos: NDArray) -> NDArray:
+def compute_log_determinants(W: NDArray, rhos: NDArray) -> NDArray:
     """Return ``log|I - rho W|`` for each rho. W is similar to the symmetric sqrt(W * W')."""
     return np.log1p(-np.outer(rhos, np.linalg.eigvalsh(np.sqrt(W * W.T)))).sum(axis=1)
 
 
-def trace_and_information(W: NDArray, D: NDArray, rho: float) -> tuple[float, float]:
+def compute_trace_and_information(W: NDArray, D: NDArray, rho: float) -> tuple[float, float]:
     """Return ``tr C`` and ``tr CC + tr C'C``, where ``C = D (I - rho W)^-1``."""
     transposed = np.linalg.solve(np.eye(len(W)) - rho * W.T, D.T)
     return np.trace(transposed), np.vdot(transposed, transposed + transposed.T)

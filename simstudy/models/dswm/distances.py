@@ -16,12 +16,23 @@ _ASYMMETRY = 1e-8
 def uniform_distances(n: int, seed: int = 1) -> NDArray:
     """Return symmetric distances that are independent U(0, 1) above the diagonal.
 
-    The draw has its own `seed`, because it is part of the design: the precision of the
-    estimates depends on it, and it should not change with a study's seed.
+    Parameters
+    ----------
+    n
+        The number of units, from 3 to 500.
+    seed
+        Picks the draw. It is separate from a study's seed because the distances are part of the
+        design: the precision of the estimates depends on them.
+
+    Returns
+    -------
+    ndarray
+        n x n, with a zero diagonal.
 
     Examples
     --------
-    >>> print(uniform_distances(100)[0, 1].round(6))
+    >>> from simstudy.models import dswm
+    >>> round(float(dswm.uniform_distances(100)[0, 1]), 6)
     0.950464
     """
     _check_size(n)

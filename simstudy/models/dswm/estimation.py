@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, check_choice, examples, suggest
-from simstudy.models.dswm.data import Data, by_label, check_n_regressors, prepare
-from simstudy.models.dswm.design import Decay, Design, Normalize, make_design
+from simstudy.models.dswm.data import ScaledPanel, by_label, check_n_regressors, scale_panel
+from simstudy.models.dswm.design import Decay, DecayDesign, Normalize, make_design
 from simstudy.models.dswm.distances import as_distances
 from simstudy.models.dswm.filtered import Filtered
 from simstudy.models.dswm.fitted import Fit
-from simstudy.models.dswm.inference import Covariance, covariance_matrix
+from simstudy.models.dswm.inference import Covariance, compute_covariance
 from simstudy.models.dswm.likelihood import (
     DEFAULT_TOLERANCE,
     Likelihood,
     make_likelihood,
-    refined,
+    refine_likelihood,
 )
-from simstudy.models.dswm.optimize import maximize
+from simstudy.models.dswm.optimize import maximize_likelihood
 from simstudy.models.dswm.parameters import (
     ALPHA,
     ALPHA_SIGMA,
@@ -28,9 +28,9 @@ from simstudy.models.dswm.parameters import (
     RHO,
     XI,
     XI_SIGMA,
-    Layout,
+    ParameterOrder,
     Parameters,
-    pack_all,
+    pack_parameters,
 )
 from simstudy.weights.align import as_panel
 
@@ -70,7 +70,7 @@ def fit(
     Parameters
     ----------
     y
-        Periods x units, used as given. A DataFrame is joined to labelled distances by id.
+        Periods x units, in order of time. A DataFrame is joined to labelled distances by id.
     distances
         A symmetric matrix, positive off the diagonal: an array, DataFrame or `Weights`.
     decay
@@ -80,7 +80,8 @@ def fit(
     scaling
         The power p: 0, 0.5 or 1.
     X
-        Periods x units x regressors, or {name: periods x units}.
+        Periods x units x regressors, or {name: periods x units}. DataFrames are joined to `y`
+        by label, and may hold further periods and units.
     intercept, own_lag
         Add a constant, or each unit's previous y, to the regressors.
     errors
@@ -97,8 +98,19 @@ def fit(
     tolerance
         The interpolation error allowed in the tuned filter's matrices; 0 uses the dense filter.
 
+    Returns
+    -------
+    Fit
+        The estimates with their standard errors, and the filter's paths at those estimates.
+
+    References
+    ----------
+    Billé, Blasques and Catania (2019). Dynamic Spatial Autoregressive Models with Time-varying
+    Spatial Weighting Matrices. Slides.
+
     Examples
     --------
+    >>> import numpy as np
     >>> from simstudy.models import dswm
     >>> distances = dswm.uniform_distances(10)
     >>> truth = dswm.Parameters(rho=0.7, alpha=0.1, xi=0.95, kappa=0.7)
@@ -109,15 +121,46 @@ def fit(
     panel = as_panel(y)
     matrix = as_distances(distances, panel)
     design = make_design(matrix, decay, normalize, scaling, log_gamma_bounds)
-    layout = make_layout(design.n, errors, variances, intercept, own_lag)
-    return estimate(design, prepare(panel, X, layout), fixed or {}, covariance, tolerance)
+    order = make_parameter_order(design.n, errors, variances, intercept, own_lag)
+    return fit_scaled_panel(
+        design, scale_panel(panel, X, order), fixed or {}, covariance, tolerance
+    )
 
 
 def fit_static(y: Any, distances: Any, *args: Any, **options: Any) -> Fit:
-    """Estimate the model with a constant gamma = exp(kappa). The arguments are those of `fit`.
+    """Estimate the model with a constant gamma = exp(kappa).
 
     Twice the gain in log-likelihood of `fit` over this is not chi-square: under the static
     model alpha is on its bound and xi is not identified.
+
+    Parameters
+    ----------
+    y
+        Periods x units, in order of time.
+    distances
+        A symmetric matrix, positive off the diagonal.
+    *args, **options
+        The other arguments of `fit`.
+
+    Returns
+    -------
+    Fit
+        A fit with alpha and xi fixed at 0.
+
+    References
+    ----------
+    Billé, Blasques and Catania (2019). Dynamic Spatial Autoregressive Models with Time-varying
+    Spatial Weighting Matrices. Slides.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.models import dswm
+    >>> distances = dswm.uniform_distances(10)
+    >>> truth = dswm.Parameters(rho=0.7, alpha=0.1, xi=0.95, kappa=0.7)
+    >>> y = dswm.simulate(np.random.default_rng(1), distances, 200, truth).y
+    >>> len(set(dswm.fit_static(y, distances).gamma))
+    1
     """
     fixed = {**(options.pop("fixed", None) or {}), "alpha": 0.0, "xi": 0.0}
     return fit(y, distances, *args, fixed=fixed, **options)
@@ -135,67 +178,109 @@ def filter_panel(
     log_gamma_bounds: Any = None,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> Filtered:
-    """Run the filter at given parameters. The other arguments are those of `fit`."""
+    """Run the filter at given parameters, without estimating them.
+
+    Parameters
+    ----------
+    y
+        Periods x units, in order of time.
+    distances
+        A symmetric matrix, positive off the diagonal.
+    parameters
+        Their values. Those that are not None decide the model.
+    X
+        Periods x units x regressors, or {name: periods x units}: one regressor for each `beta`.
+    decay, normalize, scaling, log_gamma_bounds, tolerance
+        How W is made, how the score is scaled and clipped, and how exactly: see `fit`.
+
+    Returns
+    -------
+    Filtered
+        The path of gamma, the log-likelihood, the residuals and forecasts.
+
+    References
+    ----------
+    Billé, Blasques and Catania (2019). Dynamic Spatial Autoregressive Models with Time-varying
+    Spatial Weighting Matrices. Slides.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.models import dswm
+    >>> distances = dswm.uniform_distances(10)
+    >>> truth = dswm.Parameters(rho=0.7, alpha=0.1, xi=0.95, kappa=0.7)
+    >>> drawn = dswm.simulate(np.random.default_rng(1), distances, 200, truth)
+    >>> np.allclose(dswm.filter_panel(drawn.y, distances, truth).gamma, drawn.gamma)
+    True
+    """
     panel = as_panel(y)
     matrix = as_distances(distances, panel)
     design = make_design(matrix, decay, normalize, scaling, log_gamma_bounds)
-    layout = Layout.of(parameters, design.n)
-    data = prepare(panel, X, layout)
-    check_n_regressors(layout, len(data.regressor_names))
+    order = ParameterOrder.from_parameters(parameters, design.n)
+    data = scale_panel(panel, X, order)
+    check_n_regressors(order, len(data.regressor_names))
     parameters = replace(
         parameters, **by_label(parameters.present(), data.units, data.regressor_names)
     )
-    theta = pack_all(data.layout, parameters, design)
+    theta = pack_parameters(data.order, parameters, design)
     likelihood = make_likelihood(design, data, tolerance)
-    while finer := refined(likelihood, theta, path := likelihood.run(theta), tolerance):
+    while finer := refine_likelihood(likelihood, theta, path := likelihood.run(theta), tolerance):
         likelihood = finer
     return Filtered(likelihood, theta, path)
 
 
-def make_layout(
+def make_parameter_order(
     n: int, errors: Errors, variances: Variances, intercept: bool, own_lag: bool
-) -> Layout:
+) -> ParameterOrder:
     check_choice("errors", errors, ("normal", "t"))
     check_choice("variances", variances, ("common", "unit", "dynamic"))
     n_sigmas = 1 if variances == "common" else n
-    return Layout(n_sigmas, errors == "t", variances == "dynamic", bool(intercept), bool(own_lag))
+    return ParameterOrder(
+        n_sigmas, errors == "t", variances == "dynamic", bool(intercept), bool(own_lag)
+    )
 
 
-def check_fixed(fixed: Mapping[str, Any], layout: Layout) -> None:
-    if unknown := [name for name in fixed if name not in layout.places()]:
+def check_fixed(fixed: Mapping[str, Any], order: ParameterOrder) -> None:
+    if unknown := [name for name in fixed if name not in order.get_positions()]:
         raise InputError(
             f"fixed names {unknown[0]!r}, which this model lacks. "
-            + suggest(unknown[0], layout.places())
+            + suggest(unknown[0], order.get_positions())
         )
 
 
-def estimate(
-    design: Design, data: Data, fixed: Mapping[str, Any], covariance: Covariance, tolerance: float
+def fit_scaled_panel(
+    design: DecayDesign,
+    data: ScaledPanel,
+    fixed: Mapping[str, Any],
+    covariance: Covariance,
+    tolerance: float,
 ) -> Fit:
-    """Fit prepared data."""
+    """Maximise the likelihood, with finer tables until it is accurate, and add the covariance."""
     check_choice("covariance", covariance, ("sandwich", "hessian", "none"))
-    check_fixed(fixed, data.layout)
+    check_fixed(fixed, data.order)
     _check_identified(data)
     fixed = by_label(fixed, data.units, data.regressor_names)
-    held = data.layout.pack(fixed, design)
+    held = data.order.pack(fixed, design)
     likelihood = make_likelihood(design, data, tolerance)
     while True:
-        optimum = maximize(likelihood, held)
+        optimum = maximize_likelihood(likelihood, held)
         theta, path = optimum.theta, likelihood.run(optimum.theta)
-        if not (finer := refined(likelihood, theta, path, tolerance)):
+        if not (finer := refine_likelihood(likelihood, theta, path, tolerance)):
             break
         likelihood = finer
-    stopped, inside = _classify(likelihood, theta, np.isnan(held))
-    on_bound = tuple(name for name, at in data.layout.places().items() if stopped[at].any())
-    matrix = covariance_matrix(likelihood, theta, inside, optimum.steps, covariance)
+    stopped, inside = _classify_parameters(likelihood, theta, np.isnan(held))
+    on_bound = tuple(name for name, at in data.order.get_positions().items() if stopped[at].any())
+    matrix = compute_covariance(likelihood, theta, inside, optimum.steps, covariance)
     return Fit(
         likelihood, theta, path, optimum.converged, on_bound, fixed, inside, matrix, covariance
     )
 
 
-def _classify(likelihood: Likelihood, theta: NDArray, free: NDArray) -> tuple[NDArray, NDArray]:
+def _classify_parameters(
+    likelihood: Likelihood, theta: NDArray, free: NDArray
+) -> tuple[NDArray, NDArray]:
     """Return which free parameters are on a bound, and which are inside and identified."""
-    lower, upper = likelihood.data.layout.box(likelihood.design)
+    lower, upper = likelihood.data.order.get_bounds(likelihood.design)
     stopped = free & ((theta <= lower) | (theta >= upper))
     inside = free & ~stopped
     inside[XI] &= theta[ALPHA] > 0
@@ -204,8 +289,8 @@ def _classify(likelihood: Likelihood, theta: NDArray, free: NDArray) -> tuple[ND
     return stopped, inside
 
 
-def _check_identified(data: Data) -> None:
-    y, layout = data.y, data.layout
+def _check_identified(data: ScaledPanel) -> None:
+    y, order = data.y, data.order
     if len(y) < _MIN_PERIODS:
         raise InputError(f"y has {len(y)} usable periods. A fit needs {_MIN_PERIODS} or more.")
     if (y[0] == y[1]).any() and (constant := np.flatnonzero((y == y[0]).all(axis=0))).size:
@@ -213,7 +298,11 @@ def _check_identified(data: Data) -> None:
         raise InputError(f"y is constant in units {examples(units)}. Drop them.")
     columns = data.X.reshape(y.size, data.X.shape[2])
     if columns.size and np.linalg.matrix_rank(columns, rtol=1e-7) < columns.shape[1]:
-        names = ["the intercept"] * layout.intercept + ["the own lag"] * layout.own_lag
+        names = []
+        if order.intercept:
+            names.append("the intercept")
+        if order.own_lag:
+            names.append("the own lag")
         raise InputError(
             f"The regressors are collinear: {examples([*names, *data.regressor_names], 10)}. "
             "Drop one that is zero or that the others explain."

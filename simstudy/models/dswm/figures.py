@@ -24,10 +24,25 @@ _MAX_LABELS = 30
 def plot_path(
     bands: pd.DataFrame, quantity: str = "gamma", shaded: Sequence[tuple[Any, Any]] | None = None
 ) -> Figure:
-    """Draw `gamma` or `association` from `Fit.bands`, and shade the (first, last) spans given."""
+    """Draw a filtered path with its band.
+
+    Parameters
+    ----------
+    bands
+        The table from `Fit.bands`.
+    quantity
+        `gamma` or `association`.
+    shaded
+        (first, last) periods of spans to shade as recessions.
+
+    Returns
+    -------
+    Figure
+        The path against time.
+    """
     check_choice("quantity", quantity, tuple(_NAMES))
     figure, axes = theme.subplots(size=(7.0, 2.8))
-    axis, x = axes[0, 0], _time_axis(bands.index)
+    axis, x = axes[0, 0], _make_time_axis(bands.index)
     for i, (first, last) in enumerate(shaded or ()):
         if len(inside := x[bands.index.slice_indexer(first, last)]):
             label = None if i else "recession"
@@ -54,9 +69,23 @@ def plot_path(
 
 @theme.style()
 def plot_links(fit: Filtered, unit: Any, periods: Spans, coordinates: Any = None) -> Figure:
-    """Draw the mean weight that `unit` gives every other unit, in each span of periods.
+    """Draw the mean weight that one unit gives each other unit, in each span of periods.
 
-    With `coordinates` (units x 2, projected) each span is a map, and without them a bar chart.
+    Parameters
+    ----------
+    fit
+        A fit, or the result of `filter_panel`.
+    unit
+        The id of the unit whose row of W is drawn.
+    periods
+        Label -> the first and last period of a span, both included.
+    coordinates
+        Units x 2, projected. A DataFrame is joined by id.
+
+    Returns
+    -------
+    Figure
+        A map for each span, or without `coordinates` a bar chart.
     """
     weights, means = links(fit, unit, periods), period_means(fit, periods).set_index("period")
     if coordinates is None:
@@ -74,7 +103,7 @@ def plot_links(fit: Filtered, unit: Any, periods: Spans, coordinates: Any = None
         if coordinates is None:
             axis.barh([theme.literal(name) for name in weights.index], weights[label])
         else:
-            _draw_map(axis, _points(fit, coordinates), str(unit), weights[label], colors)
+            _draw_map(axis, _align_points(fit, coordinates), str(unit), weights[label], colors)
     for axis in axes.flat[len(periods) :]:
         axis.set_visible(False)
     caption = f"weight in the row of {theme.literal(unit)}"
@@ -111,7 +140,7 @@ def _draw_map(
     axis.set_axis_off()
 
 
-def _points(fit: Filtered, coordinates: Any) -> pd.DataFrame:
+def _align_points(fit: Filtered, coordinates: Any) -> pd.DataFrame:
     ids = fit.weights(gamma=1.0).ids
     if hasattr(coordinates, "columns"):
         coordinates = joined(coordinates.T, "The coordinates", ids).T
@@ -124,7 +153,7 @@ def _is_time(index: pd.Index) -> bool:
     return isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) or index.dtype.kind in "iuf"
 
 
-def _time_axis(index: pd.Index) -> np.ndarray:
+def _make_time_axis(index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp().to_numpy()
     return index.to_numpy() if _is_time(index) else np.arange(len(index))

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.models.dswm.association import association
-from simstudy.models.dswm.data import Data, as_regressors, joined, stack_columns
+from simstudy.models.dswm.association import compute_association
+from simstudy.models.dswm.data import ScaledPanel, as_regressors, joined, stack_columns
 from simstudy.models.dswm.forecast import Forecast
-from simstudy.models.dswm.likelihood import Likelihood, Pass, make_likelihood
+from simstudy.models.dswm.likelihood import FilterPass, Likelihood, make_likelihood
 from simstudy.models.dswm.parameters import RHO, Parameters
 from simstudy.weights.align import as_panel
 from simstudy.weights.value import Weights
@@ -29,11 +29,11 @@ class Filtered:
 
     _likelihood: Likelihood
     _theta: NDArray
-    _pass: Pass
+    _filter_pass: FilterPass
 
     @cached_property
     def parameters(self) -> Parameters:
-        return Parameters(**self._named(self._data.layout.natural(self._theta)[0]))
+        return Parameters(**self._label_parameters(self._data.order.to_user_scale(self._theta)[0]))
 
     @property
     def method(self) -> str:
@@ -43,47 +43,51 @@ class Filtered:
     @property
     def gamma(self) -> Any:
         """The decay parameter of each period, given the periods before it."""
-        return self._by_period(np.exp(self._pass.log_gamma[:-1]))
+        return self._label_by_period(np.exp(self._filter_pass.log_gamma[:-1]))
 
     @property
     def clipped(self) -> Any:
         """For each period, whether log gamma was held at one of its bounds."""
-        return self._by_period(self._pass.clipped[:-1].copy())
+        return self._label_by_period(self._filter_pass.clipped[:-1].copy())
 
     @property
     def n_clipped(self) -> int:
-        return int(self._pass.clipped[:-1].sum())
+        return int(self._filter_pass.clipped[:-1].sum())
 
     @property
     def log_density(self) -> Any:
         """Each period's term of the log-likelihood: the log score of its one-step forecast."""
-        return self._by_period(self._unscaled(self._pass.log_density))
+        return self._label_by_period(self._unscale_density(self._filter_pass.log_density))
 
     @property
     def loglik(self) -> float:
         """The log-likelihood, constants included."""
-        return float(self._unscaled(self._pass.log_density).sum())
+        return float(self._unscale_density(self._filter_pass.log_density).sum())
 
     @property
     def error_sd(self) -> Any:
         """The errors' standard deviation, periods x units."""
-        sd = np.exp(self._pass.log_variances[:-1] / 2) * self._data.layout.scale
-        return self._by_period(sd * np.ones_like(self._data.y))
+        sd = np.exp(self._filter_pass.log_variances[:-1] / 2) * self._data.order.scale
+        return self._label_by_period(sd * np.ones_like(self._data.y))
 
     @property
     def residuals(self) -> Any:
         """The errors over their standard deviation, periods x units."""
         y, weights = self._data.y, self._likelihood.design.weights
-        lags = np.array([weights(g) @ row for g, row in zip(self._pass.log_gamma, y, strict=False)])
+        lags = np.array(
+            [weights(g) @ row for g, row in zip(self._filter_pass.log_gamma, y, strict=False)]
+        )
         errors = y - self._theta[RHO] * lags - self._data.X @ self._coefficients
-        return self._by_period(errors * np.exp(-self._pass.log_variances[:-1] / 2))
+        return self._label_by_period(errors * np.exp(-self._filter_pass.log_variances[:-1] / 2))
 
     @property
     def association(self) -> Any:
         """One less the inverse of the top eigenvalue of y's correlation matrix, by period."""
-        design, path = self._likelihood.design, self._pass
-        values = association(design, self._theta[RHO], path.log_gamma[:-1], path.log_variances[:-1])
-        return self._by_period(values)
+        design, path = self._likelihood.design, self._filter_pass
+        values = compute_association(
+            design, self._theta[RHO], path.log_gamma[:-1], path.log_variances[:-1]
+        )
+        return self._label_by_period(values)
 
     @property
     def spectral_radius(self) -> float:
@@ -91,7 +95,7 @@ class Filtered:
         phi, rho = self.parameters.phi, self._theta[RHO]
         if phi is None or rho >= 0:
             return abs(phi or 0.0) / (1 - rho)
-        matrices = map(self._likelihood.design.weights, np.unique(self._pass.log_gamma))
+        matrices = map(self._likelihood.design.weights, np.unique(self._filter_pass.log_gamma))
         lowest = min(np.linalg.eigvalsh(np.sqrt(W * W.T))[0] for W in matrices)
         return abs(phi) / (1 - rho * lowest)
 
@@ -99,7 +103,11 @@ class Filtered:
         """Return W in a period (a label, or a position for unlabelled data), or at a `gamma`."""
         if (period is None) == (gamma is None) or (gamma is not None and not 0 < gamma < np.inf):
             raise InputError("Give either a period or a positive gamma.")
-        log_gamma = np.log(gamma) if gamma else self._pass.log_gamma[:-1][self._position(period)]
+        log_gamma = (
+            np.log(gamma)
+            if gamma
+            else self._filter_pass.log_gamma[:-1][self._find_position(period)]
+        )
         return Weights(self._likelihood.design.weights(log_gamma), self._data.units)
 
     def forecast(self, X: Any = None) -> Forecast:
@@ -109,8 +117,8 @@ class Filtered:
             X = {name: np.asarray(joined(X[name], "X", data.units))[None] for name in X.keys()}  # noqa: SIM118
         elif X is not None:
             X = np.asarray(X)[None]
-        columns = stack_columns(data.layout, data.y[-1:], self._new_regressors(X, 1, None))
-        return self._forecast(self._pass, -1, columns[0])
+        columns = stack_columns(data.order, data.y[-1:], self._new_regressors(X, 1, None))
+        return self._forecast(self._filter_pass, -1, columns[0])
 
     def evaluate(self, y: Any, X: Any = None, level: float = 0.95) -> "pd.DataFrame":
         """Forecast each held-out period one step ahead, with the parameters as they are.
@@ -125,14 +133,14 @@ class Filtered:
         actual = as_panel(joined(y, "The held-out y", data.units), "The held-out y").values
         if actual.shape[1] != n or not len(actual):
             raise InputError(f"The held-out y has shape {actual.shape}. Give periods x {n} units.")
-        whole, first = np.vstack([data.y, actual / data.layout.scale]), len(data.y)
+        whole, first = np.vstack([data.y, actual / data.order.scale]), len(data.y)
         regressors = self._new_regressors(X, len(actual), periods)
-        columns = stack_columns(data.layout, whole[first - 1 : -1], regressors)
+        columns = stack_columns(data.order, whole[first - 1 : -1], regressors)
         longer = replace(data, y=whole, X=np.concatenate([data.X, columns]))
         path = make_likelihood(self._likelihood.design, longer, 0).run(self._theta)
         forecasts = [self._forecast(path, first + t, columns[t]) for t in range(len(actual))]
         lower, upper = np.concatenate([each.interval(level) for each in forecasts], axis=1)
-        periods = np.arange(first, len(whole)) + data.layout.own_lag if periods is None else periods
+        periods = np.arange(first, len(whole)) + data.order.own_lag if periods is None else periods
         table = {
             "period": periods.repeat(n),
             "unit": list(range(n) if data.units is None else data.units) * len(actual),
@@ -141,7 +149,7 @@ class Filtered:
             "sd": np.concatenate([each.sd for each in forecasts]),
             "lower": lower,
             "upper": upper,
-            "log_score": self._unscaled(path.log_density[first:]).repeat(n),
+            "log_score": self._unscale_density(path.log_density[first:]).repeat(n),
         }
         return pd.DataFrame(table)
 
@@ -153,18 +161,18 @@ class Filtered:
         )
 
     @property
-    def _data(self) -> Data:
+    def _data(self) -> ScaledPanel:
         return self._likelihood.data
 
     @property
     def _coefficients(self) -> NDArray:
-        return self._theta[self._data.layout.first_coefficient :]
+        return self._theta[self._data.order.first_coefficient :]
 
-    def _unscaled(self, log_density: NDArray) -> NDArray:
-        return log_density - self._likelihood.design.n * np.log(self._data.layout.scale)
+    def _unscale_density(self, log_density: NDArray) -> NDArray:
+        return log_density - self._likelihood.design.n * np.log(self._data.order.scale)
 
-    def _forecast(self, path: Pass, t: int, columns: NDArray) -> Forecast:
-        design, scale = self._likelihood.design, self._data.layout.scale
+    def _forecast(self, path: FilterPass, t: int, columns: NDArray) -> Forecast:
+        design, scale = self._likelihood.design, self._data.order.scale
         A = np.eye(design.n) - self._theta[RHO] * design.weights(path.log_gamma[t])
         inverse = scale * np.linalg.inv(A)
         root = inverse * np.exp(path.log_variances[t] / 2)
@@ -182,7 +190,7 @@ class Filtered:
             )
         return values
 
-    def _position(self, period: Any) -> int:
+    def _find_position(self, period: Any) -> int:
         periods, n_periods = self._data.periods, len(self._data.y)
         if periods is None:
             if isinstance(period, int | np.integer) and -n_periods <= period < n_periods:
@@ -196,7 +204,7 @@ class Filtered:
             ) from None
         return position
 
-    def _by_period(self, values: NDArray) -> Any:
+    def _label_by_period(self, values: NDArray) -> Any:
         if self._data.periods is None:
             return values
         import pandas as pd
@@ -205,8 +213,8 @@ class Filtered:
             return pd.Series(values, self._data.periods)
         return pd.DataFrame(values, self._data.periods, self._data.units)
 
-    def _named(self, values: NDArray) -> dict[str, Any]:
-        named = self._data.layout.named(values)
+    def _label_parameters(self, values: NDArray) -> dict[str, Any]:
+        named = self._data.order.split_by_name(values)
         if self._data.units is not None:
             import pandas as pd
 

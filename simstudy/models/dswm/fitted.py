@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, SimstudyError, check_level, counted
-from simstudy.models.dswm.association import association, association_by_draw
+from simstudy.models.dswm.association import compute_association, interpolate_association
 from simstudy.models.dswm.filtered import Filtered
 from simstudy.models.dswm.inference import Covariance, draw_parameters
 from simstudy.models.dswm.parameters import ALPHA, RHO
@@ -60,7 +60,7 @@ class Fit(Filtered):
         """Name -> standard error: NaN if fixed, on a bound, or not identified."""
         se = np.full(len(self._theta), np.nan)
         se[self._inside] = np.sqrt(np.diagonal(self._covariance))
-        return self._named(se * abs(self._data.layout.natural(self._theta)[1]))
+        return self._label_parameters(se * abs(self._data.order.to_user_scale(self._theta)[1]))
 
     def bands(self, rng: Any = 0, level: float = 0.8, n_draws: int = 1000) -> "pd.DataFrame":
         """Return gamma and the association indicator by period, with pointwise bands.
@@ -83,7 +83,7 @@ class Fit(Filtered):
         draws = draw_parameters(
             rng, likelihood, self._theta, self._inside, self._covariance, n_draws
         )
-        one_sigma = self._data.layout.n_sigmas == 1
+        one_sigma = self._data.order.n_sigmas == 1
         log_gammas, indicators = np.empty((2, n_draws, len(self._data.y)))
         for i, theta in enumerate(draws):
             path = likelihood.run(theta)
@@ -94,9 +94,9 @@ class Fit(Filtered):
                     "Fit with errors='t' or with constant variances."
                 )
             if not one_sigma:
-                indicators[i] = association(likelihood.design, theta[RHO], log_gammas[i], h)
+                indicators[i] = compute_association(likelihood.design, theta[RHO], log_gammas[i], h)
         if one_sigma:
-            indicators = association_by_draw(likelihood.design, draws[:, RHO], log_gammas)
+            indicators = interpolate_association(likelihood.design, draws[:, RHO], log_gammas)
         table = {}
         for name, drawn in (("gamma", np.exp(log_gammas)), ("association", indicators)):
             table[name] = np.asarray(getattr(self, name))
@@ -155,24 +155,24 @@ class Fit(Filtered):
     def dgp_options(self) -> dict[str, Any]:
         """Return plain options with which `ScoreDrivenPanel` simulates data like these."""
         values = {name: np.asarray(v).tolist() for name, v in self.parameters.present().items()}
-        n_periods = len(self._data.y) + self._data.layout.own_lag
-        return {"T": n_periods, **values, **self._design_options()}
+        n_periods = len(self._data.y) + self._data.order.own_lag
+        return {"T": n_periods, **values, **self._get_design_options()}
 
     def estimator_options(self) -> dict[str, Any]:
         """Return plain options with which `MaximumLikelihood` repeats this fit."""
-        layout = self._data.layout
-        constant = "common" if layout.n_sigmas == 1 else "unit"
+        order = self._data.order
+        constant = "common" if order.n_sigmas == 1 else "unit"
         return {
-            **self._design_options(),
-            "errors": "t" if layout.student else "normal",
-            "variances": "dynamic" if layout.moving_variances else constant,
-            "intercept": layout.intercept,
-            "own_lag": layout.own_lag,
+            **self._get_design_options(),
+            "errors": "t" if order.student else "normal",
+            "variances": "dynamic" if order.moving_variances else constant,
+            "intercept": order.intercept,
+            "own_lag": order.own_lag,
             "fixed": {name: np.asarray(value).tolist() for name, value in self._fixed.items()},
             "covariance": self._covariance_kind,
         }
 
-    def _design_options(self) -> dict[str, Any]:
+    def _get_design_options(self) -> dict[str, Any]:
         design = self._likelihood.design
         return {
             "decay": design.decay,

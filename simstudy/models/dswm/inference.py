@@ -14,7 +14,7 @@ Covariance = Literal["sandwich", "hessian", "none"]
 _DIFFERENCE = 1e-3
 
 
-def covariance_matrix(
+def compute_covariance(
     likelihood: Likelihood, theta: NDArray, inside: NDArray, steps: NDArray, kind: Covariance
 ) -> NDArray:
     """Return the covariance of the parameters marked `inside`, NaN unless at a strict maximum.
@@ -22,31 +22,31 @@ def covariance_matrix(
     With H the negative Hessian, from central differences of the gradient, and J the outer
     product of the period scores, it is ``H^-1`` or the sandwich ``H^-1 J H^-1``.
     """
-    places = np.flatnonzero(inside)
-    missing = np.full((len(places), len(places)), np.nan)
-    if kind == "none" or not len(places):
+    positions = np.flatnonzero(inside)
+    missing = np.full((len(positions), len(positions)), np.nan)
+    if kind == "none" or not len(positions):
         return missing
-    lower, upper = likelihood.data.layout.box(likelihood.design)
+    lower, upper = likelihood.data.order.get_bounds(likelihood.design)
     rows = []
-    for place in places:
+    for position in positions:
         up, down = theta.copy(), theta.copy()
-        up[place] = min(theta[place] + _DIFFERENCE * steps[place], upper[place])
-        down[place] = max(theta[place] - _DIFFERENCE * steps[place], lower[place])
+        up[position] = min(theta[position] + _DIFFERENCE * steps[position], upper[position])
+        down[position] = max(theta[position] - _DIFFERENCE * steps[position], lower[position])
         change = likelihood.gradient(down)[1] - likelihood.gradient(up)[1]
-        rows.append(change[places] / (up[place] - down[place]))
-    units = np.outer(steps[places], steps[places])
-    hessian = np.array(rows) * units
+        rows.append(change[positions] / (up[position] - down[position]))
+    step_products = np.outer(steps[positions], steps[positions])
+    hessian = np.array(rows) * step_products
     hessian = (hessian + hessian.T) / 2
     if not np.isfinite(hessian).all() or np.linalg.eigvalsh(hessian)[0] <= 1e-8:
         return missing
-    inverse = np.linalg.inv(hessian) * units
+    inverse = np.linalg.inv(hessian) * step_products
     if kind == "hessian":
         return inverse
-    influence = inverse @ likelihood.scores(theta)[1][places]
+    influence = inverse @ likelihood.scores(theta)[1][positions]
     return influence @ influence.T
 
 
-# Place -> (to the unbounded scale, its derivative, back again).
+# Position -> (to the unbounded scale, its derivative, back again).
 _LOG = (np.log, np.reciprocal, np.exp)
 _LOGIT = (logit, lambda x: 1 / (x * (1 - x)), expit)
 _TRANSFORMS: dict[int, tuple[Any, Any, Any]] = {
@@ -72,13 +72,15 @@ def draw_parameters(
     n_draws: int,
 ) -> NDArray:
     """Return draws x parameters: Normal in atanh rho, log alpha, logit xi and log(nu - 2)."""
-    lower, upper = likelihood.data.layout.box(likelihood.design)
+    lower, upper = likelihood.data.order.get_bounds(likelihood.design)
     noise = rng.multivariate_normal(np.zeros(len(covariance)), covariance, n_draws, method="eigh")
     draws = np.tile(theta, (n_draws, 1))
-    for place, change in zip(np.flatnonzero(inside).tolist(), noise.T, strict=True):
-        drawn = theta[place] + change
-        if place in _TRANSFORMS:
-            forward, slope, back = _TRANSFORMS[place]
-            drawn = back(np.clip(forward(theta[place]) + slope(theta[place]) * change, -50, 50))
-        draws[:, place] = np.clip(drawn, lower[place], upper[place])
+    for position, change in zip(np.flatnonzero(inside).tolist(), noise.T, strict=True):
+        drawn = theta[position] + change
+        if position in _TRANSFORMS:
+            forward, slope, back = _TRANSFORMS[position]
+            drawn = back(
+                np.clip(forward(theta[position]) + slope(theta[position]) * change, -50, 50)
+            )
+        draws[:, position] = np.clip(drawn, lower[position], upper[position])
     return draws

@@ -8,38 +8,38 @@ from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import NDArray
 
 N_NODES = 10
-_MAX_PANELS = 200
+_MAX_SEGMENTS = 200
 # The error is the first coefficient left out, which is far below the last two kept.
 _TAIL_SLACK = 4
 _SINGLE_PRECISION_TOLERANCE = 1e-5
 
-# Lobatto nodes include both ends, so the interpolant is continuous from panel to panel.
+# Lobatto nodes include both ends, so the interpolant is continuous from segment to segment.
 _NODES = chebyshev.chebpts2(N_NODES)
 _TO_TAIL = np.linalg.inv(chebyshev.chebvander(_NODES, N_NODES - 1))[-2:]
 _FROM_POWERS = polynomial.polyvander(_NODES, N_NODES - 1)
 _TO_POWERS = np.linalg.inv(_FROM_POWERS)
 
 
-class Unresolved(Exception):
+class InterpolationFailed(Exception):
     """Interpolation cannot reach the tolerance, so the caller must compute exactly."""
 
 
-def panels(
+def fit_segments(
     functions: Sequence[Callable[[float], NDArray]], low: float, high: float, tolerance: float
 ) -> Iterator[tuple[float, list[NDArray]]]:
-    """Cut [low, high] into panels on which every function is a polynomial to `tolerance`.
+    """Cut [low, high] into segments on which every function is a polynomial to `tolerance`.
 
-    A function returns a matrix, and a panel is halved until the last two Chebyshev
+    A function returns a matrix, and a segment is halved until the last two Chebyshev
     coefficients of each row have a norm near `tolerance`. List the cheapest function first.
 
     Yields
     ------
-    From left to right, a panel's right edge and each function's coefficients (rows x powers x
-    columns) in a variable that runs from -1 to 1 over the panel.
+    From left to right, a segment's right edge and each function's coefficients (rows x powers x
+    columns) in a variable that runs from -1 to 1 over the segment.
     """
     edges = np.linspace(high, low, int(np.ceil(high - low)) + 1)
     pending = list(zip(edges[1:], edges[:-1], strict=True))
-    n_panels = len(pending)
+    n_segments = len(pending)
     while pending:
         left, right = pending.pop()
         nodes = left + (right - left) * (_NODES + 1) / 2
@@ -47,47 +47,47 @@ def panels(
         for function in functions:
             values = np.stack([function(node) for node in nodes], axis=1)
             if not np.isfinite(values).all():
-                raise Unresolved
+                raise InterpolationFailed
             if np.linalg.norm(_TO_TAIL @ values, axis=(1, 2)).max() > _TAIL_SLACK * tolerance:
                 break
             coefficients.append(_TO_POWERS @ values)
         else:
             yield right, coefficients
             continue
-        n_panels += 1
-        if n_panels > _MAX_PANELS:
-            raise Unresolved
+        n_segments += 1
+        if n_segments > _MAX_SEGMENTS:
+            raise InterpolationFailed
         pending += [((left + right) / 2, right), (left, (left + right) / 2)]
 
 
-def locate(edges: NDArray, points: NDArray) -> tuple[NDArray, NDArray]:
-    """Return each point's panel, and the powers of its place in it (points x powers)."""
-    panel = np.clip(np.searchsorted(edges, points) - 1, 0, len(edges) - 2)
-    place = 2 * (points - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
-    return panel, np.vander(place, N_NODES, increasing=True)
+def locate_points(edges: NDArray, points: NDArray) -> tuple[NDArray, NDArray]:
+    """Return each point's segment, and the powers of its position in it (points x powers)."""
+    segment = np.clip(np.searchsorted(edges, points) - 1, 0, len(edges) - 2)
+    place = 2 * (points - edges[segment]) / (edges[segment + 1] - edges[segment]) - 1
+    return segment, np.vander(place, N_NODES, increasing=True)
 
 
-def working_type(tolerance: float) -> type:
+def choose_precision(tolerance: float) -> type:
     """Return single precision, which is twice as fast, if its rounding is well within reach."""
     return np.float32 if tolerance >= _SINGLE_PRECISION_TOLERANCE else np.float64
 
 
-def fold(matrix: NDArray) -> NDArray:
+def fold_matrix(matrix: NDArray) -> NDArray:
     """Return the coefficients of ``y_i y_j``, i <= j, in ``y' matrix y``."""
-    rows, columns, halves = _upper_triangle(len(matrix))
+    rows, columns, halves = _index_upper_triangle(len(matrix))
     return (matrix[rows, columns] + matrix[columns, rows]) * halves
 
 
 @cache
-def _upper_triangle(n: int) -> tuple[NDArray, NDArray, NDArray]:
+def _index_upper_triangle(n: int) -> tuple[NDArray, NDArray, NDArray]:
     rows, columns = np.triu_indices(n)
     return rows, columns, np.where(rows == columns, 0.5, 1.0)
 
 
 class FormSpan:
-    """Gathers the panels of folded matrices, and finds the few forms that span them all.
+    """Gathers the segments of folded matrices, and finds the few forms that span them all.
 
-    Hundreds of nodes need only a few dozen forms, and a data set pays for each form. Panels
+    Hundreds of nodes need only a few dozen forms, and a data set pays for each form. Segments
     are absorbed one at a time, so memory grows with the forms and not with the nodes.
     """
 
@@ -97,7 +97,7 @@ class FormSpan:
         self._loadings: list[NDArray] = []
 
     def add(self, coefficients: NDArray) -> None:
-        """Absorb one panel's coefficients (functions x powers x folded entries)."""
+        """Absorb one segment's coefficients (functions x powers x folded entries)."""
         values = (_FROM_POWERS @ coefficients).reshape(-1, coefficients.shape[-1])
         rest = values
         for _ in range(2):  # Once leaves rounding errors as large as the smallest new forms.
@@ -107,7 +107,7 @@ class FormSpan:
         self._loadings.append(values @ self._basis.T)
 
     def finish(self) -> tuple["QuadraticForms", NDArray]:
-        """Return the forms, and their polynomials (panels x forms x functions x powers)."""
+        """Return the forms, and their polynomials (segments x forms x functions x powers)."""
         size = len(self._basis)
         values = np.vstack([np.pad(v, ((0, 0), (0, size - v.shape[1]))) for v in self._loadings])
         rotation = np.linalg.svd(values, full_matrices=False)[2]
@@ -118,13 +118,13 @@ class FormSpan:
         values = np.pad(values, ((0, 0), (0, 4)))
         rotation = np.pad(rotation, ((0, 4), (0, 0)))
         by_node = values[:, :rank].reshape(len(self._loadings), -1, N_NODES, rank)
-        basis = (rotation[:rank] @ self._basis).astype(working_type(self._tolerance))
+        basis = (rotation[:rank] @ self._basis).astype(choose_precision(self._tolerance))
         polynomials = (_TO_POWERS @ by_node).transpose(0, 3, 1, 2)
         return QuadraticForms(basis, self._n), np.ascontiguousarray(polynomials)
 
 
 class QuadraticForms:
-    """Evaluates several quadratic forms, given folded, at every row of a panel."""
+    """Evaluates several quadratic forms, given folded, at every row of the data."""
 
     # The products y_i y_j are made in blocks of this many pairs and periods, to stay in cache.
     _PAIRS, _PERIODS = 256, 1024

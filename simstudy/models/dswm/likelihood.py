@@ -8,19 +8,19 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError
 from simstudy.models.dswm import dense, tuned
-from simstudy.models.dswm.data import Data
-from simstudy.models.dswm.design import Design, trace_and_information
-from simstudy.models.dswm.interpolation import locate
+from simstudy.models.dswm.data import ScaledPanel
+from simstudy.models.dswm.design import DecayDesign, compute_trace_and_information
+from simstudy.models.dswm.interpolation import locate_points
 from simstudy.models.dswm.parameters import ALPHA, KAPPA, LOG_SIGMA, RHO, XI
-from simstudy.models.dswm.tables import Tables, build_tables, direction
+from simstudy.models.dswm.tables import InterpolationTables, build_tables, split_slope
 
 DEFAULT_TOLERANCE = 1e-7
 _MIN_TOLERANCE = 1e-10
-_TUNED_PLACES = np.array([RHO, ALPHA, XI, KAPPA, LOG_SIGMA])
+_TUNED_POSITIONS = np.array([RHO, ALPHA, XI, KAPPA, LOG_SIGMA])
 
 
 @dataclass(slots=True)
-class Pass:
+class FilterPass:
     """One run of a filter. Paths have one period more than the data: the next."""
 
     log_gamma: NDArray
@@ -30,14 +30,14 @@ class Pass:
 
 
 class DenseLikelihood:
-    """Serves every option, at the cost of a matrix inverse each period."""
+    """The likelihood for every option, at the cost of a matrix inverse each period."""
 
     method = "dense"
 
-    def __init__(self, design: Design, data: Data) -> None:
+    def __init__(self, design: DecayDesign, data: ScaledPanel) -> None:
         self.design, self.data = design, data
 
-    def run(self, theta: NDArray) -> Pass:
+    def run(self, theta: NDArray) -> FilterPass:
         return self._run(theta, with_scores=False)[0]
 
     def scores(self, theta: NDArray) -> tuple[float, NDArray]:
@@ -49,11 +49,11 @@ class DenseLikelihood:
         loglik, scores = self.scores(theta)
         return loglik, scores.sum(axis=1)
 
-    def information(self, theta: NDArray) -> float:
+    def compute_information(self, theta: NDArray) -> float:
         """Return a period's mean information about log gamma, in a static model."""
         return float(self._run(theta, with_scores=False)[1].mean())
 
-    def lag_moments(self, grid: NDArray) -> NDArray:
+    def compute_lag_moments(self, grid: NDArray) -> NDArray:
         """Return y'y, y'Wy and y'W'Wy, summed and net of the regressors, on a grid of g."""
         y, X = self.data.y, self.data.X
         basis = np.linalg.qr(X.reshape(y.size, -1))[0] if X.size else np.empty((y.size, 0))
@@ -64,65 +64,67 @@ class DenseLikelihood:
         own, lags = net(y), (net(y @ self.design.weights(g).T) for g in grid)
         return np.array([(own @ own, own @ lag, lag @ lag) for lag in lags]).T
 
-    def _run(self, theta: NDArray, with_scores: bool) -> tuple[Pass, NDArray, NDArray]:
+    def _run(self, theta: NDArray, with_scores: bool) -> tuple[FilterPass, NDArray, NDArray]:
         y, design = self.data.y, self.design
-        path, h = np.empty((4, len(y) + 1)), np.empty((len(y) + 1, self.data.layout.n_sigmas))
-        scores = np.empty((len(y) * with_scores, len(theta)))
+        path, h = np.empty((4, len(y) + 1)), np.empty((len(y) + 1, self.data.order.n_sigmas))
+        scores = np.empty((len(y) if with_scores else 0, len(theta)))
         settings = (design.normalize == "spectral", design.scaling, design.low, design.high, -1)
         dense.run_filter(
             design.cost, settings, theta, y, self.data.X, y[:0], theta[:0], path, h, scores
         )
-        return Pass(path[0], path[1] > 0, path[2, :-1], h), path[3, :-1], scores
+        return FilterPass(path[0], path[1] > 0, path[2, :-1], h), path[3, :-1], scores
 
 
 class TunedLikelihood:
-    """Serves Normal errors with one sigma and no regressors. A pass costs nothing in N."""
+    """For Normal errors with one sigma and no regressors. A pass takes no longer for a large N."""
 
     method = "tuned"
 
-    def __init__(self, design: Design, data: Data, tables: Tables, tolerance: float) -> None:
+    def __init__(
+        self, design: DecayDesign, data: ScaledPanel, tables: InterpolationTables, tolerance: float
+    ) -> None:
         self.design, self.data, self.tolerance, self._tables = design, data, tolerance, tables
         self._forms = tables.forms(data.y)
         self._squares = np.einsum("ti,ti->t", data.y, data.y)
-        self._held_panel = np.full(len(data.y), -1)
+        self._held_segment = np.full(len(data.y), -1)
         self._held = np.empty(len(data.y) * tables.loadings[0, 0].size)
 
-    def run(self, theta: NDArray) -> Pass:
+    def run(self, theta: NDArray) -> FilterPass:
         out = self._run(theta)
         log_variances = np.full((out.shape[1], 1), 2 * theta[LOG_SIGMA])
-        return Pass(out[0], out[1] > 0, out[2, :-1], log_variances)
+        return FilterPass(out[0], out[1] > 0, out[2, :-1], log_variances)
 
     def scores(self, theta: NDArray) -> tuple[float, NDArray]:
         """Return the log-likelihood, and its derivatives as parameters x periods."""
         out = self._run(theta)[:, :-1]
         scores = np.zeros((len(theta), out.shape[1]))
-        scores[_TUNED_PLACES] = out[3:]
+        scores[_TUNED_POSITIONS] = out[3:]
         return out[2].sum(), scores
 
     def gradient(self, theta: NDArray) -> tuple[float, NDArray]:
         sums = self._run(theta)[2:, :-1].sum(axis=1)
         gradient = np.zeros(len(theta))
-        gradient[_TUNED_PLACES] = sums[1:]
+        gradient[_TUNED_POSITIONS] = sums[1:]
         return sums[0], gradient
 
-    def information(self, theta: NDArray) -> float:
+    def compute_information(self, theta: NDArray) -> float:
         """Return a period's information about log gamma, in a static model."""
-        return _information(self.design, theta[KAPPA], theta[RHO])
+        return _compute_information(self.design, theta[KAPPA], theta[RHO])
 
-    def lag_moments(self, grid: NDArray) -> NDArray:
+    def compute_lag_moments(self, grid: NDArray) -> NDArray:
         """Return y'y, y'Wy and y'W'Wy, summed over periods, on a grid of g."""
         moments = self._interpolate(np.tile(self._forms.sum(axis=0), (len(grid), 1)), grid)
         return np.array([np.full(len(grid), self._squares.sum()), moments[:, 0], moments[:, 1]])
 
-    def error(self, theta: NDArray, log_gamma: NDArray) -> float:
-        """Return the interpolation error on these data, in units of the errors' variance.
+    def measure_error(self, theta: NDArray, log_gamma: NDArray) -> float:
+        """Return the interpolation error on these data, as a share of the errors' variance.
 
         Two things can magnify the tables' error: a y far larger than the errors, so the largest
         is checked against exact values; and a filter that is slow to forget. A relative error
         in the steps acts like one in alpha, so the scores of alpha measure the second.
         """
         t = self._squares.argmax()
-        y, (W, U, _) = self.data.y[t], direction(self.design, log_gamma[t])
+        y, (W, U, _) = self.data.y[t], split_slope(self.design, log_gamma[t])
         lag, moved = W @ y, U @ y
         found = self._interpolate(self._forms[[t]], log_gamma[[t]])[0]
         errors = found - [y @ lag, lag @ lag, y @ moved, lag @ moved]
@@ -130,13 +132,13 @@ class TunedLikelihood:
         return abs(errors).max() * np.exp(-2 * theta[LOG_SIGMA]) + carried
 
     def _interpolate(self, forms: NDArray, points: NDArray) -> NDArray:
-        panel, powers = locate(self._tables.edges, points)
-        return np.einsum("tr,trfk,tk->tf", forms, self._tables.loadings[panel], powers)
+        segment, powers = locate_points(self._tables.edges, points)
+        return np.einsum("tr,trfk,tk->tf", forms, self._tables.loadings[segment], powers)
 
     def _run(self, theta: NDArray) -> NDArray:
         tables, out = self._tables, np.empty((8, len(self._forms) + 1))
         tuned.run_filter(
-            tuple(theta[_TUNED_PLACES].tolist()),
+            tuple(theta[_TUNED_POSITIONS].tolist()),
             self.design.n,
             self.design.scaling,
             tables.edges,
@@ -144,7 +146,7 @@ class TunedLikelihood:
             tables.at_rho(theta[RHO]).ravel(),
             self._forms,
             self._squares,
-            self._held_panel,
+            self._held_segment,
             self._held,
             out,
         )
@@ -154,20 +156,22 @@ class TunedLikelihood:
 Likelihood = DenseLikelihood | TunedLikelihood
 
 
-def make_likelihood(design: Design, data: Data, tolerance: float) -> Likelihood:
+def make_likelihood(design: DecayDesign, data: ScaledPanel, tolerance: float) -> Likelihood:
     """Return the tuned likelihood if it serves the model and meets `tolerance`, else the dense."""
-    if data.layout.is_plain and is_tunable(tolerance):
+    if data.order.is_plain and is_tunable(tolerance):
         tables = build_tables(design, tolerance)
         if tables is not None:
             return TunedLikelihood(design, data, tables, tolerance)
     return DenseLikelihood(design, data)
 
 
-def refined(likelihood: Likelihood, theta: NDArray, result: Pass, goal: float) -> Likelihood | None:
+def refine_likelihood(
+    likelihood: Likelihood, theta: NDArray, result: FilterPass, goal: float
+) -> Likelihood | None:
     """Return a more accurate likelihood if these data magnify the error far beyond `goal`."""
     if isinstance(likelihood, DenseLikelihood):
         return None
-    if likelihood.error(theta, result.log_gamma) <= 100 * goal:
+    if likelihood.measure_error(theta, result.log_gamma) <= 100 * goal:
         return None
     return make_likelihood(likelihood.design, likelihood.data, likelihood.tolerance / 100)
 
@@ -180,5 +184,7 @@ def is_tunable(tolerance: float) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _information(design: Design, log_gamma: float, rho: float) -> float:
-    return rho**2 * trace_and_information(*design.weights_and_slope(log_gamma), rho)[1]
+def _compute_information(design: DecayDesign, log_gamma: float, rho: float) -> float:
+    return (
+        rho**2 * compute_trace_and_information(*design.compute_weights_and_slope(log_gamma), rho)[1]
+    )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import fmin_l_bfgs_b
 
 from simstudy.errors import InputError
-from simstudy.models.dswm.design import Design, log_determinants
+from simstudy.models.dswm.design import DecayDesign, compute_log_determinants
 from simstudy.models.dswm.likelihood import Likelihood
 from simstudy.models.dswm.parameters import (
     ALPHA,
@@ -33,7 +33,7 @@ _CONVERGED = 0.01
 
 @dataclass(frozen=True)
 class Optimum:
-    """`steps` are rough standard errors, which put all parameters on one footing."""
+    """Where a search ended. `steps` are rough standard errors, by which it scales parameters."""
 
     theta: NDArray
     loglik: float
@@ -41,63 +41,67 @@ class Optimum:
     steps: NDArray
 
 
-def maximize(likelihood: Likelihood, held: NDArray) -> Optimum:
+def maximize_likelihood(likelihood: Likelihood, held: NDArray) -> Optimum:
     """Maximise over the parameters that are NaN in `held`."""
     free = np.isnan(held)
-    static = _static_start(likelihood, held)
-    if not likelihood.data.layout.is_plain:
-        at_rest = free.copy()
-        at_rest[[ALPHA, XI]] = False
-        optimum = _climb(likelihood, static, at_rest)
+    static = _find_static_start(likelihood, held)
+    if not likelihood.data.order.is_plain:
+        free_if_static = free.copy()
+        free_if_static[[ALPHA, XI]] = False
+        optimum = _climb_to_maximum(likelihood, static, free_if_static)
         if held[ALPHA] == 0:
             return optimum
         static = optimum.theta
-    starts = _dynamic_starts(likelihood, static, held)
-    return max((_climb(likelihood, start, free) for start in starts), key=lambda o: o.loglik)
+    starts = _find_dynamic_starts(likelihood, static, held)
+    return max(
+        (_climb_to_maximum(likelihood, start, free) for start in starts), key=lambda o: o.loglik
+    )
 
 
 @lru_cache(maxsize=4)
-def _static_grid(design: Design) -> tuple[NDArray, NDArray]:
+def _make_static_grid(design: DecayDesign) -> tuple[NDArray, NDArray]:
     grid = np.linspace(design.low, design.high, _N_GRID)
-    return grid, np.array([log_determinants(design.weights(g), _RHO_GRID) for g in grid])
+    return grid, np.array([compute_log_determinants(design.weights(g), _RHO_GRID) for g in grid])
 
 
-def _static_start(likelihood: Likelihood, held: NDArray) -> NDArray:
+def _find_static_start(likelihood: Likelihood, held: NDArray) -> NDArray:
     """Return the static Normal model's best point on a grid of g and rho, with alpha = 0."""
     design, data = likelihood.design, likelihood.data
-    grid, logdets = _static_grid(design)
-    own, crossed, lagged = likelihood.lag_moments(grid)[..., None] / data.y.size
+    grid, logdets = _make_static_grid(design)
+    own, crossed, lagged = likelihood.compute_lag_moments(grid)[..., None] / data.y.size
     if own[0, 0] < 1e-20:
         raise InputError("y is constant or explained exactly by X, so there is nothing to fit.")
     variance = np.maximum(own - 2 * _RHO_GRID * crossed + _RHO_GRID**2 * lagged, 1e-15)
     profile = logdets - design.n / 2 * np.log(variance)
-    for place, points in ((KAPPA, grid[:, None]), (RHO, _RHO_GRID)):
-        if not np.isnan(held[place]):
-            gaps = abs(points - held[place])
+    for position, points in ((KAPPA, grid[:, None]), (RHO, _RHO_GRID)):
+        if not np.isnan(held[position]):
+            gaps = abs(points - held[position])
             profile = np.where(gaps == gaps.min(), profile, -np.inf)
     row, column = np.unravel_index(profile.argmax(), profile.shape)
 
-    start, layout = np.zeros(len(held)), data.layout
+    start, order = np.zeros(len(held)), data.order
     start[:LOG_SIGMA] = _RHO_GRID[column], 0, _XI_STARTS[1], grid[row], 0.1, 0.1, 0.9
-    start[LOG_SIGMA : layout.first_coefficient] = np.log(variance[row, column]) / 2
-    if not layout.is_plain:
+    start[LOG_SIGMA : order.first_coefficient] = np.log(variance[row, column]) / 2
+    if not order.is_plain:
         errors = data.y - start[RHO] * data.y @ design.weights(start[KAPPA]).T
         if data.X.size:
             slopes = np.linalg.lstsq(data.X.reshape(errors.size, -1), errors.ravel())[0]
-            start[layout.first_coefficient :] = slopes
+            start[order.first_coefficient :] = slopes
             errors = errors - data.X @ slopes
-        if layout.n_sigmas > 1:
-            start[LOG_SIGMA : layout.first_coefficient] = np.log((errors**2).mean(0) + 1e-15) / 2
+        if order.n_sigmas > 1:
+            start[LOG_SIGMA : order.first_coefficient] = np.log((errors**2).mean(0) + 1e-15) / 2
     start = np.where(np.isnan(held), start, held)
     start[ALPHA] = 0
     return start
 
 
-def _dynamic_starts(likelihood: Likelihood, static: NDArray, held: NDArray) -> list[NDArray]:
+def _find_dynamic_starts(likelihood: Likelihood, static: NDArray, held: NDArray) -> list[NDArray]:
     """Return the best few of a grid of xi and alpha, with alpha sized by the information."""
-    information = likelihood.information(static)
-    unit = information ** (likelihood.design.scaling - 1) if information > 0 else 0.0
-    alphas = {gain * unit for gain in _GAIN_STARTS} if np.isnan(held[ALPHA]) else {held[ALPHA]}
+    information = likelihood.compute_information(static)
+    alpha_per_gain = information ** (likelihood.design.scaling - 1) if information > 0 else 0.0
+    alphas = (
+        {gain * alpha_per_gain for gain in _GAIN_STARTS} if np.isnan(held[ALPHA]) else {held[ALPHA]}
+    )
     starts = []
     for alpha, xi in product(sorted(alphas), _XI_STARTS if np.isnan(held[XI]) else [held[XI]]):
         starts.append(static.copy())
@@ -106,9 +110,9 @@ def _dynamic_starts(likelihood: Likelihood, static: NDArray, held: NDArray) -> l
     return [starts[i] for i in np.argsort(-logliks, kind="stable")[:_N_STARTS]]
 
 
-def _climb(likelihood: Likelihood, theta: NDArray, free: NDArray) -> Optimum:
+def _climb_to_maximum(likelihood: Likelihood, theta: NDArray, free: NDArray) -> Optimum:
     """Run L-BFGS-B until the scaled, projected gradient is small, rescaling between runs."""
-    lower, upper = likelihood.data.layout.box(likelihood.design)
+    lower, upper = likelihood.data.order.get_bounds(likelihood.design)
     # Without these floors, a parameter that hardly matters yet would take an enormous step.
     floors = np.full(len(theta), 1e-12)
     floors[[RHO, XI, KAPPA, INVERSE_NU, ALPHA_SIGMA, XI_SIGMA]] = 1, 100, 1, 1, 1, 100
@@ -123,14 +127,14 @@ def _climb(likelihood: Likelihood, theta: NDArray, free: NDArray) -> Optimum:
         converged = bool((abs(np.clip(slope, below, above)) < _CONVERGED).all())
         if converged or attempt > _RESTARTS:
             break
-        move = _search(likelihood, theta, free, steps[free], loglik, below, above)
+        move = _run_lbfgsb(likelihood, theta, free, steps[free], loglik, below, above)
         theta = theta.copy()
         inside = theta[free] + move * steps[free]
         theta[free] = np.select([move <= below, move >= above], [lower[free], upper[free]], inside)
     return Optimum(theta, loglik, converged, steps)
 
 
-def _search(
+def _run_lbfgsb(
     likelihood: Likelihood,
     origin: NDArray,
     free: NDArray,
@@ -140,7 +144,7 @@ def _search(
     above: NDArray,
 ) -> NDArray:
     """Return the best move from `origin`, counted in `steps`."""
-    lower, upper = likelihood.data.layout.box(likelihood.design)
+    lower, upper = likelihood.data.order.get_bounds(likelihood.design)
     start, lower, upper, theta = origin[free], lower[free], upper[free], origin.copy()
 
     def loss(move: NDArray) -> tuple[float, NDArray]:

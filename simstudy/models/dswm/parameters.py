@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.models.dswm.design import MAX_RHO, Design
+from simstudy.models.dswm.design import MAX_RHO, DecayDesign
 
-# Places in a parameter vector. log sigma (one, or one per unit) and the coefficients follow.
+# Positions in a parameter vector. log sigma (one, or one per unit) and the coefficients follow.
 RHO, ALPHA, XI, KAPPA, INVERSE_NU, ALPHA_SIGMA, XI_SIGMA, LOG_SIGMA = range(8)
 
 _MAX_XI = 0.9999
@@ -56,13 +56,19 @@ class Parameters:
     beta: Any = None
 
     def present(self) -> dict[str, Any]:
-        """Return name -> value for the parameters that are part of the model."""
+        """Return the parameters that are part of the model.
+
+        Returns
+        -------
+        dict
+            Name -> value, without those that are None.
+        """
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if value is not None}
 
 
 @dataclass(frozen=True)
-class Layout:
+class ParameterOrder:
     """Which parameters a model has, and where each stands in a vector.
 
     A vector is for data divided by `scale`, and regressors divided by `regressor_scales`. It
@@ -78,18 +84,19 @@ class Layout:
     scale: float = 1.0
 
     @classmethod
-    def of(cls, parameters: Parameters, n: int) -> "Layout":
-        """Return the layout of the model that has just these parameters."""
+    def from_parameters(cls, parameters: Parameters, n: int) -> "ParameterOrder":
+        """Return the order for the model that has just these parameters."""
         moving = parameters.alpha_sigma is not None
         if moving != (parameters.xi_sigma is not None):
             raise InputError("Moving variances need both alpha_sigma and xi_sigma. Give both.")
+        n_regressors = 0 if parameters.beta is None else np.size(parameters.beta)
         return cls(
             n_sigmas=n if moving or np.ndim(parameters.sigma) else 1,
             student=parameters.nu is not None,
             moving_variances=moving,
             intercept=parameters.intercept is not None,
             own_lag=parameters.phi is not None,
-            regressor_scales=(1.0,) * (0 if parameters.beta is None else np.size(parameters.beta)),
+            regressor_scales=(1.0,) * n_regressors,
         )
 
     @property
@@ -105,24 +112,24 @@ class Layout:
         """Whether errors are Normal, with one sigma and no regressors."""
         return self.size == LOG_SIGMA + 1 and not self.student
 
-    def places(self) -> dict[str, int | slice]:
-        """Return name -> place, for the parameters that the model has."""
+    def get_positions(self) -> dict[str, int | slice]:
+        """Return name -> position, for the parameters that the model has."""
         first = self.first_coefficient
-        places: dict[str, int | slice] = {"rho": RHO, "alpha": ALPHA, "xi": XI, "kappa": KAPPA}
-        places["sigma"] = LOG_SIGMA if self.n_sigmas == 1 else slice(LOG_SIGMA, first)
+        positions: dict[str, int | slice] = {"rho": RHO, "alpha": ALPHA, "xi": XI, "kappa": KAPPA}
+        positions["sigma"] = LOG_SIGMA if self.n_sigmas == 1 else slice(LOG_SIGMA, first)
         if self.student:
-            places["nu"] = INVERSE_NU
+            positions["nu"] = INVERSE_NU
         if self.moving_variances:
-            places |= {"alpha_sigma": ALPHA_SIGMA, "xi_sigma": XI_SIGMA}
+            positions |= {"alpha_sigma": ALPHA_SIGMA, "xi_sigma": XI_SIGMA}
         if self.intercept:
-            places["intercept"] = first
+            positions["intercept"] = first
         if self.own_lag:
-            places["phi"] = first + self.intercept
+            positions["phi"] = first + self.intercept
         if self.regressor_scales:
-            places["beta"] = slice(first + self.intercept + self.own_lag, self.size)
-        return places
+            positions["beta"] = slice(first + self.intercept + self.own_lag, self.size)
+        return positions
 
-    def box(self, design: Design) -> tuple[NDArray, NDArray]:
+    def get_bounds(self, design: DecayDesign) -> tuple[NDArray, NDArray]:
         """Return the lower and upper limits of an estimate."""
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         lower[:LOG_SIGMA] = -MAX_RHO, 0, 0, design.low, 1 / _NU_RANGE[1], 0, 0
@@ -131,19 +138,24 @@ class Layout:
         upper[LOG_SIGMA : self.first_coefficient] = 20
         return lower, upper
 
-    def pack(self, values: Mapping[str, Any], design: Design) -> NDArray:
-        """Return the vector: NaN where `values` is silent, 0 for what the model lacks."""
-        vector, units = np.zeros(self.size), self._units()
-        for name, place in self.places().items():
-            vector[place] = np.nan
+    def pack(self, values: Mapping[str, Any], design: DecayDesign) -> NDArray:
+        """Return the vector: NaN for what `values` leaves out, 0 for what the model lacks."""
+        vector, scales = np.zeros(self.size), self._get_scales()
+        for name, position in self.get_positions().items():
+            vector[position] = np.nan
             if name in values:
-                value = _checked(name, values[name], np.size(vector[place]), design) / units[place]
-                vector[place] = {"sigma": np.log, "nu": np.reciprocal}.get(name, np.asarray)(value)
+                value = (
+                    _check_value(name, values[name], np.size(vector[position]), design)
+                    / scales[position]
+                )
+                vector[position] = {"sigma": np.log, "nu": np.reciprocal}.get(name, np.asarray)(
+                    value
+                )
         return vector
 
-    def natural(self, vector: NDArray) -> tuple[NDArray, NDArray]:
+    def to_user_scale(self, vector: NDArray) -> tuple[NDArray, NDArray]:
         """Return a vector in the users' terms, and the derivative of each element."""
-        slopes = self._units()
+        slopes = self._get_scales()
         values = vector * slopes
         sigmas = slice(LOG_SIGMA, self.first_coefficient)
         values[sigmas] = slopes[sigmas] = self.scale * np.exp(vector[sigmas])
@@ -152,28 +164,35 @@ class Layout:
             slopes[INVERSE_NU] = -(values[INVERSE_NU] ** 2)
         return values, slopes
 
-    def named(self, values: NDArray) -> dict[str, Any]:
+    def split_by_name(self, values: NDArray) -> dict[str, Any]:
         """Return name -> number or array."""
         return {
-            name: values[place] if isinstance(place, slice) else values[place].item()
-            for name, place in self.places().items()
+            name: values[position] if isinstance(position, slice) else values[position].item()
+            for name, position in self.get_positions().items()
         }
 
-    def _units(self) -> NDArray:
-        coefficients = [self.scale] * self.intercept + [1.0] * self.own_lag
+    def _get_scales(self) -> NDArray:
+        """Return what each element of a vector is multiplied by, to undo the data's scaling."""
+        coefficients = []
+        if self.intercept:
+            coefficients.append(self.scale)
+        if self.own_lag:
+            coefficients.append(1.0)
         coefficients += [self.scale / scale for scale in self.regressor_scales]
         return np.array([1.0] * LOG_SIGMA + [self.scale] * self.n_sigmas + coefficients)
 
 
-def pack_all(layout: Layout, parameters: Parameters, design: Design) -> NDArray:
+def pack_parameters(order: ParameterOrder, parameters: Parameters, design: DecayDesign) -> NDArray:
     """Return the vector of a complete set of parameters."""
-    vector = layout.pack(parameters.present(), design)
-    if missing := [name for name, at in layout.places().items() if np.isnan(vector[at]).any()]:
+    vector = order.pack(parameters.present(), design)
+    if missing := [
+        name for name, at in order.get_positions().items() if np.isnan(vector[at]).any()
+    ]:
         raise InputError(f"{missing[0]} is missing or NaN. Give it a value.")
     return vector
 
 
-def _checked(name: str, given: Any, size: int, design: Design) -> NDArray:
+def _check_value(name: str, given: Any, size: int, design: DecayDesign) -> NDArray:
     try:
         value = np.asarray(given, dtype=float)
     except (TypeError, ValueError):

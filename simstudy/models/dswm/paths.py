@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from simstudy.errors import check_choice
 
-Path = Literal["constant", "sine", "fast_sine", "step", "ramp", "ar"]
+PathName = Literal["constant", "sine", "fast_sine", "step", "ramp", "ar"]
 
 
-def gamma_path(name: Path, n_periods: int, rng: np.random.Generator) -> NDArray:
+def make_gamma_path(name: PathName, n_periods: int, rng: np.random.Generator) -> NDArray:
     """Return gamma for t = 1, ..., `n_periods`. Only `ar` is random; it starts at its mean."""
-    check_choice("path", name, get_args(Path))
+    check_choice("path", name, get_args(PathName))
     t = np.arange(1, n_periods + 1)
     if name == "ar":
         log_gamma = [0.75]

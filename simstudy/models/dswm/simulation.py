@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from simstudy.errors import InputError
 from simstudy.models.dswm import dense
 from simstudy.models.dswm.data import as_regressors, by_label, joined, stack_columns
-from simstudy.models.dswm.design import Decay, Design, Normalize, make_design
+from simstudy.models.dswm.design import Decay, DecayDesign, Normalize, make_design
 from simstudy.models.dswm.distances import as_distances
-from simstudy.models.dswm.interpolation import Unresolved
+from simstudy.models.dswm.interpolation import InterpolationFailed
 from simstudy.models.dswm.likelihood import DEFAULT_TOLERANCE, is_tunable
-from simstudy.models.dswm.parameters import LOG_SIGMA, Layout, Parameters, pack_all
-from simstudy.models.dswm.tuned_simulation import tabulated_inverse, tabulated_recursion
+from simstudy.models.dswm.parameters import LOG_SIGMA, ParameterOrder, Parameters, pack_parameters
+from simstudy.models.dswm.tuned_simulation import tabulate_inverse, tabulate_recursion
 from simstudy.weights.value import as_weights
 
 _MAX_CELLS = 50_000_000
@@ -54,21 +54,44 @@ def simulate(
 ) -> Simulated:
     """Draw a panel from the model, starting at log gamma = kappa, without a burn-in.
 
+    Units are in the order of the distances' rows, and an own lag starts from y = 0.
+
     Parameters
     ----------
+    rng
+        The source of the errors.
+    distances
+        A symmetric matrix, positive off the diagonal.
+    n_periods
+        The length of the panel.
+    parameters
+        Their values. Those that are not None decide the model.
+    X
+        Periods x units x regressors, or {name: periods x units}: one regressor for each `beta`.
     gamma
         A path to impose, one value per period. alpha, xi and kappa then play no part.
     residuals
-        Rows of errors with unit variance to resample, in place of Normal or Student-t draws.
+        Rows of errors with variance 1 to resample, in place of Normal or Student-t draws.
+    decay, normalize, scaling, log_gamma_bounds, tolerance
+        How W is made, how the score is scaled and clipped, and how exactly: see `fit`.
 
-    The other arguments are those of `fit`. Units are in the order of the distances' rows, and
-    an own lag starts from y = 0.
+    Returns
+    -------
+    Simulated
+        `y`, the path of `gamma`, and where it was `clipped`.
+
+    References
+    ----------
+    Billé, Blasques and Catania (2019). Dynamic Spatial Autoregressive Models with Time-varying
+    Spatial Weighting Matrices. Slides.
 
     Examples
     --------
+    >>> import numpy as np
     >>> from simstudy.models import dswm
-    >>> truth = dswm.Parameters(rho=0.7, alpha=0.05, xi=0.97, kappa=0.7)
-    >>> dswm.simulate(np.random.default_rng(1), dswm.uniform_distances(10), 200, truth).y.shape
+    >>> distances = dswm.uniform_distances(10)
+    >>> truth = dswm.Parameters(rho=0.7, alpha=0.1, xi=0.95, kappa=0.7)
+    >>> dswm.simulate(np.random.default_rng(1), distances, 200, truth).y.shape
     (200, 10)
     """
     design = make_design(as_distances(distances), decay, normalize, scaling, log_gamma_bounds)
@@ -86,7 +109,7 @@ class Simulator:
 
     def __init__(
         self,
-        design: Design,
+        design: DecayDesign,
         n_periods: int,
         parameters: Parameters,
         X: Any,
@@ -96,27 +119,27 @@ class Simulator:
     ) -> None:
         check_length(n_periods, design.n)
         self._design, self._shape = design, (n_periods, design.n)
-        self._layout = layout = Layout.of(parameters, design.n)
-        self._theta, self._nu = pack_all(layout, parameters, design), parameters.nu
-        self._X = stack_columns(layout, np.zeros(self._shape), as_regressors(X, self._shape)[0])
-        self._imposed = np.empty(0) if gamma is None else _checked_path(gamma, n_periods)
-        self._residuals = None if residuals is None else _checked_rows(residuals, design.n)
+        self._order = order = ParameterOrder.from_parameters(parameters, design.n)
+        self._theta, self._nu = pack_parameters(order, parameters, design), parameters.nu
+        self._X = stack_columns(order, np.zeros(self._shape), as_regressors(X, self._shape)[0])
+        self._imposed = np.empty(0) if gamma is None else _check_path(gamma, n_periods)
+        self._residuals = None if residuals is None else _check_residual_rows(residuals, design.n)
         self._inverse, self._recursion = None, None
-        if is_tunable(tolerance) and layout.is_plain:
+        if is_tunable(tolerance) and order.is_plain:
             rho, low, high = float(parameters.rho), design.low, design.high
             try:
                 if gamma is None:
-                    self._recursion = tabulated_recursion(design, rho, tolerance)
+                    self._recursion = tabulate_recursion(design, rho, tolerance)
                 else:
                     low, high = self._imposed.min() - 0.01, self._imposed.max() + 0.01
-                self._inverse = tabulated_inverse(design, rho, low, high, tolerance)
-            except Unresolved:
+                self._inverse = tabulate_inverse(design, rho, low, high, tolerance)
+            except InterpolationFailed:
                 pass
 
     def __call__(self, rng: np.random.Generator) -> Simulated:
-        draws = self._draws(rng)
+        draws = self._draw_errors(rng)
         if self._inverse is None:
-            y, log_gamma, clipped = self._dense(draws)
+            y, log_gamma, clipped = self._simulate_densely(draws)
         else:
             log_gamma, clipped = self._imposed, np.zeros(len(draws))
             if self._recursion is not None:
@@ -125,7 +148,7 @@ class Simulator:
             y *= np.exp(self._theta[LOG_SIGMA])
         return Simulated(y, np.exp(log_gamma), (clipped > 0) & (len(self._imposed) == 0))
 
-    def _draws(self, rng: np.random.Generator) -> NDArray:
+    def _draw_errors(self, rng: np.random.Generator) -> NDArray:
         if self._residuals is not None:
             return self._residuals[rng.integers(len(self._residuals), size=self._shape[0])]
         draws = rng.standard_normal(self._shape)
@@ -133,10 +156,10 @@ class Simulator:
             draws *= np.sqrt((self._nu - 2) / rng.chisquare(self._nu, (len(draws), 1)))
         return draws
 
-    def _dense(self, draws: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        design, layout, y = self._design, self._layout, np.empty(self._shape)
-        path, h = np.empty((4, len(y) + 1)), np.empty((len(y) + 1, layout.n_sigmas))
-        lag = int(layout.intercept) if layout.own_lag else -1
+    def _simulate_densely(self, draws: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        design, order, y = self._design, self._order, np.empty(self._shape)
+        path, h = np.empty((4, len(y) + 1)), np.empty((len(y) + 1, order.n_sigmas))
+        lag = int(order.intercept) if order.own_lag else -1
         settings = (design.normalize == "spectral", design.scaling, design.low, design.high, lag)
         X = self._X.copy()
         dense.run_filter(
@@ -155,14 +178,14 @@ def check_length(n_periods: int, n: int) -> None:
         )
 
 
-def _checked_path(gamma: Any, n_periods: int) -> NDArray:
+def _check_path(gamma: Any, n_periods: int) -> NDArray:
     path = np.array(gamma, dtype=float)
     if path.shape != (n_periods,) or not (np.isfinite(path) & (path > 0)).all():
         raise InputError(f"gamma must hold {n_periods:,} positive numbers, one for each period.")
     return np.log(path)
 
 
-def _checked_rows(residuals: Any, n: int) -> NDArray:
+def _check_residual_rows(residuals: Any, n: int) -> NDArray:
     rows = np.array(residuals, dtype=float, order="C")
     if rows.ndim != 2 or rows.shape[1] != n or not len(rows) or not np.isfinite(rows).all():
         raise InputError(

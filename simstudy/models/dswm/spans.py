@@ -14,25 +14,55 @@ Spans = Mapping[str, tuple[Any, Any]]
 
 
 def period_means(result: Filtered, periods: Spans) -> pd.DataFrame:
-    """Return the mean of gamma and of the association indicator in each span."""
+    """Return the mean of gamma and of the association indicator in each span.
+
+    Parameters
+    ----------
+    result
+        A fit, or the result of `filter_panel`.
+    periods
+        Label -> the first and last period of a span, both included.
+
+    Returns
+    -------
+    DataFrame
+        A row for each span, with the columns `period` (its label), `gamma` and `association`.
+    """
     paths = pd.DataFrame({"gamma": result.gamma, "association": result.association})
-    means = [_within(paths, label, span).mean() for label, span in periods.items()]
+    means = [_select_span(paths, label, span).mean() for label, span in periods.items()]
     return pd.DataFrame(means, pd.Index(periods, name="period")).reset_index()
 
 
 def links(result: Filtered, unit: Any, periods: Spans) -> pd.DataFrame:
-    """Return the mean over each span of W's row for `unit`, as other units x spans."""
+    """Return the mean weight that one unit gives each other unit, in each span.
+
+    Parameters
+    ----------
+    result
+        A fit, or the result of `filter_panel`.
+    unit
+        The id of the unit whose row of W is averaged.
+    periods
+        Label -> the first and last period of a span, both included.
+
+    Returns
+    -------
+    DataFrame
+        The other units x the spans.
+    """
     ids, gamma = result.weights(gamma=1.0).ids, pd.Series(result.gamma)
     if str(unit) not in ids:
         raise InputError(f"The data have no unit {unit!r}. {suggest(unit, ids)}")
     row, means = ids.index(str(unit)), {}
     for label, span in periods.items():
-        rows = [result.weights(gamma=value).matrix[row] for value in _within(gamma, label, span)]
+        rows = [
+            result.weights(gamma=value).matrix[row] for value in _select_span(gamma, label, span)
+        ]
         means[label] = np.mean(rows, axis=0)
     return pd.DataFrame(means, pd.Index(ids, name="unit")).drop(str(unit))
 
 
-def _within(table: Any, label: str, span: tuple[Any, Any]) -> Any:
+def _select_span(table: Any, label: str, span: tuple[Any, Any]) -> Any:
     try:
         inside = table.loc[span[0] : span[1]]
     except (KeyError, TypeError, ValueError):

@@ -1,35 +1,60 @@
-"""The model's DGPs and estimator, as studies use them. `weights` holds the distances."""
+"""The DGPs that studies use. Their `weights` hold the distances.
 
-from collections.abc import Mapping
+The name of this module seeds the stream of a DGP that is passed as an object, so they stay here.
+"""
+
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.contract import Estimate, Sample
+from simstudy.contract import Sample
 from simstudy.data.number_files import read_numbers
 from simstudy.errors import InputError
-from simstudy.models.dswm.data import prepare
 from simstudy.models.dswm.design import Decay, Normalize, make_design
 from simstudy.models.dswm.distances import as_distances
-from simstudy.models.dswm.estimation import Errors, Variances, check_fixed, estimate, make_layout
-from simstudy.models.dswm.inference import Covariance
-from simstudy.models.dswm.likelihood import DEFAULT_TOLERANCE, is_tunable
+from simstudy.models.dswm.likelihood import DEFAULT_TOLERANCE
 from simstudy.models.dswm.parameters import Parameters
-from simstudy.models.dswm.paths import Path, gamma_path
+from simstudy.models.dswm.paths import PathName, make_gamma_path
 from simstudy.models.dswm.simulation import Simulator, check_length
-from simstudy.models.dswm.tables import build_tables
-from simstudy.weights.align import as_panel
 from simstudy.weights.value import as_weights
 
 
 class ScoreDrivenPanel:
-    """Panels from the model itself. The options are `Parameters` and those of `simulate`.
+    """A DGP that draws panels from the score-driven model.
 
-    `residuals` and `regressors` name files of numbers. The first is periods x units,
-    standardised, and its rows are resampled. The second has a column per regressor and a row
-    per period and unit, period by period; it stays fixed, and the data are then ``(y, X)``.
-    The truth holds each parameter and the path `gamma`.
+    The data are y, periods x units, or ``(y, X)`` if there are regressors. The truth holds each
+    parameter and the path `gamma`.
+
+    Parameters
+    ----------
+    weights
+        The distances between units.
+    T
+        The number of periods.
+    rho, alpha, xi, kappa, sigma, nu, alpha_sigma, xi_sigma, intercept, phi, beta
+        The true values: see `Parameters`.
+    residuals
+        Standardised errors, periods x units, or a file of them. Their rows are resampled in place
+        of Normal or Student-t draws.
+    regressors
+        Periods x units x regressors, the same in every replication. A file of them has a column
+        for each regressor and a row for each unit, period by period.
+    decay, normalize, scaling, log_gamma_bounds, tolerance
+        How W is made, how the score is scaled and clipped, and how exactly: see `fit`.
+
+    References
+    ----------
+    Billé, Blasques and Catania (2019). Dynamic Spatial Autoregressive Models with Time-varying
+    Spatial Weighting Matrices. Slides.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.models import dswm
+    >>> dgp = dswm.ScoreDrivenPanel(dswm.uniform_distances(10), 50, 0.7, 0.1, 0.95, 0.7)
+    >>> dgp(np.random.default_rng(1)).data.shape
+    (50, 10)
     """
 
     def __init__(
@@ -76,13 +101,37 @@ class ScoreDrivenPanel:
 
 
 class ImposedPathPanel:
-    """Normal panels whose gamma follows a named path, the same in every replication."""
+    """A DGP of Normal panels whose gamma follows a named path, the same in every replication.
+
+    The data are periods x units. The truth holds `rho`, `sigma` and the path `gamma`.
+
+    Parameters
+    ----------
+    rng
+        Draws the `ar` path, once.
+    weights
+        The distances between units.
+    path
+        `constant`, `sine`, `fast_sine`, `step`, `ramp` or `ar`: the paths of the authors' study of
+        the filter.
+    T
+        The number of periods.
+    rho, sigma
+        The spatial autocorrelation, and the errors' standard deviation.
+    decay, normalize, tolerance
+        How W is made, and how exactly: see `fit`.
+
+    References
+    ----------
+    Billé, Blasques and Catania (2019). Dynamic Spatial Autoregressive Models with Time-varying
+    Spatial Weighting Matrices. Slides.
+    """
 
     def __init__(
         self,
         rng: np.random.Generator,
         weights: Any,
-        path: Path,
+        path: PathName,
         T: int,
         rho: float,
         sigma: float = 1.0,
@@ -92,67 +141,13 @@ class ImposedPathPanel:
     ) -> None:
         design = make_design(as_distances(weights), decay, normalize, 0, None)
         check_length(T, design.n)
-        gamma = gamma_path(path, T, rng)
+        gamma = make_gamma_path(path, T, rng)
         parameters = Parameters(rho, alpha=0.0, xi=0.0, kappa=design.low, sigma=sigma)
         self._simulate = Simulator(design, T, parameters, None, gamma, None, tolerance)
         self._truth = {"rho": rho, "sigma": sigma, "gamma": gamma}
 
     def __call__(self, rng: np.random.Generator) -> Sample:
         return Sample(self._simulate(rng).y, self._truth)
-
-
-class MaximumLikelihood:
-    """`fit` as an estimator, on data y or ``(y, X)``. The options are those of `fit`.
-
-    It returns each estimated parameter with its standard error, the filtered path `gamma`,
-    `on_bound` (1 if any estimate is) and `clipped` (the share of periods).
-    """
-
-    def __init__(
-        self,
-        weights: Any,
-        decay: Decay = "inverse",
-        normalize: Normalize = "row",
-        scaling: float = 0.5,
-        intercept: bool = False,
-        own_lag: bool = False,
-        errors: Errors = "normal",
-        variances: Variances = "common",
-        fixed: Mapping[str, Any] | None = None,
-        covariance: Covariance = "sandwich",
-        log_gamma_bounds: list[float] | None = None,
-        tolerance: float = DEFAULT_TOLERANCE,
-    ) -> None:
-        design = make_design(as_distances(weights), decay, normalize, scaling, log_gamma_bounds)
-        self._layout = make_layout(design.n, errors, variances, intercept, own_lag)
-        self._design, self._fixed = design, dict(fixed or {})
-        self._covariance, self._tolerance = covariance, tolerance
-        check_fixed({k: v for k, v in self._fixed.items() if k != "beta"}, self._layout)
-        self._layout.pack(self._fixed, design)  # Refuses bad values before the run, not in it.
-        if is_tunable(tolerance) and self._layout.is_plain:
-            build_tables(design, tolerance)  # Now, so that it never counts against a timeout.
-
-    def __call__(self, data: Any) -> dict[str, Any]:
-        y, X = data if isinstance(data, tuple) else (data, None)
-        panel = as_panel(y)
-        if panel.values.shape[1] != self._design.n:
-            raise InputError(
-                f"The data have shape {panel.values.shape}, but the distances have "
-                f"{self._design.n} units. Give periods x units."
-            )
-        prepared = prepare(panel, X, self._layout)
-        fit = estimate(self._design, prepared, self._fixed, self._covariance, self._tolerance)
-        se, gamma = fit.se, np.asarray(fit.gamma)
-        results: dict[str, Any] = {
-            name: Estimate(value, se[name], converged=fit.converged)
-            for name, value in fit.parameters.present().items()
-            if name not in self._fixed or np.isnan(np.asarray(self._fixed[name], float)).any()
-        }
-        # A first period that only supplies the own lag has the filter's starting value.
-        results["gamma"] = np.r_[gamma[0], gamma] if self._layout.own_lag else gamma
-        results["on_bound"] = float(bool(fit.on_bound))
-        results["clipped"] = fit.n_clipped / len(gamma)
-        return results
 
 
 def _read_regressors(path: str, n_periods: int, n: int) -> NDArray:

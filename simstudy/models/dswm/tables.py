@@ -13,14 +13,19 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from simstudy.models.dswm.design import MAX_RHO, Design, log_determinants, trace_and_information
+from simstudy.models.dswm.design import (
+    MAX_RHO,
+    DecayDesign,
+    compute_log_determinants,
+    compute_trace_and_information,
+)
 from simstudy.models.dswm.interpolation import (
     N_NODES,
     FormSpan,
+    InterpolationFailed,
     QuadraticForms,
-    Unresolved,
-    fold,
-    panels,
+    fit_segments,
+    fold_matrix,
 )
 
 _RHO_SPAN = float(np.arctanh(MAX_RHO)) + 0.01
@@ -28,16 +33,16 @@ _MAX_RHO_NODES = 128
 
 
 @dataclass(frozen=True)
-class Tables:
-    """Polynomials in log gamma, one for each panel between `edges`.
+class InterpolationTables:
+    """Polynomials in log gamma, one for each segment between `edges`.
 
     Attributes
     ----------
     loadings
-        Panels x forms x 4 x powers: the four quadratic forms in terms of `forms`.
+        Segments x forms x 4 x powers: the four quadratic forms in terms of `forms`.
     scalars
-        Chebyshev coefficients in atanh(rho) x panels x 3 x powers, of log|A| / rho^2,
-        tr(U A^-1) / rho and the log gain (see `log_gain`).
+        Chebyshev coefficients in atanh(rho) x segments x 3 x powers, of log|A| / rho^2,
+        tr(U A^-1) / rho and the log gain (see `compute_log_gain`).
     """
 
     edges: NDArray
@@ -55,57 +60,66 @@ class Tables:
         return (basis @ self.scalars.reshape(len(orders), -1)).reshape(2, -1, 3, N_NODES)
 
 
-def direction(design: Design, log_gamma: float) -> tuple[NDArray, NDArray, float]:
-    """Return W, U and log(size)."""
-    W, D = design.weights_and_slope(log_gamma)
+def split_slope(design: DecayDesign, log_gamma: float) -> tuple[NDArray, NDArray, float]:
+    """Return W, and its slope D = size * U as U and log(size)."""
+    W, D = design.compute_weights_and_slope(log_gamma)
     size = np.linalg.norm(D)
     if not size > 1e-140:
-        raise Unresolved
+        raise InterpolationFailed
     return W, D / size, np.log(size)
 
 
-def log_gain(scaling: float, log_size: float, information: NDArray | float) -> NDArray:
-    """Return the log of what turns the score along U into the scaled score, rho apart."""
+def compute_log_gain(scaling: float, log_size: float, information: NDArray | float) -> NDArray:
+    """Return the log of what turns the score along U into the scaled score, but for rho."""
     return (1 - 2 * scaling) * log_size - scaling * np.log(information)
 
 
 @lru_cache(maxsize=4)
-def build_tables(design: Design, tolerance: float) -> Tables | None:
+def build_tables(design: DecayDesign, tolerance: float) -> InterpolationTables | None:
     """Tabulate the design, adding nodes until `tolerance` is met. None if it cannot be."""
     # Coefficients in atanh(rho) fall by about 1.7 an order. An even count keeps rho = 0 out.
     n_rho = 2 * int(np.ceil(3 - np.log(tolerance) * 0.95))
     try:
         while n_rho <= _MAX_RHO_NODES:
-            if tables := _tabulate(design, tolerance, n_rho):
+            if tables := _tabulate_design(design, tolerance, n_rho):
                 return tables
             n_rho += 16
-    except Unresolved:
+    except InterpolationFailed:
         pass
     return None
 
 
-def _tabulate(design: Design, tolerance: float, n_rho: int) -> Tables | None:
+def _tabulate_design(
+    design: DecayDesign, tolerance: float, n_rho: int
+) -> InterpolationTables | None:
     """Return the tables, or None if `n_rho` nodes in rho are too few."""
     nodes = chebyshev.chebpts1(n_rho)
     rhos = np.tanh(_RHO_SPAN * nodes)
     to_orders = np.linalg.inv(chebyshev.chebvander(nodes, n_rho - 1))
 
     def matrices(log_gamma: float) -> NDArray:
-        W, U, _ = direction(design, log_gamma)
-        return np.array([fold(W), fold(W.T @ W), fold(U), fold(W.T @ U)])
+        W, U, _ = split_slope(design, log_gamma)
+        return np.array(
+            [fold_matrix(W), fold_matrix(W.T @ W), fold_matrix(U), fold_matrix(W.T @ U)]
+        )
 
     def scalars(log_gamma: float) -> NDArray:
-        W, U, log_size = direction(design, log_gamma)
-        trace, information = np.array([trace_and_information(W, U, rho) for rho in rhos]).T
-        gain = log_gain(design.scaling, log_size, information)
-        return np.array([log_determinants(W, rhos) / rhos**2, trace / rhos, gain]) @ to_orders.T
+        W, U, log_size = split_slope(design, log_gamma)
+        trace, information = np.array([compute_trace_and_information(W, U, rho) for rho in rhos]).T
+        gain = compute_log_gain(design.scaling, log_size, information)
+        return (
+            np.array([compute_log_determinants(W, rhos) / rhos**2, trace / rhos, gain])
+            @ to_orders.T
+        )
 
-    span, edges, by_panel = FormSpan(design.n, tolerance), [design.low], []
-    for edge, (forms, orders) in panels([matrices, scalars], design.low, design.high, tolerance):
+    span, edges, by_segment = FormSpan(design.n, tolerance), [design.low], []
+    for edge, (forms, orders) in fit_segments(
+        [matrices, scalars], design.low, design.high, tolerance
+    ):
         if abs(orders[..., -2:]).max() > tolerance:
             return None
         span.add(forms)
         edges.append(edge)
-        by_panel.append(orders)
-    by_order = np.ascontiguousarray(np.moveaxis(np.array(by_panel), -1, 0))
-    return Tables(np.array(edges), *span.finish(), by_order)
+        by_segment.append(orders)
+    by_order = np.ascontiguousarray(np.moveaxis(np.array(by_segment), -1, 0))
+    return InterpolationTables(np.array(edges), *span.finish(), by_order)

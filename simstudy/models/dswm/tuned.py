@@ -11,7 +11,7 @@ _FAST = {"contract", "reassoc", "arcp"}
 
 
 @njit(cache=True, fastmath=_FAST)
-def _horner(coefficients: NDArray, start: int, x: float) -> tuple[float, float]:
+def _evaluate_polynomial(coefficients: NDArray, start: int, x: float) -> tuple[float, float]:
     """Return the value and slope of the polynomial whose coefficients begin at `start`."""
     first = np.uint64(start)  # Unsigned indices skip the test for negative ones.
     value, slope = coefficients[first + np.uint64(_POWERS - 1)], 0.0
@@ -31,7 +31,7 @@ def run_filter(
     scalars: NDArray,
     forms: NDArray,
     squares: NDArray,
-    held_panel: NDArray,
+    held_segment: NDArray,
     held: NDArray,
     out: NDArray,
 ) -> None:
@@ -42,38 +42,45 @@ def run_filter(
     theta
         rho, alpha, xi, kappa and log sigma.
     edges, loadings, scalars
-        `Tables.edges`, and `Tables.loadings` and `Tables.at_rho` flattened.
+        From `InterpolationTables`: its `edges`, and its `loadings` and `at_rho` flattened.
     forms, squares
         The tables' quadratic forms (a multiple of four), and y'y, for each period.
-    held_panel, held
-        Each period's polynomials (flattened) on the panel where it last was. A period seldom
-        changes panel from one pass to the next, so they are kept between calls.
+    held_segment, held
+        Each period's polynomials (flattened) on the segment where it last was. A period seldom
+        changes segment from one pass to the next, so they are kept between calls.
     out
         8 x (periods + 1), filled with log gamma, whether it was clipped, the log density, and
         its five derivatives.
     """
     rho, alpha, xi, kappa, log_sigma = theta
-    n_panels, n_forms = len(edges) - 1, forms.shape[1]
+    n_segments, n_forms = len(edges) - 1, forms.shape[1]
     width = len(held) // len(forms)  # As a constant, its loops would be unrolled, not vectorised.
     precision = math.exp(-2 * log_sigma)
     constant = -n * (0.5 * math.log(2 * math.pi) + log_sigma)
+    # `lead` is the part of the scaled score that depends on rho alone.
     lead = 0.0 if rho == 0 else rho * abs(rho) ** (-2 * scaling)
-    lead_rho = (1 - 2 * scaling) * lead / rho if rho != 0 else 1.0 * (scaling == 0)
-    g, clipped, panel = kappa, 0.0, 0
+    if rho != 0:
+        lead_rho = (1 - 2 * scaling) * lead / rho
+    elif scaling == 0:
+        lead_rho = 1.0
+    else:
+        lead_rho = 0.0
+    g, clipped, segment = kappa, 0.0, 0
+    # A name such as g_rho or yWy_x is a derivative: of g in rho, or of y'Wy in x.
     g_rho, g_alpha, g_xi, g_kappa, g_sigma = 0.0, 0.0, 0.0, 1.0, 0.0
     for t in range(len(forms)):
-        while panel < n_panels - 1 and g > edges[panel + 1]:
-            panel += 1
-        while panel > 0 and g < edges[panel]:
-            panel -= 1
+        while segment < n_segments - 1 and g > edges[segment + 1]:
+            segment += 1
+        while segment > 0 and g < edges[segment]:
+            segment -= 1
         own = t * width
-        if held_panel[t] != panel:
-            held_panel[t] = panel
+        if held_segment[t] != segment:
+            held_segment[t] = segment
             for k in range(width):
                 held[np.uint64(own + k)] = 0.0
             for r in range(0, n_forms, 4):
                 f0, f1, f2, f3 = forms[t, r], forms[t, r + 1], forms[t, r + 2], forms[t, r + 3]
-                first = (panel * n_forms + r) * width
+                first = (segment * n_forms + r) * width
                 for k in range(width):
                     held[np.uint64(own + k)] += (
                         f0 * loadings[np.uint64(first + k)]
@@ -81,20 +88,20 @@ def run_filter(
                         + f2 * loadings[np.uint64(first + 2 * width + k)]
                         + f3 * loadings[np.uint64(first + 3 * width + k)]
                     )
-        stretch = 2 / (edges[panel + 1] - edges[panel])
-        x = (g - edges[panel]) * stretch - 1
+        stretch = 2 / (edges[segment + 1] - edges[segment])
+        x = (g - edges[segment]) * stretch - 1
 
-        yWy, yWy_x = _horner(held, own, x)
-        yWWy, yWWy_x = _horner(held, own + _POWERS, x)
-        yUy, yUy_x = _horner(held, own + 2 * _POWERS, x)
-        yWUy, yWUy_x = _horner(held, own + 3 * _POWERS, x)
-        values, slopes = panel * 3 * _POWERS, (n_panels + panel) * 3 * _POWERS
-        logdet, logdet_x = _horner(scalars, values, x)
-        trace, trace_x = _horner(scalars, values + _POWERS, x)
-        log_gain, log_gain_x = _horner(scalars, values + 2 * _POWERS, x)
-        logdet_rho = _horner(scalars, slopes, x)[0]
-        trace_rho = _horner(scalars, slopes + _POWERS, x)[0]
-        log_gain_rho = _horner(scalars, slopes + 2 * _POWERS, x)[0]
+        yWy, yWy_x = _evaluate_polynomial(held, own, x)
+        yWWy, yWWy_x = _evaluate_polynomial(held, own + _POWERS, x)
+        yUy, yUy_x = _evaluate_polynomial(held, own + 2 * _POWERS, x)
+        yWUy, yWUy_x = _evaluate_polynomial(held, own + 3 * _POWERS, x)
+        values, slopes = segment * 3 * _POWERS, (n_segments + segment) * 3 * _POWERS
+        logdet, logdet_x = _evaluate_polynomial(scalars, values, x)
+        trace, trace_x = _evaluate_polynomial(scalars, values + _POWERS, x)
+        log_gain, log_gain_x = _evaluate_polynomial(scalars, values + 2 * _POWERS, x)
+        logdet_rho = _evaluate_polynomial(scalars, slopes, x)[0]
+        trace_rho = _evaluate_polynomial(scalars, slopes + _POWERS, x)[0]
+        log_gain_rho = _evaluate_polynomial(scalars, slopes + 2 * _POWERS, x)[0]
 
         q = precision * (squares[t] - 2 * rho * yWy + rho * rho * yWWy)
         density_g = stretch * rho * (rho * logdet_x + precision * (yWy_x - 0.5 * rho * yWWy_x))
@@ -121,7 +128,7 @@ def run_filter(
         g_kappa = carry * g_kappa + 1 - xi
         g_sigma = carry * g_sigma - 2 * alpha * lead * gain * cross
         g, clipped = kappa + xi * (g - kappa) + alpha * step, 0.0
-        if not edges[0] <= g <= edges[n_panels]:
-            g, clipped = (edges[0] if g < edges[0] else edges[n_panels]), 1.0
+        if not edges[0] <= g <= edges[n_segments]:
+            g, clipped = (edges[0] if g < edges[0] else edges[n_segments]), 1.0
             g_rho = g_alpha = g_xi = g_kappa = g_sigma = 0.0
     out[0, len(forms)], out[1, len(forms)] = g, clipped

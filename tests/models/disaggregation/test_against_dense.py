@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from simstudy.models.disaggregation import spatial
 from simstudy.models.disaggregation.anchors import NO_ANCHORS
 from simstudy.models.disaggregation.inputs import check_inputs
-from simstudy.models.disaggregation.likelihood import Likelihood
+from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood
 from tests.models.disaggregation import literal
 from tests.models.disaggregation.cases import ANCHORS, QUEEN, WEIGHTS, both, draw, quiet_fit
 
@@ -68,7 +68,7 @@ def test_no_point_of_a_fine_grid_beats_the_search():
     n_with_several_peaks = 0
     for seed in range(60):
         y, Z, _ = draw(seed=seed, slope=[0, 0.5, 100][seed % 3], rho=[0.75, -0.75][seed % 2])
-        likelihood = Likelihood(check_inputs(y.sum(axis=1), Z, QUEEN), NO_ANCHORS)
+        likelihood = ConcentratedLikelihood(check_inputs(y.sum(axis=1), Z, QUEEN), NO_ANCHORS)
         heights = np.array(
             [likelihood.profile(rho).loglik for rho in np.linspace(-0.99, 0.99, 199)]
         )
@@ -120,14 +120,14 @@ def test_averaged_bands_are_the_moments_of_the_dense_mixture(anchors):
     result, dense = both("queen", anchors, slope=30.0, seed=2)
 
     def height(rho):
-        return dense.best_phi(rho)[0] - (result.loglik - 8)
+        return dense.find_best_phi(rho)[0] - (result.loglik - 8)
 
     low, high = (
         end if height(end) > 0 else brentq(height, result.rho, end) for end in (-0.99, 0.99)
     )
     weights, means, squares = [], [], []
     for rho in np.linspace(low, high, 21):
-        loglik, phi = dense.best_phi(rho)
+        loglik, phi = dense.find_best_phi(rho)
         theta = rho, phi, dense.profile(rho, phi)[1]
         values, variance, _ = dense.predict(*theta, *dense.gls(*theta))
         weights.append(np.exp(loglik - result.loglik))

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simstudy.models.dswm import claims
-from simstudy.models.dswm.paths import gamma_path
+from simstudy.models.dswm.paths import make_gamma_path
 
 PUBLISHED = Path(__file__).resolve().parents[3] / "experiments" / "published" / "dswm_mle.csv"
 
@@ -24,12 +24,12 @@ PUBLISHED = Path(__file__).resolve().parents[3] / "experiments" / "published" / 
     ],
 )
 def test_paths_take_their_stated_values(name, by_period):
-    path = gamma_path(name, 1000, np.random.default_rng(0))
+    path = make_gamma_path(name, 1000, np.random.default_rng(0))
     assert_allclose(path[np.array(list(by_period)) - 1], list(by_period.values()))
 
 
 def test_the_random_path_is_the_stated_autoregression():
-    g = np.log(gamma_path("ar", 50, np.random.default_rng(0)))
+    g = np.log(make_gamma_path("ar", 50, np.random.default_rng(0)))
     assert g[0] == pytest.approx(0.75)
     assert_allclose(g[1:] - 0.015 - 0.98 * g[:-1], np.random.default_rng(0).normal(0, 0.1, 49))
 
