@@ -40,7 +40,19 @@ RESERVED = frozenset(
 
 
 class StoredOutput(NamedTuple):
-    """Something stored beside a fit's scalars: a kept array or a metric."""
+    """One thing that is stored of a fit: the fit itself (`FIT`), a kept array or a metric.
+
+    The stored format calls it a product, so the column `product` holds its `id`.
+
+    Attributes
+    ----------
+    id
+        0 for the fit itself. Otherwise a hash of the array's name, or of the metric and its code.
+    name
+        The `quantity` of its rows.
+    estimand
+        The estimand that it keeps or scores.
+    """
 
     id: int
     name: str
@@ -48,7 +60,7 @@ class StoredOutput(NamedTuple):
     is_metric: bool
 
     def applies_to(self, returned: "tuple[Returned, ...]") -> bool:
-        """Whether a fit that returned these estimands has this product."""
+        """Whether a fit that returned these estimands has this stored output."""
         return any(r.name == self.estimand and (self.is_metric or r.is_array) for r in returned)
 
 
@@ -57,7 +69,10 @@ FIT = StoredOutput(0, "", "", False)
 
 
 class Header(NamedTuple):
-    """All of a row but its replication and numbers. Many rows share one."""
+    """All of a row but its replication and numbers. Many rows share one.
+
+    The fields' names are columns of the stored format. `product` is a `StoredOutput.id`.
+    """
 
     scenario: int
     estimator: str
@@ -74,7 +89,11 @@ class Header(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """A ledger entry: replications `start` to `stop - 1` of one product ended alike."""
+    """A ledger entry: replications `start` to `stop - 1` of one stored output ended alike.
+
+    The fields' names are columns of the stored format. `product` and `product_name` are the stored
+    output's `id` and `name`, and `returned` comes from `encode_returned`.
+    """
 
     scenario: int
     estimator: str
@@ -108,7 +127,7 @@ def decode_returned(text: str) -> tuple[Returned, ...]:
 
 
 @dataclass
-class Batch:
+class RowBatch:
     """Finished rows. Each row of `numbers` is a header's position, a replication and NUMBERS."""
 
     headers: list[Header]
@@ -120,15 +139,15 @@ class Batch:
     """What was seen to draw from a global generator."""
 
 
-def joined_batches(batches: list[Batch]) -> Batch:
-    """One batch costs the driver less than several."""
-    joined, blocks = Batch([], np.empty((0, 2 + len(NUMBERS))), []), []
+def concat_batches(batches: list[RowBatch]) -> RowBatch:
+    """Return one batch with the rows of all, which costs the driver less than several."""
+    combined, blocks = RowBatch([], np.empty((0, 2 + len(NUMBERS))), []), []
     for batch in batches:
         blocks.append(batch.numbers.copy())
-        blocks[-1][:, 0] += len(joined.headers)
-        joined.headers += batch.headers
-        joined.entries += batch.entries
-        joined.tracebacks = batch.tracebacks | joined.tracebacks
-        joined.global_random |= batch.global_random
-    joined.numbers = np.concatenate([joined.numbers, *blocks])
-    return joined
+        blocks[-1][:, 0] += len(combined.headers)
+        combined.headers += batch.headers
+        combined.entries += batch.entries
+        combined.tracebacks = batch.tracebacks | combined.tracebacks
+        combined.global_random |= batch.global_random
+    combined.numbers = np.concatenate([combined.numbers, *blocks])
+    return combined

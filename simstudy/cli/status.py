@@ -15,16 +15,16 @@ def execute(arguments: argparse.Namespace) -> int:
     from simstudy.store.status import (
         FAILURES,
         count_by_status,
-        failures_in,
-        glance,
+        count_failures,
         is_report_outdated,
+        open_unverified,
     )
 
-    manifest, selection = glance(arguments.out)
+    manifest, selection = open_unverified(arguments.out)
     counts = count_by_status(selection)
     kinds = [name for name in (*FAILURES, "not_applicable") if counts[name].any()]
     table = counts[["requested"]].assign(
-        done=counts["requested"] - counts["missing"], failed=failures_in(counts)
+        done=counts["requested"] - counts["missing"], failed=count_failures(counts)
     )
     table = table.join(counts[["missing", *kinds]])
     total = table.sum()

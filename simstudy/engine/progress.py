@@ -9,18 +9,18 @@ from simstudy.errors import SimstudyWarning
 
 _BAR_SECONDS = 0.2
 _FIRST_LINE_SECONDS = 5.0
-_LONGEST_SILENCE = 300.0
+_LONGEST_SILENCE_SECONDS = 300.0
 
 
-def duration(seconds: float) -> str:
-    for unit, size in (("days", 86_400), ("h", 3_600), ("min", 60)):
+def format_duration(seconds: float) -> str:
+    for suffix, size in (("days", 86_400), ("h", 3_600), ("min", 60)):
         if seconds >= 2 * size:
-            return f"{seconds / size:.3g} {unit}"
+            return f"{seconds / size:.3g} {suffix}"
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
 
 
 class Progress:
-    """A bar on a terminal or in a notebook; elsewhere plain lines, ever further apart.
+    """Shows a bar on a terminal or in a notebook, and elsewhere lines at growing intervals.
 
     When `quiet`, it shows nothing, and its warnings become Python warnings.
     """
@@ -28,12 +28,12 @@ class Progress:
     def __init__(self, quiet: bool = False) -> None:
         self._quiet = quiet
         self._has_bar = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
-        self._width = 0
+        self._bar_width = 0
         self.start(0)
 
     def say(self, message: str) -> None:
         if not self._quiet:
-            self._draw("")
+            self._draw_bar("")
             print(message, file=sys.stderr, flush=True)
 
     def warn(self, message: str) -> None:
@@ -43,31 +43,38 @@ class Progress:
 
     def start(self, total: int) -> None:
         self._total, self._done, self.failed = total, 0, 0
-        self._started = self._shown = time.monotonic()
+        self._started = self._last_shown = time.monotonic()
 
     def advance(self, n_fits: int) -> None:
         self._done += n_fits
         now = time.monotonic()
-        gap = min(max(_FIRST_LINE_SECONDS, (now - self._started) / 5), _LONGEST_SILENCE)
-        if self._quiet or now - self._shown < (_BAR_SECONDS if self._has_bar else gap):
+        gap = min(max(_FIRST_LINE_SECONDS, (now - self._started) / 5), _LONGEST_SILENCE_SECONDS)
+        if self._quiet or now - self._last_shown < (_BAR_SECONDS if self._has_bar else gap):
             return
-        self._shown, share = now, self._done / max(self._total, 1)
-        left = f"{duration((now - self._started) * (1 / share - 1))} left" if share else "starting"
-        text = f"{self._counts()}, {left}"
+        self._last_shown, share = now, self._done / max(self._total, 1)
+        left = (
+            f"{format_duration((now - self._started) * (1 / share - 1))} left"
+            if share
+            else "starting"
+        )
+        text = f"{self._describe_counts()}, {left}"
         if self._has_bar:
-            self._draw(f"[{'#' * int(24 * share):<24}] {text}")
+            self._draw_bar(f"[{'#' * int(24 * share):<24}] {text}")
         else:
             self.say(text)
 
     def finish(self) -> None:
-        self.say(f"{self._counts()}, in {duration(time.monotonic() - self._started)}")
+        self.say(
+            f"{self._describe_counts()}, in {format_duration(time.monotonic() - self._started)}"
+        )
 
-    def _counts(self) -> str:
+    def _describe_counts(self) -> str:
         return f"{self._done:,}/{self._total:,} fits done, {self.failed:,} failed"
 
-    def _draw(self, line: str) -> None:
-        if line or self._width:
+    def _draw_bar(self, line: str) -> None:
+        """Write `line` over the last bar. An empty line erases the bar."""
+        if line or self._bar_width:
             line = line[: shutil.get_terminal_size().columns - 1]
             end = "" if line else "\r"
-            print(f"\r{line:<{self._width}}", end=end, file=sys.stderr, flush=True)
-            self._width = len(line)
+            print(f"\r{line:<{self._bar_width}}", end=end, file=sys.stderr, flush=True)
+            self._bar_width = len(line)

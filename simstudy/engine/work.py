@@ -1,10 +1,14 @@
-"""Units of work, as they travel from the driver to a worker and back."""
+"""Pieces of work, as they travel from the driver to a worker and back.
+
+A task is what one estimator lacks. A job is some replications of one scenario, with the same tasks
+in each. A chunk is a list of jobs, and is what a worker is given at a time.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from simstudy.errors import InputError
-from simstudy.records import Batch, StoredOutput
+from simstudy.records import RowBatch, StoredOutput
 from simstudy.study.model import Estimator, Scenario, Study
 
 StoredFit = list[tuple[str, str, Any, str]]
@@ -12,16 +16,23 @@ StoredFit = list[tuple[str, str, Any, str]]
 
 
 class Task(NamedTuple):
-    """What one estimator lacks: each product, with the number of this attempt at it.
+    """What one estimator lacks in each replication of a job.
 
-    With `stored` (replication -> stored fit), only metrics are due and nothing is refitted.
+    Attributes
+    ----------
+    stored_outputs
+        Each output to compute, with the number of this attempt at it.
+    returned
+        If the fit is stored already, the estimands that it returned, from `encode_returned`.
+    stored_fits
+        Replication -> stored fit. Unless it is None, only metrics are due and nothing is refitted.
     """
 
     estimator: Estimator
     fingerprint: int
-    products: tuple[tuple[StoredOutput, int], ...]
+    stored_outputs: tuple[tuple[StoredOutput, int], ...]
     returned: str = ""
-    stored: dict[int, StoredFit] | None = None
+    stored_fits: dict[int, StoredFit] | None = None
 
 
 class Job(NamedTuple):
@@ -38,9 +49,10 @@ class Job(NamedTuple):
         return (self.stop - self.start) * len(self.tasks)
 
     def between(self, start: int, stop: int) -> "Job":
+        """Return the same job, narrowed to replications `start` to `stop - 1`."""
         tasks = tuple(
-            task._replace(stored={r: task.stored.get(r, []) for r in range(start, stop)})
-            if task.stored
+            task._replace(stored_fits={r: task.stored_fits.get(r, []) for r in range(start, stop)})
+            if task.stored_fits
             else task
             for task in self.tasks
         )
@@ -48,15 +60,15 @@ class Job(NamedTuple):
 
 
 class Cursor(NamedTuple):
-    """The next fit to run in a chunk, which is a list of jobs."""
+    """The next fit to run in a chunk. `job` and `task` are positions."""
 
     job: int
     replication: int
     task: int
 
 
-def rest_of(chunk: list[Job], cursor: Cursor | None) -> list[Job]:
-    """The jobs that remain from `cursor` on. None marks the end."""
+def remaining_jobs(chunk: list[Job], cursor: Cursor | None) -> list[Job]:
+    """Return the jobs that remain from `cursor` on. A cursor of None means that none do."""
     if cursor is None:
         return []
     job, start = chunk[cursor.job], cursor.replication
@@ -68,25 +80,26 @@ def rest_of(chunk: list[Job], cursor: Cursor | None) -> list[Job]:
     return [job for job in rest if job.n_fits] + chunk[cursor.job + 1 :]
 
 
-# A worker's process shows what it is doing in these slots of shared memory, so that its parent
-# knows whom to blame when it dies or hangs. A metric's phase is METRIC plus its number.
+# The slots of `current_step`, which a child process keeps in shared memory. When the child dies or
+# hangs, its parent reads there which DGP, estimator or metric was running.
 JOB, REPLICATION, TASK, PHASE, IMPORTING, N_SLOTS = range(6)
-IDLE, SET_UP, DGP, FIT_PHASE, METRIC = range(5)
+# The values of the slot PHASE. A metric's is METRIC plus its position in its task.
+IDLE, SET_UP, DGP, FITTING, METRIC = range(5)
 Step = tuple[int, ...]
-"""The first four slots. The DGP's task, and set-up's replication, are -1."""
+"""The slots JOB to PHASE. TASK is -1 during the DGP, and REPLICATION is -1 during set-up."""
 
 
 @dataclass
 class ChunkResult:
-    """What came of a chunk: its rows, where it stopped, and the seconds spent on replications."""
+    """A chunk's rows, where it stopped (None at its end), and the seconds of its replications."""
 
-    batches: list[Batch] = field(default_factory=list)
+    batches: list[RowBatch] = field(default_factory=list)
     cursor: Cursor | None = None
     seconds: float = 0.0
 
 
 class Failure(Exception):
-    """A step failed with this status, and the message says all that there is to say."""
+    """A step failed. It is stored with this status and message, and needs no traceback."""
 
     def __init__(self, status: str, message: str) -> None:
         super().__init__(status, message)
@@ -100,6 +113,6 @@ class RefusedDesign(Exception):
     """Set-up raised an InputError. The arguments are the scenario's position and the message."""
 
     def as_input_error(self, study: Study) -> InputError:
-        """Only the driver has the study, and so can name the scenario."""
+        """Return the error for the user. Only the driver has the study, to name the scenario."""
         position, message = self.args
         return InputError(f"{study.describe(position)}: {message}")

@@ -1,4 +1,4 @@
-"""A results folder: whose it is, and its manifest."""
+"""Recognise a results folder, and read and write its manifest."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ from simstudy.store.files import TEMPORARY_PREFIX, write_atomically
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 _MARKER = ".simstudy"
-_HARMLESS = (".DS_Store", ".gitignore", ".gitkeep", "lost+found")
+_IGNORED_NAMES = (".DS_Store", ".gitignore", ".gitkeep", "lost+found")
 
 
 def check_usable(out: Path) -> None:
@@ -20,8 +20,10 @@ def check_usable(out: Path) -> None:
     if not out.is_dir():
         raise InputError(f"out: {out} is a file. Name a new or empty folder with out=DIR.")
     names = [path.name for path in out.iterdir()]
-    foreign = sorted(n for n in names if n not in _HARMLESS and not n.startswith(TEMPORARY_PREFIX))
-    if foreign and not (out / _MARKER).exists() and _parsed_manifest(out) is None:
+    foreign = sorted(
+        n for n in names if n not in _IGNORED_NAMES and not n.startswith(TEMPORARY_PREFIX)
+    )
+    if foreign and not (out / _MARKER).exists() and _parse_manifest(out) is None:
         raise InputError(
             f"out: {out} holds something other than simstudy results ({examples(foreign)}), "
             "and was left as it is. Name a new or empty folder with out=DIR."
@@ -47,7 +49,7 @@ def write_manifest(out: Path, manifest: dict[str, Any]) -> None:
 
 def previous_manifest(out: Path) -> dict[str, Any] | None:
     """Return the manifest, or None if there is none that can be read."""
-    manifest = _parsed_manifest(out)
+    manifest = _parse_manifest(out)
     if manifest is not None and manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{out} has results of format {manifest['format_version']}, and this simstudy knows "
@@ -57,6 +59,7 @@ def previous_manifest(out: Path) -> dict[str, Any] | None:
 
 
 def read_manifest(out: Path) -> dict[str, Any]:
+    """Return the manifest, or raise an InputError that says why there is none."""
     manifest = previous_manifest(out)
     if manifest is not None:
         return manifest
@@ -66,7 +69,7 @@ def read_manifest(out: Path) -> dict[str, Any]:
     raise InputError(f"{out} {problem}. Give a run's `out` folder, such as runs/NAME.")
 
 
-def _parsed_manifest(out: Path) -> dict[str, Any] | None:
+def _parse_manifest(out: Path) -> dict[str, Any] | None:
     try:
         manifest = json.loads((out / MANIFEST).read_bytes())
         is_ours = manifest["format"] == "simstudy" and isinstance(manifest["format_version"], int)
@@ -76,7 +79,7 @@ def _parsed_manifest(out: Path) -> dict[str, Any] | None:
 
 
 def read_counters(out: Path, name: str) -> dict[str, int]:
-    """Read a small JSON file of counts, kept beside the manifest. A lost one is empty."""
+    """Read a small JSON file of counts. A missing or damaged file reads as empty."""
     try:
         return dict(json.loads((out / name).read_bytes()))
     except (OSError, ValueError, TypeError):

@@ -1,4 +1,4 @@
-"""The ledger: which replications of which products are stored, and which attempt counts."""
+"""The ledger: which replications of each stored output exist, and which attempt counts."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,21 +16,28 @@ USABLE = ("ok", PARTLY_FAILED)
 
 @dataclass(frozen=True)
 class Ledger:
-    """The entries that count, which never overlap, in order of `key` and `start`.
+    """What a folder holds, as the footers of its parts list it.
 
-    `entries` has the fields of `Entry`, `key` (fingerprint XOR product) and `part`, a position
-    in `parts`.
+    Attributes
+    ----------
+    entries
+        The entries that count. They never overlap, and are in order of `key` and `start`. The
+        columns are the fields of `Entry`, `key` (`fingerprint ^ product`), and `part`, a position
+        in `parts`.
+    rows_per_replication
+        For each part, its number of rows divided by the replications in its entries.
+    damaged
+        The parts that could not be read, which are not in `parts`.
     """
 
     entries: pd.DataFrame
     parts: list[Path]
     rows_per_replication: NDArray
-    """For each part, its rows over the replications in its entries."""
     damaged: list[Path]
 
 
 def read(out: Path, verify: bool = True) -> Ledger:
-    """Read every part's ledger, leaving out damaged parts."""
+    """Read every part's ledger, leaving out damaged parts. `verify` also tests checksums."""
     found: dict[Path, tuple[pa.Table, int] | None] = {}
     # A live run may merge parts away meanwhile: go on until a listing holds nothing new.
     while unread := [path for path in parts.list_parts(out) if path not in found]:
@@ -40,26 +47,33 @@ def read(out: Path, verify: bool = True) -> Ledger:
             except (parts.DamagedPart, OSError):
                 found[path] = None
     present = {path: found[path] for path in sorted(found) if path.exists()}
-    whole = {path: content for path, content in present.items() if content is not None}
-    tables = [table for table, _ in whole.values()]
-    entries = parts.joined(tables, parts.LEDGER).to_pandas()
+    undamaged = {path: content for path, content in present.items() if content is not None}
+    tables = [table for table, _ in undamaged.values()]
+    entries = parts.concat_tables(tables, parts.LEDGER).to_pandas()
     entries["part"] = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     entries["key"] = entries["fingerprint"] ^ entries["product"]
     covered = np.bincount(entries["part"], entries["stop"] - entries["start"], len(tables))
-    density = np.array([n_rows for _, n_rows in whole.values()]) / np.maximum(covered, 1)
-    return Ledger(_current(entries), list(whole), density, [p for p in present if p not in whole])
+    rows_per_replication = np.array([n_rows for _, n_rows in undamaged.values()]) / np.maximum(
+        covered, 1
+    )
+    return Ledger(
+        _resolve_overlaps(entries),
+        list(undamaged),
+        rows_per_replication,
+        [p for p in present if p not in undamaged],
+    )
 
 
-def _current(entries: pd.DataFrame) -> pd.DataFrame:
-    """Resolve overlaps: a success beats a failure, then the later attempt, then the later part."""
-    entries = _in_order(entries)
+def _resolve_overlaps(entries: pd.DataFrame) -> pd.DataFrame:
+    """Where entries overlap, prefer a success, then the later attempt, then the later part."""
+    entries = _sort_entries(entries)
     key, start, stop = (entries[name].to_numpy() for name in ("key", "start", "stop"))
     overlapping = np.isin(key, key[1:][(key[1:] == key[:-1]) & (start[1:] < stop[:-1])])
     if not overlapping.any():
         return entries
     contested = np.flatnonzero(overlapping)
-    merit = entries["status"].isin(USABLE).to_numpy(int) + (entries["status"] == "ok").to_numpy()
-    rank = (entries["part"].to_numpy(), entries["attempt"].to_numpy(), merit, key)
+    success = entries["status"].isin(USABLE).to_numpy(int) + (entries["status"] == "ok").to_numpy()
+    rank = (entries["part"].to_numpy(), entries["attempt"].to_numpy(), success, key)
     contested = contested[np.lexsort([column[contested] for column in rank])]
     pieces = []
     for rivals in np.split(contested, np.flatnonzero(np.diff(key[contested])) + 1):
@@ -70,21 +84,21 @@ def _current(entries: pd.DataFrame) -> pd.DataFrame:
         pieces.append(np.stack([owner[edges[:-1]], edges[:-1], edges[1:]]))
     owners, starts, stops = np.concatenate(pieces, axis=1)
     owned = owners >= 0
-    winners = clipped(entries.iloc[owners[owned]], starts[owned], stops[owned])
-    return _in_order(pd.concat([entries[~overlapping], winners]))
+    winners = clip_entries(entries.iloc[owners[owned]], starts[owned], stops[owned])
+    return _sort_entries(pd.concat([entries[~overlapping], winners]))
 
 
-def _in_order(entries: pd.DataFrame) -> pd.DataFrame:
+def _sort_entries(entries: pd.DataFrame) -> pd.DataFrame:
     return entries.iloc[np.lexsort((entries["start"], entries["key"]))].reset_index(drop=True)
 
 
-def clipped(entries: pd.DataFrame, start: NDArray, stop: NDArray) -> pd.DataFrame:
+def clip_entries(entries: pd.DataFrame, start: NDArray, stop: NDArray) -> pd.DataFrame:
     """Narrow entries to new bounds, sharing out their seconds, and drop those left empty."""
     share = (stop - start) / (entries["stop"] - entries["start"]).to_numpy()
     return entries.assign(start=start, stop=stop, seconds=entries["seconds"] * share)[stop > start]
 
 
-def coalesce(ledger: pa.Table) -> pa.Table:
+def coalesce_entries(ledger: pa.Table) -> pa.Table:
     """Join entries that continue one another."""
     if not len(ledger):
         return ledger
@@ -92,10 +106,10 @@ def coalesce(ledger: pa.Table) -> pa.Table:
     start, stop, seconds = (ledger[name].to_numpy() for name in ("start", "stop", "seconds"))
     order = np.lexsort((start, *alike))
     alike += [ledger[name].chunk(0).indices.to_numpy() for name in ("status", "returned")]
-    new = np.r_[True, start[order][1:] != stop[order][:-1]]
+    starts_entry = np.r_[True, start[order][1:] != stop[order][:-1]]
     for column in alike:
-        new[1:] |= column[order][1:] != column[order][:-1]
-    first = np.flatnonzero(new)
+        starts_entry[1:] |= column[order][1:] != column[order][:-1]
+    first = np.flatnonzero(starts_entry)
     merged = ledger.take(order[first])
     changes = {
         "stop": np.maximum.reduceat(stop[order], first),
@@ -106,7 +120,7 @@ def coalesce(ledger: pa.Table) -> pa.Table:
     return merged
 
 
-def match(rows: pa.Table, entries: pd.DataFrame) -> NDArray:
+def find_covering_entries(rows: pa.Table, entries: pd.DataFrame) -> NDArray:
     """For each of a part's rows, the position of the entry that covers it, or -1.
 
     `entries` are some of that part's, in the ledger's order.

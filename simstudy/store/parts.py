@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simstudy.records import NUMBERS, Batch, Entry, Header
+from simstudy.records import NUMBERS, Entry, Header, RowBatch
 from simstudy.store.files import write_atomically
 
 PARTS = "parts"
@@ -24,13 +24,13 @@ _TYPES = {
 }
 
 
-def _schema(names: Sequence[str]) -> pa.Schema:
+def _make_schema(names: Sequence[str]) -> pa.Schema:
     return pa.schema([(name, _TYPES.get(name, TEXT)) for name in names])
 
 
-ROWS = _schema((*Header._fields, "replication", *NUMBERS))
-LEDGER = _schema(Entry._fields)
-_HEADERS = _schema(Header._fields)
+ROWS = _make_schema((*Header._fields, "replication", *NUMBERS))
+LEDGER = _make_schema(Entry._fields)
+_HEADERS = _make_schema(Header._fields)
 _LEDGER_KEY = b"simstudy.ledger"
 
 
@@ -38,21 +38,21 @@ class DamagedPart(Exception):
     """A part's bytes are not those that were written."""
 
 
-def _table(records: Sequence[tuple], schema: pa.Schema) -> pa.Table:
+def _records_to_table(records: Sequence[tuple], schema: pa.Schema) -> pa.Table:
     columns = zip(*records, strict=True) if records else [()] * len(schema)
     arrays = [pa.array(c, type=f.type) for c, f in zip(columns, schema, strict=True)]
     return pa.Table.from_arrays(arrays, schema=schema)
 
 
-def batch_tables(batch: Batch) -> tuple[pa.Table, pa.Table]:
+def batch_to_tables(batch: RowBatch) -> tuple[pa.Table, pa.Table]:
     """Return a batch's rows and its ledger."""
     position, replication, *numbers = np.ascontiguousarray(batch.numbers.T)
-    headers = _table(batch.headers, _HEADERS).take(position.astype(np.int32))
+    headers = _records_to_table(batch.headers, _HEADERS).take(position.astype(np.int32))
     columns = [*headers.columns, pa.array(replication.astype(np.int32)), *map(pa.array, numbers)]
-    return pa.Table.from_arrays(columns, schema=ROWS), _table(batch.entries, LEDGER)
+    return pa.Table.from_arrays(columns, schema=ROWS), _records_to_table(batch.entries, LEDGER)
 
 
-def joined(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
+def concat_tables(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
     """Concatenate tables, with one chunk, and so one dictionary, for each text column."""
     table = pa.concat_tables(tables or [schema.empty_table()])
     # Concatenating dictionary arrays unifies them, and costs nothing where they are equal.

@@ -1,4 +1,4 @@
-"""Delete superseded rows, which nothing else ever does."""
+"""Delete superseded rows. Nothing else deletes a run's rows."""
 
 import time
 from dataclasses import dataclass
@@ -18,12 +18,12 @@ _ABANDONED_SECONDS = 3600
 
 
 @dataclass(frozen=True)
-class Pruned:
+class PruneCounts:
     n_deleted: int
     n_kept: int
 
 
-def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> Pruned:
+def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> PruneCounts:
     """Delete rows that the latest request replaces, or all that it does not ask for.
 
     A row is replaced if its scenario and label now have other code, options or streams, or if
@@ -32,7 +32,11 @@ def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> Pruned
     name = read_manifest(out)["request"]
     selection = Selection(out, load_request(out, name))
     stored = selection.ledger
-    kept = selection.entries if unrequested else _not_replaced(stored.entries, selection.request)
+    kept = (
+        selection.entries
+        if unrequested
+        else _drop_replaced_entries(stored.entries, selection.request)
+    )
     by_part = dict(iter(kept.groupby("part")))
     n_deleted = n_kept = 0
     for number, part in enumerate(stored.parts):
@@ -42,7 +46,9 @@ def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> Pruned
             continue
         entries = by_part.get(number)
         stays = (
-            np.zeros(len(rows), dtype=bool) if entries is None else ledger.match(rows, entries) >= 0
+            np.zeros(len(rows), dtype=bool)
+            if entries is None
+            else ledger.find_covering_entries(rows, entries) >= 0
         )
         n_kept, n_deleted = n_kept + int(stays.sum()), n_deleted + int((~stays).sum())
         if dry_run or (entries is not None and stays.all()):
@@ -53,25 +59,30 @@ def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> Pruned
         part.unlink(missing_ok=True)
     if not dry_run:
         _delete_leftovers(out, name)
-    return Pruned(n_deleted, n_kept)
+    return PruneCounts(n_deleted, n_kept)
 
 
-def _not_replaced(entries: pd.DataFrame, request: RequestedRows) -> pd.DataFrame:
-    units = request.scenario_estimators
-    ids = request.scenarios["id"].to_numpy()[units["scenario"]]
-    unit = pd.MultiIndex.from_arrays([ids, units["estimator"].astype(str)]).get_indexer(
+def _drop_replaced_entries(entries: pd.DataFrame, request: RequestedRows) -> pd.DataFrame:
+    requested = request.scenario_estimators
+    ids = request.scenarios["id"].to_numpy()[requested["scenario"]]
+    # Each entry's row in `requested`, or -1 if its scenario and label are not asked for.
+    position = pd.MultiIndex.from_arrays([ids, requested["estimator"].astype(str)]).get_indexer(
         pd.MultiIndex.from_arrays([entries["scenario"], entries["estimator"].astype(str)])
     )
-    replaced = entries["fingerprint"].to_numpy() != units["fingerprint"].to_numpy()[unit]
-    for i, products in enumerate(request.product_sets):
-        renewed = entries["product_name"].isin([p.name for p in products]).to_numpy()
-        is_current = entries["product"].isin([p.id for p in products]).to_numpy()
-        replaced |= (units["products"].to_numpy()[unit] == i) & renewed & ~is_current
-    return entries[~replaced | (unit < 0)]
+    replaced = entries["fingerprint"].to_numpy() != requested["fingerprint"].to_numpy()[position]
+    for i, outputs in enumerate(request.product_sets):
+        has_requested_name = (
+            entries["product_name"].isin([output.name for output in outputs]).to_numpy()
+        )
+        is_current = entries["product"].isin([output.id for output in outputs]).to_numpy()
+        replaced |= (
+            (requested["products"].to_numpy()[position] == i) & has_requested_name & ~is_current
+        )
+    return entries[~replaced | (position < 0)]
 
 
 def _delete_leftovers(out: Path, request: str) -> None:
-    """A recent file may be a live run's, and stays."""
+    """Delete old requests and temporary files. A recent one may be a live run's, and stays."""
     old_requests = [path for path in (out / REQUESTS).iterdir() if path.stem != request]
     for path in [*old_requests, *out.rglob(f"{TEMPORARY_PREFIX}*")]:
         if path.is_file() and time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:

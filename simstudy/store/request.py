@@ -36,6 +36,8 @@ class RequestedRows:
         A row per scenario and estimator, in order of scenario: `scenario` (a position in
         `scenarios`), `estimator` (categorical), `fingerprint`, and `products` (a position in
         `product_sets`).
+    product_sets
+        The distinct sets of kept arrays and metrics. The name is that of the stored format.
     """
 
     axes: dict[str, list[Any]]
@@ -45,7 +47,7 @@ class RequestedRows:
 
     @property
     def replications(self) -> NDArray:
-        """How many replications each unit is to have."""
+        """For each row of `scenario_estimators`, how many replications it is to have."""
         return self.scenarios["replications"].to_numpy()[
             self.scenario_estimators["scenario"].to_numpy()
         ]
@@ -55,7 +57,7 @@ class RequestedRows:
 
     @cached_property
     def cells(self) -> NDArray:
-        """For each scenario, a number that its draws share, counting up in the grid's order."""
+        """For each scenario, its cell: a number that its draws share, in the grid's order."""
         others = [f"axis:{name}" for name in self.axes if name != "draw"]
         if "draw" not in self.axes:
             return np.arange(len(self.scenarios))
@@ -65,7 +67,7 @@ class RequestedRows:
 
     @property
     def first_of_cell(self) -> NDArray:
-        """For each scenario, the position of its first draw."""
+        """For each scenario, the position of the first scenario that differs only in its draw."""
         return np.unique(self.cells, return_index=True)[1][self.cells]
 
     def axis_columns(self) -> pd.DataFrame:
@@ -77,14 +79,16 @@ class RequestedRows:
         return pd.DataFrame(columns, index=self.scenarios.index)
 
     def save(self, out: Path, rule: object = None) -> str:
-        """Write the request under a name made from it and from any stopping `rule`."""
+        """Write the request, and return its name: a hash of it and of any stopping `rule`."""
         wide = (
             self.scenarios.iloc[self.scenario_estimators["scenario"]]
             .reset_index(drop=True)
             .join(self.scenario_estimators)
         )
-        about = json.dumps({"axes": self.axes, "product_sets": self.product_sets, "rule": rule})
-        table = pa.Table.from_pandas(wide).replace_schema_metadata({_METADATA_KEY: about})
+        description = json.dumps(
+            {"axes": self.axes, "product_sets": self.product_sets, "rule": rule}
+        )
+        table = pa.Table.from_pandas(wide).replace_schema_metadata({_METADATA_KEY: description})
         content = pa.BufferOutputStream()
         pq.write_table(table, content, compression="zstd")
         data = memoryview(content.getvalue())
@@ -106,21 +110,22 @@ def save_stops(out: Path, name: str, request: RequestedRows) -> None:
 
 
 def load_request(out: Path, name: str) -> RequestedRows:
+    """Read a saved request, with the replications at which any precision target stopped."""
     path = out / REQUESTS / f"{name}.parquet"
     try:
         table = pq.ParquetFile(path).read()
-        about = json.loads(table.schema.metadata[_METADATA_KEY])
+        description = json.loads(table.schema.metadata[_METADATA_KEY])
     except (OSError, pa.ArrowException):
         raise InputError(f"{path} is missing or damaged. Run the study to restore it.") from None
     wide = table.to_pandas()
-    unit_columns = ["scenario", "estimator", "fingerprint", "products"]
+    estimator_columns = ["scenario", "estimator", "fingerprint", "products"]
     request = RequestedRows(
-        about["axes"],
-        wide.drop_duplicates("scenario").drop(columns=unit_columns).reset_index(drop=True),
-        wide[unit_columns],
+        description["axes"],
+        wide.drop_duplicates("scenario").drop(columns=estimator_columns).reset_index(drop=True),
+        wide[estimator_columns],
         [
-            tuple(StoredOutput(*product) for product in products)
-            for products in about["product_sets"]
+            tuple(StoredOutput(*output) for output in outputs)
+            for outputs in description["product_sets"]
         ],
     )
     stops = read_counters(out, f"{REQUESTS}/{name}.json")

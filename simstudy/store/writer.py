@@ -7,12 +7,12 @@ from typing import Self
 
 import pyarrow as pa
 
-from simstudy.records import Batch
+from simstudy.records import RowBatch
 from simstudy.store import parts
-from simstudy.store.ledger import coalesce
+from simstudy.store.ledger import coalesce_entries
 
 FLUSH_SECONDS = 1.5
-"""The longest that a row waits. Whoever adds more after half of that writes them all."""
+"""The longest that a row waits to be written. After half of that, adding rows also writes them."""
 PART_ROWS = 250_000
 MERGE_EVERY = 32
 
@@ -31,8 +31,8 @@ class PartWriter:
 
     def __init__(self, out: Path) -> None:
         self._out = out
-        self._held: list[tuple[pa.Table, pa.Table]] = []
-        self._held_since = 0.0
+        self._unwritten: list[tuple[pa.Table, pa.Table]] = []
+        self._unwritten_since = 0.0
         self._small_by_tier: dict[int, list[tuple[Path, int]]] = {}
         self._lock = threading.RLock()
         self._stopped = threading.Event()
@@ -46,14 +46,14 @@ class PartWriter:
         self._stopped.set()
         self.flush()
 
-    def _waited(self) -> float:
+    def _seconds_waited(self) -> float:
         with self._lock:
-            return monotonic() - self._held_since if self._held else 0.0
+            return monotonic() - self._unwritten_since if self._unwritten else 0.0
 
     def _flush_overdue(self) -> None:
         try:
-            while not self._stopped.wait(FLUSH_SECONDS - self._waited()):
-                if self._waited() >= FLUSH_SECONDS:
+            while not self._stopped.wait(FLUSH_SECONDS - self._seconds_waited()):
+                if self._seconds_waited() >= FLUSH_SECONDS:
                     self.flush()
         except Exception as error:
             self._error = error
@@ -63,32 +63,38 @@ class PartWriter:
         if self._error:
             raise self._error
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: RowBatch) -> None:
         if batch.entries:
-            self.add_tables(*parts.batch_tables(batch))
+            self.add_tables(*parts.batch_to_tables(batch))
 
     def add_tables(self, rows: pa.Table, ledger: pa.Table) -> None:
         with self._lock:
-            if not self._held:
-                self._held_since = monotonic()
-            self._held.append((rows, ledger))
-            is_full = sum(len(rows) for rows, _ in self._held) >= PART_ROWS
-            if is_full or self._waited() >= FLUSH_SECONDS / 2:
+            if not self._unwritten:
+                self._unwritten_since = monotonic()
+            self._unwritten.append((rows, ledger))
+            is_full = sum(len(rows) for rows, _ in self._unwritten) >= PART_ROWS
+            if is_full or self._seconds_waited() >= FLUSH_SECONDS / 2:
                 self.flush()
 
     def flush(self) -> None:
         with self._lock:
-            if self._held:
-                written = self._write(self._held)
-                self._held = []
-                self._note(*written, tier=0)
+            if self._unwritten:
+                written = self._write(self._unwritten)
+                self._unwritten = []
+                self._merge_if_due(*written, tier=0)
 
     def _write(self, pieces: list[tuple[pa.Table, pa.Table]]) -> tuple[Path, int]:
-        rows = parts.joined([rows for rows, _ in pieces], parts.ROWS)
-        ledger = coalesce(parts.joined([ledger for _, ledger in pieces], parts.LEDGER))
+        rows = parts.concat_tables([rows for rows, _ in pieces], parts.ROWS)
+        ledger = coalesce_entries(
+            parts.concat_tables([ledger for _, ledger in pieces], parts.LEDGER)
+        )
         return parts.write_part(self._out, rows, ledger), len(rows)
 
-    def _note(self, path: Path, n_rows: int, tier: int) -> None:
+    def _merge_if_due(self, path: Path, n_rows: int, tier: int) -> None:
+        """Note a new part, and merge the small ones of its tier once there are MERGE_EVERY.
+
+        A part's tier is the number of merges that its rows have been through.
+        """
         if n_rows >= PART_ROWS // 2:
             return
         small = self._small_by_tier.setdefault(tier, [])
@@ -108,4 +114,4 @@ class PartWriter:
         written = self._write(list(zip(rows, ledgers, strict=True)))
         for source in sources:
             source.unlink(missing_ok=True)
-        self._note(*written, tier)
+        self._merge_if_due(*written, tier)

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from simstudy.engine.execution.sandbox import Sandbox
-from simstudy.engine.progress import duration
+from simstudy.engine.progress import format_duration
 from simstudy.engine.work import Job, RefusedDesign
 from simstudy.errors import counted, examples
 from simstudy.records import NOT_FAILURES
@@ -21,25 +21,30 @@ _SECONDS_PER_SCENARIO = 0.05
 
 
 def dry_run(run: Run) -> str:
+    """Return the text that `simstudy run --dry-run` prints."""
     study = run.study
     plan = run.plan(Selection(study.out, run.request))
     run.explain(plan)
-    n, asked = len(study.scenarios), int(run.request.replications.sum())
-    each = counted(study.replications, "replication") + " at first" * bool(study.precision)
+    n, n_requested = len(study.scenarios), int(run.request.replications.sum())
+    each = counted(study.replications, "replication")
+    if study.precision:
+        each += " at first"
     lines = [
         f"{study.name}: {counted(n, 'scenario')} x {each}",
         *(f"  {i:>4}  {study.describe(i)}" for i in range(min(n, _MOST_LISTED))),
-        *([f"        ... and {n - _MOST_LISTED:,} more"] if n > _MOST_LISTED else []),
-        f"Estimators: {examples(study.estimator_labels, 30)}",
-        *([f"Metrics: {examples(study.metric_labels, 30)}"] if study.metric_labels else []),
-        f"To compute: {plan.n_fits:,} of {counted(asked, 'fit')}, in {study.out}",
     ]
+    if n > _MOST_LISTED:
+        lines.append(f"        ... and {n - _MOST_LISTED:,} more")
+    lines.append(f"Estimators: {examples(study.estimator_labels, 30)}")
+    if study.metric_labels:
+        lines.append(f"Metrics: {examples(study.metric_labels, 30)}")
+    lines.append(f"To compute: {plan.n_fits:,} of {counted(n_requested, 'fit')}, in {study.out}")
     if plan.n_fits:
-        lines.append(_estimated_cost(run, list(plan.jobs()), plan.n_fits))
+        lines.append(_estimate_cost(run, list(plan.jobs()), plan.n_fits))
     return "\n".join(lines)
 
 
-def _estimated_cost(run: Run, jobs: list[Job], n_fits: int) -> str:
+def _estimate_cost(run: Run, jobs: list[Job], n_fits: int) -> str:
     """Time a random sample of the jobs. Evenly spaced ones could fall in step with the grid."""
     timeout = min(run.study.timeout or _TRIAL_SECONDS, _TRIAL_SECONDS)
     sandbox, started = Sandbox(run.payload(), timeout), time.monotonic()
@@ -48,17 +53,12 @@ def _estimated_cost(run: Run, jobs: list[Job], n_fits: int) -> str:
         for i in np.random.default_rng(0).permutation(len(jobs))[:_MOST_TIMED]:
             job = jobs[i]
             first = job.between(job.start, job.start + 1)
-            outcome = sandbox.run([first], _TRIAL_SECONDS)
-            statuses.update(entry.status for batch in outcome.batches for entry in batch.entries)
-            seconds, n = outcome.seconds, 1
+            result = sandbox.run([first], _TRIAL_SECONDS)
+            statuses.update(entry.status for batch in result.batches for entry in batch.entries)
+            seconds, n = result.seconds, 1
             if time.monotonic() - started < _TRIAL_SECONDS:  # the first call may have compiled
-                n = int(
-                    np.clip(
-                        _SECONDS_PER_SCENARIO / seconds,
-                        1,
-                        min(_TIMED_REPLICATIONS, job.stop - job.start),
-                    )
-                )
+                most = min(_TIMED_REPLICATIONS, job.stop - job.start)
+                n = int(np.clip(_SECONDS_PER_SCENARIO / seconds, 1, most))
                 timed = sandbox.run([job.between(job.start, job.start + n)], float("inf"))
                 seconds = timed.seconds
             costs.append(seconds / n / len(job.tasks))
@@ -72,7 +72,7 @@ def _estimated_cost(run: Run, jobs: list[Job], n_fits: int) -> str:
     failed = sorted(set(statuses) - set(NOT_FAILURES))
     return (
         f"Estimated cost: {'at least' if statuses['timeout'] else 'about'} "
-        f"{duration(n_fits * float(np.average(costs, weights=sizes)))} on one core, "
+        f"{format_duration(n_fits * float(np.average(costs, weights=sizes)))} on one core, "
         f"from trials of {counted(len(costs), 'scenario')}."
         + (f" Some trial fits ended as: {', '.join(failed)}." if failed else "")
     )

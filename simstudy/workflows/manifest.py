@@ -21,11 +21,12 @@ _STREAM_KEYS = ("seed", "fixed_across", "common_random")
 
 
 def describe_run(study: Study, code: StudyCode, previous: Manifest | None) -> Manifest:
-    versions = _versions(code.fingerprints.packages)
+    """Return the manifest of this run. It lacks `request` until that is saved."""
+    versions = _package_versions(code.fingerprints.packages)
     earlier = list(previous.get("earlier_versions", [])) if previous else []
     if (
         previous
-        and _changed(previous["versions"], versions)
+        and _changed_keys(previous["versions"], versions)
         and previous["versions"] not in earlier
     ):
         earlier.append(previous["versions"])
@@ -52,7 +53,7 @@ def describe_run(study: Study, code: StudyCode, previous: Manifest | None) -> Ma
     }
 
 
-def _versions(packages: Iterable[str]) -> dict[str, str]:
+def _package_versions(packages: Iterable[str]) -> dict[str, str]:
     versions = {"python": platform.python_version(), "simstudy": VERSION}
     for name in (*_ALWAYS_RECORDED, *sorted(set(packages) - sys.stdlib_module_names - {""})):
         with suppress(metadata.PackageNotFoundError):
@@ -62,7 +63,8 @@ def _versions(packages: Iterable[str]) -> dict[str, str]:
     return versions
 
 
-def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+def _changed_keys(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Return the keys that both mappings have, with different values."""
     return [name for name in now if name in before and before[name] != now[name]]
 
 
@@ -79,19 +81,22 @@ def check_same_study(out: Path, previous: Manifest | None, now: Manifest) -> Non
 
 
 def code_changes(previous: Manifest, code: dict[str, dict[str, str]]) -> Iterator[str]:
-    for role in _changed(previous["code"], code):
+    """Yield a sentence for each part of the study whose code was edited since `previous`."""
+    for role in _changed_keys(previous["code"], code):
         before, now = previous["code"][role], code[role]
-        if edited := _changed(before, now):
+        if edited := _changed_keys(before, now):
             yield f"The code of {role} has changed: {examples(edited)}."
-        elif role not in ("the DGP", "W"):  # there, it is the grid that names other targets
+        # For the DGP and W, other definitions mean that the grid names other targets: no edit.
+        elif role not in ("the DGP", "W"):
             yield f"The code of {role} has changed: {examples(sorted(set(before) ^ set(now)))}."
 
 
 def reasons_to_recompute(previous: Manifest, now: Manifest) -> Iterator[str]:
+    """Yield a sentence for each change that keeps stored rows from being used."""
     yield from code_changes(previous, now["code"])
-    for role in _changed(previous["options"], now["options"]):
+    for role in _changed_keys(previous["options"], now["options"]):
         yield f"The target or options of {role} have changed."
-    for path in _changed(previous["files"], now["files"]):
+    for path in _changed_keys(previous["files"], now["files"]):
         yield f"The input file {path} has changed."
     for key in _STREAM_KEYS:
         if previous["config"].get(key) != now["config"].get(key):
@@ -99,8 +104,9 @@ def reasons_to_recompute(previous: Manifest, now: Manifest) -> Iterator[str]:
 
 
 def version_changes(previous: Manifest, now: Manifest) -> str | None:
+    """Return a warning if packages have other versions than in the last run, or else None."""
     before, after = previous["versions"], now["versions"]
-    changes = [f"{name} {before[name]} -> {after[name]}" for name in _changed(before, after)]
+    changes = [f"{name} {before[name]} -> {after[name]}" for name in _changed_keys(before, after)]
     if not changes:
         return None
     return (

@@ -128,8 +128,7 @@ class Run:
             self._collector.report_hopeless(at_least=1)
         if not self._n_computed:
             self._progress.say("Nothing to compute: all of it is stored.")
-        for warning in _idle_names(self.study, selection):
-            self._progress.warn(warning)
+        _warn_of_unused_estimands(selection, self._progress)
         results = Results(self._manifest, selection)
         results.live = self.study.sources.live
         return results
@@ -223,17 +222,17 @@ def _forced_labels(study: Study, force: bool | Sequence[str]) -> Sequence[str]:
     return labels
 
 
-def _idle_names(study: Study, selection: Selection) -> Iterator[str]:
+def _warn_of_unused_estimands(selection: Selection, progress: Progress) -> None:
     """Estimands are known only once fits have run, so a misspelt one shows only now."""
     returned = {item.name for items in selection.returned.values() for item in items} - {""}
-    products = {p for products in selection.request.product_sets for p in products}
-    for product in sorted(products) if returned else ():
-        if product.estimand not in returned:
-            key = f"metrics.{product.name}.estimand" if product.is_metric else "keep"
-            hint = suggest(product.estimand, sorted(returned))
-            yield f"{key}: no estimator returned '{product.estimand}'. {hint}"
-    used = {product.estimand for product in products}
+    outputs = {output for own in selection.request.product_sets for output in own}
+    for output in sorted(outputs) if returned else ():
+        if output.estimand not in returned:
+            key = f"metrics.{output.name}.estimand" if output.is_metric else "keep"
+            hint = suggest(output.estimand, sorted(returned))
+            progress.warn(f"{key}: no estimator returned '{output.estimand}'. {hint}")
+    used = {output.estimand for output in outputs}
     for label, items in selection.returned.items():
         if items and all(item.is_array and item.name not in used for item in items):
             arrays = examples(dict.fromkeys(item.name for item in items))
-            yield f"{label} returns only arrays ({arrays}). Add `keep` or a metric."
+            progress.warn(f"{label} returns only arrays ({arrays}). Add `keep` or a metric.")

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 
+import psutil
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -84,6 +85,13 @@ def test_workers_without_the_files_join_and_die_in_mid_run(project, cluster, tmp
     rows = simstudy.load(out).replications
     assert len(rows) == 400 and (rows["value"] > 100).all()
     assert_frame_equal(rows, clean, check_exact=True)
+
+
+def test_a_finished_run_leaves_no_process_on_the_workers(project, cluster):
+    cluster.scheduler()
+    worker = psutil.Process(cluster.worker().pid)
+    assert len(project.run(*cluster.overrides).replications) == 20
+    wait_until(lambda: not worker.children(), seconds=10)
 
 
 def test_tls_and_a_lost_scheduler(project, cluster, tmp_path):

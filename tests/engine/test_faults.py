@@ -178,3 +178,10 @@ def test_an_edit_in_mid_run_does_not_reach_workers(tmp_path):
     run = Run(project.study(), Progress())
     project.edit("data.mean()", "99.0")
     assert_frame_equal(run.complete().replications, clean.replications, check_exact=True)
+
+
+def test_a_traceback_starts_in_the_users_code(tmp_path, capsys):
+    code = "def broken(data):\n    raise ValueError('no')"
+    Project(tmp_path, code, estimators={"e": target("broken")}).run()
+    frames = [line for line in capsys.readouterr().err.splitlines() if 'File "' in line]
+    assert len(frames) == 1 and "location.py" in frames[0]

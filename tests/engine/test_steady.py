@@ -67,7 +67,7 @@ def test_it_stores_what_the_full_path_does(tmp_path, monkeypatch, emit_seconds):
         patch.setattr(serial, "BUDGET_SECONDS", 3 * emit_seconds)
         quick = complete(tmp_path / "quick", moody_dgp, estimators, 1000)
     monkeypatch.setattr(SteadyLoop, "applies", False)
-    monkeypatch.setattr(TaskRecorder, "repeat", lambda *_: False)
+    monkeypatch.setattr(TaskRecorder, "try_shortcut", lambda *_: False)
     full = complete(tmp_path / "full", moody_dgp, estimators, 1000)
     assert_frame_equal(quick.replications, full.replications, check_exact=True)
     assert_frame_equal(*(results.status.drop(columns="seconds") for results in (quick, full)))

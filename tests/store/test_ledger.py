@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simstudy.records import Batch, Entry, Header
+from simstudy.records import Entry, Header, RowBatch
 from simstudy.store import ledger, parts, writer
 
 SPANS = st.tuples(
@@ -20,14 +20,14 @@ def batch(fingerprint, start, length, attempt, status, value):
     header = Header(0, "e", fingerprint, 0, attempt, status=status)
     numbers = np.array([[0, r, value, *[np.nan] * 6] for r in range(start, start + length)])
     entry = Entry(0, "e", fingerprint, 0, "", attempt, start, start + length, status, "", 1.0)
-    return Batch([header], numbers, [entry])
+    return RowBatch([header], numbers, [entry])
 
 
 def current_values(out):
     stored, found = ledger.read(out), []
     for part, entries in stored.entries.groupby("part"):
         rows = parts.read_rows(stored.parts[part])
-        for row in rows.filter(ledger.match(rows, entries) >= 0).to_pylist():
+        for row in rows.filter(ledger.find_covering_entries(rows, entries) >= 0).to_pylist():
             found.append(((row["fingerprint"], row["replication"]), row["value"]))
     return sorted(found)
 
@@ -36,7 +36,7 @@ def current_values(out):
 def test_of_overlapping_rows_the_best_and_latest_counts(tmp_path_factory, spans):
     out, best = tmp_path_factory.mktemp("out"), {}
     for order, (fingerprint, start, length, attempt, status) in enumerate(spans):
-        parts.write_part(out, *parts.batch_tables(batch(*spans[order], value=order)))
+        parts.write_part(out, *parts.batch_to_tables(batch(*spans[order], value=order)))
         for r in range(start, start + length):
             rank = (status == "ok", attempt, order)
             best[fingerprint, r] = max(best.get((fingerprint, r), rank), rank)

@@ -56,7 +56,7 @@ def test_files_as_people_save_them_give_the_same_bits(
     clean = stored(frame.to_csv(index=False)).summary
     if is_large:
         monkeypatch.setattr(foreign_file, "LARGE_BYTES", 0)
-        monkeypatch.setattr(foreign_file, "HEAD_BYTES", 350)
+        monkeypatch.setattr("simstudy.store.importing.large_csv.HEAD_BYTES", 350)
     from_r = frame.set_axis(range(1, 29)).to_csv(sep=";", decimal=",", na_rep="NA", quoting=2)
     saved = {
         "shuffled.csv": frame.sample(frac=1, random_state=1).to_csv(index=False),
@@ -69,7 +69,7 @@ def test_files_as_people_save_them_give_the_same_bits(
     for name, content in saved.items():
         pd.testing.assert_frame_equal(stored(content, name).summary, clean, check_exact=True)
         if is_large and name not in ("padded.csv", "r.parquet"):
-            assert read_regular_csv(tmp_path / name, ["b", "rep"], [], {}, 350), name
+            assert read_regular_csv(tmp_path / name, ["b", "rep"], [], {}), name
     results = stored(from_r, truth="true")
     pd.testing.assert_frame_equal(results.summary, clean, check_exact=True)
     assert len(list((results.out / "parts").iterdir())) == 1

@@ -12,8 +12,8 @@ import time
 from collections.abc import MutableSequence
 from typing import IO, Any
 
-from simstudy.engine.execution.payload import unpack
-from simstudy.engine.replication.fitting import Context
+from simstudy.engine.execution.payload import unpack_payload
+from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.runner import Runner
 from simstudy.engine.work import IMPORTING, RefusedDesign
 from simstudy.errors import InputError
@@ -24,7 +24,9 @@ _EMIT_SECONDS = 0.1
 """The most finished work that a crashing fit makes the next child repeat."""
 
 
-def serve(marks: MutableSequence[int], requests: IO[bytes], replies: IO[bytes]) -> None:
+def serve(current_step: MutableSequence[int], requests: IO[bytes], replies: IO[bytes]) -> None:
+    """Load the study from the first request, then run the chunk of each later one."""
+
     def send(kind: str, *content: Any) -> None:
         pickle.dump((kind, *content), replies, pickle.HIGHEST_PROTOCOL)
         replies.flush()
@@ -32,7 +34,7 @@ def serve(marks: MutableSequence[int], requests: IO[bytes], replies: IO[bytes]) 
     packed, has_timeout = pickle.load(requests)
     try:
         payload = pickle.loads(packed)
-        sources, binder = unpack(payload)
+        sources, binder = unpack_payload(payload)
         with sources.active():
             sources.live = pickle.loads(payload.live)
             for target in payload.targets:
@@ -41,12 +43,12 @@ def serve(marks: MutableSequence[int], requests: IO[bytes], replies: IO[bytes]) 
         prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         return send("raise", InputError(f"A worker cannot load the study: {prefix}{error}"))
     if has_timeout:
-        _show_imports(marks)
-    context = Context(marks, fatal=())
+        _report_imports(current_step)
+    context = ChunkContext(current_step, fatal=())
     runner = Runner(binder, context, _EMIT_SECONDS)
     with sources.active():
         while True:
-            chunk, cursor, context.lost, budget = pickle.load(requests)
+            chunk, cursor, context.crashed_steps, budget = pickle.load(requests)
             try:
                 runner.run(chunk, cursor, lambda *content: send("rows", *content), budget)
                 send("done")
@@ -54,18 +56,18 @@ def serve(marks: MutableSequence[int], requests: IO[bytes], replies: IO[bytes]) 
                 send("raise", error)
 
 
-def _show_imports(marks: MutableSequence[int]) -> None:
+def _report_imports(current_step: MutableSequence[int]) -> None:
     """Let the parent stop the clock while a fit imports something."""
     plain_import = builtins.__import__
 
-    def marked_import(*arguments: Any, **named: Any) -> Any:
-        marks[IMPORTING] += 1
+    def counted_import(*arguments: Any, **named: Any) -> Any:
+        current_step[IMPORTING] += 1
         try:
             return plain_import(*arguments, **named)
         finally:
-            marks[IMPORTING] -= 1
+            current_step[IMPORTING] -= 1
 
-    builtins.__import__ = marked_import
+    builtins.__import__ = counted_import
 
 
 def _die_with_parent(parent: int) -> None:
@@ -75,13 +77,13 @@ def _die_with_parent(parent: int) -> None:
     if sys.platform == "linux":  # this works even while C code holds the GIL
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
-    def watch() -> None:
+    def exit_when_orphaned() -> None:
         while os.getppid() == parent:
             time.sleep(1)
         os._exit(1)
 
     if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        threading.Thread(target=exit_when_orphaned, daemon=True).start()
 
 
 def main() -> None:
@@ -92,11 +94,11 @@ def main() -> None:
     os.dup2(2, 1)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     with open(sys.argv[1], "r+b") as file:
-        marks: Any = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
+        current_step: Any = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
     if os.name == "posix":
         os.unlink(sys.argv[1])  # so that even kill -9 leaves nothing behind
     try:
-        serve(marks, requests, replies)
+        serve(current_step, requests, replies)
     except (EOFError, BrokenPipeError):
         os._exit(0)
 

@@ -33,27 +33,26 @@ def dask_executor(
     log_folder: Path,
     say: Callable[[str], None],
 ) -> Iterator[DaskExecutor]:
+    """Yield an executor on the study's `cluster`. Afterwards, stop whatever was started."""
     import dask
     import distributed
 
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
-        stack.enter_context(_quiet())
-        expected = 1
+        stack.enter_context(_silence_dask_logs())
+        expected_threads = 1
         if cluster["kind"] == "remote":
             client = _connect(cluster)
         else:
             if cluster["kind"] == "slurm":
-                own, expected = (
-                    _slurm(cluster, log_folder, say),
-                    cluster["max_jobs"] * cluster["cores"],
-                )
+                started_cluster = _start_slurm_cluster(cluster, log_folder, say)
+                expected_threads = cluster["max_jobs"] * cluster["cores"]
             else:
-                own = _local(cluster)
-            stack.callback(_close, own)
-            client = distributed.Client(own, set_as_default=False)
+                started_cluster = _start_local_cluster(cluster)
+            stack.callback(_close, started_cluster)
+            client = distributed.Client(started_cluster, set_as_default=False)
         stack.callback(_close, client)
-        executor = DaskExecutor(client, payload, timeout, say, expected)
+        executor = DaskExecutor(client, payload, timeout, say, expected_threads)
         stack.callback(executor.close)
         if cluster["kind"] == "remote":
             executor.check_workers()
@@ -66,7 +65,7 @@ def _close(resource: Any) -> None:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def _silence_dask_logs() -> Iterator[None]:
     """Dask logs pages about each lost connection. The run reports what matters in a sentence."""
     loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
     loggers += [
@@ -84,7 +83,7 @@ def _quiet() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _local(cluster: dict[str, Any]) -> Any:
+def _start_local_cluster(cluster: dict[str, Any]) -> Any:
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
@@ -104,7 +103,7 @@ def _local(cluster: dict[str, Any]) -> Any:
     )
 
 
-def _security(cluster: dict[str, Any]) -> Any:
+def _make_security(cluster: dict[str, Any]) -> Any:
     from distributed import Security
 
     if not (tls := cluster.get("tls")):
@@ -112,19 +111,19 @@ def _security(cluster: dict[str, Any]) -> Any:
     for key, file in tls.items():
         if not Path(file).is_file():
             raise InputError(f"cluster.tls.{key}: there is no file {file}. Check its path.")
-    own = {
+    credentials = {
         f"tls_{role}_{key}": tls[key]
         for role in ("client", "scheduler", "worker")
         for key in ("cert", "key")
         if key in tls
     }
-    return Security(tls_ca_file=tls.get("ca_file"), require_encryption=True, **own)
+    return Security(tls_ca_file=tls.get("ca_file"), require_encryption=True, **credentials)
 
 
 def _connect(cluster: dict[str, Any]) -> Any:
     from distributed import Client
 
-    address, security = cluster["address"], _security(cluster)
+    address, security = cluster["address"], _make_security(cluster)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about versions, which `check_workers` judges
@@ -139,7 +138,9 @@ def _connect(cluster: dict[str, Any]) -> Any:
         ) from None
 
 
-def _slurm(cluster: dict[str, Any], log_folder: Path, say: Callable[[str], None]) -> Any:
+def _start_slurm_cluster(
+    cluster: dict[str, Any], log_folder: Path, say: Callable[[str], None]
+) -> Any:
     try:
         from dask_jobqueue import SLURMCluster
     except ImportError:
@@ -150,23 +151,24 @@ def _slurm(cluster: dict[str, Any], log_folder: Path, say: Callable[[str], None]
         raise InputError("cluster=slurm: sbatch is not on the PATH. Run this on a submit node.")
     if not (cluster.get("interface") or cluster.get("host")):
         say("The scheduler listens on loopback. For other nodes, set cluster.interface or .host.")
-    place = {k: cluster[k] for k in ("interface", "host") if k in cluster} or {"host": _LOOPBACK}
-    text = {name: cluster.get(name) for name in ("queue", "account", "walltime")}
-    for name, value in text.items():
+    listen_on = {k: cluster[k] for k in ("interface", "host") if k in cluster}
+    listen_on = listen_on or {"host": _LOOPBACK}
+    job_settings = {name: cluster.get(name) for name in ("queue", "account", "walltime")}
+    for name, value in job_settings.items():
         if value and shlex.quote(value) != value:
             raise InputError(
                 f"cluster.{name}: {value!r} has spaces or shell characters. Remove them."
             )
     options: dict[str, Any] = {
-        **text,
+        **job_settings,
         "cores": cluster["cores"],
         "processes": cluster["cores"],
         "memory": cluster["memory"],
         "job_name": "simstudy",
         "python": shlex.quote(sys.executable),
         "interface": cluster.get("interface"),
-        "security": _security(cluster),
-        "scheduler_options": {**place, "dashboard_address": _LOOPBACK_PORT, "dashboard": False},
+        "security": _make_security(cluster),
+        "scheduler_options": {**listen_on, "dashboard_address": _LOOPBACK_PORT, "dashboard": False},
         "worker_extra_args": ["--dashboard-address", _LOOPBACK_PORT, "--no-dashboard"],
         "job_extra_directives": [_log_directive(log_folder)],
         "silence_logs": logging.CRITICAL,
@@ -175,20 +177,20 @@ def _slurm(cluster: dict[str, Any], log_folder: Path, say: Callable[[str], None]
         both_lists = isinstance(value, list) and isinstance(options.get(name), list)
         options[name] = [*options[name], *value] if both_lists else value
     try:
-        own = SLURMCluster(**options)
+        started_cluster = SLURMCluster(**options)
     except (TypeError, ValueError, OSError, RuntimeError) as error:
         raise InputError(f"cluster: dask-jobqueue refuses these settings: {error}") from None
     try:
-        _check_job_is_accepted(own.job_script())
-        own.adapt(
+        _check_job_is_accepted(started_cluster.job_script())
+        started_cluster.adapt(
             minimum_jobs=cluster["min_jobs"],
             maximum_jobs=cluster["max_jobs"],
             target_duration="500ms",
         )
     except BaseException:
-        _close(own)
+        _close(started_cluster)
         raise
-    return own
+    return started_cluster
 
 
 def _log_directive(folder: Path) -> str:

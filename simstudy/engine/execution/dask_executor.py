@@ -16,22 +16,22 @@ from simstudy.engine.work import Job
 from simstudy.errors import IncompleteRun, InputError
 from simstudy.version import VERSION
 
-_MOST_FAILURES_IN_A_ROW = 20
+_MOST_LOST_TASKS_IN_A_ROW = 20
 _PATIENCE_SECONDS = 10
 
 # Sent as text, so that a worker without simstudy, or with another Python, can still answer.
-_REPORT = """(
+_VERSIONS_EXPRESSION = """(
     __import__("sys").version_info[:2],
     __import__("importlib.util").util.find_spec("simstudy")
     and getattr(__import__("simstudy"), "__version__", None),
 )"""
 
 
-def _task_function() -> Callable[..., Any]:
-    """A closure is pickled by value, so the scheduler never imports simstudy."""
+def _make_task_function() -> Callable[..., Any]:
+    """Return a closure. It is pickled by value, so the scheduler never imports simstudy."""
     version = VERSION
 
-    def run_chunk(run: str, payload: bytes, timeout: float | None, chunk: bytes) -> Any:
+    def run_chunk(run_id: str, payload: bytes, timeout: float | None, chunk: bytes) -> Any:
         from importlib import import_module
 
         try:
@@ -41,13 +41,13 @@ def _task_function() -> Callable[..., Any]:
         if found != version:
             return import_module("distributed").get_worker().address, found
         return import_module("simstudy.engine.execution.worker").run_chunk(
-            run, payload, timeout, chunk
+            run_id, payload, timeout, chunk
         )
 
     return run_chunk
 
 
-def _mismatch(worker: str, found: str | None) -> InputError:
+def _version_mismatch_error(worker: str, found: str | None) -> InputError:
     has = f"simstudy {found}" if found else "no simstudy"
     return InputError(
         f"cluster: the worker {worker} has {has}, and this is simstudy {VERSION}. "
@@ -74,16 +74,18 @@ class DaskExecutor:
     ) -> None:
         self._client, self._timeout, self._say = client, timeout, say
         self._expected_threads = expected_threads
-        self._run, self._task = secrets.token_hex(8), _task_function()
+        self._run_id, self._task = secrets.token_hex(8), _make_task_function()
         self._scheduler = client.scheduler.address
-        self._threads, self._counted, self._last_had_workers = 0, 0.0, time.monotonic()
+        self._threads, self._counted_at, self._last_had_workers = 0, 0.0, time.monotonic()
         # Unlike scattered data, a task's result is remade when the worker that held it dies.
-        self._payload = client.submit(bytes, payload, key=f"payload-{self._run}")
+        self._payload = client.submit(bytes, payload, key=f"payload-{self._run_id}")
 
     def check_workers(self) -> None:
-        for worker, (python, found) in self._ask(self._client.run, eval, _REPORT, {}).items():
+        """Refuse workers whose simstudy or Python differs from the driver's."""
+        versions = self._call_with_timeout(self._client.run, eval, _VERSIONS_EXPRESSION, {})
+        for worker, (python, found) in versions.items():
             if found != VERSION:
-                raise _mismatch(worker, found)
+                raise _version_mismatch_error(worker, found)
             if tuple(python) != sys.version_info[:2]:
                 theirs, ours = (".".join(map(str, v[:2])) for v in (python, sys.version_info))
                 raise InputError(f"cluster: the worker {worker} has Python {theirs}. Use {ours}.")
@@ -91,7 +93,7 @@ class DaskExecutor:
     def execute(self, chunks: Chunks, sink: Sink) -> None:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         running: dict[Any, list[Job]] = {}
-        failures = 0
+        n_lost_tasks = 0
         try:
             while True:
                 threads = max(self._count_threads(), self._expected_threads)
@@ -110,9 +112,9 @@ class DaskExecutor:
                 try:
                     reply = future.result(timeout=_PATIENCE_SECONDS)
                 except Exception as error:  # Dask lost the task, as with its workers
-                    self._counted, failures = 0.0, failures + 1
+                    self._counted_at, n_lost_tasks = 0.0, n_lost_tasks + 1
                     chunks.give_back(chunk)
-                    if failures > _MOST_FAILURES_IN_A_ROW + 2 * threads:
+                    if n_lost_tasks > _MOST_LOST_TASKS_IN_A_ROW + 2 * threads:
                         raise IncompleteRun(
                             f"Dask keeps losing tasks ({error!r}). Check the workers' logs, then "
                             "repeat the command to carry on."
@@ -120,36 +122,38 @@ class DaskExecutor:
                     continue
                 finally:
                     future.release()
-                failures = 0
-                self._deliver(reply, chunk, chunks, sink)
+                n_lost_tasks = 0
+                self._handle_reply(reply, chunk, chunks, sink)
         finally:
             for future in running:
                 future.release()
 
     def _submit(self, chunk: list[Job]) -> Any:
-        arguments = (self._run, self._payload, self._timeout, pickle.dumps(chunk))
+        arguments = (self._run_id, self._payload, self._timeout, pickle.dumps(chunk))
         try:
             return self._client.submit(self._task, *arguments, pure=False)
         except Exception:
-            raise self._lost() from None
+            raise self._scheduler_lost_error() from None
 
-    def _deliver(self, reply: Any, chunk: list[Job], chunks: Chunks, sink: Sink) -> None:
+    def _handle_reply(self, reply: Any, chunk: list[Job], chunks: Chunks, sink: Sink) -> None:
         if not isinstance(reply, bytes | bytearray | memoryview):
-            raise _mismatch(*reply)
-        outcome = pickle.loads(reply)
-        if isinstance(outcome, Exception):
-            raise outcome
-        for batch in outcome.batches:
+            raise _version_mismatch_error(*reply)
+        result = pickle.loads(reply)
+        if isinstance(result, Exception):
+            raise result
+        for batch in result.batches:
             sink.add(batch)
-        sink.advance(chunks.learn(chunk, outcome))
+        sink.advance(chunks.account_for(chunk, result))
 
     def _count_threads(self) -> int:
+        """Return how many threads the workers have, asking at most every two seconds."""
         now = time.monotonic()
         # A restarted scheduler answers, but has forgotten the payload.
         if self._client.status != "running" or self._payload.status == "cancelled":
-            raise self._lost()
-        if now - self._counted > 2:
-            self._threads, self._counted = sum(self._ask(self._client.nthreads).values()), now
+            raise self._scheduler_lost_error()
+        if now - self._counted_at > 2:
+            self._threads = sum(self._call_with_timeout(self._client.nthreads).values())
+            self._counted_at = now
             if self._payload.status == "error":
                 self._payload.retry()
             if self._threads:
@@ -159,7 +163,7 @@ class DaskExecutor:
                 self._say(f"Waiting for workers to join {self._scheduler}.")
         return self._threads
 
-    def _ask(self, method: Any, *arguments: Any, patience: float = 60) -> Any:
+    def _call_with_timeout(self, method: Any, *arguments: Any, patience: float = 60) -> Any:
         """Call the client with a time limit, which its own methods lack."""
         answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -176,9 +180,9 @@ class DaskExecutor:
                 if isinstance(answer := answers.get(timeout=0.2), Exception):
                     break
                 return answer
-        raise self._lost()
+        raise self._scheduler_lost_error()
 
-    def _lost(self) -> IncompleteRun:
+    def _scheduler_lost_error(self) -> IncompleteRun:
         return IncompleteRun(
             f"The scheduler at {self._scheduler} was lost. Finished work is stored: "
             "start it again, then repeat the command to carry on."
@@ -186,6 +190,7 @@ class DaskExecutor:
 
     def close(self) -> None:
         """End this run's child processes on all workers."""
-        end = f"__import__('simstudy.engine.execution.worker').engine.worker.end_run('{self._run}')"
+        module = "__import__('importlib').import_module('simstudy.engine.execution.worker')"
+        end = f"{module}.end_run('{self._run_id}')"
         with suppress(IncompleteRun):
-            self._ask(self._client.run, eval, end, {}, patience=3)
+            self._call_with_timeout(self._client.run, eval, end, {}, patience=3)

@@ -13,18 +13,26 @@ from simstudy.study.identity import digest, file_digest
 from simstudy.study.limits import MAX_SHIPPED_BYTES
 from simstudy.study.model import Study
 
-_PACKAGE_PARENT = Path(__file__).resolve().parents[3]
+PACKAGE_PARENT = Path(__file__).resolve().parents[3]
+"""The folder that holds the package `simstudy`."""
 
 
 @dataclass(frozen=True)
 class Payload:
-    """
+    """What is sent to each worker once in a run.
+
     Attributes
     ----------
+    modules
+        The user's source files, as they were when the run began.
+    live
+        The functions and classes that a mapping held as objects, pickled.
     files
         Each input file's path -> its hash, and its content if workers may lack it.
     library
         Each file of simstudy that the study's code reaches -> the hash of its text.
+    search_path
+        The driver's `sys.path`, for workers on the same machine.
     """
 
     folder: str
@@ -38,6 +46,7 @@ class Payload:
 
 
 def pack(study: Study, targets: list[str], library: list[ModuleFile], ship_files: bool) -> bytes:
+    """Return a pickled Payload. With `ship_files`, it carries the input files' contents."""
     if ship_files and sum(map(os.path.getsize, study.files)) > MAX_SHIPPED_BYTES:
         raise InputError(
             f"The input files are over the limit of {MAX_SHIPPED_BYTES:,} bytes for sending to "
@@ -46,14 +55,14 @@ def pack(study: Study, targets: list[str], library: list[ModuleFile], ship_files
     payload = Payload(
         str(study.folder),
         study.sources.modules,
-        _pickled_by_value(study.sources.live),
+        _pickle_by_value(study.sources.live),
         targets,
         {
             path: (hashed, Path(path).read_bytes() if ship_files else None)
             for path, hashed in study.files.items()
         },
         {
-            m.path.relative_to(_PACKAGE_PARENT).as_posix(): _text_hash(m.text)
+            m.path.relative_to(PACKAGE_PARENT).as_posix(): _hash_text(m.text)
             for m in library
             if m.text
         },
@@ -63,11 +72,11 @@ def pack(study: Study, targets: list[str], library: list[ModuleFile], ship_files
     return pickle.dumps(payload)
 
 
-def _text_hash(text: bytes) -> str:
+def _hash_text(text: bytes) -> str:
     return digest(text.decode().splitlines())
 
 
-def _pickled_by_value(live: dict[str, object]) -> bytes:
+def _pickle_by_value(live: dict[str, object]) -> bytes:
     """Pickle the objects as they are now, which the files of their modules may not show."""
     if not live:
         return pickle.dumps({})
@@ -91,22 +100,22 @@ def _pickled_by_value(live: dict[str, object]) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def unpack(payload: Payload) -> tuple[Sources, Binder]:
+def unpack_payload(payload: Payload) -> tuple[Sources, Binder]:
     """Rebuild the driver's view of the code and files, or say why this machine cannot."""
     for name, hashed in payload.library.items():
-        path = _PACKAGE_PARENT / name
-        if not path.is_file() or _text_hash(path.read_bytes()) != hashed:
+        path = PACKAGE_PARENT / name
+        if not path.is_file() or _hash_text(path.read_bytes()) != hashed:
             raise InputError(
                 f"a worker's {name} differs from the one that the run began with. "
                 "Install the same simstudy everywhere, and run again."
             )
     sys.path += [entry for entry in payload.search_path if entry not in sys.path]
     sources = Sources(Path(payload.folder), payload.modules)
-    moved = {}
+    local_copies = {}
     for file, (hashed, content) in payload.files.items():
         if os.path.isfile(file) and file_digest(file) == hashed:
             continue
         if content is None:
             raise InputError(f"{file} has changed since the run began. Run again.")
-        moved[file] = str(sources.copy_of(Path(file).name, content))
-    return sources, Binder(sources, payload.seed, moved)
+        local_copies[file] = str(sources.copy_of(Path(file).name, content))
+    return sources, Binder(sources, payload.seed, local_copies)

@@ -11,12 +11,12 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
+from simstudy.engine.execution.payload import PACKAGE_PARENT
 from simstudy.engine.execution.threads import ONE_THREAD
 from simstudy.engine.work import (
-    FIT_PHASE,
+    FITTING,
     IDLE,
     IMPORTING,
     N_SLOTS,
@@ -28,11 +28,11 @@ from simstudy.engine.work import (
     Step,
 )
 from simstudy.errors import IncompleteRun
-from simstudy.records import joined_batches
+from simstudy.records import concat_batches
 
 _POLL_SECONDS = 0.02
 _MOST_UNEXPLAINED_DEATHS = 3
-_START = (
+_CHILD_PROGRAM = (
     "import sys; sys.path.append({!r}); from simstudy.engine.execution.child import main; main()"
 )
 
@@ -42,43 +42,43 @@ class Sandbox:
 
     def __init__(self, payload: bytes, timeout: float | None) -> None:
         self._payload, self._timeout = payload, timeout
-        self._child: _Child | None = None
+        self._child: _ChildProcess | None = None
         self._closed = False
 
     def run(self, chunk: list[Job], budget: float) -> ChunkResult:
         """Run a chunk for about `budget` seconds at most, recording steps that kill the child."""
-        outcome, deadline = (
-            ChunkResult(cursor=Cursor(0, chunk[0].start, 0)),
-            time.monotonic() + budget,
-        )
-        lost: dict[Step, Failure] = {}
-        unexplained = 0
-        while outcome.cursor is not None:
+        result = ChunkResult(cursor=Cursor(0, chunk[0].start, 0))
+        deadline = time.monotonic() + budget
+        crashed_steps: dict[Step, Failure] = {}
+        n_unexplained_deaths = 0
+        while result.cursor is not None:
             if self._closed:
                 raise IncompleteRun("The run was stopped.")
             if self._child is None or self._child.process.poll() is not None:
                 self._end_child()
-                self._child = _Child()
+                self._child = _ChildProcess()
                 self._child.send(self._payload, self._timeout is not None)
             child = self._child
-            child.send(chunk, outcome.cursor, lost, deadline - time.monotonic())
-            death = self._collect(child, outcome)
+            child.send(chunk, result.cursor, crashed_steps, deadline - time.monotonic())
+            death = self._collect_rows(child, result)
             if death is None:
                 break
             step, failure = death
             if step[PHASE] != IDLE:
-                lost[step] = failure
-            elif (unexplained := unexplained + 1) >= _MOST_UNEXPLAINED_DEATHS:
+                crashed_steps[step] = failure
+            elif (n_unexplained_deaths := n_unexplained_deaths + 1) >= _MOST_UNEXPLAINED_DEATHS:
                 raise IncompleteRun(
                     f"A worker cannot start or keep its process: {failure}, outside any fit. "
                     "Check its memory, and that the study's modules import there."
                 )
-        outcome.batches = [joined_batches(outcome.batches)]
-        return outcome
+        result.batches = [concat_batches(result.batches)]
+        return result
 
-    def _collect(self, child: "_Child", outcome: ChunkResult) -> tuple[Step, Failure] | None:
-        """Gather the child's rows until it is done, or else return where and how it ended."""
-        step, spent, looked = child.step(), 0.0, time.monotonic()
+    def _collect_rows(
+        self, child: "_ChildProcess", result: ChunkResult
+    ) -> tuple[Step, Failure] | None:
+        """Add the child's rows to `result`. If it dies first, return in which step and how."""
+        step, seconds_in_step, last_checked = child.read_step(), 0.0, time.monotonic()
         timed_out: Step | None = None
         while True:
             try:
@@ -88,9 +88,9 @@ class Sandbox:
                 if child.process.poll() is not None:
                     child.kill()  # its own children may be holding the pipe open
             if kind == "rows":
-                batch, outcome.cursor, seconds = content
-                outcome.batches.append(batch)
-                outcome.seconds += seconds
+                batch, result.cursor, seconds = content
+                result.batches.append(batch)
+                result.seconds += seconds
             elif kind == "done":
                 return None
             elif kind == "raise":
@@ -99,13 +99,18 @@ class Sandbox:
                 child.kill()
                 if timed_out:
                     return timed_out, Failure("timeout", f"no result within {self._timeout:g} s")
-                return child.step(), Failure("crashed", _cause(child.process.returncode))
+                return child.read_step(), Failure(
+                    "crashed", _describe_exit(child.process.returncode)
+                )
             if self._timeout and not timed_out:
                 # Capped, so that time spent suspended or asleep is not held against a fit.
-                interval, looked = min(time.monotonic() - looked, 0.5), time.monotonic()
-                previous, step = step, child.step()
-                spent = spent + interval * (not child.marks[IMPORTING]) if step == previous else 0.0
-                if step[PHASE] == FIT_PHASE and spent > self._timeout:
+                interval, last_checked = min(time.monotonic() - last_checked, 0.5), time.monotonic()
+                previous, step = step, child.read_step()
+                if step != previous:
+                    seconds_in_step = 0.0
+                elif not child.current_step[IMPORTING]:
+                    seconds_in_step += interval
+                if step[PHASE] == FITTING and seconds_in_step > self._timeout:
                     timed_out = step
                     child.kill()
 
@@ -119,16 +124,18 @@ class Sandbox:
         self._end_child()
 
 
-class _Child:
+class _ChildProcess:
+    """One process that runs `child.main`, with its pipes and its shared `current_step`."""
+
     def __init__(self) -> None:
-        descriptor, self._marks_file = tempfile.mkstemp(prefix="simstudy-")
+        descriptor, self._step_file = tempfile.mkstemp(prefix="simstudy-")
         with os.fdopen(descriptor, "r+b") as file:
             file.write(bytes(8 * N_SLOTS))
             file.flush()
-            self.marks: Any = memoryview(mmap.mmap(descriptor, 0)).cast("q")
-        start = _START.format(str(Path(__file__).resolve().parents[3]))
+            self.current_step: Any = memoryview(mmap.mmap(descriptor, 0)).cast("q")
+        program = _CHILD_PROGRAM.format(str(PACKAGE_PARENT))
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", start, self._marks_file, str(os.getpid())],
+            [sys.executable, "-P", "-c", program, self._step_file, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD,
@@ -136,10 +143,10 @@ class _Child:
         )
         self.replies: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self._killed = False
-        threading.Thread(target=self._read, daemon=True).start()
+        threading.Thread(target=self._read_replies, daemon=True).start()
 
-    def step(self) -> Step:
-        return tuple(self.marks[: PHASE + 1])
+    def read_step(self) -> Step:
+        return tuple(self.current_step[: PHASE + 1])
 
     def send(self, *content: Any) -> None:
         assert self.process.stdin is not None
@@ -147,7 +154,7 @@ class _Child:
             pickle.dump(content, self.process.stdin, pickle.HIGHEST_PROTOCOL)
             self.process.stdin.flush()
 
-    def _read(self) -> None:
+    def _read_replies(self) -> None:
         assert self.process.stdout is not None
         with self.process.stdout as pipe, suppress(Exception):
             while True:
@@ -167,13 +174,15 @@ class _Child:
             self.process.kill()
         self.process.wait()
         with suppress(OSError):
-            os.unlink(self._marks_file)
+            os.unlink(self._step_file)
         with suppress(OSError):
             self.process.stdin.close()  # type: ignore[union-attr]
 
 
-def _cause(status: int) -> str:
+def _describe_exit(status: int) -> str:
     if status >= 0:
         return f"the process exited with status {status}"
     name = signal.Signals(-status).name if -status in set(signal.Signals) else f"signal {-status}"
-    return f"the process was killed by {name}" + (", perhaps for memory" * (name == "SIGKILL"))
+    if name == "SIGKILL":
+        return "the process was killed by SIGKILL, perhaps for memory"
+    return f"the process was killed by {name}"

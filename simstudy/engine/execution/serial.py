@@ -6,23 +6,25 @@ from simstudy.engine.execution.sandbox import Sandbox
 from simstudy.engine.execution.threads import one_thread
 from simstudy.engine.planning.chunks import BUDGET_SECONDS, CHUNK_SECONDS, Chunks
 from simstudy.engine.replication.binding import Binder
-from simstudy.engine.replication.fitting import Context
+from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.runner import Runner
 from simstudy.engine.work import ChunkResult, Cursor, Job
-from simstudy.records import Batch
+from simstudy.records import RowBatch
 from simstudy.study.model import Study
 
 
 class Sink(Protocol):
     """Where an executor puts what is finished."""
 
-    def add(self, batch: Batch) -> None: ...
+    def add(self, batch: RowBatch) -> None: ...
 
     def advance(self, n_fits: int) -> None:
         """Count finished fits. This is also called with 0, about once a second, while waiting."""
 
 
 class Executor(Protocol):
+    """Runs chunks until none are left, and passes their rows to a sink."""
+
     def execute(self, chunks: Chunks, sink: Sink) -> None: ...
 
 
@@ -31,23 +33,23 @@ class InProcess:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._runner = Runner(Binder(study.sources, study.seed), Context(), CHUNK_SECONDS)
+        self._runner = Runner(Binder(study.sources, study.seed), ChunkContext(), CHUNK_SECONDS)
 
     def execute(self, chunks: Chunks, sink: Sink) -> None:
         with self._study.sources.active(), one_thread():
             while chunk := chunks.take():
-                sink.advance(chunks.learn(chunk, self._run(chunk, sink)))
+                sink.advance(chunks.account_for(chunk, self._run(chunk, sink)))
 
     def _run(self, chunk: list[Job], sink: Sink) -> ChunkResult:
-        outcome = ChunkResult()
+        result = ChunkResult()
 
-        def emit(batch: Batch, cursor: Cursor | None, seconds: float) -> None:
-            outcome.cursor = cursor
-            outcome.seconds += seconds
+        def emit(batch: RowBatch, cursor: Cursor | None, seconds: float) -> None:
+            result.cursor = cursor
+            result.seconds += seconds
             sink.add(batch)
 
         self._runner.run(chunk, Cursor(0, chunk[0].start, 0), emit, BUDGET_SECONDS)
-        return outcome
+        return result
 
 
 class InSandbox:
@@ -58,7 +60,7 @@ class InSandbox:
 
     def execute(self, chunks: Chunks, sink: Sink) -> None:
         while chunk := chunks.take():
-            outcome = self._sandbox.run(chunk, BUDGET_SECONDS)
-            for batch in outcome.batches:
+            result = self._sandbox.run(chunk, BUDGET_SECONDS)
+            for batch in result.batches:
                 sink.add(batch)
-            sink.advance(chunks.learn(chunk, outcome))
+            sink.advance(chunks.account_for(chunk, result))

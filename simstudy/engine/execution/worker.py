@@ -12,15 +12,15 @@ _sandboxes: dict[int, tuple[str, Sandbox]] = {}
 _ended_runs: set[str] = set()
 
 
-def run_chunk(run: str, payload: bytes, timeout: float | None, chunk: bytes) -> bytes:
+def run_chunk(run_id: str, payload: bytes, timeout: float | None, chunk: bytes) -> bytes:
     """Return a pickled result or error. As bytes, it passes a scheduler that lacks simstudy."""
     thread = threading.get_ident()
-    if thread in _sandboxes and _sandboxes[thread][0] != run:
+    if thread in _sandboxes and _sandboxes[thread][0] != run_id:
         _sandboxes.pop(thread)[1].close()
-    _, sandbox = _sandboxes.setdefault(thread, (run, Sandbox(payload, timeout)))
+    _, sandbox = _sandboxes.setdefault(thread, (run_id, Sandbox(payload, timeout)))
     result: ChunkResult | Exception
     try:
-        if run in _ended_runs:
+        if run_id in _ended_runs:
             raise IncompleteRun("The run was stopped.")
         result = sandbox.run(pickle.loads(chunk), BUDGET_SECONDS)
     except (SimstudyError, RefusedDesign) as error:
@@ -28,9 +28,10 @@ def run_chunk(run: str, payload: bytes, timeout: float | None, chunk: bytes) -> 
     return pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
 
 
-def end_run(run: str) -> None:
-    _ended_runs.add(run)
+def end_run(run_id: str) -> None:
+    """End the child processes of this run, and refuse its chunks from now on."""
+    _ended_runs.add(run_id)
     for thread, (owner, sandbox) in list(_sandboxes.items()):
-        if owner == run:
+        if owner == run_id:
             _sandboxes.pop(thread, None)
             sandbox.close()

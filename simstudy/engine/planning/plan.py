@@ -16,11 +16,13 @@ from simstudy.engine.work import Job, StoredFit, Task
 from simstudy.records import FIT, NOT_FAILURES, StoredOutput, decode_returned
 from simstudy.store.ledger import USABLE
 from simstudy.store.selection import Selection
-from simstudy.store.status import count_by_unit, failures_in
+from simstudy.store.status import count_by_scenario_estimator, count_failures
 from simstudy.study.model import Estimator, Study
 
 
 class _Span(NamedTuple):
+    """Stored replications `start` to `stop - 1` that ended alike."""
+
     start: int
     stop: int
     attempt: int
@@ -29,18 +31,22 @@ class _Span(NamedTuple):
 
 
 History = dict[int, list[_Span]]
-"""A unit's stored replications, by product."""
+"""The stored replications of one estimator in one scenario, by the id of the stored output."""
 
 
 @dataclass(frozen=True)
 class Shard:
-    """Share `number` (from 1) of `count`."""
+    """One of `count` shares of a study's work. `number` counts from 1."""
 
     number: int
     count: int
 
     def bounds(self, position: int, replications: int, whole_scenarios: bool) -> tuple[int, int]:
-        """Each shard takes a slice of every scenario, so that costly ones are shared evenly."""
+        """Return the start and stop of this shard's replications in the scenario at `position`.
+
+        Each shard takes a slice of every scenario, so that costly ones are shared evenly. With
+        `whole_scenarios`, it takes all of a scenario or none.
+        """
         piece = (self.number - 1 + position) % self.count
         if whole_scenarios:
             return 0, replications if piece == 0 else 0
@@ -52,13 +58,16 @@ class Plan:
 
     Parameters
     ----------
+    retry
+        Whether failed rows are due again.
     settled
         For each scenario, how many of its first replications to leave as they are.
 
     Attributes
     ----------
     refits
-        What stored fits have to be run again for, as its input was not stored -> how many.
+        Each metric or kept array whose input is not stored -> how many stored fits have to be
+        run again for it.
     """
 
     def __init__(
@@ -72,36 +81,43 @@ class Plan:
         self._study, self._selection, self._retry = study, selection, retry
         self.refits: dict[str, int] = defaultdict(int)
         request = selection.request
-        counts = count_by_unit(selection)
-        lacking = (counts["missing"] > 0) | (retry & (failures_in(counts) > 0))
-        histories = _histories(selection.entries[lacking[selection.entries["scenario_estimator"]]])
+        counts = count_by_scenario_estimator(selection)
+        lacking = (counts["missing"] > 0) | (retry & (count_failures(counts) > 0))
+        histories = _read_histories(
+            selection.entries[lacking[selection.entries["scenario_estimator"]]]
+        )
         by_scenario = defaultdict(list)
         columns = ["scenario", "estimator", "fingerprint", "products"]
-        for unit, position, *rest in request.scenario_estimators.loc[lacking, columns].itertuples():
-            by_scenario[position].append((*rest, histories.get(unit)))
-        self._first_tries = [
-            tuple((product, 0) for product in (FIT, *products)) for products in request.product_sets
+        incomplete = request.scenario_estimators.loc[lacking, columns]
+        for scenario_estimator, position, *rest in incomplete.itertuples():
+            by_scenario[position].append((*rest, histories.get(scenario_estimator)))
+        self._first_attempts = [
+            tuple((output, 0) for output in (FIT, *outputs)) for outputs in request.product_sets
         ]
         self._jobs: list[Job] = []
         replications = request.scenarios["replications"].tolist()
-        for position, units in by_scenario.items():
+        for position, incomplete_estimators in by_scenario.items():
             bounds = (0, replications[position])
             if shard:
                 bounds = shard.bounds(position, bounds[1], study.precision is not None)
             if settled is not None and bounds[1]:
                 bounds = (int(settled[position]), bounds[1])
-            self._jobs += self._scenario_jobs(position, units, *bounds)
+            self._jobs += self._scenario_jobs(position, incomplete_estimators, *bounds)
         self.n_fits = count_fits(self._jobs)
 
-    def _scenario_jobs(self, position: int, units: list[Any], first: int, last: int) -> list[Job]:
+    def _scenario_jobs(
+        self, position: int, incomplete_estimators: list[Any], first: int, last: int
+    ) -> list[Job]:
+        """Cut replications `first` to `last - 1` into jobs, wherever what is due changes."""
         scenario, jobs = self._study.scenarios[position], list[Job]()
         estimators = {estimator.label: estimator for estimator in scenario.estimators}
-        spans = (s for *_, history in units if history for own in history.values() for s in own)
-        edges = {first, last} | {e for span in spans for e in span[:2] if first < e < last}
+        histories = [history for *_, history in incomplete_estimators if history]
+        spans = (span for history in histories for own in history.values() for span in own)
+        edges = {first, last} | {edge for span in spans for edge in span[:2] if first < edge < last}
         for start, stop in pairwise(sorted(edges)):
             due = (
-                self._task(estimators[label], fingerprint, products, history, start, stop)
-                for label, fingerprint, products, history in units
+                self._due_task(estimators[label], fingerprint, output_set, history, start, stop)
+                for label, fingerprint, output_set, history in incomplete_estimators
             )
             if not (tasks := tuple(filter(None, due))):
                 continue
@@ -111,37 +127,50 @@ class Plan:
                 jobs.append(Job(position, scenario, start, stop, tasks))
         return jobs
 
-    def _task(
+    def _due_task(
         self,
         estimator: Estimator,
         fingerprint: int,
-        product_set: int,
+        output_set: int,
         history: History | None,
         start: int,
         stop: int,
     ) -> Task | None:
+        """Return what an estimator lacks from `start` to `stop - 1`, or None if nothing."""
         if history is None:
-            return Task(estimator, fingerprint, self._first_tries[product_set])
-        products = self._selection.request.product_sets[product_set]
-        found = {p: _covering(history.get(p.id, []), start) for p in (FIT, *products)}
-        attempts = {p: span.attempt + 1 if span else 0 for p, span in found.items()}
+            return Task(estimator, fingerprint, self._first_attempts[output_set])
+        outputs = self._selection.request.product_sets[output_set]
+        found = {
+            output: _find_span(history.get(output.id, []), start) for output in (FIT, *outputs)
+        }
+        attempts = {output: span.attempt + 1 if span else 0 for output, span in found.items()}
         fit = found[FIT]
         if fit is None or self._is_due(fit):
             return Task(estimator, fingerprint, tuple(attempts.items()))
         returned = decode_returned(fit.returned) if fit.status in USABLE else ()
-        due = [p for p in products if p.applies_to(returned) and self._is_due(found[p])]
+        due = [
+            output
+            for output in outputs
+            if output.applies_to(returned) and self._is_due(found[output])
+        ]
         if not due:
             return None
         kept = {
-            p.name for p, span in found.items() if not p.is_metric and span and span.status == "ok"
+            output.name
+            for output, span in found.items()
+            if not output.is_metric and span and span.status == "ok"
         }
-        unstored = {item.name for item in returned if item.is_array} - kept
-        whole = {metric.label for metric in estimator.metrics if metric.needs_fit}
-        causes = [p for p in due if p.estimand in unstored or p.name in whole]
-        for product in causes:
-            self.refits[_named(product)] += stop - start
-        wanted = tuple((product, attempts[product]) for product in due)
-        return Task(estimator, fingerprint, wanted, fit.returned, None if causes else {})
+        unstored_arrays = {item.name for item in returned if item.is_array} - kept
+        metrics_needing_fit = {metric.label for metric in estimator.metrics if metric.needs_fit}
+        refit_causes = [
+            output
+            for output in due
+            if output.estimand in unstored_arrays or output.name in metrics_needing_fit
+        ]
+        for output in refit_causes:
+            self.refits[_describe_output(output)] += stop - start
+        wanted = tuple((output, attempts[output]) for output in due)
+        return Task(estimator, fingerprint, wanted, fit.returned, None if refit_causes else {})
 
     def _is_due(self, span: _Span | None) -> bool:
         return span is None or (self._retry and span.status not in NOT_FAILURES)
@@ -151,7 +180,7 @@ class Plan:
         rescoring: dict[int, list[Job]] = defaultdict(list)
         by_weights: dict[str, list[Job]] = defaultdict(list)
         for job in self._jobs:
-            if any(task.stored is not None for task in job.tasks):
+            if any(task.stored_fits is not None for task in job.tasks):
                 rescoring[job.position].append(job)
             else:
                 by_weights[job.scenario.weights_key].append(job)
@@ -161,40 +190,43 @@ class Plan:
             return
         wanted = np.isin(np.arange(len(self._study.scenarios)), list(rescoring))
         estimands = {
-            p.estimand for products in self._selection.request.product_sets for p in products
+            output.estimand
+            for outputs in self._selection.request.product_sets
+            for output in outputs
         }
         for rows in self._selection.batches(wanted):
-            stored = _stored_fits(rows[rows["quantity"].isin(estimands) & (rows["status"] == "ok")])
+            stored = _read_stored_fits(
+                rows[rows["quantity"].isin(estimands) & (rows["status"] == "ok")]
+            )
             for position in np.unique(rows["scenario"]).tolist():
                 for job in rescoring.pop(position, []):
                     tasks = tuple(
-                        t
-                        if t.stored is None
-                        else t._replace(stored=stored[position, t.estimator.label])
-                        for t in job.tasks
+                        task
+                        if task.stored_fits is None
+                        else task._replace(stored_fits=stored[position, task.estimator.label])
+                        for task in job.tasks
                     )
                     yield job._replace(tasks=tasks)
 
 
-def _named(product: StoredOutput) -> str:
-    return f"the metric {product.name}" if product.is_metric else f"keep: {product.name}"
+def _describe_output(output: StoredOutput) -> str:
+    return f"the metric {output.name}" if output.is_metric else f"keep: {output.name}"
 
 
-def _histories(entries: pd.DataFrame) -> dict[int, History]:
+def _read_histories(entries: pd.DataFrame) -> dict[int, History]:
     histories: dict[int, History] = defaultdict(lambda: defaultdict(list))
-    for unit, product, *span in entries[
-        ["scenario_estimator", "product", *_Span._fields]
-    ].itertuples(index=False):
-        histories[unit][product].append(_Span(*span))
+    columns = ["scenario_estimator", "product", *_Span._fields]
+    for scenario_estimator, output_id, *span in entries[columns].itertuples(index=False):
+        histories[scenario_estimator][output_id].append(_Span(*span))
     return histories
 
 
-def _covering(spans: list[_Span], replication: int) -> _Span | None:
+def _find_span(spans: list[_Span], replication: int) -> _Span | None:
     i = bisect_right(spans, replication, key=lambda span: span.start) - 1
     return spans[i] if i >= 0 and replication < spans[i].stop else None
 
 
-def _stored_fits(rows: pd.DataFrame) -> dict[tuple[int, str], dict[int, StoredFit]]:
+def _read_stored_fits(rows: pd.DataFrame) -> dict[tuple[int, str], dict[int, StoredFit]]:
     """(scenario, estimator) -> replication -> its estimands, with arrays put together again."""
     keys = ["scenario", "fit", "replication", "variant", "quantity"]
     rows = rows.sort_values([*keys, "element"])

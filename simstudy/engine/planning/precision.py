@@ -1,7 +1,7 @@
 """The stopping rule of `precision`: how many replications each scenario needs next.
 
-It reads only a scenario's first n replications, and n follows from earlier rounds alone. So
-where a scenario stops does not depend on workers, interruptions or rows stored for other ends.
+It reads only a scenario's first n replications, and n follows from earlier rounds alone. So where
+a scenario stops does not depend on workers, on interruptions, or on what else the folder holds.
 """
 
 from collections.abc import Iterator
@@ -28,8 +28,8 @@ class Rounds:
     ) -> None:
         self._target, self._options = target, options
         self.n = first.request.scenarios["replications"].to_numpy()
-        is_own = [not shard or shard.bounds(i, 1, True)[1] > 0 for i in range(len(self.n))]
-        self._active, self._mcse = np.array(is_own), np.zeros(len(self.n))
+        in_shard = [not shard or shard.bounds(i, 1, True)[1] > 0 for i in range(len(self.n))]
+        self._active, self._mcse = np.array(in_shard), np.zeros(len(self.n))
 
     @property
     def is_over(self) -> bool:
@@ -41,12 +41,13 @@ class Rounds:
         measured = _largest_mcse(selection, self._active, target, self._options)
         self._mcse = np.where(self._active, measured, self._mcse)
         if (self._mcse == _UNMEASURED).all() and any(selection.returned.values()):
-            raise _no_such_measure(selection, target)
+            raise _no_such_measure_error(selection, target)
         self.n = next_round(before, np.maximum(self._mcse, 0), target.mcse, target.max_replications)
         self._active = self.n > before
         return before
 
     def shortfalls(self) -> Iterator[str]:
+        """Yield a warning for each way in which scenarios stopped short of the target."""
         target = self._target
         if n := int((~(self._mcse <= target.mcse)).sum()):
             yield (
@@ -68,17 +69,22 @@ def next_round(n: NDArray, mcse: NDArray, target: float, cap: int) -> NDArray:
     need = n * np.where(np.isnan(mcse), 2.0, (mcse / target) ** 2)
     far = np.clip(0.7 * need, 1.2 * n, 4 * n)
     near = np.maximum(1.02 * need, 1.05 * n + 1)
-    return np.where(
-        need <= n, n, np.minimum(np.ceil(np.where(need > 1.4 * n, far, near)), cap)
-    ).astype(int)
+    larger = np.minimum(np.ceil(np.where(need > 1.4 * n, far, near)), cap)
+    return np.where(need <= n, n, larger).astype(int)
 
 
 def cautious_mcse(summary: pd.DataFrame, measure: str) -> NDArray:
-    """A rate of 0 or 1 has an MCSE of 0, so add two hits and two misses (Agresti and Coull)."""
+    """Return the summary's MCSEs, raised for rates near 0 or 1.
+
+    An observed rate of 0 or 1 has an MCSE of 0, which would stop the run at once. So two hits and
+    two misses are added first, as Agresti and Coull do.
+    """
     mcse = summary["mcse"].to_numpy()
     if measure not in measures.RATES:
         return mcse
-    n = summary["n_usable"].to_numpy() + summary["n_failed"].to_numpy() * ("failure" in measure)
+    n = summary["n_usable"].to_numpy()
+    if "failure" in measure:
+        n = n + summary["n_failed"].to_numpy()
     rate = (summary["value"].to_numpy() * n + 2) / (n + 4)
     return np.maximum(mcse, np.sqrt(rate * (1 - rate) / (n + 4)))
 
@@ -103,7 +109,7 @@ def _largest_mcse(
     return largest
 
 
-def _no_such_measure(selection: Selection, precision: Precision) -> InputError:
+def _no_such_measure_error(selection: Selection, precision: Precision) -> InputError:
     quantities = selection.quantities[1:]
     fix = (
         "Name a measure that applies to it, and keep it if it is an array."

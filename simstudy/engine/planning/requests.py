@@ -14,15 +14,22 @@ from simstudy.study.identity import digest, short_id
 from simstudy.study.model import Component, Estimator, Study
 
 EVERYTHING = "*"
+"""In the counts of forced reruns, the label that stands for all estimators and metrics."""
 
 
 class StudyCode:
-    """The code behind a study.
+    """The code behind a study, and its fingerprints.
 
     Parameters
     ----------
     reruns
-        How often a rerun was forced, by label, or for EVERYTHING. It salts the fingerprints.
+        How often a rerun was forced, by label or for EVERYTHING. The counts are hashed into the
+        fingerprints, so that a forced rerun finds no stored rows.
+
+    Attributes
+    ----------
+    roles
+        Each part of the study, such as "the DGP" or "estimator ols" -> its targets, as keys.
     """
 
     def __init__(self, study: Study, reruns: Mapping[str, int]) -> None:
@@ -39,7 +46,9 @@ class StudyCode:
 
     @cached_property
     def estimator_sets(self) -> list[tuple[Estimator, ...]]:
-        return list({id(s.estimators): s.estimators for s in self._study.scenarios}.values())
+        """The distinct tuples of estimators, each of which many scenarios share."""
+        by_identity = {id(s.estimators): s.estimators for s in self._study.scenarios}
+        return list(by_identity.values())
 
     def _components(self) -> Iterator[tuple[str, Component]]:
         for scenario in self._study.scenarios:
@@ -71,7 +80,7 @@ class StudyCode:
             if len(found) == 1 and role.startswith(("estimator ", "metric "))
         }
 
-    def _code(self, component: Component | None) -> str | None:
+    def _hash_code(self, component: Component | None) -> str | None:
         if component is None:
             return None
         if component.targets not in self._hashes:
@@ -79,51 +88,58 @@ class StudyCode:
             self._hashes[component.targets] = digest(definitions)
         return self._hashes[component.targets]
 
-    def _salt(self, label: str) -> list[int]:
+    def _rerun_counts(self, label: str) -> list[int]:
         return [self._reruns.get(name, 0) for name in (EVERYTHING, label, label.partition("[")[0])]
 
-    def _estimator(self, estimator: Estimator) -> tuple[int, tuple[StoredOutput, ...]]:
-        own = [(c.identity, self._code(c)) for c in (estimator.component, estimator.weights) if c]
+    def _fingerprint_estimator(self, estimator: Estimator) -> tuple[int, tuple[StoredOutput, ...]]:
+        """Return the hash of an estimator's options and code, and its kept arrays and metrics."""
+        components = [
+            (component.identity, self._hash_code(component))
+            for component in (estimator.component, estimator.weights)
+            if component
+        ]
         kept = [
             StoredOutput(short_id("keep", name), name, name, False) for name in self._study.keep
         ]
-        metrics = [
-            StoredOutput(
-                short_id(label, estimand, c.identity, self._code(c), self._salt(label)),
-                label,
-                estimand,
-                True,
-            )
-            for label, c, estimand, _ in estimator.metrics
-        ]
-        return short_id(estimator.label, own, self._salt(estimator.label)), (*kept, *metrics)
+        metrics = []
+        for label, component, estimand, _ in estimator.metrics:
+            code, reruns = self._hash_code(component), self._rerun_counts(label)
+            metric_id = short_id(label, estimand, component.identity, code, reruns)
+            metrics.append(StoredOutput(metric_id, label, estimand, is_metric=True))
+        fit_hash = short_id(estimator.label, components, self._rerun_counts(estimator.label))
+        return fit_hash, (*kept, *metrics)
 
     def request(self) -> RequestedRows:
-        study, product_sets = self._study, dict[tuple[StoredOutput, ...], int]()
+        """Return the rows that the study asks for."""
+        study, output_sets = self._study, dict[tuple[StoredOutput, ...], int]()
         labels = {label: i for i, label in enumerate(study.estimator_labels)}
-        by_set: dict[int, list[tuple[int, int, int]]] = {}
+        by_estimator_set: dict[int, list[tuple[int, int, int]]] = {}
         for estimators in self.estimator_sets:
-            described = [(labels[e.label], *self._estimator(e)) for e in estimators]
-            by_set[id(estimators)] = [
-                (label, hashed, product_sets.setdefault(products, len(product_sets)))
-                for label, hashed, products in described
+            described = [(labels[e.label], *self._fingerprint_estimator(e)) for e in estimators]
+            by_estimator_set[id(estimators)] = [
+                (label, hashed, output_sets.setdefault(outputs, len(output_sets)))
+                for label, hashed, outputs in described
             ]
-        units: list[Any] = []
-        for position, s in enumerate(study.scenarios):
-            keys = (s.data_key, s.model_key, s.weights_key)
-            data = short_id(s.id, *keys, self._code(s.dgp), self._code(s.weights))
-            # Added, not XORed, since products are told apart by XOR.
-            units += [
-                (position, e, (data + fit) % 2**63, p) for e, fit, p in by_set[id(s.estimators)]
+        scenario_estimators: list[Any] = []
+        for position, scenario in enumerate(study.scenarios):
+            keys = (scenario.data_key, scenario.model_key, scenario.weights_key)
+            data_hash = short_id(
+                scenario.id, *keys, self._hash_code(scenario.dgp), self._hash_code(scenario.weights)
+            )
+            # The ledger's key is `fingerprint ^ product`. Use addition here, so that a change to
+            # the data's hash cannot cancel against a change to the stored output's id.
+            scenario_estimators += [
+                (position, label, (data_hash + fit_hash) % 2**63, output_set)
+                for label, fit_hash, output_set in by_estimator_set[id(scenario.estimators)]
             ]
         frame = pd.DataFrame(
-            np.array(units, dtype=np.int64),
+            np.array(scenario_estimators, dtype=np.int64),
             columns=["scenario", "estimator", "fingerprint", "products"],
         )
         estimator = pd.Categorical.from_codes(frame["estimator"], list(labels))
         codes = np.array(study.codes, dtype=np.int32).reshape(len(study.codes), len(study.axes))
         scenarios = pd.DataFrame(codes, columns=[f"axis:{name}" for name in study.axes]).assign(
-            id=[s.id for s in study.scenarios], replications=study.replications
+            id=[scenario.id for scenario in study.scenarios], replications=study.replications
         )
         frame["estimator"] = estimator.remove_unused_categories()
-        return RequestedRows(study.axes, scenarios, frame, list(product_sets))
+        return RequestedRows(study.axes, scenarios, frame, list(output_sets))

@@ -14,13 +14,20 @@ from simstudy.study.components import NESTED_KEYS
 from simstudy.study.identity import digest, weights_key
 from simstudy.study.model import Component, Estimator, Metric, Scenario
 
-_KEPT_WEIGHTS = 16
+_MOST_CACHED_WEIGHTS = 16
 
 
 class Bound(NamedTuple):
-    """A function of its role's positional arguments, and of what it `asks` for by name.
+    """A DGP, estimator or metric with its options and W filled in, ready to call.
 
-    `streams` are moved to each replication before the call, and the first is its `rng`.
+    Attributes
+    ----------
+    function
+        Takes its role's positional arguments, and by name those in `asks`.
+    streams
+        Moved to the replication's start before each call. The first gives the argument `rng`.
+    warning
+        The warnings of its set-up, which are stored with each of its rows.
     """
 
     function: Callable[..., Any]
@@ -35,15 +42,16 @@ class Bound(NamedTuple):
         return self.function(*arguments, **named)
 
 
-def describe_warnings(caught: list[warnings.WarningMessage], prefix: str = "") -> str:
-    """Empty a list of caught warnings into text: a line for each of the first distinct ones."""
+def take_warnings(caught: list[warnings.WarningMessage], prefix: str = "") -> str:
+    """Empty a list of caught warnings, and return a line for each of the first distinct ones."""
     lines = (f"{prefix}{w.category.__name__}: {' '.join(str(w.message).split())}" for w in caught)
     text = "\n".join(line[:300] for line in list(dict.fromkeys(lines))[:5])
     caught.clear()
     return text.encode(errors="backslashreplace").decode()
 
 
-def joined_warnings(*texts: str) -> str:
+def merge_warnings(*texts: str) -> str:
+    """Return the distinct lines of these texts, in order."""
     return "\n".join(dict.fromkeys(line for text in texts for line in text.splitlines()))
 
 
@@ -54,6 +62,9 @@ class Binder:
     ----------
     files
         Where to find input files that are not at their paths on this machine.
+
+    Attributes
+    ----------
     caught
         The list that warnings are being recorded in. Those of set-up are moved out of it.
     """
@@ -61,7 +72,7 @@ class Binder:
     def __init__(self, sources: Sources, seed: int, files: Mapping[str, str] | None = None) -> None:
         self._sources, self._seed, self._files = sources, seed, files or {}
         self._targets: dict[tuple[str, str], tuple[Any, Signature]] = {}
-        self._weights: OrderedDict[Hashable, tuple[Any, str]] = OrderedDict()
+        self._weights_cache: OrderedDict[Hashable, tuple[Any, str]] = OrderedDict()
         self.caught: list[warnings.WarningMessage] = []
 
     def dgp(self, scenario: Scenario) -> Bound:
@@ -76,7 +87,7 @@ class Binder:
         weights = partial(self._true_weights, scenario)
         return self._bind(metric.component, "metric", scenario, metric.label, weights)
 
-    def _target(self, component: Component, role: str) -> tuple[Any, Signature]:
+    def _load_target(self, component: Component, role: str) -> tuple[Any, Signature]:
         if (component.target, role) not in self._targets:
             target = self._sources.load(component.target)
             self._targets[component.target, role] = target, signature_of(target, role)
@@ -90,79 +101,84 @@ class Binder:
         label: str,
         find_weights: Callable[[], tuple[Any, str]],
     ) -> Bound:
-        target, signature = self._target(component, role)
-        options = self._instantiated(component.options)
-        in_call, warning = {}, ""
+        target, signature = self._load_target(component, role)
+        options = self._instantiate(component.options)
+        call_options, warning = {}, ""
         if "weights" in signature.build_asks + signature.call_asks and "weights" not in options:
             weights, warning = find_weights()
             if weights is not None and "weights" in signature.build_asks:
                 options["weights"] = weights
             if weights is not None and "weights" in signature.call_asks:
-                in_call["weights"] = weights
+                call_options["weights"] = weights
         streams = []
         if "rng" in signature.call_asks:
             streams.append(Stream(digest(scenario.data_key, role, label)))
         if not signature.is_built:
-            in_call |= options
+            call_options |= options
         else:
             if "rng" in signature.build_asks:
-                fixed = Stream(digest(scenario.model_key, role, label))
-                options["rng"] = fixed.at(0)
+                constructor_stream = Stream(digest(scenario.model_key, role, label))
+                options["rng"] = constructor_stream.at(0)
             target = target(**options)
             if "rng" in signature.build_asks:
                 # A constructor may keep its generator. Later draws must not depend on chunking.
-                fixed.use_key(digest(scenario.data_key, role, label, "kept"))
-                streams.append(fixed)
+                constructor_stream.use_key(digest(scenario.data_key, role, label, "kept"))
+                streams.append(constructor_stream)
         return Bound(
-            partial(target, **in_call) if in_call else target,
+            partial(target, **call_options) if call_options else target,
             tuple(name for name in signature.call_asks if name != "weights"),
             tuple(streams),
-            joined_warnings(warning, describe_warnings(self.caught)) if self.caught else warning,
+            merge_warnings(warning, take_warnings(self.caught)) if self.caught else warning,
         )
 
     def _true_weights(self, scenario: Scenario) -> tuple[Any, str]:
         if scenario.weights is None:
             return None, ""
-        return self._generated(scenario.weights, scenario.weights_key, None)
+        return self._generate_weights(scenario.weights, scenario.weights_key, None)
 
     def fitting_weights(self, scenario: Scenario, estimator: Estimator) -> tuple[Any, str]:
+        """Return the W that this estimator gets (its own, or the DGP's), and W's warnings."""
         if estimator.weights is None:
             return self._true_weights(scenario)
         key = weights_key(self._seed, scenario.draw, estimator.weights.identity)
-        return self._generated(estimator.weights, key, scenario)
+        return self._generate_weights(estimator.weights, key, scenario)
 
-    def _generated(self, component: Component, key: str, true: Scenario | None) -> tuple[Any, str]:
-        target, signature = self._target(component, "weights")
-        true = true if true and true.weights and "weights" in signature.call_asks else None
-        memo = (
-            component.identity,
-            key,
-            true and true.weights and (true.weights.identity, true.weights_key),
-        )
-        if memo not in self._weights:
-            options = self._instantiated(component.options)
-            if true and "weights" not in options:
-                options["weights"] = self._true_weights(true)[0]
+    def _generate_weights(
+        self, component: Component, key: str, scenario: Scenario | None
+    ) -> tuple[Any, str]:
+        """Return a W and its warnings. A generator that names `weights` gets `scenario`'s W."""
+        target, signature = self._load_target(component, "weights")
+        true_weights_key = None
+        if scenario and scenario.weights and "weights" in signature.call_asks:
+            true_weights_key = (scenario.weights.identity, scenario.weights_key)
+        cache_key = (component.identity, key, true_weights_key)
+        if cache_key not in self._weights_cache:
+            options = self._instantiate(component.options)
+            if scenario and true_weights_key and "weights" not in options:
+                options["weights"] = self._true_weights(scenario)[0]
             if "rng" in signature.call_asks:
                 options["rng"] = Stream(key).at(0)
-            self._weights[memo] = freeze(target(**options)), describe_warnings(self.caught, "W: ")
-            if len(self._weights) > _KEPT_WEIGHTS:
-                self._weights.popitem(last=False)
-        self._weights.move_to_end(memo)
-        return self._weights[memo]
+            self._weights_cache[cache_key] = (
+                freeze(target(**options)),
+                take_warnings(self.caught, "W: "),
+            )
+            if len(self._weights_cache) > _MOST_CACHED_WEIGHTS:
+                self._weights_cache.popitem(last=False)
+        self._weights_cache.move_to_end(cache_key)
+        return self._weights_cache[cache_key]
 
-    def _instantiated(self, value: Any) -> Any:
-        """A fresh copy of options, with nested targets built as Hydra would."""
+    def _instantiate(self, value: Any) -> Any:
+        """Return a fresh copy of options, with nested targets built as Hydra would."""
         if isinstance(value, list):
-            return [self._instantiated(item) for item in value]
+            return [self._instantiate(item) for item in value]
         if isinstance(value, str):
             return self._files.get(value, value)
         if not isinstance(value, dict):
             return value
         if "_target_" not in value:
-            return {name: self._instantiated(item) for name, item in value.items()}
+            return {name: self._instantiate(item) for name, item in value.items()}
         target = self._sources.load(value["_target_"])
         if value.get("_object_"):
             return private_copy(target)
-        options = {k: self._instantiated(v) for k, v in value.items() if k not in NESTED_KEYS}
+        options = {k: self._instantiate(v) for k, v in value.items() if k not in NESTED_KEYS}
         return partial(target, **options) if value.get("_partial_") else target(**options)

@@ -1,11 +1,11 @@
-"""Call the DGP for one replication, and read what came of it."""
+"""Call the DGP for one replication, and check what it returned."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from simstudy.contract import Sample
-from simstudy.engine.replication.binding import Bound, describe_warnings, joined_warnings
-from simstudy.engine.replication.fitting import Context
+from simstudy.engine.replication.binding import Bound, merge_warnings, take_warnings
+from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.recording import as_failure
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import DGP, IDLE, PHASE, REPLICATION, TASK, Failure
@@ -13,7 +13,7 @@ from simstudy.engine.work import DGP, IDLE, PHASE, REPLICATION, TASK, Failure
 _NO_TRUTH: Mapping[str, Any] = {}
 
 
-class Drawn(NamedTuple):
+class DrawnSample(NamedTuple):
     """A replication's sample and its truth, or else the failure that all of its fits share."""
 
     sample: Any
@@ -22,44 +22,47 @@ class Drawn(NamedTuple):
     warning: str = ""
 
 
-def draw(context: Context, dgp: Bound, stream: Stream, replication: int) -> Drawn:
-    marks = context.marks
-    marks[REPLICATION], marks[TASK] = replication, -1
-    marks[PHASE] = DGP
+def draw_sample(context: ChunkContext, dgp: Bound, stream: Stream, replication: int) -> DrawnSample:
+    current_step = context.current_step
+    current_step[REPLICATION], current_step[TASK] = replication, -1
+    current_step[PHASE] = DGP
     try:
-        if context.lost:
-            context.refuse_if_lost()
+        if context.crashed_steps:
+            context.fail_if_step_crashed()
         sample = dgp.call(replication, stream.at(replication))
     except BaseException as error:
-        return failed_draw(context, dgp, error)
-    return finished_draw(context, dgp, sample)
+        return fail_draw(context, dgp, error)
+    return finish_draw(context, dgp, sample)
 
 
-def finished_draw(context: Context, dgp: Bound, sample: Any) -> Drawn:
+def finish_draw(context: ChunkContext, dgp: Bound, sample: Any) -> DrawnSample:
+    """Check what the DGP returned, and end its step."""
     try:
         truth = checked_truth(sample)
     except BaseException as error:
-        return failed_draw(context, dgp, error)
-    return Drawn(sample, truth, None, _close(context, dgp))
+        return fail_draw(context, dgp, error)
+    return DrawnSample(sample, truth, None, _end_dgp_step(context, dgp))
 
 
-def failed_draw(context: Context, dgp: Bound, error: BaseException) -> Drawn:
+def fail_draw(context: ChunkContext, dgp: Bound, error: BaseException) -> DrawnSample:
+    """End the step of a DGP that raised. An error that must end the run is raised again."""
     if isinstance(error, context.fatal):
         raise error
-    context.recorder.note("", error)
+    context.recorder.note_traceback("", error)
     failure = Failure("dgp_error", as_failure(error).message)
-    return Drawn(None, _NO_TRUTH, failure, _close(context, dgp))
+    return DrawnSample(None, _NO_TRUTH, failure, _end_dgp_step(context, dgp))
 
 
-def _close(context: Context, dgp: Bound) -> str:
+def _end_dgp_step(context: ChunkContext, dgp: Bound) -> str:
     """End the DGP's step, and return its warnings."""
-    context.marks[PHASE] = IDLE
+    context.current_step[PHASE] = IDLE
     if not (context.caught or dgp.warning):
         return ""
-    return joined_warnings(dgp.warning, describe_warnings(context.caught, "DGP: "))
+    return merge_warnings(dgp.warning, take_warnings(context.caught, "DGP: "))
 
 
 def checked_truth(sample: Any) -> Mapping[str, Any]:
+    """Return the truth as a dict, or raise a Failure if the DGP broke the contract."""
     if not isinstance(sample, Sample):
         raise Failure(
             "dgp_error",

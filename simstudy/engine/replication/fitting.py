@@ -9,50 +9,64 @@ from typing import Any
 import numpy as np
 
 from simstudy.contract import Estimate, Sample
-from simstudy.engine.replication.binding import Bound, describe_warnings, joined_warnings
+from simstudy.engine.replication.binding import Bound, merge_warnings, take_warnings
 from simstudy.engine.replication.isolation import private_copy
-from simstudy.engine.replication.outputs import Item, read_estimands, split_variants
+from simstudy.engine.replication.outputs import EstimandResult, read_estimands, split_variants
 from simstudy.engine.replication.recording import Recorder, TaskRecorder, as_failure
-from simstudy.engine.work import FIT_PHASE, IDLE, METRIC, N_SLOTS, PHASE, Failure, Step, Task
+from simstudy.engine.work import FITTING, IDLE, METRIC, N_SLOTS, PHASE, Failure, Step, Task
 from simstudy.records import FIT, PARTLY_FAILED, StoredOutput, decode_returned
 
-Results = list[tuple[str, Item, str]]
-"""Each estimand of each variant that succeeded: the variant, the item and the warning."""
+GoodEstimands = list[tuple[str, EstimandResult, str]]
+"""Each estimand of each variant that succeeded: the variant, the estimand and the warning."""
 
 
 @dataclass
-class Context:
+class ChunkContext:
     """What the steps of a chunk share.
 
     Attributes
     ----------
-    marks
-        The slots that show which step is running.
-    lost
-        Steps that killed an earlier process. They are recorded as failed, not run again.
+    current_step
+        The slots that show which step is running. `engine.work` lists them.
+    crashed_steps
+        Steps in which an earlier process died or timed out. They are recorded as failed, and are
+        not run again.
     fatal
         What ends the run instead of being recorded: Ctrl-C, in the user's own process.
+    caught
+        The warnings raised since they were last taken.
+    met_crashed_step
+        Whether the rows not yet sent include one of `crashed_steps`.
     """
 
-    marks: MutableSequence[int] = field(default_factory=lambda: [0] * N_SLOTS)
-    lost: Mapping[Step, Failure] = field(default_factory=dict)
+    current_step: MutableSequence[int] = field(default_factory=lambda: [0] * N_SLOTS)
+    crashed_steps: Mapping[Step, Failure] = field(default_factory=dict)
     fatal: tuple[type[BaseException], ...] = (KeyboardInterrupt,)
     recorder: Recorder = field(default_factory=Recorder)
     caught: list[Any] = field(default_factory=list)
-    met_lost_step: bool = False
+    met_crashed_step: bool = False
 
-    def refuse_if_lost(self) -> None:
-        if failure := self.lost.get(tuple(self.marks[: PHASE + 1])):
-            self.met_lost_step = True
+    def fail_if_step_crashed(self) -> None:
+        """Raise the Failure of the current step, if an earlier process died in it."""
+        if failure := self.crashed_steps.get(tuple(self.current_step[: PHASE + 1])):
+            self.met_crashed_step = True
             raise Failure(failure.status, failure.message)
 
 
 class Fitter:
-    """One task, bound to its scenario."""
+    """Runs one task in one scenario.
+
+    Attributes
+    ----------
+    estimator
+        None if the fits are stored, and only metrics are due.
+    run
+        Takes a replication, its sample, its truth and the DGP's warning, and records the task.
+    """
 
     def __init__(
         self,
-        context: Context,
+        context: ChunkContext,
         scenario: int,
         task: Task,
         estimator: Bound | None,
@@ -61,12 +75,12 @@ class Fitter:
         self._context, self._task, self._metrics = context, task, metrics
         self.estimator = estimator
         self._label = task.estimator.label
-        self._products = [product for product, _ in task.products if product.id]
-        self._stores_fit = len(self._products) < len(task.products)
-        self._all_well = ((FIT, "ok"),) if self._stores_fit else ()
-        self.record = TaskRecorder(context.recorder, scenario, task)
+        self._arrays_and_metrics = [output for output, _ in task.stored_outputs if output != FIT]
+        self._stores_fit = len(self._arrays_and_metrics) < len(task.stored_outputs)
+        self._statuses_on_success = ((FIT, "ok"),) if self._stores_fit else ()
+        self.recorder = TaskRecorder(context.recorder, scenario, task)
         self.run: Callable[[int, Sample, Mapping[str, Any], str], None] = (
-            self._fit if estimator else self._rescore
+            self._fit if estimator else self._score_stored_fit
         )
 
     def _fit(
@@ -76,33 +90,37 @@ class Fitter:
         assert self.estimator is not None
         try:
             data = private_copy(sample.data)
-            context.marks[PHASE] = FIT_PHASE
-            if context.lost:
-                context.refuse_if_lost()
+            context.current_step[PHASE] = FITTING
+            if context.crashed_steps:
+                context.fail_if_step_crashed()
             output = self.estimator.call(replication, data)
         except BaseException as error:
-            return self.raised(replication, error, warning, started)
-        context.marks[PHASE] = IDLE
-        self.returned(replication, sample, truth, output, warning, perf_counter() - started)
+            return self.record_error(replication, error, warning, started)
+        context.current_step[PHASE] = IDLE
+        self.record_output(replication, sample, truth, output, warning, perf_counter() - started)
 
-    def _with_own(self, warning: str) -> str:
-        """Add the warnings of the estimator's set-up, and of its last call."""
-        caught, of_set_up = self._context.caught, self.estimator and self.estimator.warning
-        if not (caught or of_set_up):
+    def _add_own_warnings(self, warning: str) -> str:
+        """Return `warning`, with those of the estimator's set-up and of its last call."""
+        caught, set_up_warning = self._context.caught, self.estimator and self.estimator.warning
+        if not (caught or set_up_warning):
             return warning
-        return joined_warnings(warning, of_set_up or "", describe_warnings(caught))
+        return merge_warnings(warning, set_up_warning or "", take_warnings(caught))
 
-    def raised(self, replication: int, error: BaseException, warning: str, started: float) -> None:
+    def record_error(
+        self, replication: int, error: BaseException, warning: str, started: float
+    ) -> None:
         """Record a call of the estimator that raised, unless the error must end the run."""
         context = self._context
         if isinstance(error, context.fatal):
             raise error
-        context.recorder.note(self._label, error)
+        context.recorder.note_traceback(self._label, error)
         failure = as_failure(error)
-        context.marks[PHASE] = IDLE
-        self.fail(replication, failure, self._with_own(warning), perf_counter() - started)
+        context.current_step[PHASE] = IDLE
+        self.record_failure(
+            replication, failure, self._add_own_warnings(warning), perf_counter() - started
+        )
 
-    def returned(
+    def record_output(
         self,
         replication: int,
         sample: Sample,
@@ -112,100 +130,112 @@ class Fitter:
         seconds: float,
     ) -> None:
         """Record what the estimator returned, with its kept arrays and metrics."""
-        record, warning = self.record, self._with_own(warning)
-        if not warning and record.repeat(replication, output, truth, seconds):
+        recorder, warning = self.recorder, self._add_own_warnings(warning)
+        if not warning and recorder.try_shortcut(replication, output, truth, seconds):
             return None
         try:
             variants = split_variants(output)
         except Exception as error:
-            return self.fail(replication, as_failure(error), warning, seconds)
+            return self.record_failure(replication, as_failure(error), warning, seconds)
         returned, results, failures = [], [], []
         for variant, estimands in variants:
             try:
                 items = read_estimands(estimands, truth)
-                targets = [_scalar_truth(item, truth) for item in items]
+                true_values = [_scalar_truth(item, truth) for item in items]
             except Exception as error:
                 failures.append((variant, as_failure(error)))
                 returned.append((variant, "", False))
                 continue
-            for item, target in zip(items, targets, strict=False):
+            for item, true_value in zip(items, true_values, strict=False):
                 name, fields, is_array, _ = item
                 returned.append((variant, name, is_array))
                 results.append((variant, item, warning))
                 if self._stores_fit and not is_array:
-                    record.scalar(FIT, replication, variant, name, fields, target, warning)
-        statuses: tuple[tuple[StoredOutput, str], ...] = self._all_well
+                    recorder.add_scalar(
+                        FIT, replication, variant, name, fields, true_value, warning
+                    )
+        statuses: tuple[tuple[StoredOutput, str], ...] = self._statuses_on_success
         if failures:
-            if not results and not (self._stores_fit and failures[0][0]):
-                return self.fail(replication, failures[0][1], warning, seconds)
+            stores_failure_by_variant = self._stores_fit and failures[0][0] != ""
+            if not results and not stores_failure_by_variant:
+                return self.record_failure(replication, failures[0][1], warning, seconds)
             if self._stores_fit:
                 for variant, failure in failures:
-                    record.failure(FIT, replication, variant, failure, warning)
+                    recorder.add_failure(FIT, replication, variant, failure, warning)
                 statuses = ((FIT, PARTLY_FAILED if results else failures[0][1].status),)
-        if self._products:
-            statuses += self._make_products(replication, sample, truth, results)
-        record.finish(replication, (tuple(returned), statuses), seconds)
-        is_plain = not (warning or failures or any(v or is_array for v, _, is_array in returned))
-        if is_plain and statuses == ((FIT, "ok"),):
-            record.expect([name for _, name, _ in returned])
+        if self._arrays_and_metrics:
+            statuses += self._record_arrays_and_metrics(replication, sample, truth, results)
+        recorder.finish_replication(replication, (tuple(returned), statuses), seconds)
+        suits_shortcut = not (
+            warning or failures or any(v or is_array for v, _, is_array in returned)
+        )
+        if suits_shortcut and statuses == ((FIT, "ok"),):
+            recorder.enable_shortcut([name for _, name, _ in returned])
 
-    def _rescore(self, replication: int, sample: Sample, truth: Mapping[str, Any], _: str) -> None:
-        stored = (self._task.stored or {}).get(replication, [])
-        results: Results = [
+    def _score_stored_fit(
+        self, replication: int, sample: Sample, truth: Mapping[str, Any], _: str
+    ) -> None:
+        stored = (self._task.stored_fits or {}).get(replication, [])
+        results: GoodEstimands = [
             (variant, (name, (value, *[nan] * 5), np.ndim(value) > 0, value), warning)
             for variant, name, value, warning in stored
         ]
-        statuses = self._make_products(replication, sample, truth, results)
-        self.record.finish(replication, ("", statuses), 0.0)
+        statuses = self._record_arrays_and_metrics(replication, sample, truth, results)
+        self.recorder.finish_replication(replication, ("", statuses), 0.0)
 
-    def fail(self, replication: int, failure: Failure, warning: str, seconds: float = 0.0) -> None:
+    def record_failure(
+        self, replication: int, failure: Failure, warning: str, seconds: float = 0.0
+    ) -> None:
         """Record a failed fit. If it was stored before, only what was to be added has failed."""
-        products = [FIT] if self._stores_fit else self._products
-        for product in products:
+        failed_outputs = [FIT] if self._stores_fit else self._arrays_and_metrics
+        for stored_output in failed_outputs:
             earlier = decode_returned(self._task.returned)
-            for variant in [r.variant for r in earlier if r.name == product.estimand] or [""]:
-                self.record.failure(product, replication, variant, failure, warning)
-        statuses = tuple((product, failure.status) for product in products)
-        self.record.finish(replication, ("", statuses), seconds)
+            for variant in [r.variant for r in earlier if r.name == stored_output.estimand] or [""]:
+                self.recorder.add_failure(stored_output, replication, variant, failure, warning)
+        statuses = tuple((stored_output, failure.status) for stored_output in failed_outputs)
+        self.recorder.finish_replication(replication, ("", statuses), seconds)
 
-    def _make_products(
-        self, replication: int, sample: Sample, truth: Mapping[str, Any], results: Results
+    def _record_arrays_and_metrics(
+        self, replication: int, sample: Sample, truth: Mapping[str, Any], results: GoodEstimands
     ) -> tuple[tuple[StoredOutput, str], ...]:
-        context, record, statuses = self._context, self.record, dict[StoredOutput, str]()
-        for number, product in enumerate(self._products):
+        """Keep the arrays and apply the metrics that are due, and return the status of each."""
+        context, recorder, statuses = self._context, self.recorder, dict[StoredOutput, str]()
+        for number, output in enumerate(self._arrays_and_metrics):
             for variant, (name, fields, is_array, given), warning in results:
-                if name != product.estimand or not (product.is_metric or is_array):
+                if name != output.estimand or not (output.is_metric or is_array):
                     continue
-                statuses.setdefault(product, "ok")
+                statuses.setdefault(output, "ok")
                 try:
-                    if not product.is_metric:
-                        record.array(
-                            product, replication, variant, fields, truth.get(name, nan), warning
+                    if not output.is_metric:
+                        recorder.add_array(
+                            output, replication, variant, fields, truth.get(name, nan), warning
                         )
                         continue
-                    if any(item[0] == product.name for _, item, _ in results):
+                    if any(item[0] == output.name for _, item, _ in results):
                         raise Failure("error", "an estimand has this metric's name. Relabel one.")
-                    metric = self._metrics[product.name]
-                    context.marks[PHASE] = METRIC + number
-                    if context.lost:
-                        context.refuse_if_lost()
+                    metric = self._metrics[output.name]
+                    context.current_step[PHASE] = METRIC + number
+                    if context.crashed_steps:
+                        context.fail_if_step_crashed()
                     score = apply_metric(
                         metric, replication, fields[0], given, truth.get(name), sample
                     )
                     if context.caught or metric.warning:
-                        own = describe_warnings(context.caught)
-                        warning = joined_warnings(warning, metric.warning, own)
-                    scored = (score, nan, nan, nan, nan, nan)
-                    record.scalar(product, replication, variant, product.name, scored, nan, warning)
+                        metric_warning = take_warnings(context.caught)
+                        warning = merge_warnings(warning, metric.warning, metric_warning)
+                    score_fields = (score, nan, nan, nan, nan, nan)
+                    recorder.add_scalar(
+                        output, replication, variant, output.name, score_fields, nan, warning
+                    )
                 except context.fatal:
                     raise
                 except BaseException as error:
-                    context.recorder.note(f"{product.name} of {self._label}", error)
+                    context.recorder.note_traceback(f"{output.name} of {self._label}", error)
                     failure = as_failure(error)
-                    warning = joined_warnings(warning, describe_warnings(context.caught))
-                    record.failure(product, replication, variant, failure, warning)
-                    statuses[product] = failure.status
-        context.marks[PHASE] = IDLE
+                    warning = merge_warnings(warning, take_warnings(context.caught))
+                    recorder.add_failure(output, replication, variant, failure, warning)
+                    statuses[output] = failure.status
+        context.current_step[PHASE] = IDLE
         return tuple(statuses.items())
 
 
@@ -229,13 +259,15 @@ def apply_metric(
     return score
 
 
-def _scalar_truth(item: Item, truth: Mapping[str, Any]) -> float:
-    target = truth.get(item[0])
-    if isinstance(target, float):
-        return target
-    if target is None or item[2]:
+def _scalar_truth(item: EstimandResult, truth: Mapping[str, Any]) -> float:
+    """Return the true value of a scalar estimand, or NaN for an array or if it has none."""
+    name, _, is_array, _ = item
+    true_value = truth.get(name)
+    if isinstance(true_value, float):
+        return true_value
+    if true_value is None or is_array:
         return nan
     try:
-        return float(np.asarray(target, dtype=float).item())
+        return float(np.asarray(true_value, dtype=float).item())
     except (TypeError, ValueError):
-        raise Failure("error", f"{item[0]} is one number, but its truth is not.") from None
+        raise Failure("error", f"{name} is one number, but its truth is not.") from None

@@ -9,10 +9,10 @@ import numpy as np
 from simstudy.contract import Estimate
 from simstudy.engine.work import Failure
 
-Fields = tuple[Any, Any, Any, Any, Any, Any]
+EstimateFields = tuple[Any, Any, Any, Any, Any, Any]
 """value, se, lower, upper, p_value, df: floats, or arrays where the value is one."""
 
-Item = tuple[str, Fields, bool, Any]
+EstimandResult = tuple[str, EstimateFields, bool, Any]
 """An estimand's name, its fields, whether it is an array, and what the estimator gave."""
 
 
@@ -38,17 +38,17 @@ def split_variants(output: Any) -> list[tuple[str, Any]]:
     return [(str(variant), estimands) for variant, estimands in output.items()]
 
 
-def read_estimands(estimands: Mapping[Any, Any], truth: Mapping[str, Any]) -> list[Item]:
-    """Return one variant's estimands, or raise the Failure that any of them amounts to."""
-    items: list[Item] = []
+def read_estimands(estimands: Mapping[Any, Any], truth: Mapping[str, Any]) -> list[EstimandResult]:
+    """Return one variant's estimands. Raise a Failure if any of them fails the fit."""
+    items: list[EstimandResult] = []
     for name, given in estimands.items():
         if type(name) is not str or not name:
             raise Failure("error", f"the estimand {name!r} needs a name in text.")
-        items.append(_read(name, given, truth.get(name)))
+        items.append(_read_estimand(name, given, truth.get(name)))
     return items
 
 
-def _read(name: str, given: Any, truth: Any) -> Item:
+def _read_estimand(name: str, given: Any, truth: Any) -> EstimandResult:
     if isinstance(given, float) and isfinite(given):
         return name, (given, nan, nan, nan, nan, nan), False, given
     result = given if isinstance(given, Estimate) else Estimate(given)
@@ -60,7 +60,11 @@ def _read(name: str, given: Any, truth: Any) -> Item:
     raw = (result.value, result.se, lower, upper, result.p_value, result.df)
     try:
         fields = tuple(
-            nan if field is None else field if isinstance(field, float) else _numbers(field, i == 0)
+            nan
+            if field is None
+            else field
+            if isinstance(field, float)
+            else _as_numbers(field, i == 0)
             for i, field in enumerate(raw)
         )
     except (TypeError, ValueError):
@@ -80,13 +84,14 @@ def _read(name: str, given: Any, truth: Any) -> Item:
     return name, fields, is_array, given  # type: ignore[return-value]
 
 
-def _numbers(field: Any, may_be_labels: bool) -> Any:
+def _as_numbers(field: Any, may_be_labels: bool) -> Any:
+    """Return a float or an array. With `may_be_labels`, an array of text is allowed too."""
     array = np.asarray(field)
     if array.dtype.kind in "biuf":
         return array if array.ndim else float(array)
     if array.dtype.kind == "O":
         try:
-            return _numbers(array.astype(float), False)
+            return _as_numbers(array.astype(float), False)
         except ValueError:
             array = array.astype(str)
     if may_be_labels and array.ndim and array.dtype.kind == "U":

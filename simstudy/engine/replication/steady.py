@@ -1,7 +1,8 @@
 """The loop in which a study spends nearly all of its time.
 
-Between NumPy calls the interpreter runs out of cold caches, and each line costs several times what
-it does alone. So this loop only tests that a step was ordinary, and hands on any that was not.
+NumPy's calls push the interpreter out of the CPU's caches, so each line here costs several times
+what it would alone. The loop therefore only tests that a step was ordinary. It leaves any failure,
+warning or unusual result to `drawing` and `fitting`, which must store the same rows.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,83 +14,98 @@ from numpy import ndarray
 
 from simstudy.contract import Estimate, Sample
 from simstudy.engine.replication.binding import Bound
-from simstudy.engine.replication.drawing import Drawn, failed_draw, finished_draw
-from simstudy.engine.replication.fitting import Context, Fitter
+from simstudy.engine.replication.drawing import DrawnSample, fail_draw, finish_draw
+from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.isolation import private_copy
 from simstudy.engine.replication.recording import FLOATS, REAL_OR_NONE
 from simstudy.engine.replication.streams import Stream
-from simstudy.engine.work import DGP, FIT_PHASE, IDLE, PHASE, REPLICATION, TASK
+from simstudy.engine.work import DGP, FITTING, IDLE, PHASE, REPLICATION, TASK
 
 
-class Halt(NamedTuple):
-    """A replication that is under way: its draw, how many fits are done, and when they began."""
+class PartialReplication(NamedTuple):
+    """A replication whose data are drawn, and whose remaining fits are left to the caller.
+
+    Attributes
+    ----------
+    n_fits_done
+        How many of the job's tasks are recorded. It may be all of them.
+    fits_started
+        When the first fit began, by `perf_counter`, or None if it has not.
+    """
 
     replication: int
-    drawn: Drawn
-    n_done: int = 0
-    since: float | None = None
+    drawn: DrawnSample
+    n_fits_done: int = 0
+    fits_started: float | None = None
 
 
 class SteadyLoop:
     """Runs a job's replications for as long as its DGP neither fails nor warns."""
 
     def __init__(
-        self, context: Context, dgp: Bound, stream: Stream, fitters: Sequence[Fitter]
+        self, context: ChunkContext, dgp: Bound, stream: Stream, fitters: Sequence[Fitter]
     ) -> None:
         self._context, self._dgp, self._stream = context, dgp, stream
         self._draw = self._as_function(dgp)
-        self._lanes = [
-            (number, self._as_function(fitter.estimator), fitter.record, fitter)
+        self._fits = [
+            (number, self._as_function(fitter.estimator), fitter.recorder, fitter)
             for number, fitter in enumerate(fitters)
             if fitter.estimator
         ]
-        self._rescores = len(self._lanes) < len(fitters)
+        self._scores_stored_fits = len(self._fits) < len(fitters)
 
     @property
     def applies(self) -> bool:
-        return not (self._rescores or self._context.lost or self._dgp.warning)
+        """False for stored fits, crashed steps or a DGP whose set-up warned: `run` omits them."""
+        return not (self._scores_stored_fits or self._context.crashed_steps or self._dgp.warning)
 
     def _as_function(self, bound: Bound) -> Callable[[Any], Any]:
         if not bound.streams:
             return bound.function
-        marks = self._context.marks
-        return lambda argument: bound.call(marks[REPLICATION], argument)
+        current_step = self._context.current_step
+        return lambda argument: bound.call(current_step[REPLICATION], argument)
 
-    def run(self, start: int, stop: int, due: float) -> Halt:
-        """Halt at a troubled draw, after a fit that raises or ends past `due`, or at the end."""
-        context, draw, stream_at, lanes = self._context, self._draw, self._stream.at, self._lanes
-        marks, caught, copy_array = context.marks, context.caught, ndarray.__copy__
-        rows = context.recorder.plain
+    def run(self, start: int, stop: int, emit_at: float) -> PartialReplication:
+        """Run replications from `start`, and return the one in which the loop stopped.
+
+        It stops when the DGP fails or warns, when a fit raises or ends after the time `emit_at`,
+        and at the end of replication `stop - 1`.
+        """
+        context, draw, stream_at, fits = self._context, self._draw, self._stream.at, self._fits
+        current_step, caught, copy_array = context.current_step, context.caught, ndarray.__copy__
+        rows = context.recorder.shortcut_rows
         truth: Any
         value: Any
         for replication in range(start, stop):
-            marks[REPLICATION], marks[TASK] = replication, -1
-            marks[PHASE] = DGP
+            current_step[REPLICATION], current_step[TASK] = replication, -1
+            current_step[PHASE] = DGP
             try:
                 sample = draw(stream_at(replication))
             except BaseException as error:
-                return Halt(replication, failed_draw(context, self._dgp, error))
+                return PartialReplication(replication, fail_draw(context, self._dgp, error))
             if caught or type(sample) is not Sample or type(truth := sample.truth) is not dict:
-                drawn = finished_draw(context, self._dgp, sample)
+                drawn = finish_draw(context, self._dgp, sample)
                 if drawn.failure or drawn.warning:
-                    return Halt(replication, drawn)
+                    return PartialReplication(replication, drawn)
                 truth = drawn.truth
-            marks[PHASE] = IDLE
+            current_step[PHASE] = IDLE
             data = sample.data
             is_array = type(data) is ndarray and not data.dtype.hasobject
             copy: Callable[[Any], Any] = copy_array if is_array else private_copy
-            since = started = perf_counter()
-            for number, fit, record, fitter in lanes:
-                marks[TASK] = number
+            fits_started = started = perf_counter()
+            for number, fit, recorder, fitter in fits:
+                current_step[TASK] = number
                 try:
-                    own = copy(data)
-                    marks[PHASE] = FIT_PHASE
-                    output = fit(own)
+                    own_data = copy(data)
+                    current_step[PHASE] = FITTING
+                    output = fit(own_data)
                 except BaseException as error:
-                    fitter.raised(replication, error, "", started)
-                    return Halt(replication, Drawn(sample, truth), number + 1, since)
-                marks[PHASE] = IDLE
-                now, (name, header) = perf_counter(), record.lone
+                    fitter.record_error(replication, error, "", started)
+                    return PartialReplication(
+                        replication, DrawnSample(sample, truth), number + 1, fits_started
+                    )
+                current_step[PHASE] = IDLE
+                now, (name, header) = perf_counter(), recorder.single_scalar_header
                 # The cheapest fits return one float, with at most an SE and its df.
                 value = se = df = None
                 if type(output) is dict and len(output) == 1 and name in output:
@@ -103,15 +119,17 @@ class SteadyLoop:
                     and isfinite(value)
                     and (se is None or type(se) in FLOATS)
                     and (df is None or type(df) in REAL_OR_NONE)
-                    and type(target := truth.get(name)) in REAL_OR_NONE
+                    and type(true_value := truth.get(name)) in REAL_OR_NONE
                     and not caught
                 ):
-                    rows += (header, replication, value, se, target, df)
-                    record.repeated.append(now - started)
+                    rows += (header, replication, value, se, true_value, df)
+                    recorder.shortcut_seconds.append(now - started)
                 else:
-                    fitter.returned(replication, sample, truth, output, "", now - started)
+                    fitter.record_output(replication, sample, truth, output, "", now - started)
                     now = perf_counter()
-                if now > due:
-                    return Halt(replication, Drawn(sample, truth), number + 1, since)
+                if now > emit_at:
+                    return PartialReplication(
+                        replication, DrawnSample(sample, truth), number + 1, fits_started
+                    )
                 started = now
-        return Halt(stop - 1, Drawn(sample, truth), len(lanes))
+        return PartialReplication(stop - 1, DrawnSample(sample, truth), len(fits))

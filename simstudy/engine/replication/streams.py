@@ -12,14 +12,14 @@ class Stream:
 
     def __init__(self, key: str = "0") -> None:
         # The replication is the counter's top word, so replications lie 2**192 blocks apart.
-        self._position = [0, 0, 0, 0]
+        self._counter = [0, 0, 0, 0]
         self._key = [0, 0]
-        self._children = _Children(self._key, self._position)
-        self._bits = np.random.Philox(self._children)  # type: ignore[arg-type]
+        self._seeds = _ReplicationSeeds(self._key, self._counter)
+        self._bits = np.random.Philox(self._seeds)  # type: ignore[arg-type]
         self._generator = np.random.Generator(self._bits)
         self._state: Any = {
             "bit_generator": "Philox",
-            "state": {"counter": self._position, "key": self._key},
+            "state": {"counter": self._counter, "key": self._key},
             "buffer": [0, 0, 0, 0],
             "buffer_pos": 4,
             "has_uint32": 0,
@@ -31,32 +31,33 @@ class Stream:
         self._key[:] = divmod(int(key, 16), 2**64)
 
     def at(self, replication: int) -> np.random.Generator:
-        self._position[3] = replication
-        self._children.n_spawned = 0
+        """Return the generator, moved to the start of this replication's numbers."""
+        self._counter[3] = replication
+        self._seeds.n_spawned = 0
         self._bits.state = self._state
         return self._generator
 
 
-class _Children(ISpawnableSeedSequence):
+class _ReplicationSeeds(ISpawnableSeedSequence):
     """Makes `rng.spawn` depend on the key and the replication, not on earlier work."""
 
-    def __init__(self, key: list[int], position: list[int]) -> None:
-        self._key, self._position, self.n_spawned = key, position, 0
+    def __init__(self, key: list[int], counter: list[int]) -> None:
+        self._key, self._counter, self.n_spawned = key, counter, 0
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        root = np.random.SeedSequence(list(self._key), spawn_key=(self._position[3],))
+        root = np.random.SeedSequence(list(self._key), spawn_key=(self._counter[3],))
         return root.generate_state(n_words, dtype)
 
     def spawn(self, n_children: int) -> Any:
         first, self.n_spawned = self.n_spawned, self.n_spawned + n_children
         return [
-            np.random.SeedSequence(list(self._key), spawn_key=(self._position[3], child))
+            np.random.SeedSequence(list(self._key), spawn_key=(self._counter[3], child))
             for child in range(first, self.n_spawned)
         ]
 
 
 def global_random_state() -> tuple[Any, ...]:
-    """Something that changes when code draws from NumPy's or Python's global generator."""
+    """Return a value that changes when code draws from NumPy's or Python's global generator."""
     state: Any = np.random.get_state(legacy=False)
     words = [np.asarray(part).tobytes() for part in state["state"].values()]
     return words, state["has_gauss"], random.getstate()

@@ -18,14 +18,26 @@ from simstudy.data.text import note
 from simstudy.errors import InputError, examples
 from simstudy.store.importing.large_csv import read_regular_csv
 
-LARGE_BYTES, HEAD_BYTES = 2**24, 2**18
+LARGE_BYTES = 2**24
 _MOST_COMPARED = 2000
 
 
 class ForeignFile:
-    """`frame` has the file's column names, and also its cells unless they are read one by one.
+    """A results file made elsewhere, read a column at a time.
 
-    `wanted` lists the columns that may be asked for, and `text` those that are never numbers.
+    Parameters
+    ----------
+    wanted
+        The columns that may be asked for.
+    text
+        The columns that are never read as numbers.
+    options
+        Passed to `read_table`.
+
+    Attributes
+    ----------
+    frame
+        Has the file's column names. It also has the rows, unless the file is Parquet or large.
     """
 
     def __init__(
@@ -33,14 +45,14 @@ class ForeignFile:
     ) -> None:
         self.path = path
         self._parquet = _open_parquet(path)
-        self._typed: dict[str, pa.ChunkedArray] = {}
+        self._typed_columns: dict[str, pa.ChunkedArray] = {}
         if self._parquet is not None:
             names, self.n_rows = self._parquet.schema_arrow.names, self._parquet.metadata.num_rows
         elif _is_large_text(path, options) and (
-            regular := read_regular_csv(path, wanted, text, options, HEAD_BYTES)
+            regular := read_regular_csv(path, wanted, text, options)
         ):
-            names, self._typed = regular
-            self.n_rows = len(next(iter(self._typed.values())))
+            names, self._typed_columns = regular
+            self.n_rows = len(next(iter(self._typed_columns.values())))
         else:
             self.frame = read_table(path, text, **options)
             self.n_rows = len(self.frame)
@@ -48,12 +60,12 @@ class ForeignFile:
         self.frame = pd.DataFrame(columns=names)
         self.frame.attrs["place"] = str(path)
 
-    def _column(self, name: str) -> tuple[pd.DataFrame, str]:
+    def _read_column(self, name: str) -> tuple[pd.DataFrame, str]:
         name = find_column(self.frame, name)
-        if self._parquet is None and not self._typed:
+        if self._parquet is None and not self._typed_columns:
             return self.frame, name
         try:
-            column = self._parquet.read([name])[0] if self._parquet else self._typed[name]
+            column = self._parquet.read([name])[0] if self._parquet else self._typed_columns[name]
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{self.path} is damaged ({error}). Export it again.") from None
         frame = pa.table({name: column}).to_pandas(use_threads=False)
@@ -62,20 +74,23 @@ class ForeignFile:
 
     def release(self, name: str) -> None:
         """Free a column that will not be asked for again."""
-        if name in self._typed:
-            self._typed[name] = pa.chunked_array([], self._typed[name].type)
+        if name in self._typed_columns:
+            self._typed_columns[name] = pa.chunked_array([], self._typed_columns[name].type)
         pa.default_memory_pool().release_unused()
 
     def numbers(self, name: str) -> NDArray:
-        frame, name = self._column(name)
+        frame, name = self._read_column(name)
         dtype = frame[name].dtype
         if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.dtype.kind in "if":
             return frame[name].to_numpy(float, na_value=np.nan)
         return numbers(frame, name)
 
     def codes(self, name: str, allow_blank: bool = False) -> tuple[NDArray, Any]:
-        """Each row's position among a column's sorted values, and those values. None is last."""
-        frame, name = self._column(name)
+        """Return each row's position among a column's sorted values, and those values.
+
+        With `allow_blank`, a blank cell has the value None, which comes last.
+        """
+        frame, name = self._read_column(name)
         column = frame[name]
         is_coded = isinstance(column.dtype, pd.CategoricalDtype)
         plain = column.cat.categories if is_coded else column
@@ -92,7 +107,7 @@ class ForeignFile:
         else:
             codes, distinct = pd.factorize(column)
             texts = [label(value) for value in distinct]
-            values = np.array(sorted(set(texts) - {""}, key=_natural), dtype=object)
+            values = np.array(sorted(set(texts) - {""}, key=_natural_sort_key), dtype=object)
             self._note_lookalikes(name, values[:_MOST_COMPARED].tolist())
             codes = np.append(pd.Index(values).get_indexer(texts), -1).astype(np.int32)[codes]
         is_blank = codes < 0
@@ -107,7 +122,7 @@ class ForeignFile:
         return codes, values
 
     def _note_lookalikes(self, name: str, texts: list[str]) -> None:
-        """A slip in one cell would split a method or a scenario in two."""
+        """Warn of labels that look like typing slips, which would split a method or scenario."""
         alike: dict[str, list[str]] = {}
         for text in texts:
             alike.setdefault(name_key(text).strip(".,;:"), []).append(f"'{text}'")
@@ -123,27 +138,26 @@ class ForeignFile:
 
 
 def dense_codes(numbers: NDArray) -> tuple[NDArray, NDArray]:
-    """Each number's position among the sorted distinct ones (-1 for NaN), and those."""
+    """Return each number's position among the sorted distinct ones (-1 for NaN), and those."""
     if numbers.dtype.kind == "i" and int(numbers.max()) - int(numbers.min()) <= len(numbers):
         offsets = np.subtract(numbers, numbers.min(), dtype=np.result_type(numbers, np.int32))
         occurs = np.zeros(offsets.max() + 1, dtype=bool)
         occurs[offsets] = True
-        return (np.cumsum(occurs, dtype=np.int32) - 1)[offsets], np.flatnonzero(
-            occurs
-        ) + numbers.min()
+        code_of_offset = np.cumsum(occurs, dtype=np.int32) - 1
+        return code_of_offset[offsets], np.flatnonzero(occurs) + numbers.min()
     codes, distinct = pd.factorize(numbers, size_hint=1024)
     order = np.argsort(distinct)
     return np.append(np.argsort(order), -1).astype(np.int32)[codes], distinct[order]
 
 
-def _natural(text: str) -> tuple[list[Any], str]:
+def _natural_sort_key(text: str) -> tuple[list[Any], str]:
     """Sort n2 before n10."""
     parts = re.split(r"([0-9]{1,18})", text.casefold())
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
 
 
 def _open_parquet(path: Path) -> pq.ParquetFile | None:
-    """None leaves the file to the ordinary reader, which says what is wrong with it."""
+    """Open a regular Parquet file. Return None to leave any other to `read_table`."""
     if path.suffix.lower() not in (".parquet", ".pq") or not path.is_file():
         return None
     try:

@@ -1,4 +1,4 @@
-"""Parse a large, regular CSV into typed arrays, in a fraction of the tolerant reader's memory."""
+"""Parse a large, regular CSV into typed arrays, in a fraction of `read_table`'s memory."""
 
 import csv
 import tempfile
@@ -14,31 +14,29 @@ import pyarrow.csv
 from simstudy.data import read_table
 from simstudy.data.cells import MISSING
 from simstudy.data.table import name_key
+from simstudy.store.parts import TEXT
 
-_TEXT = pa.dictionary(pa.int32(), pa.string())
+HEAD_BYTES = 2**18
 
 
 def read_regular_csv(
-    path: Path,
-    wanted: Sequence[str],
-    text: Sequence[str],
-    options: Mapping[str, Any],
-    head_bytes: int,
+    path: Path, wanted: Sequence[str], text: Sequence[str], options: Mapping[str, Any]
 ) -> tuple[list[str], dict[str, pa.ChunkedArray]] | None:
-    """Let the tolerant reader judge a large file's head, and parse the rest alike.
+    """Let `read_table` work out the format from the file's first bytes, and parse the rest alike.
 
-    That reader holds every cell as text, which takes several times the memory. None leaves the
-    file to it: something in it departs from its head.
+    Return the names of all columns, and the `wanted` columns. Return None if the rest of the file
+    departs from its first bytes. The caller then gives all of it to `read_table`, which holds every
+    cell as text and so takes several times the memory.
     """
     try:
         with path.open("rb") as file, tempfile.TemporaryDirectory() as scratch:
-            head = file.read(head_bytes).rpartition(b"\n")[0]
+            head = file.read(HEAD_BYTES).rpartition(b"\n")[0]
             Path(scratch, path.name).write_bytes(head)
             sample = read_table(Path(scratch, path.name), text, **options)
         names = list(sample.columns)
-        skip, separator, n_leading = _header(head.decode("utf-8-sig").split("\n"), names)
+        skip, separator, n_leading = _find_header(head.decode("utf-8-sig").split("\n"), names)
         keys = set(map(name_key, wanted))
-        types = {name: _type_of(sample[name]) for name in names if name_key(name) in keys}
+        types = {name: _choose_type(sample[name]) for name in names if name_key(name) in keys}
         batches = pyarrow.csv.open_csv(
             path,
             pyarrow.csv.ReadOptions(skip_rows=skip, column_names=[""] * n_leading + names),
@@ -51,16 +49,16 @@ def read_regular_csv(
             ),
         )
         repetitive = [name for name in types if _is_repetitive(sample[name])]
-        table = pa.Table.from_batches([_coded(batch, repetitive) for batch in batches])
+        table = pa.Table.from_batches([_dictionary_encode(batch, repetitive) for batch in batches])
     except (ValueError, OSError, csv.Error, pa.ArrowException):
         return None
     start, last = table.slice(0, len(sample)).to_pandas(), table.slice(len(table) - 1)
-    numeric = [name for name in types if types[name] != _TEXT]
+    numeric = [name for name in types if types[name] != TEXT]
     is_alike = all(
         np.array_equal(start[n].astype(float), sample[n].astype(float), equal_nan=True)
         for n in numeric
     )
-    # A gap in the last row may mark a total or padding, which the tolerant reader knows.
+    # A gap in the last row may mark a total or padding, which only `read_table` handles.
     has_plain_end = not any(column[0].as_py() in (None, "") for column in last.columns)
     if not (types and is_alike and has_plain_end):
         return None
@@ -71,26 +69,25 @@ def _is_repetitive(sample: pd.Series) -> bool:
     return sample.dtype.kind in "if" and sample.nunique() <= len(sample) / 2
 
 
-def _coded(batch: pa.RecordBatch, names: list[str]) -> pa.RecordBatch:
+def _dictionary_encode(batch: pa.RecordBatch, names: list[str]) -> pa.RecordBatch:
     """Hold these columns as codes, in half of the memory."""
     columns = [batch[n].dictionary_encode() if n in names else batch[n] for n in batch.column_names]
     return pa.RecordBatch.from_arrays(columns, batch.column_names)
 
 
-def _type_of(sample: pd.Series) -> pa.DataType:
+def _choose_type(sample: pd.Series) -> pa.DataType:
     """Whole numbers in the head may have fractions below. Long ones, such as seeds, are ids."""
     if sample.dtype.kind not in "if":
-        return _TEXT
+        return TEXT
     return pa.int64() if sample.dtype.kind == "i" and sample.abs().max() > 1e12 else pa.float64()
 
 
-def _header(lines: list[str], names: list[str]) -> tuple[int, str, int]:
+def _find_header(lines: list[str], names: list[str]) -> tuple[int, str, int]:
     """How many lines precede the data, the separator, and how many columns precede the names."""
     for i, line in enumerate(lines[:50]):
         for separator in ",;\t|":
             heads, cells = csv.reader([line, *lines[i + 1 : i + 2]], delimiter=separator)
-            if [head.strip() for head in heads[-len(names) :]] == names and len(cells) >= len(
-                names
-            ):
+            ends_in_names = [head.strip() for head in heads[-len(names) :]] == names
+            if ends_in_names and len(cells) >= len(names):
                 return i + 1, separator, len(cells) - len(names)
     raise ValueError("no plain header")

@@ -19,7 +19,7 @@ MAX_SCENARIOS, MAX_LABELS = 1_000_000, 1000
 
 
 @dataclass(frozen=True)
-class Foreign:
+class ForeignRows:
     """Rows in order of scenario, estimator, replication and quantity.
 
     Attributes
@@ -27,7 +27,8 @@ class Foreign:
     positions
         For each scenario, its position on each axis.
     key, sizes
-        For each row, its four codes as one number; and how many values each code has.
+        For each row, its scenario, estimator, replication and quantity as one number, which
+        `np.unravel_index(key, sizes)` takes apart.
     fields
         `value`, `se` and so on: an entry for each row, or one number for all.
     """
@@ -47,7 +48,7 @@ def read_foreign(
     keys: Mapping[str, str | None],
     by: Sequence[str],
     **options: Any,
-) -> Foreign:
+) -> ForeignRows:
     """Read and sort a file.
 
     `fields` maps `value`, `se` and so on to columns, and `keys` does so for `estimator`,
@@ -70,7 +71,7 @@ def read_foreign(
     if twice := [name for name in used if used.count(name) > 1]:
         raise InputError(f"The column '{twice[0]}' is given two roles. Give it one.")
 
-    key, positions, axes = _scenarios(file, by, named.get("truth"))
+    key, positions, axes = _read_scenarios(file, by, named.get("truth"))
     labels = {
         "estimator": ["estimator"],
         "quantity": [str(fields.get("value") or fields["p_value"])],
@@ -79,7 +80,7 @@ def read_foreign(
     for role in labels:
         if role in named:
             codes[role], values = file.codes(named[role])
-            _check_few(named[role], len(values), MAX_LABELS, role)
+            _check_count(named[role], len(values), MAX_LABELS, role)
             labels[role] = [label(value) for value in values]
     n_estimators, n_quantities = map(len, labels.values())
     key *= n_estimators
@@ -87,7 +88,7 @@ def read_foreign(
     if "replication" in named:
         replication, ids = file.codes(named["replication"])
     else:
-        replication = _ranks(key * n_quantities + codes["quantity"], file, columns)
+        replication = _number_replications(key * n_quantities + codes["quantity"], file, columns)
         ids = list(range(replication.max() + 1))
     sizes = (len(positions), n_estimators, len(ids), n_quantities)
     if np.prod(sizes, dtype=float) >= 2**63:
@@ -105,7 +106,7 @@ def read_foreign(
             [values[i] for values, i in zip(axes.values(), row, strict=True)] for row in positions
         ]
         shown = [
-            _describe(np.unravel_index(key[i], sizes), by, scenarios, named, labels, ids)
+            _describe_key(np.unravel_index(key[i], sizes), by, scenarios, named, labels, ids)
             + f" (data rows {order[i] + 1} and {order[i + 1] + 1})"
             for i in repeated[:3]
         ]
@@ -119,7 +120,7 @@ def read_foreign(
         sorted_fields[role] = file.numbers(column)[order] if isinstance(column, str) else column
         if role != "truth":
             file.release(named[role])
-    return Foreign(
+    return ForeignRows(
         axes, positions, labels["estimator"], labels["quantity"], key, sizes, sorted_fields
     )
 
@@ -131,7 +132,7 @@ def _number_or_column(file: ForeignFile, truth: str | float) -> str | float:
     return float(truth.replace(",", ".")) if is_number and truth not in file.frame else truth
 
 
-def _check_few(column: str, n: int, limit: int, role: str) -> None:
+def _check_count(column: str, n: int, limit: int, role: str) -> None:
     if n > limit:
         raise InputError(
             f"'{column}' gives {n:,} different {role}s, and the limit is {limit:,}. "
@@ -139,7 +140,7 @@ def _check_few(column: str, n: int, limit: int, role: str) -> None:
         )
 
 
-def _scenarios(
+def _read_scenarios(
     file: ForeignFile, by: Sequence[str], truth: str | None
 ) -> tuple[NDArray, NDArray, dict[str, list[Any]]]:
     """Each row's scenario, each scenario's positions on the axes, and the axes."""
@@ -147,7 +148,7 @@ def _scenarios(
     axes = {}
     for name in by:
         codes, values = file.codes(name, allow_blank=True)
-        _check_few(name, len(values), MAX_SCENARIOS, "scenario")
+        _check_count(name, len(values), MAX_SCENARIOS, "scenario")
         if (column := find_column(file.frame, name)) != truth:
             file.release(column)
         if len(positions) * len(values) >= 2**31:
@@ -155,21 +156,24 @@ def _scenarios(
         scenario *= len(values)
         scenario += codes
         scenario, pairs = dense_codes(scenario)
-        _check_few(name, len(pairs), MAX_SCENARIOS, "scenario")
+        _check_count(name, len(pairs), MAX_SCENARIOS, "scenario")
         positions = np.column_stack([positions[pairs // len(values)], pairs % len(values)])
-        axes[name + "_" * (name in (*RESERVED, *LABEL_PARTS))] = values.tolist()
+        is_reserved = name in RESERVED or name in LABEL_PARTS
+        axes[f"{name}_" if is_reserved else name] = values.tolist()
     return scenario.astype(np.int64, copy=False), positions, axes
 
 
-def _ranks(group: NDArray, file: ForeignFile, columns: Mapping[str, str | float]) -> NDArray:
-    """Without ids, number the rows of each group by their contents, so that order is no matter."""
+def _number_replications(
+    group: NDArray, file: ForeignFile, columns: Mapping[str, str | float]
+) -> NDArray:
+    """Number each group's rows by their contents, so that the file's order does not matter."""
     order = np.lexsort([*(file.numbers(c) for c in columns.values() if isinstance(c, str)), group])
     ranks = np.empty(len(group), dtype=np.int64)
     ranks[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
     return ranks
 
 
-def _describe(
+def _describe_key(
     codes: Sequence[Any], by: Sequence[str], scenarios: Any, named: Mapping, labels: Any, ids: Any
 ) -> str:
     scenario, estimator, replication, quantity = codes

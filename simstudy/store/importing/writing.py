@@ -14,40 +14,49 @@ from numpy.typing import NDArray
 from simstudy.records import NUMBERS, PARTLY_FAILED, Returned, encode_returned
 from simstudy.store import parts
 from simstudy.store.importing.columns import dense_codes
-from simstudy.store.importing.reading import Foreign
+from simstudy.store.importing.reading import ForeignRows
 from simstudy.store.request import RequestedRows
 
 _STATUSES = ["ok", "not_finite", PARTLY_FAILED]
 
 
-def write_rows(rows: Foreign, out: Path, batch_rows: int) -> RequestedRows:
+def write_rows(rows: ForeignRows, out: Path, batch_rows: int) -> RequestedRows:
     """Write the rows as parts. A scenario's replications are numbered from 0, in order of id."""
     n_scenarios, n_estimators, n_ids, n_quantities = rows.sizes
     # Fresh fingerprints tell these rows from those of an earlier file in the same folder.
-    salt, counts, units = secrets.randbits(62), np.zeros(n_scenarios, dtype=int), []
+    first_fingerprint, counts, scenario_estimators = (
+        secrets.randbits(62),
+        np.zeros(n_scenarios, dtype=int),
+        [],
+    )
     starts = np.searchsorted(
         rows.key, np.arange(n_scenarios + 1) * n_estimators * n_ids * n_quantities
     )
-    for block in _slices(starts, batch_rows):
-        unit, ids = np.divmod(rows.key[block] // n_quantities, n_ids)
-        scenario = unit // n_estimators
+    for block in _cut_into_slices(starts, batch_rows):
+        scenario_estimator, ids = np.divmod(rows.key[block] // n_quantities, n_ids)
+        scenario = scenario_estimator // n_estimators
         rank, data_sets = dense_codes(scenario * n_ids + ids)
         counts += np.bincount(data_sets // n_ids, minlength=n_scenarios)
         replication = rank - np.searchsorted(data_sets, scenario * n_ids)
-        units.append(pd.unique(unit))
+        scenario_estimators.append(pd.unique(scenario_estimator))
         fits = np.flatnonzero(np.diff(rows.key[block] // n_quantities, prepend=-1, append=-1))
-        for part in _slices(fits, 2 * batch_rows):
+        for part in _cut_into_slices(fits, 2 * batch_rows):
             whole = slice(block.start + part.start, block.start + part.stop)
-            parts.write_part(out, *_tables(rows, whole, unit[part], replication[part], salt))
-    unit = np.concatenate(units)
+            parts.write_part(
+                out,
+                *_make_part(
+                    rows, whole, scenario_estimator[part], replication[part], first_fingerprint
+                ),
+            )
+    scenario_estimator = np.concatenate(scenario_estimators)
     axes = {
         f"axis:{name}": column for name, column in zip(rows.axes, rows.positions.T, strict=True)
     }
-    estimators = pd.Categorical.from_codes(unit % n_estimators, rows.estimators)
+    estimators = pd.Categorical.from_codes(scenario_estimator % n_estimators, rows.estimators)
     described = {
-        "scenario": unit // n_estimators,
+        "scenario": scenario_estimator // n_estimators,
         "estimator": estimators,
-        "fingerprint": salt + unit,
+        "fingerprint": first_fingerprint + scenario_estimator,
     }
     return RequestedRows(
         rows.axes,
@@ -57,16 +66,20 @@ def write_rows(rows: Foreign, out: Path, batch_rows: int) -> RequestedRows:
     )
 
 
-def _slices(starts: NDArray, size: int) -> Iterator[slice]:
-    """Cut rows into pieces of about `size`, only at these starts. The last is the end."""
+def _cut_into_slices(starts: NDArray, size: int) -> Iterator[slice]:
+    """Cut rows into slices of about `size`, only at `starts`, whose last item is the end."""
     cuts = starts[np.searchsorted(starts, np.arange(0, starts[-1], size))]
     return (slice(*ends) for ends in pairwise(np.unique([*cuts, starts[-1]])))
 
 
-def _tables(
-    rows: Foreign, chosen: slice, unit: NDArray, replication: NDArray, salt: int
+def _make_part(
+    rows: ForeignRows,
+    chosen: slice,
+    scenario_estimator: NDArray,
+    replication: NDArray,
+    first_fingerprint: int,
 ) -> tuple[pa.Table, pa.Table]:
-    """Some whole fits as a part's rows and ledger."""
+    """Return the rows and the ledger of a part. `chosen` must not split a fit."""
     fields = {k: v[chosen] if isinstance(v, np.ndarray) else v for k, v in rows.fields.items()}
     needed = "value" if "value" in fields else "p_value"
     failed = ~np.isfinite(fields[needed])
@@ -79,9 +92,16 @@ def _tables(
         "message": (failed, ["", f"the {what} is missing or not finite"]),
     }
     fit = np.flatnonzero(np.diff(rows.key[chosen] // len(rows.quantities), prepend=-1))
-    n_failed, size = np.add.reduceat(failed, fit, dtype=int), np.diff(fit, append=len(unit))
+    n_failed, size = (
+        np.add.reduceat(failed, fit, dtype=int),
+        np.diff(fit, append=len(scenario_estimator)),
+    )
     status = np.select([n_failed == 0, n_failed == size], [0, 1], 2)
-    changes = (np.diff(unit[fit]) != 0) | (np.diff(status) != 0) | (np.diff(replication[fit]) != 1)
+    changes = (
+        (np.diff(scenario_estimator[fit]) != 0)
+        | (np.diff(status) != 0)
+        | (np.diff(replication[fit]) != 1)
+    )
     first = np.flatnonzero(np.r_[True, changes])
     returned = encode_returned(tuple(Returned("", name, False) for name in rows.quantities))
     entries = {
@@ -91,25 +111,37 @@ def _tables(
         "returned": (0, [returned]),
     }
     return (
-        _table(parts.ROWS, columns, unit, rows.estimators, salt),
-        _table(parts.LEDGER, entries, unit[fit[first]], rows.estimators, salt),
+        _make_table(parts.ROWS, columns, scenario_estimator, rows.estimators, first_fingerprint),
+        _make_table(
+            parts.LEDGER,
+            entries,
+            scenario_estimator[fit[first]],
+            rows.estimators,
+            first_fingerprint,
+        ),
     )
 
 
-def _table(
-    schema: pa.Schema, columns: dict[str, Any], unit: NDArray, estimators: list[str], salt: int
+def _make_table(
+    schema: pa.Schema,
+    columns: dict[str, Any],
+    scenario_estimator: NDArray,
+    estimators: list[str],
+    first_fingerprint: int,
 ) -> pa.Table:
     """Text is given as (codes, labels). A column that is not given is empty, missing or 0."""
-    scenario, estimator = np.divmod(unit, len(estimators))
+    scenario, estimator = np.divmod(scenario_estimator, len(estimators))
     columns |= {
         "scenario": scenario,
         "estimator": (estimator, estimators),
-        "fingerprint": salt + unit,
+        "fingerprint": first_fingerprint + scenario_estimator,
     }
 
     def array(values: Any, kind: pa.DataType) -> pa.Array:
         return pa.array(
-            np.broadcast_to(values, len(unit)).astype(kind.to_pandas_dtype(), order="C")
+            np.broadcast_to(values, len(scenario_estimator)).astype(
+                kind.to_pandas_dtype(), order="C"
+            )
         )
 
     arrays = []
@@ -118,7 +150,7 @@ def _table(
             codes, labels = columns.get(field.name, (0, [""]))
             arrays.append(pa.DictionaryArray.from_arrays(array(codes, pa.int32()), labels))
         elif field.name in NUMBERS and field.name not in columns:
-            arrays.append(pa.nulls(len(unit), field.type))
+            arrays.append(pa.nulls(len(scenario_estimator), field.type))
         else:
             arrays.append(array(columns.get(field.name, 0), field.type))
     return pa.Table.from_arrays(arrays, schema=schema)
