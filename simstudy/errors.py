@@ -1,9 +1,8 @@
 """The errors that simstudy raises on purpose, and the wording that they share."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
-from typing import Any
 
 
 class SimstudyError(Exception):
@@ -29,17 +28,6 @@ def collecting(faults: list[tuple[str, str]], key: str) -> Iterator[None]:
         yield
     except InputError as error:
         faults.append((key, str(error)))
-
-
-def make_validator(is_valid: Callable[[Any], object], wanted: str) -> Callable[[Any], Any]:
-    """Return a function that passes a valid value on, and otherwise asks for what is `wanted`."""
-
-    def checked(value: Any) -> Any:
-        if not is_valid(value):
-            raise InputError(f"{value!r} will not do. Give {wanted}.")
-        return value
-
-    return checked
 
 
 def check_choice(name: str, value: object, valid: Collection[str]) -> None:

@@ -1,224 +1,127 @@
-"""Check the analysis keys of a study, before any work starts."""
+"""Check a study's outputs before any work starts: their keys, and the files that they name.
 
-import re
-from collections.abc import Callable, Mapping
-from difflib import get_close_matches
+`study.schema` declares the keys. What is added here needs the user's own functions, or a
+published table's file.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis import hooks
 from simstudy.errors import InputError, collecting, suggest
-from simstudy.records import LABEL_PARTS, LABELS, RESERVED
-from simstudy.study.schema import output_keys as schema
+from simstudy.study.model import Study
+from simstudy.study.schema.figure_keys import FIGURE
 from simstudy.study.schema.filters import Filter
-from simstudy.study.schema.vocabulary import (
-    FREQUENCIES,
-    FURTHER_MEASURES,
-    N_SCENARIOS,
-    OPTION_PREFIX,
-    SIZE_ADJUSTED_POWER,
-    as_list,
-    constants,
-    label_parts,
-)
+from simstudy.study.schema.forms import Form
+from simstudy.study.schema.output_keys import NUMBERS, OUTPUT_KEYS, TABLE
+from simstudy.study.schema.output_rules import check_measures_together, named_measures
+from simstudy.study.schema.study_names import StudyNames
+from simstudy.study.schema.validator import Validator
+from simstudy.study.schema.values import read_output_measure
+from simstudy.study.schema.vocabulary import N_SCENARIOS, as_list
 
-KEYS = ("tables", "figures", "published", "claims", "groups", "labels")
+if TYPE_CHECKING:
+    from simstudy.analysis.published.source import Source
+
+KEYS = tuple(OUTPUT_KEYS)
 Keys = Mapping[str, Any]
-_ROW_NAMES = (*LABELS, *LABEL_PARTS)
-_FILE_NAME = re.compile(r"\w[\w.-]{0,99}")
+_CALLED_FORMS: dict[str, Form] = {"tables": TABLE, "figures": FIGURE, "numbers": NUMBERS}
 
 
-def find_faults(study: Any) -> list[tuple[str, str]]:
-    """Return (dotted key, message) for every fault in a study's analysis keys."""
-    live = getattr(getattr(study, "sources", None), "live", {})
-    return _Checker(study.config, study.axes, study.estimator_labels, study.folder, live).all()
+def find_faults(study: Study) -> list[tuple[str, str]]:
+    """Return (dotted key, message) for every fault in the outputs that a study declares."""
+    checker = _OutputChecker(
+        study.config, study.axes, study.estimator_labels, study.folder, study.sources.live
+    )
+    return checker.check_declared()
 
 
-def faults_of(results: Any) -> list[tuple[str, str]]:
-    return _checker_of(results).all()
+def faults_of(run: Any) -> list[tuple[str, str]]:
+    """Return (dotted key, message) for every fault in the outputs of a stored run."""
+    return _checker_of(run).check_declared()
 
 
-def check(results: Any, section: str, keys: Keys) -> None:
-    """Raise an InputError for the faults of one entry that was given in Python."""
-    checker = _checker_of(results)
-    checker.entry(section, "", keys)
-    if checker.faults:
-        raise InputError("\n".join(f"{k.lstrip('.') or section}: {m}" for k, m in checker.faults))
+def check(run: Any, section: str, keys: Keys) -> None:
+    """Raise an InputError for the faults of one output that was asked for from Python."""
+    if faults := _checker_of(run).check_called(section, keys):
+        raise InputError("\n".join(f"{key or section}: {message}" for key, message in faults))
 
 
-def _checker_of(results: Any) -> "_Checker":
-    fits = list(results.selection.returned)
-    checker = _Checker(results.config, results.axes, fits, results.folder, results.live)
-    checker.kept_copies = results.out
-    return checker
+def _checker_of(run: Any) -> "_OutputChecker":
+    labels = list(run.selection.returned)
+    return _OutputChecker(run.config, run.axes, labels, run.folder, run.live, run.out)
 
 
-class _Checker:
-    def __init__(self, config: Keys, axes: Keys, fits: Any, folder: Path, live: Keys) -> None:
-        self.faults: list[tuple[str, str]] = []
-        self.kept_copies: Path | None = None
-        self._config, self._folder, self._live = config, Path(folder), live
-        self._methods = {label.partition("[")[0] for label in fits}
-        self._axes = list(dict.fromkeys([*axes, *constants(config)]))
-        options = {name for label in fits for name in label_parts(label, label)}
-        for node in (config.get("estimators") or {}).values():
-            options |= {
-                OPTION_PREFIX + str(name) for name in (node if isinstance(node, dict) else ())
-            }
-        self._row_names = [*_ROW_NAMES, *sorted(options - set(LABEL_PARTS))]
-        groups = config.get("groups") if isinstance(config.get("groups"), Mapping) else None
-        self._names = [*self._axes, *self._row_names, "measure", "outcome", *(groups or ())]
+@dataclass
+class _OutputChecker:
+    """`out` is the results folder, which keeps copies of published files."""
 
-    def all(self) -> list[tuple[str, str]]:
-        for section in KEYS:
-            entries = self._config.get(section) or {}
-            if not isinstance(entries, Mapping):
-                self.faults.append((section, "give each entry a name, as {NAME: {...}}."))
+    config: Keys
+    axes: Keys
+    estimator_labels: Iterable[str]
+    folder: Path
+    live: Keys
+    out: Path | None = None
+
+    def __post_init__(self) -> None:
+        self._names = StudyNames(self.config, self.axes, self.estimator_labels)
+        self._validator = Validator(self._names)
+
+    def check_declared(self) -> list[tuple[str, str]]:
+        for section, key in OUTPUT_KEYS.items():
+            entries = self._validator.read(key.form, self.config.get(section) or {}, section)
+            if section in ("groups", "labels"):
                 continue
-            for name, keys in entries.items():
-                with collecting(self.faults, f"{section}.{name}"):
-                    self._named_entry(section, name, keys, entries)
-        return self.faults
+            for name, keys in (entries or {}).items():
+                if not self._validator.has_fault_in(f"{section}.{name}"):
+                    with collecting(self._validator.faults, f"{section}.{name}"):
+                        self._check_named_files(section, name, keys)
+        return self._validator.faults
 
-    def _named_entry(self, section: str, name: str, keys: Any, entries: Keys) -> None:
-        if section == "labels":
-            return schema.text(keys)
-        if section == "groups":
-            return self._group(name, keys)
-        if keys is None:  # how an inherited entry is taken out
-            return None
-        if not isinstance(keys, Mapping) or not keys:
-            raise InputError(f"give its keys as a mapping, under a name: {section}.NAME.KEY.")
-        is_file = section != "claims"
-        if is_file and not _FILE_NAME.fullmatch(name):
-            raise InputError("this names a file, so use up to 100 letters, digits, _, - and dots.")
-        if is_file and sum(other.casefold() == name.casefold() for other in entries) > 1:
-            raise InputError("another name differs from it only in case. Rename one.")
-        return self.entry(section, f"{section}.{name}", keys)
+    def check_called(self, section: str, written: Keys) -> list[tuple[str, str]]:
+        keys = self._validator.read(_CALLED_FORMS[section], written, "")
+        if not self._validator.faults:
+            with collecting(self._validator.faults, ""):
+                self._check_named_files(section, "", keys)
+        return self._validator.faults
 
-    def _group(self, name: str, classes: Any) -> None:
-        if name in (*RESERVED, *self._axes, *self._row_names):
-            raise InputError("this name is taken. Choose another.")
-        if not isinstance(classes, Mapping) or not classes:
-            raise InputError("give each class a filter, as {Small: {dgp.n: {max: 50}}}.")
-        used = {n for written in classes.values() for n in Filter.parse(written).names}
-        for used_name in sorted(used):
-            self._known(used_name, [*self._axes, *self._row_names])
-        if used & set(self._axes) and used - set(self._axes):
-            raise InputError("it filters on both axes and labels. Make a group of each kind.")
+    def _check_named_files(self, section: str, name: str, keys: Keys) -> None:
+        if "_target_" in keys:
+            with hooks.function_of(keys["_target_"], Path(self.folder), self.live) as function:
+                hooks.wanted_inputs(function, keys.get("options", {}))
+        if section == "published":
+            self._check_published_table(name, keys)
+        if section == "claims" and "published" in keys:
+            self._check_claim_on_table(self.config["claims"][name])
 
-    def entry(self, section: str, place: str, keys: Keys) -> None:
-        keys, n_before = {k: v for k, v in keys.items() if v is not None}, len(self.faults)
-        allowed = schema.allowed(section, keys)
-        on_file = section == "claims" and "published" in keys
-        for key, value in keys.items():
-            with collecting(self.faults, f"{place}.{key}"):
-                if key not in allowed:
-                    raise InputError(schema.not_allowed(key, allowed))
-                allowed[key](value)
-                if not (on_file and key in ("where", "by")):
-                    self._meaning(key, value)
-        if len(self.faults) > n_before:
-            return
-        with collecting(self.faults, place):
-            schema.check_together(section, keys)
-            self._check_measures_together(keys)
-            if "_target_" in keys:
-                with hooks.function_of(keys["_target_"], self._folder, self._live) as function:
-                    hooks.wanted_inputs(function, keys.get("options") or {})
-            if section == "published":
-                self._published(place.partition(".")[2], keys)
-            if on_file:
-                self._claim_on_file(keys)
-
-    def _meaning(self, key: str, value: Any) -> None:
-        """Check what a well-formed value refers to."""
-        checks: dict[str, Callable[[Any], Any]] = {
-            **dict.fromkeys(schema.PLACES, lambda item: self._known(item, self._names)),
-            "pool": lambda item: self._known(item, [*self._axes, "rest"]),
-            "measures": _check_measure,
-            "versus": self._estimator,
-        }
-        if key in checks and not isinstance(value, Mapping):
-            for item in as_list(value):
-                checks[key](item)
-        elif key in ("where", "order", "null_scenario"):
-            self._filter(Filter.parse(value), self._axes if key == "null_scenario" else self._names)
-
-    def _known(self, name: str, valid: list[str]) -> None:
-        if name not in valid:
-            raise InputError(
-                f"'{name}' is not a name that can be used here. {suggest(name, valid)}"
-            )
-
-    def _filter(self, where: Filter, valid: list[str]) -> None:
-        for name in where.names:
-            self._known(name, valid)
-        for measure in where.listed("measure"):
-            _check_measure(measure)
-        for label in where.listed("estimator"):
-            self._estimator(label)
-
-    def _estimator(self, label: Any) -> None:
-        """Refuse a misspelling. An override may have taken the estimator out, which is no fault."""
-        method = re.split(r"[.\[]", str(label))[0]
-        is_known = method in self._methods or label in self._methods
-        if not is_known and get_close_matches(method, self._methods, cutoff=0.7):
-            raise InputError(f"'{label}' is not an estimator. {suggest(method, self._methods)}")
-
-    def _check_measures_together(self, keys: Keys, more: Any = ()) -> None:
-        named = {*as_list(keys.get("measures")), *Filter.parse(keys.get("where")).listed("measure")}
-        named |= set(more)
-        if SIZE_ADJUSTED_POWER in named and "null_scenario" not in keys:
-            raise InputError("size_adjusted_power needs a null_scenario, as {dgp.effect: 0}.")
-        unpaired = named & {*FURTHER_MEASURES, "failure_rate", "dgp_failure_rate"}
-        if "versus" in keys and unpaired:
-            raise InputError(f"{min(unpaired)} has no paired difference. Remove it, or versus.")
-        if keys.get("cell") == "sd" and (named - {"mean", "median"} or "versus" in keys):
-            raise InputError("cell: sd goes with the mean or the median alone, and no versus.")
-        placed = {
-            name
-            for key in schema.PLACES
-            for name in as_list(keys.get(key))
-            if isinstance(name, str)
-        }
-        if "outcome" in placed and not named & set(FREQUENCIES) and "file" not in keys:
-            raise InputError("outcome needs measures: [count] or [share].")
-
-    def _source(self, name: str, keys: Keys) -> Any:
+    def _read_published(self, name: str) -> "Source":
         from simstudy.analysis.published.source import locate, read_source
 
-        return read_source(locate(self._folder, self.kept_copies, name, keys), keys)
+        written = self.config["published"][name]
+        keys = {key: value for key, value in written.items() if value is not None}
+        return read_source(locate(Path(self.folder), self.out, name, keys), keys)
 
-    def _published(self, name: str, keys: Keys) -> None:
-        for mapping in keys["columns"].values():
-            if isinstance(mapping, str):
-                self._known(mapping, self._names)
-        where = Filter(tuple(self._source(name, keys).conditions))
-        self._filter(where, self._names)
-        self._check_measures_together(keys, where.listed("measure"))
-        needs_errors = {*where.listed("measure"), *as_list(keys.get("measures"))} != {N_SCENARIOS}
-        if needs_errors and "replications" not in keys and "mcse" not in keys:
+    def _check_published_table(self, name: str, keys: Keys) -> None:
+        self._names.check_placed([n for n in keys["columns"].values() if isinstance(n, str)])
+        rows = Filter(tuple(self._read_published(name).conditions))
+        self._names.check_output_filter(rows)
+        in_file = [read_output_measure(measure) for measure in rows.listed("measure")]
+        check_measures_together(keys, in_file)
+        is_exact = {*in_file, *named_measures(keys)} == {N_SCENARIOS}
+        if not is_exact and "replications" not in keys and "mcse" not in keys:
             raise InputError("it needs the paper's `replications`, or a column of its `mcse`.")
 
-    def _claim_on_file(self, keys: Keys) -> None:
+    def _check_claim_on_table(self, claim: Keys) -> None:
         from simstudy.analysis.published.source import matching
         from simstudy.data import find_column
 
-        name, tables = keys["published"], self._config.get("published") or {}
+        name, tables = claim["published"], self.config.get("published") or {}
         if name not in tables:
             raise InputError(f"'{name}' is not under published. {suggest(name, tables)}")
-        if tables[name] and not any(key.startswith("published") for key, _ in self.faults):
-            columns = self._source(name, tables[name]).keys
-            matching(columns, keys.get("where"))
-            for column in as_list(keys.get("by")):
+        if not self._validator.has_fault_in("published") and tables[name]:
+            columns = self._read_published(name).keys
+            matching(columns, claim.get("where"))
+            for column in as_list(claim.get("by")):
                 find_column(columns, column)
-
-
-def _check_measure(name: Any) -> None:
-    from simstudy.measures import check_measure
-
-    if name not in FURTHER_MEASURES:
-        if near := get_close_matches(str(name), FURTHER_MEASURES, cutoff=0.8):
-            raise InputError(f"'{name}' is not a measure. Did you mean '{near[0]}'?")
-        check_measure(name)

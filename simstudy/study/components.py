@@ -14,9 +14,9 @@ from simstudy.study.faults import Faults
 from simstudy.study.identity import canonical, digest, file_digest
 from simstudy.study.model import Component
 from simstudy.study.overrides import Overridden
+from simstudy.study.schema.component_keys import OWN_KEYS, TARGET_KEYS
 from simstudy.study.tree import Key
 
-OWN_KEYS = {"estimator": ("weights", "where"), "metric": ("estimand", "where")}
 NESTED_KEYS = ("_target_", "_partial_", "_object_")
 
 
@@ -34,6 +34,10 @@ class Components:
         self._taken: set[Key] = set()
         self._dropped: dict[Key, tuple[str, Signature]] = {}
         self.files: dict[str, str] = {}
+
+    @property
+    def before_overrides(self) -> dict[str, Any]:
+        return self._overridden.original
 
     def fault(self, key: Key, message: str) -> None:
         """Record a fault, against the grid if that is where the key was written."""
@@ -77,7 +81,7 @@ class Components:
         signature = self.signature(target, role, key)
         own = {}
         for name, value in node.items():
-            is_reserved = name in ("_choice_", "_target_", *OWN_KEYS.get(role, ()))
+            is_reserved = name in (*TARGET_KEYS, *OWN_KEYS.get(role, ()))
             if is_reserved or signature is None or signature.accepts(name):
                 own[name] = value
                 self._taken.add((*key, name))
@@ -131,7 +135,7 @@ class Components:
             is_own = name in OWN_KEYS.get(role, ()) and not (
                 name == "weights" and isinstance(value, list)
             )
-            if is_own or name in ("_target_", "_choice_"):
+            if is_own or name in TARGET_KEYS:
                 continue
             if not signature.accepts(name):
                 self._unknown((*key, name), node["_target_"], signature)
@@ -173,7 +177,9 @@ class Components:
         is_path = key[-1] == "path"
         if not (is_path or "." in text or "/" in text or os.sep in text):
             return None
-        starts = [Path.cwd()] * (text in self._overridden.texts) + [self._sources.folder]
+        starts = [self._sources.folder]
+        if text in self._overridden.texts:
+            starts.insert(0, Path.cwd())
         for start in starts:
             path = os.path.abspath(start / os.path.expanduser(text))
             if os.path.isfile(path):

@@ -11,10 +11,12 @@ from simstudy.study import tree
 from simstudy.study.faults import Faults
 from simstudy.study.identity import canonical
 from simstudy.study.interpolation import resolve
+from simstudy.study.schema.component_keys import GRID_KEYS, SWEPT_KEYS
 from simstudy.study.schema.filters import Filter
 from simstudy.study.tree import Key
 
-_KEYS = ("dgp", "weights", "estimators", "metrics", "cases", "exclude")
+_AXIS_KEYS = ("dgp", "weights")
+_LABELLED_KEYS = ("estimators", "metrics")
 Setting = tuple[tuple[Key, Any], ...]
 
 
@@ -76,13 +78,13 @@ def read_grid(config: dict[str, Any], faults: Faults) -> Grid:
 
 
 def _is_option(key: Key, config: dict[str, Any], place: str, faults: Faults) -> bool:
-    if key[0] not in _KEYS[:4]:
-        owners = [name for name in _KEYS[:2] if tree.get(config, (name, key[0])) is not None]
-        hint = f"Did you mean '{owners[0]}.{key[0]}'?" if owners else suggest(key[0], _KEYS)
+    if key[0] not in SWEPT_KEYS:
+        owners = [name for name in _AXIS_KEYS if tree.get(config, (name, key[0])) is not None]
+        hint = f"Did you mean '{owners[0]}.{key[0]}'?" if owners else suggest(key[0], GRID_KEYS)
         faults.add(place, f"'{key[0]}' is not a key of the grid. {hint}")
-    elif len(key) < (2 if key[0] in _KEYS[:2] else 3):
+    elif len(key) < (2 if key[0] in _AXIS_KEYS else 3):
         faults.add(place, "name the options to vary, as {n: [20, 50]} or {_choice_: [a, b]}.")
-    elif key[0] in _KEYS[2:4] and tree.get(config, key[:2]) is None and key[2] != "_choice_":
+    elif key[0] in _LABELLED_KEYS and tree.get(config, key[:2]) is None and key[2] != "_choice_":
         labels = config.get(key[0]) if isinstance(config.get(key[0]), dict) else ()
         faults.add(place, f"'{key[1]}' is not among the {key[0]}. {suggest(key[1], labels or ())}")
     else:
@@ -104,7 +106,7 @@ def _read_list(key: Key, values: Any, config: dict[str, Any], grid: Grid, faults
         seen = [repr(canonical(value)) for value in values]
         twice = next(a for a, b in zip(seen, [*distinct, None], strict=False) if a != b)
         faults.add(place, f"{twice} is listed twice. Keep one.")
-    if key[0] in ("estimators", "metrics"):
+    if key[0] in _LABELLED_KEYS:
         grid.variants.setdefault(key[:2], {})[key[2:]] = list(distinct.values())
     else:
         grid.axes.append(key)

@@ -7,10 +7,10 @@ from simstudy.errors import InputError, suggest
 from simstudy.study import tree
 from simstudy.study.faults import Faults
 from simstudy.study.limits import MAX_DEPTH, MAX_SCENARIOS
+from simstudy.study.schema.component_keys import OWN_KEYS, SWEPT_KEYS
 from simstudy.study.tree import Key
 
 COMMAND_LINE = "override"
-_NODES = ("dgp", "weights", "estimators", "metrics")
 
 
 class Overridden:
@@ -64,7 +64,7 @@ class Overridden:
         grid = self.config.get("grid")
         if not isinstance(grid, dict):
             return []
-        found = list(tree.leaves({k: v for k, v in grid.items() if k in _NODES}))
+        found = list(tree.leaves({k: v for k, v in grid.items() if k in SWEPT_KEYS}))
         return found + [leaf for case in self._cases() for leaf in tree.leaves(case)]
 
     def _cases(self) -> list[dict[str, Any]]:
@@ -78,7 +78,7 @@ class Overridden:
             own = set(written) if isinstance(written, dict) and "_target_" not in written else set()
             own |= {typed[len(key)] for typed in self.typed if typed[:-1][: len(key)] == key}
             if key[0] in ("estimators", "metrics") and len(key) == 2:
-                own |= {"where", "weights", "estimand"}
+                own |= {*OWN_KEYS["estimator"], *OWN_KEYS["metric"]}
             self.config = tree.with_value(self.config, key, {k: node[k] for k in node if k in own})
 
     def _choose(self, key: Key, option: Any, action: str) -> None:
@@ -92,7 +92,7 @@ class Overridden:
         self.typed.add(key[1:] if key[0] == "grid" else key)
         if key[0] == "grid" and key[-1] == "_choice_":
             self.rechosen.add(key[1:-1])
-        if action == "sweep" and key[0] not in ("grid", *_NODES):
+        if action == "sweep" and key[0] not in ("grid", *SWEPT_KEYS):
             raise InputError("only options can be swept. Give one value, or a list in brackets.")
         for depth in range(1, len(key)):
             parent = tree.get(self.config, key[:depth])
@@ -100,10 +100,10 @@ class Overridden:
                 self.config = tree.with_value(self.config, key[:depth], {"_choice_": parent})
             elif isinstance(parent, list):
                 raise InputError(f"{tree.dotted(key[:depth])} is a list. Give the whole of it.")
-        if isinstance(value, dict) and "_target_" not in value and key[0] in _NODES:
+        if isinstance(value, dict) and "_target_" not in value and key[0] in SWEPT_KEYS:
             for inner, item in tree.leaves(value, key):
                 self._set(inner, item, action)
-        elif key[0] in _NODES and (action == "sweep" or tree.get(self.config, ("grid", *key))):
+        elif key[0] in SWEPT_KEYS and (action == "sweep" or tree.get(self.config, ("grid", *key))):
             # Left alone, the grid would silently overrule the override.
             self._faults.places[tree.dotted(("grid", *key))] = COMMAND_LINE
             if len(key) == 1 or isinstance(value, dict):
@@ -114,7 +114,9 @@ class Overridden:
             whole = isinstance(value, dict) and "_target_" in value
             value = value if whole else tree.merged(tree.get(self.config, key), value)
             self.config = tree.with_value(self.config, key, value)
-            if key[0] in _NODES and any(tree.get(case, key) is not None for case in self._cases()):
+            if key[0] in SWEPT_KEYS and any(
+                tree.get(case, key) is not None for case in self._cases()
+            ):
                 cases = [tree.with_value(case, key, value) for case in self._cases()]
                 self.config = tree.with_value(self.config, ("grid", "cases"), cases)
 

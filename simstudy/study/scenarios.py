@@ -11,8 +11,9 @@ from simstudy.study.faults import Faults
 from simstudy.study.grid import Grid, Setting
 from simstudy.study.identity import canonical, digest, short_id, weights_key
 from simstudy.study.interpolation import resolve
-from simstudy.study.limits import MAX_ESTIMATORS, MAX_SCENARIOS, MAX_UNITS
+from simstudy.study.limits import MAX_ESTIMATORS, MAX_SCENARIO_ESTIMATORS, MAX_SCENARIOS
 from simstudy.study.model import Component, Estimator, Metric, Scenario
+from simstudy.study.scenario_filters import ScenarioFilters, passes
 from simstudy.study.schema.filters import Filter
 from simstudy.study.tree import Key
 
@@ -34,7 +35,9 @@ class Expansion:
             [tree.split(name) for name in config.get(setting, [])]
             for setting in ("common_random", "fixed_across")
         ]
-        self._methods: dict[Key, list[tuple[str, Setting]]] = {}
+        self._methods = self._list_methods()
+        self._filters = ScenarioFilters(self._option_names(), self.labels("estimators"), faults)
+        self._exclude = self._filters.read(grid.exclude, "grid.exclude")
         self._shared: list[tuple[Estimator, Filter, list[Filter]]] | None = None
         self._distinct: dict[str, tuple[Estimator, ...]] = {}
         self._by_id: dict[int, tuple[int, ...]] = {}
@@ -54,8 +57,6 @@ class Expansion:
         )
 
     def expand(self) -> None:
-        self._list_methods()
-        self._check_names(self._grid.exclude, "grid.exclude", ("estimator",))
         for setting in self._grid.cells():
             root = self._config
             for key, value in setting:
@@ -65,10 +66,13 @@ class Expansion:
             known = [*self._names, *map(tree.dotted, self._options_seen)]
             for axis in set(map(tree.dotted, keys)) - set(known):
                 self._faults.add(name, f"'{axis}' is not an axis. {suggest(axis, set(known))}")
+        if not self._faults:
+            self._filters.report_unknown_values(self._parts.before_overrides, self._idle_filters())
         if not (self.scenarios or self._faults):
             self._faults.add("grid.exclude", "with the `where` filters, it leaves nothing to run.")
 
-    def _list_methods(self) -> None:
+    def _list_methods(self) -> dict[Key, list[tuple[str, Setting]]]:
+        """Return each estimator's and metric's labels, with the options that each label sets."""
         keys: list[Key] = [
             (kind, label) for kind in ("estimators", "metrics") for label in self._config[kind]
         ]
@@ -79,7 +83,11 @@ class Expansion:
         for count, limit, what in (
             (n_scenarios, MAX_SCENARIOS, "scenarios"),
             (sum(counts), MAX_ESTIMATORS, "estimators and metrics"),
-            (n_scenarios * n_estimators, MAX_UNITS, "pairs of a scenario and an estimator"),
+            (
+                n_scenarios * n_estimators,
+                MAX_SCENARIO_ESTIMATORS,
+                "pairs of a scenario and an estimator",
+            ),
         ):
             if count > limit:
                 message = (
@@ -87,15 +95,24 @@ class Expansion:
                 )
                 self._faults.add("grid", message)
                 raise self._faults.error()
-        self._methods = {key: list(self._grid.labelled(key)) for key in keys}
+        return {key: list(self._grid.labelled(key)) for key in keys}
 
-    def _check_names(self, where: Filter, place: str, more: tuple[str, ...]) -> None:
-        given = [
-            k for name in ("dgp", "weights") for k, _ in tree.leaves({name: self._config.get(name)})
-        ]
-        known = {*self._names, *map(tree.dotted, given), *more, *(["draw"] if self._draws else [])}
-        for name in set(where.names) - known:
-            self._faults.add(place, f"'{name}' is not an axis. {suggest(name, sorted(known))}")
+    def _option_names(self) -> set[str]:
+        """The axes and the fixed options of the DGP and W."""
+        given = tree.leaves({name: self._config.get(name) for name in ("dgp", "weights")})
+        names = {*self._names, *(tree.dotted(key) for key, _ in given)}
+        return names | {"draw"} if self._draws else names
+
+    def _idle_filters(self) -> set[str]:
+        """The key of the `where` of each estimator or metric that is in no scenario."""
+        fits = [fit for fits in self._distinct.values() for fit in fits]
+        used = {("estimators", fit.label) for fit in fits}
+        used |= {("metrics", metric.label) for fit in fits for metric in fit.metrics}
+        return {
+            tree.dotted((*key, "where"))
+            for key, labelled in self._methods.items()
+            if not any((key[0], label) in used for label, _ in labelled)
+        }
 
     def _resolved(self, root: Tree, key: Key) -> Any:
         node = tree.get(root, key)
@@ -172,21 +189,13 @@ class Expansion:
     def _fits(self, cell: Tree, draw: int) -> tuple[Estimator, ...]:
         """The estimators, each with its metrics, that the filters leave in a scenario."""
         candidates = self._shared or list(self._candidates(cell))
-        exclude = self._grid.exclude
-
-        def passes(where: Filter, label: str) -> bool:
-            if not where.names:
-                return bool(where.alternatives)
-            own = {"draw": draw, "estimator": label}
-            return where.matches(
-                {n: own.get(n, tree.get(cell, tree.split(n))) for n in where.names}
-            )
-
+        self._filters.note_scenario(cell, draw)
         fits = []
         for estimator, where, metric_filters in candidates:
-            if passes(where, estimator.label) and not passes(exclude, estimator.label):
+            case = (cell, draw, estimator.label)
+            if passes(where, *case) and not passes(self._exclude, *case):
                 pairs = zip(estimator.metrics, metric_filters, strict=True)
-                metrics = tuple(metric for metric, only in pairs if passes(only, estimator.label))
+                metrics = tuple(metric for metric, only in pairs if passes(only, *case))
                 fits.append(estimator._replace(metrics=metrics))
         # Equal tuples are shared, so that later steps handle each distinct one once.
         shape = [
@@ -223,8 +232,7 @@ class Expansion:
         place, where = tree.dotted((*key, "where")), Filter()
         if "where" in node:
             with self._faults.catching(place):
-                where = Filter.parse(node["where"])
-            self._check_names(where, place, ("estimator",))
+                where = self._filters.read(Filter.parse(node["where"]), place)
         return where
 
     def _metric(self, key: Key, label: str, node: Tree, component: Component) -> Metric:

@@ -18,7 +18,11 @@ def faults(tmp_path):
         labels = ("mean", "median[q=0.4]")
         return find_faults(
             SimpleNamespace(
-                config=config, axes={"dgp.n": [None]}, estimator_labels=labels, folder=tmp_path
+                config=config,
+                axes={"dgp.n": [None]},
+                estimator_labels=labels,
+                folder=tmp_path,
+                sources=SimpleNamespace(live={}),
             )
         )
 

@@ -62,7 +62,10 @@ class Check:
     def subject(self, estimator: str, quantity: str) -> str:
         """What is judged, as ``rmse of mu by mean``."""
         text = self.measure or "p-values"
-        text += f" of {quantity}" * bool(quantity) + f" by {estimator}" * bool(estimator)
+        if quantity:
+            text += f" of {quantity}"
+        if estimator:
+            text += f" by {estimator}"
         if self.slope_against:
             return f"slope of log {text} against log {self.slope_against}"
         return f"{text} minus that by {self.versus}" if self.versus else text

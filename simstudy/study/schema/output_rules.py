@@ -1,0 +1,74 @@
+"""Refuse an output whose keys are each valid, but are incomplete or contradict each other."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from simstudy.errors import InputError
+from simstudy.study.schema.vocabulary import (
+    FREQUENCIES,
+    FURTHER_MEASURES,
+    SIZE_ADJUSTED_POWER,
+    as_list,
+)
+
+Keys = Mapping[str, Any]
+"""An output's keys as the validator has read them, so that `where` is a Filter."""
+
+_PLACING_KEYS = ("panels", "rows", "columns", "x", "y", "color", "by", "increasing", "decreasing")
+_KINDS_OF_REPLICATIONS = ("box", "density", "histogram", "zip", "fan")
+
+
+def _placed_names(keys: Keys) -> list[str]:
+    # A published table's `columns` is a mapping about its file, and places nothing.
+    placing = [keys.get(key) for key in _PLACING_KEYS if not isinstance(keys.get(key), Mapping)]
+    return [name for names in placing for name in as_list(names)]
+
+
+def named_measures(keys: Keys) -> set[str]:
+    in_filter = keys["where"].listed("measure") if "where" in keys else []
+    return {*keys.get("measures", ()), *in_filter}
+
+
+def check_placed_once(keys: Keys) -> None:
+    counts = Counter([*_placed_names(keys), *keys.get("pool", ())])
+    if twice := [name for name, count in counts.items() if count > 1]:
+        raise InputError(f"'{twice[0]}' is placed or pooled twice. Keep one.")
+
+
+def check_figure(keys: Keys) -> None:
+    if "band" in keys and ("versus" in keys or keys.get("measures", []) not in ([], ["median"])):
+        raise InputError("band: quartiles draws the median. Remove measures and versus.")
+    if keys["kind"] in _KINDS_OF_REPLICATIONS and {"measure", "outcome"} & set(_placed_names(keys)):
+        raise InputError(
+            "this kind of figure shows replications, which have no measure or outcome."
+        )
+
+
+def check_claim(keys: Keys) -> None:
+    tests = [key for key in ("order", "increasing", "decreasing") if key in keys]
+    if "at_least" in keys or "at_most" in keys:
+        tests.append("bounds")
+    if len(tests) != 1:
+        raise InputError(
+            "give it one test: at_least and at_most, order, increasing, decreasing or _target_."
+        )
+    if keys.get("at_least", -math.inf) > keys.get("at_most", math.inf):
+        raise InputError("at_least is above at_most, so it could never hold.")
+    if "published" in keys and "by" in keys and "average" not in keys:
+        raise InputError("`by` groups the rows for an `average`. Add one.")
+
+
+def check_measures_together(keys: Keys, further_measures: Iterable[str] = ()) -> None:
+    """`further_measures` are those that a published file names, beside the keys' own."""
+    measures = named_measures(keys) | set(further_measures)
+    if SIZE_ADJUSTED_POWER in measures and "null_scenario" not in keys:
+        raise InputError("size_adjusted_power needs a null_scenario, as {dgp.effect: 0}.")
+    unpaired = measures & {*FURTHER_MEASURES, "failure_rate", "dgp_failure_rate"}
+    if "versus" in keys and unpaired:
+        raise InputError(f"{min(unpaired)} has no paired difference. Remove it, or versus.")
+    if keys.get("cell") == "sd" and (measures - {"mean", "median"} or "versus" in keys):
+        raise InputError("cell: sd goes with the mean or the median alone, and no versus.")
+    if "outcome" in _placed_names(keys) and not measures & set(FREQUENCIES):
+        raise InputError("outcome needs measures: [count] or [share].")
