@@ -28,9 +28,10 @@ COMMANDS = {
     "check": "run a study, then judge its checks",
     "summarize": "analyse simulation results made elsewhere",
     "fit": "fit a model to a real panel, and write a study from the fit",
-    "list": "show the bundled experiments and config groups",
+    "list": "show the experiments, config groups and models that are installed",
     "new": "write a starter study",
 }
+_KEYS_MISTAKEN_FOR_FLAGS = ("out", "replications", "seed", "cluster")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,10 +55,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"simstudy: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        resumes = " Finished work is stored: repeat the command to carry on."
-        print(
-            f"\nsimstudy: interrupted.{resumes * (words[0] in ('run', 'check'))}", file=sys.stderr
-        )
+        message = "\nsimstudy: interrupted."
+        if words[0] in ("run", "check"):
+            message += " Finished work is stored: repeat the command to carry on."
+        print(message, file=sys.stderr)
         return 130
     except BrokenPipeError:  # as in `simstudy list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -88,12 +89,7 @@ def _execute(name: str, words: list[str]) -> int:
     arguments, unknown = parser.parse_known_intermixed_args(words)
     if unknown:
         word, flags = unknown[0].partition("=")[0], list(parser._option_string_actions)
-        is_key = hasattr(arguments, "overrides") and word[2:] in (
-            "out",
-            "replications",
-            "seed",
-            "cluster",
-        )
+        is_key = hasattr(arguments, "overrides") and word[2:] in _KEYS_MISTAKEN_FOR_FLAGS
         hint = f"Write {word[2:]}=VALUE." if is_key else suggest(word, flags)
         raise InputError(f"{name} does not take '{unknown[0]}'. {hint}")
     return command.execute(arguments)

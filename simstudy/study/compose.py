@@ -1,11 +1,13 @@
 """Hydra composition: defaults lists and config groups."""
 
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from simstudy import bundled
 from simstudy.errors import InputError, suggest
+from simstudy.plugin_declarations import PLUGIN_GROUPS
+from simstudy.plugins import Catalogue, take_only_claim
 from simstudy.study import tree
 from simstudy.study.faults import Faults
 from simstudy.study.yaml_file import read_yaml
@@ -16,7 +18,9 @@ _composing: list["Composer"] = []
 
 
 class Composer:
-    """Finds config groups beside the study, in its `conf/`, and then among the bundled ones.
+    """Finds config groups beside the study, in its `conf/`, and then among the installed ones.
+
+    The installed ones are simstudy's and those of plug-ins. Neither wins over the other.
 
     Attributes
     ----------
@@ -25,7 +29,7 @@ class Composer:
     """
 
     def __init__(self, folder: Path, faults: Faults) -> None:
-        self._roots = [folder, folder / "conf", bundled.CONF]
+        self._own_roots = [folder, folder / "conf"]
         self._faults = faults
         self._files: dict[Path, dict[str, Any]] = {}
         self._options: dict[tuple[str, str], dict[str, Any]] = {}
@@ -48,7 +52,8 @@ class Composer:
 
     def read(self, path: Path, is_study: bool) -> dict[str, Any]:
         if path not in self._files:
-            shown = path.relative_to(next(r for r in self._roots if path.is_relative_to(r)))
+            root = next((root for root in self._own_roots if path.is_relative_to(root)), None)
+            shown = Path(*path.parts[-2:]) if root is None else path.relative_to(root)
             self._files[path] = read_yaml(path, str(shown), self._faults, is_study)
             if is_study:
                 self.written = tree.merged(self._files[path], self.written)
@@ -56,21 +61,46 @@ class Composer:
 
     def find(self, config_path: str) -> Path | None:
         name = config_path if config_path.endswith(".yaml") else f"{config_path}.yaml"
-        return next((root / name for root in self._roots if (root / name).is_file()), None)
+        for root in self._own_roots:
+            if (root / name).is_file():
+                return root / name
+        claims = [
+            (owner, root / name)
+            for owner, root in self._installed_roots(config_path).items()
+            if (root / name).is_file()
+        ]
+        return take_only_claim(name, claims) if claims else None
+
+    @cached_property
+    def _catalogue(self) -> Catalogue:
+        return Catalogue()
+
+    def _installed_roots(self, config_path: str) -> dict[str, Path]:
+        """Return owner -> folder. Plug-ins are loaded only for a group that they can add to."""
+        if config_path.partition("/")[0] in PLUGIN_GROUPS:
+            return self._catalogue.conf_folders()
+        return {"simstudy": bundled.CONF}
+
+    def _folders_of(self, group: str) -> list[Path]:
+        return [root / group for root in (*self._own_roots, *self._installed_roots(group).values())]
 
     def _locate(self, group: str, name: Any) -> Path:
         if isinstance(name, str) and (path := self.find(f"{group}/{name}")):
             return path
-        folders = [root / group for root in self._roots]
+        folders = self._folders_of(group)
         if not any(folder.is_dir() for folder in folders):
             raise InputError(f"'{group}' is not a config group. {suggest(group, bundled.GROUPS)}")
-        known = bundled.names_in(*folders)
-        raise InputError(f"'{name}' is not an option of the group {group}. {suggest(name, known)}")
+        hint = suggest(name, bundled.names_in(*folders))
+        if group in PLUGIN_GROUPS:
+            hint += self._catalogue.mention_broken()
+        raise InputError(f"'{name}' is not an option of the group {group}. {hint}")
 
     def _checked_defaults(self, defaults: Any) -> list[Any]:
         """Drop the entries that name nothing, so that every one of them is reported."""
         if not isinstance(defaults, list):
-            raise InputError(f"{self._faults.source}: defaults: write a list, as `- dgp: sdpd`.")
+            raise InputError(
+                f"{self._faults.source}: defaults: write a list, as `- weights: rook`."
+            )
         kept = []
         for entry in defaults:
             with self._faults.catching("defaults"):
@@ -85,7 +115,7 @@ class Composer:
                                 "grid's `_choice_`, or list each as `estimator@estimators.LABEL`."
                             )
                 elif entry != "_self_" and not self.find(str(entry).partition("@")[0].strip("/")):
-                    known = bundled.names_in(*self._roots)
+                    known = bundled.names_in(*self._own_roots)
                     raise InputError(f"there is no {entry}.yaml. {suggest(entry, known)}")
                 kept.append(entry)
         return kept if "_self_" in kept else [*kept, "_self_"]
@@ -122,7 +152,7 @@ class Composer:
         return composed
 
     def options_of(self, group: str) -> list[str]:
-        return bundled.names_in(*(root / group for root in self._roots))
+        return bundled.names_in(*self._folders_of(group))
 
 
 @cache

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from simstudy import bundled
 from simstudy.errors import InputError, suggest
+from simstudy.plugins import Catalogue, take_only_claim
 from simstudy.study.code.snapshot import Sources
 from simstudy.study.components import Components
 from simstudy.study.compose import Composer
@@ -34,10 +34,10 @@ class ComposedStudy:
             folder = self.home = folder or Path.cwd()
             primary = source
         else:
-            path, is_bundled = _locate(os.fspath(source))
-            self.name, self.label = path.stem, path.stem if is_bundled else str(path)
-            folder, self.home = path.parent, Path.cwd() if is_bundled else path.parent
-            self.faults = Faults(path.name if is_bundled else os.fspath(source))
+            path, is_by_name = _locate(os.fspath(source))
+            self.name, self.label = path.stem, path.stem if is_by_name else str(path)
+            folder, self.home = path.parent, Path.cwd() if is_by_name else path.parent
+            self.faults = Faults(path.name if is_by_name else os.fspath(source))
             primary = read_yaml(path, self.faults.source, self.faults, is_study=True)
         self.sources, self.composer = Sources(folder), Composer(folder, self.faults)
         composed = self.composer.compose(as_plain(primary, (), self.sources.live))
@@ -59,7 +59,7 @@ def load_study(
     Parameters
     ----------
     source
-        A file, a bundled experiment's name, or a mapping with a study file's keys.
+        A file, an installed experiment's name, or a mapping with a study file's keys.
     validators
         Each returns (key, message) for the faults that it finds in keys of its own.
     folder
@@ -120,20 +120,22 @@ def load_study(
 
 
 def _locate(text: str) -> tuple[Path, bool]:
-    """Return a study's file, and whether it is bundled."""
+    """Return a study's file, and whether it is an installed experiment, found by its name."""
     path = Path(text).expanduser()
     for candidate in (text, f"{text}.yaml", f"{text}.yml"):
         if os.path.isfile(found := os.path.expanduser(candidate)):
             if path.suffix == ".py":
                 raise InputError(f"{text} is Python. Give the study's YAML file.")
             return Path(os.path.abspath(found)), False
-    experiments = bundled.names_in(bundled.EXPERIMENTS)
+    catalogue = Catalogue()
+    experiments = catalogue.experiments()
     if text in experiments:
-        return bundled.EXPERIMENTS / f"{text}.yaml", True
+        return take_only_claim(f"The experiment '{text}'", experiments[text]), True
     near = [str(file) for file in sorted(path.parent.glob("*.y*ml"))]
     raise InputError(
         f"'{text}' is neither a study file nor a bundled experiment. "
-        + suggest(text, near + experiments)
+        + suggest(text, [*near, *experiments])
+        + catalogue.mention_broken()
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simstudy.study.code.fingerprint import Fingerprints
-from simstudy.study.code.live_fingerprint import live_digest
+from simstudy.study.code.live_fingerprint import fingerprint_live
 from simstudy.study.code.snapshot import Sources
 
 MAIN = '''
@@ -144,10 +144,8 @@ def test_other_edits_and_another_folder_do_not(tmp_path, old, new):
 def test_where_reach_is_unclear_it_changes(tmp_path, body):
     hidden = "def hidden():\n    return 1\n"
     elsewhere = "other" in body or "importlib" in body
-    files = {
-        "main.py": f"def fit(name):\n    {body}\n" + hidden * (not elsewhere),
-        "other.py": hidden * elsewhere,
-    }
+    files = {"main.py": f"def fit(name):\n    {body}\n", "other.py": ""}
+    files["other.py" if elsewhere else "main.py"] += hidden
     assert is_changed_by(tmp_path, "return 1", "return 2", files)
 
 
@@ -163,7 +161,7 @@ def test_simstudys_own_code_is_followed(tmp_path):
 def test_live_functions_are_told_apart_by_code_globals_and_closures():
     def made(source, **names):
         exec(source, names := {"__name__": "__main__", "np": np, **names})
-        return live_digest(names["f"])[0]
+        return fingerprint_live(names["f"]).hashed
 
     source = "def g():\n    return K\ndef f(x):\n    return np.sum(x) + g()"
     assert made(source, K=1) == made("# remark\n\n" + source, K=1, unused=2)

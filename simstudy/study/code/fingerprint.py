@@ -1,16 +1,20 @@
 """Fingerprint the source that a target reaches.
 
 The analysis is static and follows names from statement to statement, through the user's modules
-and simstudy's own. Where it cannot tell what is reached, it takes in more.
+and simstudy's own. Where it cannot tell what is reached, it takes in more. If it reaches
+another package's plug-in, it takes in all of that package.
 """
 
+import hashlib
 import sys
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
-from simstudy.study.code.live_fingerprint import live_digest
-from simstudy.study.code.snapshot import ModuleFile, Sources, module_in
+from simstudy.errors import InputError
+from simstudy.study.code.live_fingerprint import fingerprint_live
+from simstudy.study.code.plugin_code import is_stale
+from simstudy.study.code.snapshot import ModuleFile, Sources, is_installed, module_in
 from simstudy.study.code.statements import Reference, Statement, statements_of
 from simstudy.study.identity import digest
 
@@ -47,6 +51,21 @@ def _mentions(statement: Statement, names: set[str]) -> bool:
     )
 
 
+def _hash_module(name: str, module: ModuleFile) -> str:
+    if module.path.suffix != ".py":
+        return hashlib.blake2b(module.text, digest_size=8).hexdigest()
+    return digest([statement.digest for statement in _statements(name, module)])[:16]
+
+
+def _packages_of(reached: set[Found]) -> set[str]:
+    """The top-level packages that these statements belong to, or import."""
+    packages = set()
+    for name, statement in reached:
+        packages.add(name.partition(".")[0])
+        packages.update(path[0] for paths in statement.imports.values() for path in paths)
+    return packages
+
+
 def gather_modules(sources: Sources, names: Iterable[str]) -> None:
     """Read these modules into the snapshot, with every user's module that they may import."""
     pending, seen = list(names), set()
@@ -55,7 +74,12 @@ def gather_modules(sources: Sources, names: Iterable[str]) -> None:
         if name in seen:
             continue
         seen.add(name)
-        pending += [name.rpartition(".")[0]] if "." in name else []
+        package = name.partition(".")[0]
+        plugin_modules = sources.plugin_modules(package)
+        if name == package:
+            pending.extend(plugin_modules)
+        else:
+            pending.append(name.rpartition(".")[0])
         if module := sources.find(name):
             for statement in _statements(name, module):
                 pending += [".".join(p) for paths in statement.imports.values() for p in paths]
@@ -98,17 +122,43 @@ class Fingerprints:
     def _definitions(self, target: str) -> dict[str, str]:
         """Return ``module.name -> hash`` for all that the target reaches."""
         if target in self._sources.live:
-            hashed, modules = live_digest(self._sources.live[target])
-            reached = self._closure(self._absolute(tuple(name.split("."))) for name in modules)
-            return {target: hashed, **self._hashes(reached)}
+            live = fingerprint_live(self._sources.live[target])
+            gather_modules(self._sources, filter(self._sources.plugin_modules, live.packages))
+            reached = self._closure(self._absolute(tuple(name.split("."))) for name in live.library)
+            plugins = self._plugin_hashes(live.packages | _packages_of(reached), is_live=True)
+            return {target: live.hashed, **self._hashes(reached), **plugins}
         path = tuple(target.split("."))
         if self._module(path[0]) is None:
             self.packages.add(path[0])
-            return self._installed(target)
+            return self._plugin_hashes({path[0]}) or self._installed(target)
         reached = self._closure([self._absolute(path)])
         while more := set(self._side_effects(reached)) - reached:
             reached |= self._closure([more])
-        return self._hashes(reached)
+        return self._hashes(reached) | self._plugin_hashes({path[0]} | _packages_of(reached))
+
+    def _plugin_hashes(self, packages: set[str], is_live: bool = False) -> dict[str, str]:
+        """Return ``module -> hash`` for all modules of those packages that are plug-ins."""
+        hashes = {}
+        for package in sorted(packages):
+            modules = self._sources.plugin_modules(package)
+            if not modules:
+                continue
+            self.packages.add(package)
+            hashes[f"{package}.(list of modules)"] = digest(sorted(modules))[:16]
+            runs_as_imported = is_live or package not in self._sources.modules
+            for name, module in modules.items():
+                hashes[name] = _hash_module(name, module)
+                if is_installed(module.path):  # otherwise a live object's own code is hashed
+                    self._check_imported(name, hashes[name], runs_as_imported)
+        return hashes
+
+    def _check_imported(self, name: str, hashed: str, runs_as_imported: bool) -> None:
+        imported = self._sources.find_imported_from_disk(name)
+        if imported is not None and is_stale(imported, hashed) and runs_as_imported:
+            raise InputError(
+                f"{name} has changed since Python imported it, so the old code would run in the "
+                "name of the new. Restart Python, and run again."
+            )
 
     def _installed(self, target: str) -> dict[str, str]:
         """Of an installed package, take just the module that defines the target."""
@@ -121,6 +171,8 @@ class Fingerprints:
     def _hashes(self, reached: set[Found]) -> dict[str, str]:
         grouped: dict[str, list[str]] = {}
         for name in sorted({name for name, _ in reached}):
+            if self._sources.plugin_modules(name.partition(".")[0]):
+                continue  # it is hashed whole
             own = [s for s in self._all(name) if (name, s) in reached]
             bound = [label for s in own for label in s.binds]
             order_matters = len(set(bound)) < len(bound) or any(s.is_action for s in own)

@@ -9,7 +9,7 @@ import sys
 import types
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.study.code.snapshot import is_installed
 from simstudy.study.identity import digest
@@ -29,10 +29,28 @@ def is_users_module(name: str | None) -> bool:
     return name == "__main__" or file is None or not is_installed(Path(file))
 
 
-def live_digest(value: Any) -> tuple[str, set[str]]:
-    """Hash an object's code and all that it reaches. Also name the library objects it uses."""
+class LiveFingerprint(NamedTuple):
+    """
+    Attributes
+    ----------
+    hashed
+        The hash of an object's code, and of all the user's code and values that it reaches.
+    library
+        The dotted names of the installed functions, classes and modules that it uses.
+    packages
+        The top-level name of every package that it was seen to use.
+    """
+
+    hashed: str
+    library: set[str]
+    packages: set[str]
+
+
+def fingerprint_live(value: Any) -> LiveFingerprint:
     walk = _Walk()
-    return digest(walk.describe(value)), walk.library
+    hashed = digest(walk.describe(value))
+    names = walk.library | walk.modules | walk.other_modules
+    return LiveFingerprint(hashed, walk.library, {str(name).partition(".")[0] for name in names})
 
 
 def users_modules(values: Any) -> set[str]:
@@ -47,6 +65,7 @@ class _Walk:
         self._open: dict[int, int] = {}
         self.library: set[str] = set()
         self.modules: set[str] = set()
+        self.other_modules: set[str] = set()  # imported inside functions, or of instances' classes
 
     def describe(self, value: Any) -> Any:
         if value is None or isinstance(value, str | bytes | int | float | complex):
@@ -67,7 +86,9 @@ class _Walk:
         if isinstance(value, dict):
             return [[self.describe(key), self.describe(item)] for key, item in value.items()]
         if isinstance(value, types.CodeType):
-            return [self.describe(step) for step in _steps(value)]
+            steps = list(_steps(value))
+            self.other_modules.update(step[1] for step in steps[1:] if step[0] == "IMPORT_NAME")
+            return [self.describe(step) for step in steps]
         if isinstance(value, functools.partial):
             return self.describe((value.func, value.args, value.keywords))
         if isinstance(value, types.MethodType):
@@ -87,6 +108,7 @@ class _Walk:
             return self.describe((value.matrix, value.ids, value.coordinates))
         if isinstance(value, types.MemberDescriptorType):
             return value.__name__
+        self.other_modules.add(type(value).__module__)
         try:
             return hashlib.blake2b(pickle.dumps(value, protocol=4)).hexdigest()
         except Exception:  # It cannot be compared with last time, so it counts as changed.

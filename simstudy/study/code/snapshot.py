@@ -15,14 +15,15 @@ import tempfile
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.machinery import ModuleSpec
 from importlib.util import decode_source
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from simstudy.errors import InputError, suggest
+from simstudy.study.code.plugin_code import list_module_files
 
 # Reimporting these would break the running engine, wherever they are installed.
 _NEVER_USERS = {"__main__", "simstudy", "numpy", "scipy", "pandas", "dask", "distributed", "numba"}
@@ -61,6 +62,13 @@ def module_in(folder: Path, name: str, bare_folder: bool = True) -> ModuleFile |
 class Sources:
     """The user's modules: those beside the study, or elsewhere outside installed packages.
 
+    A plug-in's package joins them when the study reaches it, even if it is installed.
+
+    Parameters
+    ----------
+    modules
+        A finished snapshot, as a worker receives it.
+
     Attributes
     ----------
     live
@@ -70,6 +78,8 @@ class Sources:
     def __init__(self, folder: Path, modules: dict[str, ModuleFile] | None = None) -> None:
         self.folder, self.modules = folder, dict(modules or {})
         self.live: dict[str, Any] = {}
+        self._is_finished = modules is not None
+        self._plugins: dict[str, dict[str, ModuleFile]] = {}
         self._loaded: dict[str, ModuleType] = {}
         self._displaced: dict[str, ModuleType] | None = None
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
@@ -77,22 +87,66 @@ class Sources:
     def find(self, name: str) -> ModuleFile | None:
         """Return a user's module, reading it the first time. Nothing is imported."""
         if name not in self.modules and (module := self._locate(name)):
-            self.modules[name] = module
-            if self._displaced is not None and "." not in name:
-                self._displaced |= _take_out({name})
+            self._add(name, module)
         return self.modules.get(name)
+
+    def _add(self, name: str, module: ModuleFile) -> None:
+        self.modules[name] = module
+        if self._displaced is not None and "." not in name:
+            self._displaced |= _take_out({name})
+
+    def plugin_modules(self, package: str) -> dict[str, ModuleFile]:
+        """Return all modules of a top-level package if it is a plug-in's, and otherwise none."""
+        if package not in self._plugins:
+            # The cheap tests come first, so that a plain study never looks for plug-ins.
+            is_plugin = (
+                not self._is_finished
+                and _may_be_users(package)
+                and not (self.folder / f"{package}.py").is_file()
+                and package in self._plugin_packages
+            )
+            self._plugins[package] = self._read_plugin(package) if is_plugin else {}
+        return self._plugins[package]
+
+    @cached_property
+    def _plugin_packages(self) -> set[str]:
+        from simstudy.plugins import find_plugin_packages
+
+        return find_plugin_packages()
+
+    def _read_plugin(self, package: str) -> dict[str, ModuleFile]:
+        if top := self.find(package):
+            places = [top.path.parent if top.is_package else top.path]
+        elif spec := _find_spec_on_disk(package):
+            places = [Path(p) for p in spec.submodule_search_locations or [spec.origin or ""]]
+        else:
+            return {}
+        modules = {
+            name: ModuleFile(file, file.read_bytes(), file.name == "__init__.py")
+            for name, file in list_module_files(package, places).items()
+        }
+        # Compiled code cannot be imported twice, and a namespace package has no one folder.
+        # Such packages are fingerprinted, but imported as they are installed.
+        is_plain = package in modules and all(m.path.suffix == ".py" for m in modules.values())
+        if top is None and is_plain:
+            self._add(package, modules[package])
+        return {name: self.find(name) or module for name, module in modules.items()}
+
+    def find_imported_from_disk(self, name: str) -> ModuleType | None:
+        """Return a module that Python has imported in the usual way, not from a snapshot."""
+        module = (self._displaced or {}).get(name) or sys.modules.get(name)
+        return None if isinstance(getattr(module, "__loader__", None), Sources) else module
 
     def _locate(self, name: str) -> ModuleFile | None:
         parent, _, last = name.rpartition(".")
         if parent:
             package = self.find(parent)
             return module_in(package.path.parent, last) if package and package.is_package else None
-        if name in _NEVER_USERS or name in sys.stdlib_module_names or not name.isidentifier():
+        if not _may_be_users(name):
             return None
         if beside := module_in(self.folder, name, bare_folder=False):
             return beside
-        others = (finder for finder in sys.meta_path if not isinstance(finder, Sources))
-        spec = next(filter(None, (finder.find_spec(name, None) for finder in others)), None)
+        spec = _find_spec_on_disk(name)
         if spec is None or (spec.origin is None and (self.folder / name).is_dir()):
             return module_in(self.folder, name)
         place = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
@@ -185,6 +239,26 @@ class Sources:
         lines = decode_source(source.text).splitlines(keepends=True)
         linecache.cache[str(path)] = (len(source.text), None, lines, str(path))
         exec(compile(source.text, path, "exec", dont_inherit=True), module.__dict__)
+
+    def get_data(self, path: str) -> bytes:
+        """Let `pkgutil.get_data` read a package's data files."""
+        return Path(path).read_bytes()
+
+    def get_resource_reader(self, name: str) -> Any:
+        """Let `importlib.resources` read a package's data files."""
+        from importlib.readers import FileReader
+
+        loader: Any = SimpleNamespace(path=self.modules[name].path)
+        return FileReader(loader)
+
+
+def _may_be_users(name: str) -> bool:
+    return name.isidentifier() and name not in _NEVER_USERS and name not in sys.stdlib_module_names
+
+
+def _find_spec_on_disk(name: str) -> ModuleSpec | None:
+    others = (finder for finder in sys.meta_path if not isinstance(finder, Sources))
+    return next(filter(None, (finder.find_spec(name, None) for finder in others)), None)
 
 
 def _take_out(packages: Container[str]) -> dict[str, ModuleType]:
