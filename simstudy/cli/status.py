@@ -15,16 +15,16 @@ def execute(arguments: argparse.Namespace) -> int:
     from simstudy.store.status import (
         FAILURES,
         count_by_status,
-        count_failures,
         is_report_outdated,
         open_unverified,
+        sum_failure_counts,
     )
 
     manifest, selection = open_unverified(arguments.out)
     counts = count_by_status(selection)
     kinds = [name for name in (*FAILURES, "not_applicable") if counts[name].any()]
     table = counts[["requested"]].assign(
-        done=counts["requested"] - counts["missing"], failed=count_failures(counts)
+        done=counts["requested"] - counts["missing"], failed=sum_failure_counts(counts)
     )
     table = table.join(counts[["missing", *kinds]])
     total = table.sum()

@@ -39,12 +39,12 @@ def _rate(estimates: Estimates, column: NDArray) -> Measured:
     return Measured(groups, rate, np.sqrt(rate * (1 - rate) / groups.n), lambda: hit)
 
 
-def _over(numerator: NDArray, denominator: NDArray) -> NDArray:
+def _divide_or_zero(numerator: NDArray, denominator: NDArray) -> NDArray:
     """Divide, taking 0/0 as 0: a constant result has no Monte Carlo error."""
     return np.where(numerator == 0, 0.0, numerator / denominator)
 
 
-def _spread(estimates: Estimates, column: NDArray, robust: bool = False) -> Measured:
+def _standard_deviation(estimates: Estimates, column: NDArray, robust: bool = False) -> Measured:
     groups = estimates.having(column)
     n, squares = groups.n, groups.centred(groups.of(column)) ** 2
     total = groups.sum(squares)
@@ -54,7 +54,7 @@ def _spread(estimates: Estimates, column: NDArray, robust: bool = False) -> Meas
         mcse = np.where(sd == 0, 0.0, sd * np.sqrt((kurtosis - (n - 3) / (n - 1)) / (4 * n)))
     else:
         mcse = sd / np.sqrt(2 * (n - 1))
-    return Measured(groups, sd, mcse, lambda: _over(squares, 2 * groups.spread(sd)))
+    return Measured(groups, sd, mcse, lambda: _divide_or_zero(squares, 2 * groups.spread(sd)))
 
 
 def _quantile(estimates: Estimates, q: float) -> Measured:
@@ -69,13 +69,13 @@ def _quantile(estimates: Estimates, q: float) -> Measured:
     )
 
 
-def _root(square: Measured) -> Measured:
+def _square_root(square: Measured) -> Measured:
     groups, root = square.groups, np.sqrt(square.value)
     return Measured(
         groups,
         root,
-        _over(square.mcse, 2 * root),
-        lambda: _over(square.influence(), 2 * groups.spread(root)),
+        _divide_or_zero(square.mcse, 2 * root),
+        lambda: _divide_or_zero(square.influence(), 2 * groups.spread(root)),
     )
 
 
@@ -89,14 +89,14 @@ def _relative_bias(estimates: Estimates) -> Measured:
 
 def _model_se_error(estimates: Estimates) -> Measured:
     groups = estimates.having(estimates.se, estimates.deviation)
-    claimed, deviation = groups.of(estimates.se) ** 2, groups.of(estimates.deviation)
-    n, model, actual = groups.n, groups.mean(claimed), groups.var(deviation)
+    squared_se, deviation = groups.of(estimates.se) ** 2, groups.of(estimates.deviation)
+    n, model, actual = groups.n, groups.mean(squared_se), groups.var(deviation)
     ratio = np.sqrt(model / actual)
-    relative = np.sqrt(groups.var(claimed) / (4 * n * model**2) + 1 / (2 * (n - 1)))
+    relative = np.sqrt(groups.var(squared_se) / (4 * n * model**2) + 1 / (2 * (n - 1)))
 
     def influence() -> NDArray:
         observed = groups.centred(deviation) ** 2 / groups.spread(actual)
-        return 50 * groups.spread(ratio) * (claimed / groups.spread(model) - observed)
+        return 50 * groups.spread(ratio) * (squared_se / groups.spread(model) - observed)
 
     return Measured(groups, 100 * (ratio - 1), 100 * ratio * relative, influence)
 
@@ -112,44 +112,47 @@ def _precision_gain(estimates: Estimates) -> Measured:
     if estimates.reference is not None:
         partner = estimates.table.partners(estimates.reference)
         other = np.where(partner >= 0, estimates.deviation[partner], np.nan)
-    # A gain in the spread of a metric or a count would mean nothing, so it takes a truth.
+    # A gain in the spread of a metric or a count would mean nothing, so rows need a truth.
     groups = estimates.having(estimates.error, other)
     own, base = groups.centred(groups.of(estimates.deviation)), groups.centred(groups.of(other))
     own_total, base_total = groups.sum(own**2), groups.sum(base**2)
     ratio = base_total / own_total
-    shared = np.minimum(groups.sum(own * base) ** 2 / (own_total * base_total), 1.0)
+    squared_correlation = np.minimum(groups.sum(own * base) ** 2 / (own_total * base_total), 1.0)
 
     def influence() -> NDArray:
         shares = base**2 / groups.spread(base_total) - own**2 / groups.spread(own_total)
         return 100 * groups.spread(ratio * groups.n) * shares
 
-    mcse = 200 * ratio * np.sqrt((1 - shared) / (groups.n - 1))
+    mcse = 200 * ratio * np.sqrt((1 - squared_correlation) / (groups.n - 1))
     return Measured(groups, 100 * (ratio - 1), mcse, influence)
 
 
 _DEFINITIONS: dict[str, Callable[[Estimates], Measured]] = {
     "mean": lambda e: _average(e, e.value),
     "median": partial(_quantile, q=0.5),
-    "sd": lambda e: _spread(e, e.value),
+    "sd": lambda e: _standard_deviation(e, e.value),
     "bias": lambda e: _average(e, e.error),
     "relative_bias": _relative_bias,
-    "empirical_se": lambda e: _spread(e, e.error),
+    "empirical_se": lambda e: _standard_deviation(e, e.error),
     "mse": lambda e: _average(e, e.error**2),
-    "rmse": lambda e: _root(_average(e, e.error**2)),
-    "model_se": lambda e: _root(_average(e, e.se**2)),
+    "rmse": lambda e: _square_root(_average(e, e.error**2)),
+    "model_se": lambda e: _square_root(_average(e, e.se**2)),
     "model_se_error": _model_se_error,
     "coverage": lambda e: _rate(e, e.covers(e.truth)),
     "bias_eliminated_coverage": _bias_eliminated_coverage,
     "interval_width": lambda e: _average(e, e.interval[1] - e.interval[0]),
     "rejection_rate": lambda e: _rate(e, e.rejects),
     "precision_gain": _precision_gain,
-    "sd_robust": lambda e: _spread(e, e.value, robust=True),
-    "empirical_se_robust": lambda e: _spread(e, e.error, robust=True),
+    "sd_robust": lambda e: _standard_deviation(e, e.value, robust=True),
+    "empirical_se_robust": lambda e: _standard_deviation(e, e.error, robust=True),
 }
 FAILURE_MEASURES = ("failure_rate", "dgp_failure_rate")
 OPTIONAL_MEASURES = ("sd_robust", "empirical_se_robust")
+"""Measures that are taken only when asked for, as are quantiles such as `quantile_0.9`."""
 MEASURES = (*(name for name in _DEFINITIONS if name not in OPTIONAL_MEASURES), *FAILURE_MEASURES)
+"""The measures that `summarize` takes by default."""
 RATES = ("coverage", "bias_eliminated_coverage", "rejection_rate", *FAILURE_MEASURES)
+"""The measures that are shares of replications, from 0 to 1."""
 
 
 def definition(name: str) -> Callable[[Estimates], Measured]:
@@ -164,6 +167,12 @@ def definition(name: str) -> Callable[[Estimates], Measured]:
 
 
 def check_measure(name: str) -> None:
-    """Raise an InputError, with the nearest valid name, unless `name` is a measure."""
+    """Raise an InputError, with the nearest valid name, unless `name` is a measure.
+
+    Parameters
+    ----------
+    name
+        One of `MEASURES` or `OPTIONAL_MEASURES`, or a quantile such as "quantile_0.9".
+    """
     if name not in FAILURE_MEASURES:
         definition(name)

@@ -1,4 +1,4 @@
-"""The per-replication figures that measures average, and the MCSE of pooled designs."""
+"""The per-replication numbers that measures average, and the MCSE of pooled designs."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -79,6 +79,7 @@ class Estimates:
         )
 
     def covers(self, target: NDArray) -> NDArray:
+        """For each row, 1 if its interval holds `target`, 0 if not, and NaN if unknown."""
         lower, upper = self.interval
         unknown = np.isnan(lower) | np.isnan(upper) | np.isnan(target)
         return np.where(unknown, np.nan, (lower <= target) & (target <= upper))
@@ -91,6 +92,7 @@ class Estimates:
 
     @cached_property
     def rejects(self) -> NDArray:
+        """For each row, 1 if its test rejects, 0 if not, and NaN if it has no test."""
         distance = self.distance_from_null
         wald = np.where(np.isnan(distance + self.margin), np.nan, distance >= self.margin)
         p_value = self._fields["p_value"]
@@ -100,8 +102,9 @@ class Estimates:
     def pooled_mcse(self, groups: Groups, influence: NDArray, independent: NDArray) -> NDArray:
         """The MCSE of a measure that varies as the mean of `influence` does.
 
-        Pooled draws are the unit of sampling. Pooled scenarios are strata, unless one has a
-        single replication: then `independent`, the MCSE of a simple sample, is an upper bound.
+        If draws are pooled, each draw counts as one independent observation. Pooled scenarios are
+        strata. If one of those has a single replication, the result is `independent`, the MCSE of
+        a simple sample, which is then an upper bound.
         """
         if self.table.draw is not None:
             rows, draws = groups.blocks(groups.of(self.table.draw))

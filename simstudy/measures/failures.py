@@ -1,4 +1,4 @@
-"""Count failed replications against the groups that they would have fed."""
+"""Count each failed replication against the groups that it would have given a row."""
 
 from dataclasses import dataclass
 
@@ -10,13 +10,22 @@ from simstudy.measures.table import SortedRows
 
 @dataclass(frozen=True)
 class FailureCounts:
-    """Per group: replications lost to the estimator, and to the DGP."""
+    """The failures of each group.
+
+    Attributes
+    ----------
+    estimator, dgp
+        How many replications failed in the estimator, and in the DGP.
+    rate_mcse
+        The MCSE of the estimator's failure rate.
+    reported
+        False for a group of failed fits whose failures show in other groups.
+    """
 
     estimator: NDArray
     dgp: NDArray
     rate_mcse: NDArray
     reported: NDArray
-    """False for a group of failed fits whose failures show in other groups."""
 
 
 def count_failures(table: SortedRows) -> FailureCounts:
@@ -37,11 +46,13 @@ def count_failures(table: SortedRows) -> FailureCounts:
     ):
         sources.append(np.where(np.any([above == seen for seen in sources], axis=0), -1, above))
 
-    def gather(counts: NDArray) -> NDArray:
+    def add_from_above(counts: NDArray) -> NDArray:
         padded = np.concatenate([counts, np.zeros_like(counts[:1])])
         return np.sum([padded[source] for source in sources], axis=0)
 
-    n_failed, n_dgp = (gather(everything.sum(mask).astype(int)) for mask in (failed, in_dgp))
+    n_failed, n_dgp = (
+        add_from_above(everything.sum(mask).astype(int)) for mask in (failed, in_dgp)
+    )
     attempted = n_usable + n_failed
     rate = n_failed / attempted
     mcse = np.sqrt(rate * (1 - rate) / attempted)
@@ -53,12 +64,14 @@ def count_failures(table: SortedRows) -> FailureCounts:
             counts = np.bincount(place[mask], minlength=everything.n_groups * n_draws)
             return counts.reshape(-1, n_draws)
 
-        lost = gather(by_draw(failed))
-        tried = lost + by_draw(table.has_status("ok"))
-        draws = (tried > 0).sum(axis=1)
-        squares = ((lost - rate[:, None] * tried) ** 2).sum(axis=1)
+        failed_by_draw = add_from_above(by_draw(failed))
+        tried_by_draw = failed_by_draw + by_draw(table.has_status("ok"))
+        draws = (tried_by_draw > 0).sum(axis=1)
+        squares = ((failed_by_draw - rate[:, None] * tried_by_draw) ** 2).sum(axis=1)
         mcse = np.sqrt(squares * draws / (draws - 1)) / attempted
 
-    counts = attempted + n_dgp > 0
-    shown_below = np.isin(sources[0], np.concatenate([source[counts] for source in sources[1:]]))
-    return FailureCounts(n_failed, n_dgp, mcse, counts & ((n_usable > 0) | ~shown_below))
+    is_counted = attempted + n_dgp > 0
+    shown_below = np.isin(
+        sources[0], np.concatenate([source[is_counted] for source in sources[1:]])
+    )
+    return FailureCounts(n_failed, n_dgp, mcse, is_counted & ((n_usable > 0) | ~shown_below))

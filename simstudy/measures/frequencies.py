@@ -8,7 +8,7 @@ import pandas as pd
 from simstudy.errors import InputError
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
-from simstudy.measures.summary import applicable, assemble
+from simstudy.measures.summary import assemble_summary, keep_applicable
 from simstudy.measures.table import SortedRows
 
 MAX_OUTCOMES = 200
@@ -42,5 +42,7 @@ def frequencies(
                 "n_usable": groups.n,
                 "n_failed": failures.estimator + failures.dgp,
             }
-            found.append(applicable(columns))
-        return assemble(table, [str(i) for i in range(len(found))], found).assign(measure="share")
+            found.append(keep_applicable(columns))
+        return assemble_summary(table, [str(i) for i in range(len(found))], found).assign(
+            measure="share"
+        )

@@ -40,12 +40,12 @@ class Groups:
         return np.repeat(per_group, self.n)
 
     @cached_property
-    def _filled(self) -> NDArray:
+    def _nonempty(self) -> NDArray:
         return np.flatnonzero(self.n)
 
     def sum(self, x: NDArray) -> NDArray:
         totals = np.zeros(self.n_groups)
-        totals[self._filled] = np.add.reduceat(x, self.starts[self._filled], dtype=float)
+        totals[self._nonempty] = np.add.reduceat(x, self.starts[self._nonempty], dtype=float)
         return totals
 
     def mean(self, x: NDArray) -> NDArray:
@@ -53,7 +53,7 @@ class Groups:
             return self.sum(x) / self.n
         # Measuring from a group's first value gives a constant group a spread of exactly 0.
         first = np.zeros(self.n_groups)
-        first[self._filled] = x[self.starts[self._filled]]
+        first[self._nonempty] = x[self.starts[self._nonempty]]
         return first + self.sum(x - self.spread(first)) / self.n
 
     def centred(self, x: NDArray) -> NDArray:
@@ -64,10 +64,10 @@ class Groups:
 
     def sorted(self, x: NDArray) -> NDArray:
         """Sort `x` within each group."""
-        if len(x) < _ROWS_PER_GROUP_TO_SORT_SINGLY * len(self._filled):
+        if len(x) < _ROWS_PER_GROUP_TO_SORT_SINGLY * len(self._nonempty):
             return x[np.lexsort((x, self.index))]
         ordered = x.copy()
-        for start, n in zip(self.starts[self._filled], self.n[self._filled], strict=True):
+        for start, n in zip(self.starts[self._nonempty], self.n[self._nonempty], strict=True):
             ordered[start : start + n].sort()
         return ordered
 
@@ -92,7 +92,7 @@ class Groups:
         )
 
 
-def find(ordered: NDArray, wanted: NDArray) -> NDArray:
+def find_in_sorted(ordered: NDArray, wanted: NDArray) -> NDArray:
     """Return the position of each wanted key among sorted keys, or -1."""
     if not len(ordered):
         return np.full(len(wanted), -1)

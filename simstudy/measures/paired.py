@@ -8,7 +8,7 @@ import pandas as pd
 from simstudy.measures.definitions import definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
-from simstudy.measures.summary import applicable, assemble
+from simstudy.measures.summary import assemble_summary, keep_applicable
 from simstudy.measures.table import SortedRows
 
 
@@ -22,13 +22,52 @@ def paired_differences(
     null_values: Mapping[str, float] | None = None,
     pool_draws: bool = False,
 ) -> pd.DataFrame:
-    """Each estimator's measure minus the reference's, on the replications where both succeeded.
+    """Return each estimator's measures minus the reference's, on the same data sets.
 
-    The arguments and columns are those of `summarize`. `n_usable` counts the pairs, and
-    `n_failed` the failures of the estimator plus those of the reference.
+    Only replications in which both succeeded are used. The MCSE allows for the pairing, so it is
+    often much smaller than those of the two measures.
+
+    Parameters
+    ----------
+    rows
+        A long table of replications, as for `summarize`.
+    reference
+        The estimator to subtract. It must be one of the rows' estimators.
+    by
+        The columns that tell scenarios apart.
+    measures
+        Any measures but `failure_rate`, `dgp_failure_rate` and `precision_gain`.
+    level
+        The level of tests, and of intervals made from `se`.
+    null_values
+        Quantity -> the value that `rejection_rate` tests, if not 0.
+    pool_draws
+        Whether groups pool several values of the column `draw`. The MCSEs then treat each draw,
+        rather than each replication, as one independent observation.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `summarize`, with no rows for the reference itself. `n_usable` counts the
+        pairs, and `n_failed` the failures of the estimator, of the reference and of the DGP.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from simstudy.measures import paired_differences
+    >>> rows = pd.DataFrame({
+    ...     "estimator": ["a", "a", "a", "b", "b", "b"],
+    ...     "replication": [0, 1, 2, 0, 1, 2],
+    ...     "value": [0.0, 1.0, 2.0, 1.0, 2.5, 2.5],
+    ...     "truth": 1.0,
+    ... })
+    >>> differences = paired_differences(rows, "a", measures=["bias"]).round(3)
+    >>> differences[["estimator", "value", "mcse"]].to_numpy().tolist()
+    [['b', 1.0, 0.289]]
     """
     with np.errstate(all="ignore"):
         table = SortedRows(rows, by, pool_draws)
+        table.check_reference(reference)
         partner = table.partners(reference)
         is_other = np.asarray(table.labels("estimator") != reference)
         table.usable = table.usable.where((partner >= 0) & table.all.spread(is_other))
@@ -52,5 +91,5 @@ def paired_differences(
                 "n_usable": groups.n,
                 "n_failed": n_failed + failures.dgp,
             }
-            found.append(applicable(columns))
-        return assemble(table, measures, found)
+            found.append(keep_applicable(columns))
+        return assemble_summary(table, measures, found)

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
-from simstudy.measures.summary import applicable, assemble
-from simstudy.measures.table import LABELS, SortedRows
+from simstudy.measures.summary import assemble_summary, keep_applicable
+from simstudy.measures.table import SortedRows
+from simstudy.records import LABELS
 
 
 def size_adjusted_power(
@@ -65,4 +66,4 @@ def size_adjusted_power(
             "n_usable": groups.n,
             "n_failed": failures.estimator + failures.dgp,
         }
-        return assemble(table, ["size_adjusted_power"], [applicable(columns)])
+        return assemble_summary(table, ["size_adjusted_power"], [keep_applicable(columns)])

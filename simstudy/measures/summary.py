@@ -19,6 +19,7 @@ NOTES = (
     "the MCSE is an upper bound: a pooled scenario has one replication",
     "the MCSE of a rate of 0 or 1 is 0: use the Wilson interval",
 )
+_NO_NOTE, _NO_MCSE, _UPPER_BOUND, _EXTREME_RATE = range(len(NOTES))
 
 
 def summarize(
@@ -32,7 +33,7 @@ def summarize(
     pool_draws: bool = False,
     details: bool = False,
 ) -> pd.DataFrame:
-    """Take measures, with their MCSEs, for each `by`, estimator, quantity and element.
+    """Return performance measures, with their MCSEs, from a long table of replications.
 
     Parameters
     ----------
@@ -41,22 +42,53 @@ def summarize(
         `estimator`, `quantity`, `element`, `status`, `value`, `se`, `truth`, `lower`, `upper`,
         `p_value` and `df`. Where a group pools several values of an integer column `scenario`,
         those are strata. A column `fit` names the estimator that a variant belongs to.
+    by
+        The columns that tell scenarios apart, such as ``["dgp.n"]``. Measures are taken for each
+        of their values, and for each estimator, quantity and element.
+    measures
+        Names from `MEASURES` or `OPTIONAL_MEASURES`, or quantiles such as "quantile_0.9".
+    level
+        The level of tests, and of intervals made from `se`.
     reference
-        The estimator that `precision_gain` compares with, paired by replication.
+        The estimator that `precision_gain` compares with, paired by replication. It must be one
+        of the rows' estimators. Without it there is no `precision_gain`.
     null_values
         Quantity -> the value that `rejection_rate` tests, if not 0.
     pool_draws
-        Take each value of the column `draw` as one unit in the MCSEs.
+        Whether groups pool several values of the column `draw`. The MCSEs then treat each draw,
+        rather than each replication, as one independent observation.
     details
         Add `lower` and `upper`, a Monte Carlo interval (Wilson's for rates), and a `note` on
         any MCSE that is missing or needs care.
 
     Returns
     -------
-    One row per group and measure that applies: `value`, `mcse`, `n_usable` and `n_failed`.
+    DataFrame
+        A row for each group and each measure that applies to it. The columns are `by`,
+        `estimator`, `quantity`, `element`, `measure`, `value`, `mcse`, `n_usable` and `n_failed`.
+
+    References
+    ----------
+    Morris, White and Crowther (2019). Using simulation studies to evaluate statistical methods.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from simstudy.measures import summarize
+    >>> rows = pd.DataFrame({
+    ...     "estimator": ["a", "a", "a", "b", "b", "b"],
+    ...     "replication": [0, 1, 2, 0, 1, 2],
+    ...     "value": [0.0, 1.0, 2.0, 1.0, 2.5, 2.5],
+    ...     "truth": 1.0,
+    ... })
+    >>> summary = summarize(rows, measures=["bias"]).round(3)
+    >>> summary[["estimator", "value", "mcse"]].to_numpy().tolist()
+    [['a', 0.0, 0.577], ['b', 1.0, 0.5]]
     """
     with np.errstate(all="ignore"):
         table = SortedRows(rows, by, pool_draws)
+        if reference is not None:
+            table.check_reference(reference)
         estimates = Estimates(table, level, null_values, reference)
         failures = count_failures(table)
         found = [
@@ -65,7 +97,7 @@ def summarize(
             else _measure(name, estimates, failures, details)
             for name in measures
         ]
-        summary = assemble(table, measures, found)
+        summary = assemble_summary(table, measures, found)
         return _add_details(summary, estimates) if details else summary
 
 
@@ -81,8 +113,8 @@ def _measure(name: str, estimates: Estimates, failures: FailureCounts, details: 
         "n_failed": failures.estimator + failures.dgp,
     }
     if details:
-        columns["note"] = 2 * estimates.is_upper_bound(groups)
-    return applicable(columns)
+        columns["note"] = np.where(estimates.is_upper_bound(groups), _UPPER_BOUND, _NO_NOTE)
+    return keep_applicable(columns)
 
 
 def _failure_measure(name: str, n_usable: NDArray, failures: FailureCounts) -> Columns:
@@ -91,7 +123,7 @@ def _failure_measure(name: str, n_usable: NDArray, failures: FailureCounts) -> C
         n_usable, n_failed, shown = n_usable + n_failed, failures.dgp, shown & (failures.dgp > 0)
         mcse = np.sqrt(n_failed * n_usable / (n_usable + n_failed) ** 3.0)
     attempted = n_usable + n_failed
-    return applicable(
+    return keep_applicable(
         {
             "value": np.where(shown, n_failed / attempted, np.nan),
             "mcse": np.where(attempted > 1, mcse, np.nan),
@@ -101,13 +133,15 @@ def _failure_measure(name: str, n_usable: NDArray, failures: FailureCounts) -> C
     )
 
 
-def applicable(columns: Columns) -> Columns:
+def keep_applicable(columns: Columns) -> Columns:
     """Keep the groups in which the measure has a value, and note which they are."""
     groups = np.flatnonzero(np.isfinite(columns["value"]))
     return {"group": groups, **{name: column[groups] for name, column in columns.items()}}
 
 
-def assemble(table: SortedRows, measures: Sequence[str], found: Sequence[Columns]) -> pd.DataFrame:
+def assemble_summary(
+    table: SortedRows, measures: Sequence[str], found: Sequence[Columns]
+) -> pd.DataFrame:
     """Stack each measure's columns into one frame, in order of group and then measure."""
     groups = np.concatenate([columns["group"] for columns in found])
     order = np.argsort(groups, kind="stable")
@@ -123,12 +157,14 @@ def assemble(table: SortedRows, measures: Sequence[str], found: Sequence[Columns
 def _add_details(summary: pd.DataFrame, estimates: Estimates) -> pd.DataFrame:
     value, mcse = summary["value"].to_numpy(), summary["mcse"].to_numpy()
     is_rate = summary["measure"].isin(RATES).to_numpy()
-    n = summary["n_usable"] + summary["n_failed"] * summary["measure"].isin(FAILURE_MEASURES)
+    is_failure_rate = summary["measure"].isin(FAILURE_MEASURES)
+    n = summary["n_usable"] + np.where(is_failure_rate, summary["n_failed"], 0)
     # Pooling changes the information in a rate, so Wilson's n is the one that its MCSE implies.
     n = np.where(mcse > 0, value * (1 - value) / mcse**2, n)
     low, high = wilson_interval(value, n, estimates.level)
-    note = summary.pop("note").to_numpy() if "note" in summary else 0
-    note = np.select([np.isnan(mcse), is_rate & np.isin(value, (0, 1))], [1, 3], note)
+    note = summary.pop("note").to_numpy() if "note" in summary else _NO_NOTE
+    is_extreme_rate = is_rate & np.isin(value, (0, 1))
+    note = np.select([np.isnan(mcse), is_extreme_rate], [_NO_MCSE, _EXTREME_RATE], note)
     return summary.assign(
         lower=np.where(is_rate, low, value - estimates.z * mcse),
         upper=np.where(is_rate, high, value + estimates.z * mcse),

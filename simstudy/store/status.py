@@ -49,7 +49,7 @@ def count_by_status(selection: Selection) -> pd.DataFrame:
     return frame.astype({name: int for name in totals if name != "seconds"})
 
 
-def count_failures(counts: Any) -> Any:
+def sum_failure_counts(counts: Any) -> Any:
     """Add up the columns that count failures."""
     return sum(counts[name] for name in FAILURES)
 

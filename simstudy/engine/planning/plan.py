@@ -16,7 +16,7 @@ from simstudy.engine.work import Job, StoredFit, Task
 from simstudy.records import FIT, NOT_FAILURES, StoredOutput, decode_returned
 from simstudy.store.ledger import USABLE
 from simstudy.store.selection import Selection
-from simstudy.store.status import count_by_scenario_estimator, count_failures
+from simstudy.store.status import count_by_scenario_estimator, sum_failure_counts
 from simstudy.study.model import Estimator, Study
 
 
@@ -82,7 +82,7 @@ class Plan:
         self.refits: dict[str, int] = defaultdict(int)
         request = selection.request
         counts = count_by_scenario_estimator(selection)
-        lacking = (counts["missing"] > 0) | (retry & (count_failures(counts) > 0))
+        lacking = (counts["missing"] > 0) | (retry & (sum_failure_counts(counts) > 0))
         histories = _read_histories(
             selection.entries[lacking[selection.entries["scenario_estimator"]]]
         )
