@@ -20,6 +20,17 @@ class Sample:
         the spatial coefficient of an island; an estimator may return NaN there.
     extra
         Anything else that metrics need, such as a test set.
+
+    Examples
+    --------
+    A DGP takes a NumPy generator and its options, and returns a Sample.
+
+    >>> import numpy as np
+    >>> from simstudy import Sample
+    >>> def normal(rng, n, mu):
+    ...     return Sample(data=rng.normal(mu, 1.0, n), truth={"mu": mu})
+    >>> normal(np.random.default_rng(1), n=20, mu=1.0).truth
+    {'mu': 1.0}
     """
 
     data: Any
@@ -44,6 +55,19 @@ class Estimate:
         Degrees of freedom: intervals and tests from `se` then use Student's t.
     converged
         False records the fit as `not_converged`.
+
+    Examples
+    --------
+    An estimator takes the data and its options, and returns estimand -> Estimate.
+
+    >>> import numpy as np
+    >>> from simstudy import Estimate
+    >>> def mean(data):
+    ...     se = data.std(ddof=1) / len(data) ** 0.5
+    ...     return {"mu": Estimate(data.mean(), se=se, df=len(data) - 1)}
+    >>> estimate = mean(np.array([1.0, 3.0]))["mu"]
+    >>> float(estimate.value), round(float(estimate.se), 6), estimate.df
+    (2.0, 1.0, 1)
     """
 
     value: Any = None
@@ -56,4 +80,16 @@ class Estimate:
 
 
 class NotApplicable(Exception):
-    """Raised by an estimator that is not defined for these data. It is not a failure."""
+    """Raised by an estimator that is not defined for these data. It is not a failure.
+
+    The fit is stored with the status `not_applicable` and the exception's message. It counts
+    neither as usable nor as failed.
+
+    Examples
+    --------
+    >>> from simstudy import NotApplicable
+    >>> def variance(data):
+    ...     if len(data) < 2:
+    ...         raise NotApplicable("a variance needs two observations")
+    ...     return {"sigma2": data.var(ddof=1)}
+    """

@@ -51,7 +51,13 @@ class _NotebookFigure(Figure):
 
 @contextmanager
 def style() -> Iterator[None]:
-    """Draw in the theme: ``with style():``, or ``@style()`` above a function."""
+    """Draw in the theme: ``with style():``, or ``@style()`` above a function.
+
+    Returns
+    -------
+    context manager
+        It sets matplotlib's fonts, colours and grid, and restores them afterwards.
+    """
     with matplotlib.rc_context(_SETTINGS):
         yield
 
@@ -59,9 +65,32 @@ def style() -> Iterator[None]:
 def subplots(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (3.2, 2.5), **options: Any
 ) -> tuple[Figure, NDArray]:
-    """Return a figure and a rows x columns array of axes, each about `size` inches.
+    """Return an empty figure in the theme, and its axes.
 
-    `options`, such as ``sharey=True``, go to `Figure.subplots`.
+    Parameters
+    ----------
+    rows, columns
+        The grid of panels.
+    size
+        The width and height of each panel, in inches.
+    **options
+        Passed to `matplotlib.figure.Figure.subplots`, such as ``sharey=True``.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+    axes : ndarray
+        Rows x columns, even for one panel.
+
+    Examples
+    --------
+    >>> from simstudy import theme
+    >>> with theme.style():
+    ...     figure, axes = theme.subplots(1, 2, sharey=True)
+    ...     lines = axes[0, 0].plot([20, 50], [0.3, 0.2], **theme.series(0))
+    ...     line = axes[0, 0].axhline(0, **theme.TRUTH)
+    >>> axes.shape
+    (1, 2)
     """
     with style():
         figsize = (size[0] * columns + 0.6, size[1] * rows + 0.6)
@@ -70,12 +99,34 @@ def subplots(
 
 
 def series(index: int) -> dict[str, Any]:
-    """The colour and marker of a series. The pairs repeat only after 56."""
+    """Return the colour and marker of a series. The pairs repeat only after 56.
+
+    Parameters
+    ----------
+    index
+        The number of the series, from 0.
+
+    Returns
+    -------
+    dict
+        The keywords `color` and `marker`, for `Axes.plot`.
+    """
     return {"color": COLORS[index % len(COLORS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
 def literal(text: object) -> str:
-    """Make text show as typed: ``$`` starts no formula, and ``_`` hides no legend entry."""
+    """Make text show as typed: ``$`` starts no formula, and ``_`` hides no legend entry.
+
+    Parameters
+    ----------
+    text
+        A label or a title. Anything else is turned into text first.
+
+    Returns
+    -------
+    str
+        The text, escaped for matplotlib.
+    """
     escaped = str(text).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
 
@@ -85,7 +136,7 @@ def render(figure: Figure, format: str = "png") -> bytes:
     content = io.BytesIO()
     metadata = {"CreationDate": None} if format == "pdf" else None
     with style(), warnings.catch_warnings():
-        # A character that the font lacks shows as a box, which says it better.
+        # A character that the font lacks shows as a box, so the warning adds nothing.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(content, format=format, dpi=_DPI, metadata=metadata)
     return content.getvalue()

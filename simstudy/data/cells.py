@@ -1,4 +1,4 @@
-"""Turn a column of text into numbers, with a decimal point or a decimal comma."""
+"""Convert cells between text and numbers, with a decimal point or a decimal comma."""
 
 import re
 import unicodedata
@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,28 +16,37 @@ MISSING = frozenset(
     + ["", ".", "..", "...", ":", "-", "–", "—"]
 )
 UNDECIDED = "?"  # the file's decimal mark could be either
-_SPACERS = " \u00a0\u202f\u2009'’"
-_SAMPLE = 1000
-_WITNESSES = 20  # columns enough to settle the decimal mark
-_GLANCE = 20
+_THOUSANDS_SPACERS = " \u00a0\u202f\u2009'’"
+_SAMPLE_SIZE = 1000
+_COLUMNS_TO_SETTLE_MARK = 20
+_TRIAL_CELLS = 20
 
 
 def _number_pattern(decimal: str, thousands: str) -> str:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{thousands}{_SPACERS}]\d{{3}})+)"
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{thousands}{_THOUSANDS_SPACERS}]\d{{3}})+)"
     digits = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?"
     return rf"^[-+−]?({digits}|(?i:inf|infinity))$"
 
 
 PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _ANY_NUMBER = re.compile("|".join(PATTERNS.values()), re.ASCII)
-_EITHER = r"^[-+−]?[1-9]\d{0,2}[.,]\d{3}$"
+_AMBIGUOUS_NUMBER = r"^[-+−]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
 def is_number(cell: str) -> bool:
     return _ANY_NUMBER.match(cell) is not None
 
 
-def tidy(column: Any) -> Any:
+def label(value: Any) -> str:
+    """Return a cell as text. A whole number has no decimals, and midnight no time."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    if isinstance(value, str):
+        return " ".join(unicodedata.normalize("NFC", value).split())
+    return str(value).removesuffix(" 00:00:00")
+
+
+def tidy_cells(column: Any) -> Any:
     """Trim each cell, compose its accents, and make blank cells null."""
     column = pc.utf8_trim_whitespace(column)
     if not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
@@ -44,23 +54,23 @@ def tidy(column: Any) -> Any:
         distinct = pc.unique(column).drop_null()
         composed = [unicodedata.normalize("NFC", text) for text in distinct.to_pylist()]
         column = pc.take(pa.array(composed, column.type), pc.index_in(column, distinct))
-    return _nulled(column, pc.equal(pc.binary_length(column), 0))
+    return _set_null(column, pc.equal(pc.binary_length(column), 0))
 
 
-def present(column: Any) -> Any:
+def null_missing_cells(column: Any) -> Any:
     """Return the column with every mark of a missing value made null."""
-    return _nulled(column, pc.is_in(column, pa.array(sorted(MISSING), column.type)))
+    return _set_null(column, pc.is_in(column, pa.array(sorted(MISSING), column.type)))
 
 
-def fitting_marks(column: Any) -> list[str]:
+def possible_decimal_marks(column: Any) -> list[str]:
     """Return the decimal marks under which every cell is a number or null."""
     return [mark for mark, pattern in PATTERNS.items() if _all_match(column, pattern)]
 
 
-def decimal_mark(columns: Iterable[Any], default: str | None) -> str | None:
+def detect_decimal_mark(columns: Iterable[Any], default: str | None) -> str | None:
     """Return the mark that the file's unambiguous columns agree on."""
-    fits = (fitting_marks(present(column[:_SAMPLE])) for column in columns)
-    seen = set(islice((marks[0] for marks in fits if len(marks) == 1), _WITNESSES))
+    fits = (possible_decimal_marks(null_missing_cells(column[:_SAMPLE_SIZE])) for column in columns)
+    seen = set(islice((marks[0] for marks in fits if len(marks) == 1), _COLUMNS_TO_SETTLE_MARK))
     return default if not seen else seen.pop() if len(seen) == 1 else UNDECIDED
 
 
@@ -72,25 +82,26 @@ def to_numbers(column: Any, decimal: str | None) -> Any:
     """
     if decimal in (".", None) and (values := _cast(column)) is not None:
         return values
-    if not fitting_marks(present(column[:_SAMPLE])):
+    if not possible_decimal_marks(null_missing_cells(column[:_SAMPLE_SIZE])):
         return None
-    column = present(column)
+    column = null_missing_cells(column)
     if decimal in (".", None) and (values := _cast(column)) is not None:
         return values
-    if not (marks := fitting_marks(column)):
+    if not (marks := possible_decimal_marks(column)):
         return None
     if len(marks) == 2 and is_ambiguous(column):
         if decimal not in marks:
             return None
         marks = [decimal]
     thousands = "," if marks[0] == "." else "."
-    column = pc.replace_substring_regex(column, f"[{thousands}{_SPACERS}]|^[+]", "")
+    column = pc.replace_substring_regex(column, f"[{thousands}{_THOUSANDS_SPACERS}]|^[+]", "")
     column = pc.replace_substring(pc.replace_substring(column, ",", "."), "−", "-")
     return _cast(column)
 
 
 def is_ambiguous(column: Any) -> bool:
-    return bool(pc.any(pc.match_substring_regex(column, _EITHER)).as_py())
+    """Whether a cell, such as 1,234, has a different value under each decimal mark."""
+    return bool(pc.any(pc.match_substring_regex(column, _AMBIGUOUS_NUMBER)).as_py())
 
 
 def has_leading_zeros(column: Any) -> bool:
@@ -103,9 +114,9 @@ def has_leading_zeros(column: Any) -> bool:
 def _cast(column: Any) -> Any:
     for kind in (pa.float64(),) if column.null_count else (pa.int64(), pa.float64()):
         try:
-            # A cast that fails still visits every cell, so a few go first.
-            pc.cast(column[:_GLANCE], pa.float64())
-            pc.cast(column[:_GLANCE], kind)
+            # A cast that fails still visits every cell, so try a few cells first.
+            pc.cast(column[:_TRIAL_CELLS], pa.float64())
+            pc.cast(column[:_TRIAL_CELLS], kind)
             return pc.cast(column, kind)
         except pa.ArrowInvalid:
             continue
@@ -116,7 +127,7 @@ def _all_match(column: Any, pattern: str) -> bool:
     return pc.all(pc.match_substring_regex(column, pattern), min_count=0).as_py()
 
 
-def _nulled(column: Any, mask: Any) -> Any:
+def _set_null(column: Any, mask: Any) -> Any:
     if not pc.any(mask).as_py():
         return column
     return pc.if_else(mask, pa.scalar(None, column.type), column)

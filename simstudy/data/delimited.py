@@ -10,9 +10,9 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from simstudy.data.cells import tidy
-from simstudy.data.layout import Layout, Row, find_layout, is_footnote
-from simstudy.data.text import note, read_bytes, read_text, wide_encoding
+from simstudy.data.cells import tidy_cells
+from simstudy.data.layout import HeaderPosition, Row, find_header, is_footnote
+from simstudy.data.text import detect_wide_encoding, note, read_bytes, read_text
 from simstudy.errors import InputError, examples
 
 Columns = list[tuple[str, Any]]
@@ -24,14 +24,14 @@ _HEAD_LINES = 200
 def read_delimited(path: Path, encoding: str | None) -> tuple[Columns, str]:
     """Return each column's name and cells, and the separator."""
     head = read_bytes(path, _HEAD_BYTES)
-    is_large = len(head) == _HEAD_BYTES and not encoding and not wide_encoding(head)
+    is_large = len(head) == _HEAD_BYTES and not encoding and not detect_wide_encoding(head)
     if is_large and (result := _read_regular(path, head)):
         return result
     text = read_text(path, encoding)
     if text.lstrip()[0] in "{<" and re.match(r'\s*(\{\s*"|<[!?]|<html|<table)', text, re.I):
         raise InputError(f"{path} holds JSON or HTML, not a table. Save the table as CSV.")
-    separator = _separator(text)
-    rows, lines = _split(text, separator, path)
+    separator = _detect_separator(text)
+    rows, lines = _split_rows(text, separator, path)
     return from_rows(rows, lines, path, _may_name_rows(text, separator)), separator
 
 
@@ -41,17 +41,17 @@ def from_rows(rows: list[Row], lines: list[int], path: Path, may_name_rows: bool
         raise InputError(f"{path} is empty. Export it again.")
     first = next(i for i, row in enumerate(rows) if any(row))
     rows, lines = rows[first:], lines[first:]
-    layout = find_layout(rows)
-    names = _names(rows, layout, may_name_rows)
-    body = [i for i in range(layout.start, len(rows)) if any(rows[i])]
+    position = find_header(rows)
+    names = _column_names(rows, position, may_name_rows)
+    body = [i for i in range(position.start, len(rows)) if any(rows[i])]
     footnotes = []
     while len(names) > 1 and body and is_footnote(rows[body[-1]]):
         footnotes.append(body.pop())
-    _note_skipped(path, [rows[i] for i in (*layout.captions, *footnotes)])
+    _note_skipped(path, [rows[i] for i in (*position.captions, *footnotes)])
     if long := [i for i in body if any(rows[i][len(names) :])]:
         raise InputError(
             f"{path}, line {lines[long[0]]} has {len(rows[long[0]])} cells, but the header on "
-            f"line {lines[layout.header]} has {len(names)}. Quote any cell that holds the "
+            f"line {lines[position.header]} has {len(names)}. Quote any cell that holds the "
             "separator, such as a number with a decimal comma."
         )
     named = max(j for j, name in enumerate(names) if name) + 1
@@ -67,17 +67,17 @@ def _read_regular(path: Path, head: bytes) -> tuple[Columns, str] | None:
     """Read a large file with Arrow. None means that it is irregular and needs the slow path."""
     try:
         text = head[: head.rindex(b"\n") + 1].decode("utf-8-sig").replace("\r\n", "\n")
-        separator = _separator(text)
-        rows, lines = _split("\n".join(text.split("\n")[:_HEAD_LINES]), separator, path)
-        layout = find_layout(rows)
-        names = _names(rows, layout, _may_name_rows(text, separator))
+        separator = _detect_separator(text)
+        rows, lines = _split_rows("\n".join(text.split("\n")[:_HEAD_LINES]), separator, path)
+        position = find_header(rows)
+        names = _column_names(rows, position, _may_name_rows(text, separator))
         keys = [str(j) for j in range(len(names))]
         if separator == " " or f'{separator} "' in text or "\r" in text:
             return None
         table = arrow_csv.read_csv(
             pa.input_stream(path),
             arrow_csv.ReadOptions(
-                column_names=keys, skip_rows=lines[layout.start] - 1, block_size=2**24
+                column_names=keys, skip_rows=lines[position.start] - 1, block_size=2**24
             ),
             arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
@@ -87,13 +87,13 @@ def _read_regular(path: Path, head: bytes) -> tuple[Columns, str] | None:
     last = [cell or "" for cell in table.slice(table.num_rows - 1).to_pylist()[0].values()]
     if len(names) > 1 and is_footnote(last):
         return None
-    _note_skipped(path, [rows[i] for i in layout.captions])
+    _note_skipped(path, [rows[i] for i in position.captions])
     columns = table.columns
     del table  # so that each column is freed as its tidy copy is made
-    return [(name, tidy(columns.pop(0))) for name in names], separator
+    return [(name, tidy_cells(columns.pop(0))) for name in names], separator
 
 
-def _separator(text: str) -> str:
+def _detect_separator(text: str) -> str:
     """Choose the character that splits the most lines into equally many cells."""
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         return declared[1]
@@ -101,7 +101,7 @@ def _separator(text: str) -> str:
     agreement = {}
     for separator in _SEPARATORS + " ":
         try:
-            widths = Counter(map(len, _reader([line.strip(" ") for line in lines], separator)))
+            widths = Counter(map(len, _csv_reader([line.strip(" ") for line in lines], separator)))
         except csv.Error:
             continue
         agreement[separator] = max([0, *(n for width, n in widths.items() if width > 1)])
@@ -110,15 +110,15 @@ def _separator(text: str) -> str:
     return " " if spaced else best if agreement.get(best) else ","
 
 
-def _reader(lines: Any, separator: str) -> Any:
+def _csv_reader(lines: Any, separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _split(text: str, separator: str, path: Path) -> tuple[list[Row], list[int]]:
+def _split_rows(text: str, separator: str, path: Path) -> tuple[list[Row], list[int]]:
     text = re.sub(r'\A"?(?i:sep)=."?\n', "\n", text)
-    # A quote that is never closed swallows this last line, and so gives itself away.
+    # A quote that is never closed takes in this extra last line, which is how it is detected.
     source = io.StringIO(text + "\n\x03")
-    reader = _reader((line.strip(" \n") + "\n" for line in source), separator)
+    reader = _csv_reader((line.strip(" \n") + "\n" for line in source), separator)
     rows, lines = [], [1]
     try:
         for row in reader:
@@ -136,9 +136,9 @@ def _may_name_rows(text: str, separator: str) -> bool:
     return separator != "," or text.startswith('"')
 
 
-def _names(rows: list[Row], layout: Layout, may_name_rows: bool) -> Row:
-    names = rows[layout.header]
-    body = [row for row in rows[layout.start : layout.start + _HEAD_LINES] if any(row)]
+def _column_names(rows: list[Row], position: HeaderPosition, may_name_rows: bool) -> Row:
+    names = rows[position.header]
+    body = [row for row in rows[position.start : position.start + _HEAD_LINES] if any(row)]
     one_more = bool(body) and all(len(row) == len(names) + 1 for row in body)
     # R's write.table gives its row names no heading.
     if may_name_rows and one_more and any(row[-1] for row in body):

@@ -16,7 +16,7 @@ from simstudy.errors import InputError, examples, suggest
 
 def read_excel(path: Path, sheet: str | None) -> Columns:
     """Read the named sheet, or else the visible one with the most cells."""
-    grids = _sheets(path, sheet)
+    grids = _read_sheets(path, sheet)
     name = max(grids, key=lambda title: sum(sum(map(bool, row)) for row in grids[title]))
     if others := [title for title in grids if title != name and any(map(any, grids[title]))]:
         note(f"{path.name}: read the largest sheet, '{name}', and not {examples(others)}.")
@@ -25,7 +25,7 @@ def read_excel(path: Path, sheet: str | None) -> Columns:
     return from_rows(rows, list(range(1, len(rows) + 1)), path, may_name_rows=False)
 
 
-def _sheets(path: Path, sheet: str | None) -> dict[str, list[Row]]:
+def _read_sheets(path: Path, sheet: str | None) -> dict[str, list[Row]]:
     import openpyxl
 
     content = io.BytesIO(read_bytes(path))
@@ -33,9 +33,13 @@ def _sheets(path: Path, sheet: str | None) -> dict[str, list[Row]]:
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
             grids = {
-                page.title: _grid(page)
+                page.title: _read_grid(page)
                 for page in book.worksheets
-                if (page.sheet_state == "visible" if sheet is None else _same(page.title, sheet))
+                if (
+                    page.sheet_state == "visible"
+                    if sheet is None
+                    else _is_same_title(page.title, sheet)
+                )
             }
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError(
@@ -46,11 +50,11 @@ def _sheets(path: Path, sheet: str | None) -> dict[str, list[Row]]:
     return grids
 
 
-def _same(title: str, wanted: str) -> bool:
+def _is_same_title(title: str, wanted: str) -> bool:
     return title.strip().casefold() == str(wanted).strip().casefold()
 
 
-def _grid(page: Any) -> list[Row]:
+def _read_grid(page: Any) -> list[Row]:
     page.reset_dimensions()  # some programs declare a wrong size
     return [[_as_text(cell) for cell in row] for row in page.iter_rows()]
 

@@ -14,7 +14,7 @@ Naming = Mapping[str, Ids]  # column -> one id per unit, the preferred column fi
 
 
 def id_key(id_: str) -> str:
-    """Return what is left of an id once programs have changed its case, punctuation or zeros."""
+    """Return an id without the case, punctuation and leading zeros that programs may change."""
     if digits := re.fullmatch(r"X?0*(\d+)(?:[.,]0+)?", id_):  # R prefixes X to a heading
         return digits[1]
     folded = unicodedata.normalize("NFKC", id_).casefold()
@@ -45,10 +45,10 @@ def id_columns(frame: pd.DataFrame) -> dict[str, Ids]:
         ids = tuple(labels(frame[name]))
         if None not in ids and len(set(ids)) == len(ids) and not _are_amounts(ids):
             found[name] = ids
-    return dict(sorted(found.items(), key=lambda item: _rank(*item)))
+    return dict(sorted(found.items(), key=lambda item: _id_column_preference(*item)))
 
 
-def _rank(name: str, ids: Ids) -> int:
+def _id_column_preference(name: str, ids: Ids) -> int:
     if name.casefold() == "id" or not all(id_.isdigit() and id_ == id_key(id_) for id_ in ids):
         return 0
     return 2 if name == UNNAMED else 1

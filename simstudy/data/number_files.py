@@ -11,11 +11,15 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError
 
-Header = tuple[str, ...]
+ColumnNames = tuple[str, ...]
 
 
 def read_numbers(path: str | os.PathLike, option: str, units: Sequence[str] = ()) -> NDArray:
-    """Return rows x columns. A header is optional; one of just these `units` sets the order."""
+    """Return the file's numbers as rows x columns. A header is optional.
+
+    If the header names exactly these `units`, the columns are put in their order. `option` is the
+    DGP's option that gave the path, for messages.
+    """
     header, values = _read(Path(path), option, has_header=False)
     if not header and _starts_with_ids(values):
         header, values = tuple(f"{id_:.0f}" for id_ in values[0]), values[1:]
@@ -24,12 +28,12 @@ def read_numbers(path: str | os.PathLike, option: str, units: Sequence[str] = ()
     return values
 
 
-def read_headed_numbers(path: str | os.PathLike, option: str) -> tuple[Header, NDArray]:
+def read_headed_numbers(path: str | os.PathLike, option: str) -> tuple[ColumnNames, NDArray]:
     """Return the header, even one of numbers, and the rows x columns below it."""
     return _read(Path(path), option, has_header=True)
 
 
-def _read(path: Path, option: str, has_header: bool) -> tuple[Header, NDArray]:
+def _read(path: Path, option: str, has_header: bool) -> tuple[ColumnNames, NDArray]:
     try:
         return _read_plain(path, has_header) or _read_as_saved(path, has_header)
     except InputError as error:
@@ -37,8 +41,8 @@ def _read(path: Path, option: str, has_header: bool) -> tuple[Header, NDArray]:
         raise InputError(f"{option}: {cause}. {error}") from None
 
 
-def _read_plain(path: Path, has_header: bool) -> tuple[Header, NDArray] | None:
-    """Read commas and points, as `fit` writes them, without costing each worker pandas."""
+def _read_plain(path: Path, has_header: bool) -> tuple[ColumnNames, NDArray] | None:
+    """Read a file as `fit` writes it, without importing pandas. Return None for any other."""
     try:
         with path.open(newline="", encoding="utf-8-sig") as file:
             header = tuple(map(str.strip, next(csv.reader(file), [""]))) if has_header else ()
@@ -47,11 +51,13 @@ def _read_plain(path: Path, has_header: bool) -> tuple[Header, NDArray] | None:
                 values = np.loadtxt(file, delimiter=",", ndmin=2, comments="# ")
     except (OSError, ValueError, csv.Error):
         return None
-    is_whole = all(header) and len(header) == values.shape[1] * has_header
-    return (header, values) if values.size and is_whole and not np.isnan(values).any() else None
+    if has_header and not (all(header) and len(header) == values.shape[1]):
+        return None
+    return (header, values) if values.size and not np.isnan(values).any() else None
 
 
-def _read_as_saved(path: Path, has_header: bool) -> tuple[Header, NDArray]:
+def _read_as_saved(path: Path, has_header: bool) -> tuple[ColumnNames, NDArray]:
+    """Read any table that `read_table` can."""
     from simstudy.data import cells, table
 
     frame = table.read_cells(path)

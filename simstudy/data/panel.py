@@ -9,7 +9,7 @@ import pandas as pd
 
 from simstudy.data import table
 from simstudy.data.ids import Ids, best_match
-from simstudy.data.panel_layout import Cells, arrange
+from simstudy.data.panel_layout import PanelCells, arrange_panel
 from simstudy.data.periods import gaps, parse_periods
 from simstudy.data.places import keep_index
 from simstudy.data.text import note
@@ -40,10 +40,15 @@ def read_panel(
     ----------
     source
         A CSV, Excel, Parquet or Stata file, or a DataFrame.
-    value, unit, time
-        Columns, where they cannot be told. `time` may be two, as in "year,quarter".
-    drop, start, end
-        Units to leave out, and the first and last period to keep.
+    value
+        The column of values, if a long table has several numeric ones.
+    unit, time
+        The columns of units and periods, if they are not detected. `time` may name two, as in
+        "year,quarter".
+    drop
+        The ids of units to leave out.
+    start, end
+        The first and last period to keep, such as "1974Q1". A year covers its quarters.
     day_first
         Whether 01/02/2000 is in February. It is needed only if no date settles it.
     allow_gaps
@@ -51,8 +56,15 @@ def read_panel(
     **options
         `sheet`, `decimal` and `encoding`, as in `read_table`.
 
+    Returns
+    -------
+    DataFrame
+        Floats, periods x units, with no missing value.
+
     Examples
     --------
+    >>> import pandas as pd
+    >>> from simstudy.data import read_panel
     >>> long = pd.DataFrame({"id": list("abab"), "year": [2, 2, 1, 1], "y": [3, 4, 1, 2]})
     >>> read_panel(long).to_numpy().tolist()
     [[1.0, 2.0], [3.0, 4.0]]
@@ -72,7 +84,7 @@ class Panel:
         The positions, among those of `cells`, of the units and periods kept, in order.
     """
 
-    cells: Cells
+    cells: PanelCells
     units: np.ndarray
     periods: np.ndarray
     day_first: bool | None = None
@@ -193,5 +205,5 @@ def open_panel(
     day_first: bool | None = None,
     **options: Any,
 ) -> Panel:
-    cells = arrange(table.read_cells(keep_index(source), **options), unit, time, day_first)
+    cells = arrange_panel(table.read_cells(keep_index(source), **options), unit, time, day_first)
     return Panel(cells, np.arange(cells.n_units), np.arange(len(cells.periods)), day_first)

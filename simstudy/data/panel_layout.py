@@ -14,17 +14,14 @@ from simstudy.data.geography import are_record_numbers
 from simstudy.data.ids import Ids, id_columns, id_key
 from simstudy.data.periods import is_counted, is_dated, parse_periods
 from simstudy.data.text import note
+from simstudy.data.time_columns import TIME_NAMES, detect_time_columns, find_given_time_columns
 from simstudy.errors import InputError, examples
 
-_TIME_NAMES = (  # the finer first
-    *("date", "datetime", "timestamp", "timeperiod", "period", "time", "t", "wave"),
-    *("day", "week", "month", "quarter", "qtr", "year", "yr"),
-)
-_SAMPLE = 50
+_SAMPLE_SIZE = 50
 
 
 @dataclass(frozen=True)
-class Cells:
+class PanelCells:
     """A table's values, each with the position of its period and its unit.
 
     Attributes
@@ -68,30 +65,34 @@ class Cells:
         return name, table.numbers(self.frame, name)
 
 
-def arrange(
+def arrange_panel(
     frame: pd.DataFrame, unit: str | None, time: str | None, day_first: bool | None
-) -> Cells:
+) -> PanelCells:
     if unit is None and time is None and _lacks_header(frame):
         frame = table.with_header_as_row(frame)
-        times = _time_columns(frame, None)
-        return _units_in_columns(frame, times, day_first, has_ids=False)
+        times = detect_time_columns(frame, None)
+        return _arrange_units_in_columns(frame, times, day_first, has_ids=False)
     table.check_distinct(frame)
     unit = None if unit is None else table.find_column(frame, unit)
     dated = [name for name in frame.columns if is_dated(name)]
-    named = _time_columns(frame, unit, by_content=False) if time is None else _given(frame, time)
+    named = (
+        detect_time_columns(frame, unit, by_content=False)
+        if time is None
+        else find_given_time_columns(frame, time)
+    )
     # Numeric ids in the header may pass for years, but seldom all of them.
     if len(dated) > 1 and not named and not any(map(is_number, frame.columns.difference(dated))):
-        return _units_in_rows(frame, dated, unit, day_first)
-    times = named or _time_columns(frame, unit)
+        return _arrange_units_in_rows(frame, dated, unit, day_first)
+    times = named or detect_time_columns(frame, unit)
     if times:
         repeats = frame.duplicated(times).mean()
         if unit is not None or repeats >= 1 / 3:
-            return _long(frame, unit, times, day_first)
-        return _units_in_columns(frame, times, day_first)
+            return _arrange_long(frame, unit, times, day_first)
+        return _arrange_units_in_columns(frame, times, day_first)
     counted = [name for name in frame.columns if is_counted(name) and name != unit]
     text = [name for name in frame.columns if not table.mostly_numbers(frame, name)]
     if len(counted) > 2 and (unit or text):
-        return _units_in_rows(frame, counted, unit, day_first)
+        return _arrange_units_in_rows(frame, counted, unit, day_first)
     if unit or text:
         raise InputError(
             f"{table.place_of(frame)}: none of {examples(frame.columns, 10)} looks like time. "
@@ -104,7 +105,7 @@ def arrange(
             f"Say which, with --unit {first} or --time {first}."
         )
     is_time = first == table.UNNAMED or are_record_numbers(table.labels(frame[first]))
-    return _units_in_columns(frame, [first] if is_time else [], day_first)
+    return _arrange_units_in_columns(frame, [first] if is_time else [], day_first)
 
 
 def _lacks_header(frame: pd.DataFrame) -> bool:
@@ -120,47 +121,12 @@ def _lacks_header(frame: pd.DataFrame) -> bool:
     return all(str(cell).isdigit() for cell in below) and rest != sorted(rest, key=int)
 
 
-def _given(frame: pd.DataFrame, time: str) -> list[str]:
-    names = [time] if time in frame.columns else time.split(",")
-    if len(names) > 2:
-        raise InputError(
-            f"--time takes one column, or a year and its quarter or month, not {time}."
-        )
-    return [table.find_column(frame, name) for name in names]
-
-
-def _time_columns(frame: pd.DataFrame, unit: str | None, by_content: bool = True) -> list[str]:
-    by_key = {table.name_key(name): name for name in frame.columns if name != unit}
-    named = [by_key[key] for key in _TIME_NAMES if key in by_key]
-    dated = [name for name in (by_key.values() if by_content else named) if _dated(frame, name)]
-    if "year" in by_key and dated in ([], [by_key["year"]]):
-        parts = [by_key[key] for key in ("month", "quarter", "qtr") if key in by_key]
-        if parts:
-            return [by_key["year"], parts[0]]
-    if named:
-        return (dated or named)[:1]
-    # Amounts may pass for years, but they are not evenly spaced.
-    return [name for name in dated if _is_regular(frame, name)][:1]
-
-
-def _dated(frame: pd.DataFrame, name: str) -> bool:
-    sample = [cell for cell in table.labels(frame[name].iloc[:_SAMPLE]) if cell]
-    return bool(sample) and is_dated(sample[-1]) and sum(map(is_dated, sample)) > 0.9 * len(sample)
-
-
-def _is_regular(frame: pd.DataFrame, name: str) -> bool:
-    if (values := table.try_numbers(frame, name)) is None:
-        return True
-    steps = np.diff(np.unique(values[~np.isnan(values)]))
-    return len(steps) > 0 and (steps == steps.min()).mean() > 0.8
-
-
 def _periods_of(
     frame: pd.DataFrame, times: list[str], day_first: bool | None
 ) -> tuple[pd.Index, NDArray]:
-    texts = _filled(frame, times[0])
+    texts = _labels_without_blanks(frame, times[0])
     if len(times) == 2:
-        parts = _filled(frame, times[1])
+        parts = _labels_without_blanks(frame, times[1])
         mark = "M" if table.name_key(times[1]).startswith("m") else "Q"
         marked = {p: f" {mark}{p}" if p.isdigit() else f" {p}" for p in set(parts)}
         texts = texts + np.array([marked[part] for part in parts], dtype=object)
@@ -173,7 +139,7 @@ def _sorted_periods(texts: NDArray, place: str, day_first: bool | None) -> tuple
     return periods, ranks[codes]
 
 
-def _filled(frame: pd.DataFrame, name: str) -> NDArray:
+def _labels_without_blanks(frame: pd.DataFrame, name: str) -> NDArray:
     if len(blank := np.flatnonzero(frame[name].isna())):
         raise InputError(
             f"{table.place_of(frame)}: column '{name}' is blank in data rows "
@@ -182,11 +148,13 @@ def _filled(frame: pd.DataFrame, name: str) -> NDArray:
     return table.labels(frame[name])
 
 
-def _long(frame: pd.DataFrame, unit: str | None, times: list[str], day_first: bool | None) -> Cells:
+def _arrange_long(
+    frame: pd.DataFrame, unit: str | None, times: list[str], day_first: bool | None
+) -> PanelCells:
     periods, period = _periods_of(frame, times, day_first)
     others = [name for name in frame.columns if name not in (*times, table.UNNAMED)]
     unit = unit or _unit_column(frame, others, period)
-    codes, ids = _merged_spellings(_filled(frame, unit), period)
+    codes, ids = _merge_spellings(_labels_without_blanks(frame, unit), period)
     _, first_rows = np.unique(codes, return_index=True)
     aliases = {
         name: alias
@@ -197,7 +165,7 @@ def _long(frame: pd.DataFrame, unit: str | None, times: list[str], day_first: bo
         n for n in others if n != unit and n not in aliases and table.mostly_numbers(frame, n)
     ]
     layout = f"long, with units in '{unit}' and periods in '{', '.join(times)}'"
-    return Cells(frame, values, True, periods, period, {unit: ids, **aliases}, codes, layout)
+    return PanelCells(frame, values, True, periods, period, {unit: ids, **aliases}, codes, layout)
 
 
 def _unit_column(frame: pd.DataFrame, names: list[str], period: NDArray) -> str:
@@ -217,7 +185,7 @@ def _unit_column(frame: pd.DataFrame, names: list[str], period: NDArray) -> str:
     return min(sizes, key=sizes.__getitem__)
 
 
-def _merged_spellings(texts: NDArray, period: NDArray) -> tuple[NDArray, Ids]:
+def _merge_spellings(texts: NDArray, period: NDArray) -> tuple[NDArray, Ids]:
     """Number the units. London and LONDON are one, unless they share a period."""
     codes, spellings = pd.factorize(texts)
     groups, keys = pd.factorize(np.array([id_key(text) for text in spellings], dtype=object))
@@ -230,9 +198,9 @@ def _merged_spellings(texts: NDArray, period: NDArray) -> tuple[NDArray, Ids]:
     return groups[codes], tuple(ids)
 
 
-def _units_in_columns(
+def _arrange_units_in_columns(
     frame: pd.DataFrame, times: list[str], day_first: bool | None, has_ids: bool = True
-) -> Cells:
+) -> PanelCells:
     place = table.place_of(frame)
     if times:
         periods, period = _periods_of(frame, times, day_first)
@@ -240,13 +208,13 @@ def _units_in_columns(
         note(f"{place} has no column of periods, so its rows were taken to be in order of time.")
         periods, period = pd.Index(np.arange(1, len(frame) + 1)), np.arange(len(frame))
     names = [name for name in frame.columns if name not in (*times, table.UNNAMED)]
-    is_time = {name: table.name_key(name) in _TIME_NAMES and len(name) > 1 for name in names}
+    is_time = {name: table.name_key(name) in TIME_NAMES and len(name) > 1 for name in names}
     units = [n for n in names if not is_time[n] and not _is_remark(frame, n)]
     if skipped := sorted(set(names) - set(units)):
         note(f"{place}: the columns {examples(skipped)} were not taken as units.")
     if not units:
         raise InputError(f"{place} has no column of numbers. Check its separator and header.")
-    return Cells(
+    return PanelCells(
         frame,
         units,
         False,
@@ -260,14 +228,14 @@ def _units_in_columns(
 
 def _is_remark(frame: pd.DataFrame, name: str) -> bool:
     """Whether a column is text. One of numbers with units, or an empty one, is a faulty unit."""
-    sample = [cell for cell in table.labels(frame[name].iloc[:_SAMPLE]) if cell]
+    sample = [cell for cell in table.labels(frame[name].iloc[:_SAMPLE_SIZE]) if cell]
     worded = [cell for cell in sample if not re.match(r"\W{0,2}\d|(?i:n/?a|nan|\W+)$", cell)]
     return len(worded) > len(sample) / 2
 
 
-def _units_in_rows(
+def _arrange_units_in_rows(
     frame: pd.DataFrame, columns: list[str], unit: str | None, day_first: bool | None
-) -> Cells:
+) -> PanelCells:
     place = table.place_of(frame)
     periods, period = _sorted_periods(np.array(columns, object), f"{place}, header", day_first)
     others = frame.drop(columns=columns)
@@ -275,14 +243,14 @@ def _units_in_rows(
     if unit is None and not naming and others.shape[1]:
         unit = max(others.columns, key=lambda name: others[name].nunique())
     if unit is not None:
-        ids = pd.Series(_filled(frame, unit))
+        ids = pd.Series(_labels_without_blanks(frame, unit))
         if ids.duplicated().any():
             raise InputError(
                 f"{place}: column '{unit}' repeats {examples(ids[ids.duplicated()].unique())}. "
                 "Keep one row for each unit."
             )
         naming = {unit: tuple(ids)} | {name: naming[name] for name in naming if name != unit}
-    return Cells(
+    return PanelCells(
         frame,
         columns,
         False,

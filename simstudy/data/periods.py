@@ -11,28 +11,30 @@ from simstudy.data.text import note
 from simstudy.errors import InputError, examples
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_GAP = r"[-\s_/.:,]*"
+_SEPARATOR = r"[-\s_/.:,]*"
 _YEAR = r"(?P<year>[12]\d{3})"
 _MONTH = r"(?P<part>0?[1-9]|1[0-2])"
 _MONTH_NAME = rf"(?P<part>{'|'.join(_MONTHS)})[a-z]*"
 # Periods in a year, and the ways of writing one.
 _CALENDARS = (
-    (4, rf"{_YEAR}{_GAP}[qt]{_GAP}0?(?P<part>[1-4])"),
-    (4, rf"[qt](?P<part>[1-4]){_GAP}{_YEAR}"),
-    (4, rf"(?P<part>[1-4])[qt]{_GAP}{_YEAR}"),
-    (2, rf"{_YEAR}{_GAP}[hs](?P<part>[12])"),
+    (4, rf"{_YEAR}{_SEPARATOR}[qt]{_SEPARATOR}0?(?P<part>[1-4])"),
+    (4, rf"[qt](?P<part>[1-4]){_SEPARATOR}{_YEAR}"),
+    (4, rf"(?P<part>[1-4])[qt]{_SEPARATOR}{_YEAR}"),
+    (2, rf"{_YEAR}{_SEPARATOR}[hs](?P<part>[12])"),
     (4, rf"{_YEAR}[-:/](?P<part>[1-4])"),
-    (12, rf"{_YEAR}(?:{_GAP}m|[-:/_]){_MONTH}"),
+    (12, rf"{_YEAR}(?:{_SEPARATOR}m|[-:/_]){_MONTH}"),
     (12, rf"{_YEAR}(?P<part>0[1-9]|1[0-2])"),
     (12, rf"{_MONTH}[-/.]{_YEAR}"),
-    (12, rf"{_YEAR}{_GAP}{_MONTH_NAME}"),
-    (12, rf"{_MONTH_NAME}{_GAP}{_YEAR}"),
+    (12, rf"{_YEAR}{_SEPARATOR}{_MONTH_NAME}"),
+    (12, rf"{_MONTH_NAME}{_SEPARATOR}{_YEAR}"),
     (12, rf"{_MONTH_NAME}[- ](?P<year>\d\d)"),
 )
 _CLOCK = r"([ t]\d\d?:\d\d.*)?"
 _YEAR_FIRST = re.compile(rf"[12]\d{{3}}([-/.]\d\d?[-/.]\d\d?|[01]\d[0-3]\d){_CLOCK}")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_CLOCK}")
-_WORDED = re.compile(rf"(\d\d?{_GAP}{_MONTH_NAME}|[a-z]{{3,9}}\.? \d\d?,?){_GAP}\d{{2,4}}{_CLOCK}")
+_WORDED = re.compile(
+    rf"(\d\d?{_SEPARATOR}{_MONTH_NAME}|[a-z]{{3,9}}\.? \d\d?,?){_SEPARATOR}\d{{2,4}}{_CLOCK}"
+)
 _WEEK = re.compile(rf"{_YEAR}-?w(?P<part>\d\d?)")
 _NUMBER = re.compile(
     r"(\D*?)(-?\d{1,15}(?:[.,]\d+)?)(?: ?\[\w+\]|[-/]\d\d)?"
@@ -43,14 +45,14 @@ _FORMS = "1974, 1974Q1, 1974-01, Jan 1974, 1974-01-31 or 31/01/1974"
 def parse_periods(texts: Sequence[str], place: str, day_first: bool | None = None) -> pd.Index:
     """Return an index that sorts by time: of numbers, quarters, months or dates."""
     cleaned = [re.sub(r"^x(?=\d)", "", text.casefold().strip()) for text in texts]
-    kinds = _kinds(place, day_first)
-    counts = []
+    kinds = _period_parsers(place, day_first)
+    matches_by_form = []
     for pattern, convert in kinds:
         matches = [pattern.fullmatch(text) for text in cleaned]
         if all(matches):
             return convert(matches)
-        counts.append(matches)
-    best = max(counts, key=lambda matches: sum(map(bool, matches)))
+        matches_by_form.append(matches)
+    best = max(matches_by_form, key=lambda matches: sum(map(bool, matches)))
     odd = [f"'{text}'" for text, match in zip(texts, best, strict=True) if not match]
     raise InputError(
         f"{place}: {examples(odd)} cannot be read as periods like the rest. "
@@ -66,7 +68,7 @@ def is_dated(text: str) -> bool:
             return True
         if text.isdigit():
             return False
-    return any(pattern.fullmatch(text) for pattern, _ in _kinds("", None)[:-1])
+    return any(pattern.fullmatch(text) for pattern, _ in _period_parsers("", None)[:-1])
 
 
 def is_counted(text: str) -> bool:
@@ -100,24 +102,24 @@ def _ordinals(periods: pd.Index) -> Any:
     return days.astype(int)
 
 
-def _kinds(place: str, day_first: bool | None) -> list[tuple[re.Pattern, Callable]]:
+def _period_parsers(place: str, day_first: bool | None) -> list[tuple[re.Pattern, Callable]]:
     def calendar(per_year: int) -> Callable:
-        return lambda matches: _calendar(matches, per_year)
+        return lambda matches: _parse_calendar(matches, per_year)
 
     def written(matches: list) -> pd.Index:
-        return _dates([match[0] for match in matches], place)
+        return _parse_dates([match[0] for match in matches], place)
 
     return [
         *((re.compile(pattern), calendar(per_year)) for per_year, pattern in _CALENDARS),
         (_YEAR_FIRST, written),
-        (_YEAR_LAST, lambda matches: _day_and_month(matches, place, day_first)),
+        (_YEAR_LAST, lambda matches: _parse_day_and_month(matches, place, day_first)),
         (_WORDED, written),
-        (_WEEK, lambda matches: _weeks(matches, place)),
-        (_NUMBER, lambda matches: _numbers(matches, place)),
+        (_WEEK, lambda matches: _parse_weeks(matches, place)),
+        (_NUMBER, lambda matches: _parse_numbers(matches, place)),
     ]
 
 
-def _calendar(matches: list, per_year: int) -> pd.Index:
+def _parse_calendar(matches: list, per_year: int) -> pd.Index:
     parts = [match["part"] for match in matches]
     part = np.array([int(p) if p.isdigit() else _MONTHS.index(p) + 1 for p in parts])
     year = np.array([_full_year(match["year"]) for match in matches])
@@ -133,12 +135,12 @@ def _full_year(digits: str) -> int:
     return year if len(digits) == 4 else year + (1900 if year >= 69 else 2000)
 
 
-def _weeks(matches: list, place: str) -> pd.Index:
+def _parse_weeks(matches: list, place: str) -> pd.Index:
     mondays = [f"{match['year']} {match['part']} 1" for match in matches]
-    return _dates(mondays, place, "%G %V %u")
+    return _parse_dates(mondays, place, "%G %V %u")
 
 
-def _numbers(matches: list, place: str) -> pd.Index:
+def _parse_numbers(matches: list, place: str) -> pd.Index:
     if len(prefixes := dict.fromkeys(match[1] for match in matches)) > 1:
         shown = examples(f"'{prefix}'" for prefix in prefixes)
         raise InputError(
@@ -155,7 +157,7 @@ def _numbers(matches: list, place: str) -> pd.Index:
     return numbers
 
 
-def _day_and_month(matches: list, place: str, day_first: bool | None) -> pd.Index:
+def _parse_day_and_month(matches: list, place: str, day_first: bool | None) -> pd.Index:
     first, second = (np.array([int(match[i]) for match in matches]) for i in (1, 2))
     if day_first is None:
         if max(first.max(), second.max()) <= 12 and (first != second).any():
@@ -170,10 +172,10 @@ def _day_and_month(matches: list, place: str, day_first: bool | None) -> pd.Inde
     day, month = (first, second) if day_first else (second, first)
     parts = zip(matches, month, day, strict=True)
     iso = [f"{_full_year(match[3])}-{m:02}-{d:02}{match[4] or ''}" for match, m, d in parts]
-    return _dates(iso, place, "ISO8601", [match[0] for match in matches])
+    return _parse_dates(iso, place, "ISO8601", [match[0] for match in matches])
 
 
-def _dates(
+def _parse_dates(
     texts: list[str], place: str, form: str = "mixed", shown: list[str] | None = None
 ) -> pd.Index:
     upper = [text.upper() for text in texts]

@@ -24,7 +24,7 @@ def read_places(source: Any) -> Geography:
     """Read coordinates from a table, or the centroids of a file of polygons."""
     if not hasattr(source, "columns") and is_map_file(source):
         return read_polygons(source, contiguity=None)
-    return places_from(table.read_cells(keep_index(source)))
+    return places_from_table(table.read_cells(keep_index(source)))
 
 
 def keep_index(source: Any) -> Any:
@@ -46,7 +46,7 @@ def coordinate_columns(frame: pd.DataFrame) -> list[tuple[str, str, bool]]:
     return pairs
 
 
-def places_from(frame: pd.DataFrame) -> Geography:
+def places_from_table(frame: pd.DataFrame) -> Geography:
     place = table.place_of(frame)
     if sum(map(cells.is_number, frame.columns)) >= 2 and frame.columns[-2:].tolist() != ["0", "1"]:
         frame = table.with_header_as_row(frame)
@@ -63,7 +63,7 @@ def places_from(frame: pd.DataFrame) -> Geography:
             )
         note(f"{place}: columns {axes[0]} and {axes[1]} were taken as planar x and y.")
     others = frame.drop(columns=[*{name for pair in pairs for name in pair[:2]}, *axes])
-    naming = _naming(others, place)
+    naming = _find_ids(others, place)
     coordinates = np.column_stack([table.numbers(frame, str(name)) for name in axes])
     if (lacking := ~np.isfinite(coordinates).all(axis=1)).any():
         ids = np.array(next(iter(naming.values()), range(1, len(frame) + 1)))
@@ -88,8 +88,8 @@ def read_attributes(source: Any, columns: list[str] | None) -> tuple[pd.DataFram
     return frame, None if ids is None else tuple(map(table.label, ids))
 
 
-def _naming(others: pd.DataFrame, place: str) -> dict[str, Ids]:
-    """Return the id columns. Text that fails to tell the rows apart is a fault, not an absence."""
+def _find_ids(others: pd.DataFrame, place: str) -> dict[str, Ids]:
+    """Return the id columns. Refuse a column that seems to hold ids, but repeats or lacks some."""
     naming = id_columns(others)
     text = [name for name in others.columns if not table.mostly_numbers(others, name)]
     if not naming and text and others[text[0]].nunique() > len(others) / 2:

@@ -14,13 +14,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from simstudy.data import cells
-from simstudy.data.delimited import Columns, read_delimited
-from simstudy.data.excel import read_excel
-from simstudy.data.text import check_file, extension, note, read_bytes
+from simstudy.data.cells import label
+from simstudy.data.loading import UNNAMED, as_text_array, drop_padding, load_file, tidy_frame
 from simstudy.errors import InputError, examples, suggest
-
-UNNAMED = "row"  # the name of a first column that has none
-_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
 def read_table(
@@ -41,7 +37,7 @@ def read_table(
     Parameters
     ----------
     source
-        A path or a DataFrame.
+        A CSV or other delimited file, an Excel, Parquet or Stata file, or a DataFrame.
     text
         Columns that are not to be turned into numbers, or True for all.
     sheet
@@ -50,6 +46,19 @@ def read_table(
         "." or ",", for a file in which every number could be read either way, like 1,234.
     encoding
         For text that is neither Unicode nor Windows-1252.
+
+    Returns
+    -------
+    DataFrame
+        The table. A SimstudyWarning names any caption, footnote or total that was skipped.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from simstudy.data import read_table
+    >>> _ = Path("rates.csv").write_text("region;rate\\n01;2,5\\n02;3,25")
+    >>> read_table("rates.csv").to_dict("list")
+    {'region': ['01', '02'], 'rate': [2.5, 3.25]}
     """
     frame = read_cells(source, sheet=sheet, decimal=decimal, encoding=encoding)
     check_distinct(frame)
@@ -58,10 +67,12 @@ def read_table(
         return frame
     kept = {name_key(name) for name in ([text] if isinstance(text, str) else text or ())}
     for name in frame.columns:
-        if name_key(name) in kept or (column := _text_array(frame[name])) is None:
+        if name_key(name) in kept or (column := as_text_array(frame[name])) is None:
             continue
         values = cells.to_numbers(column, frame.attrs["decimal"])
-        if values is not None and not (_is_whole(values) and cells.has_leading_zeros(column)):
+        if values is not None and not (
+            _may_be_whole_numbers(values) and cells.has_leading_zeros(column)
+        ):
             frame[name] = values.to_numpy(zero_copy_only=False)
     return frame
 
@@ -79,11 +90,11 @@ def read_cells(
     is_frame = isinstance(source, pd.DataFrame | pd.Series)
     place = source.attrs.get("place", "The table") if is_frame else str(source)
     frame, mark = (
-        (_from_frame(pd.DataFrame(source)), source.attrs.get("decimal"))
+        (tidy_frame(pd.DataFrame(source)), source.attrs.get("decimal"))
         if is_frame
-        else _from_file(Path(source), sheet, encoding)
+        else load_file(Path(source), sheet, encoding)
     )
-    frame = _without_padding(frame, place)
+    frame = drop_padding(frame, place)
     frame.attrs = {"place": place, "decimal": decimal or mark}
     return frame
 
@@ -91,7 +102,7 @@ def read_cells(
 def drop_row_numbers(frame: pd.DataFrame) -> pd.DataFrame:
     """Drop the rising row numbers that R and pandas write as an unnamed first column."""
     if frame.shape[1] > 1 and frame.columns[0] == UNNAMED:
-        column = _text_array(frame.iloc[:, 0])
+        column = as_text_array(frame.iloc[:, 0])
         values = None if column is None else cells.to_numbers(column, ".")
         if values is not None and pa.types.is_integer(values.type):
             counts = values.to_numpy(zero_copy_only=False)
@@ -122,7 +133,28 @@ def name_key(name: object) -> str:
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str:
-    """Return the column that `name` means, whatever its letter case, spaces or underscores."""
+    """Return the column that `name` means, whatever its letter case, spaces or underscores.
+
+    Parameters
+    ----------
+    frame
+        A table.
+    name
+        A column's name, as a user might type it.
+
+    Returns
+    -------
+    str
+        The name as `frame` spells it. If no column or several match, an InputError names the
+        nearest.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from simstudy.data import find_column
+    >>> find_column(pd.DataFrame(columns=["Std Error"]), "std_error")
+    'Std Error'
+    """
     if name in frame.columns:
         return name
     found = [column for column in frame.columns if name_key(column) == name_key(name)]
@@ -134,14 +166,34 @@ def find_column(frame: pd.DataFrame, name: str) -> str:
 
 
 def numbers(frame: pd.DataFrame, name: str) -> NDArray:
-    """Return a column as floats, with NaN where missing, or name the cells that are no numbers."""
+    """Return a column as floats, or raise an InputError that names the cells that are not numbers.
+
+    Parameters
+    ----------
+    frame
+        A table, usually from `read_table`.
+    name
+        The column, found as by `find_column`. It may hold numbers as text.
+
+    Returns
+    -------
+    ndarray
+        A float for each row, with NaN where a value is missing.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from simstudy.data import numbers
+    >>> numbers(pd.DataFrame({"rate": ["2,5", "NA"]}), "rate").tolist()
+    [2.5, nan]
+    """
     name = find_column(frame, name)
     values = try_numbers(frame, name)
     if values is not None:
         return values
     where = f"{place_of(frame)}, column '{name}'"
-    column = cells.present(pa.array(labels(frame[name]), pa.string(), from_pandas=True))
-    if len(cells.fitting_marks(column)) == 2:
+    column = cells.null_missing_cells(pa.array(labels(frame[name]), pa.string(), from_pandas=True))
+    if len(cells.possible_decimal_marks(column)) == 2:
         shown = column.filter(pc.match_substring_regex(column, "[.,]"))[0].as_py()
         raise InputError(
             f"{where}: in {shown} the mark could be a decimal mark or separate thousands. "
@@ -162,7 +214,7 @@ def try_numbers(frame: pd.DataFrame, name: str) -> NDArray | None:
     series = frame[name]
     if series.dtype.kind in "biuf":
         return series.to_numpy(dtype=float, na_value=np.nan)
-    column = _text_array(series)
+    column = as_text_array(series)
     if column is None:
         column = pa.array(labels(series), pa.string(), from_pandas=True)
     values = cells.to_numbers(column, frame.attrs.get("decimal"))
@@ -181,97 +233,9 @@ def labels(series: pd.Series) -> NDArray:
     return np.array([*map(label, distinct), None], dtype=object)[codes]
 
 
-def label(value: Any) -> str:
-    """Return a cell as text. A whole number has no decimals, and midnight no time."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    if isinstance(value, str):
-        return " ".join(unicodedata.normalize("NFC", value).split())
-    return str(value).removesuffix(" 00:00:00")
-
-
 def place_of(frame: pd.DataFrame) -> str:
     return frame.attrs.get("place", "The table")
 
 
-def _from_file(
-    path: Path, sheet: str | None, encoding: str | None
-) -> tuple[pd.DataFrame, str | None]:
-    kind = extension(path)
-    if kind in (".parquet", ".pq", ".dta"):
-        return _from_frame(_read_binary(path, kind)), None
-    start = read_bytes(path, 4)
-    if start == b"\xd0\xcf\x11\xe0" or kind in (".ods", ".xlsb", ".zip", ".rds", ".rdata", ".sav"):
-        raise InputError(
-            f"{path} is in a format that is not read, or has a password. "
-            "Save it as CSV, .xlsx, Parquet or Stata."
-        )
-    if start == b"PK\x03\x04":
-        return _from_columns(read_excel(path, sheet)), None
-    columns, separator = read_delimited(path, encoding)
-    default = cells.UNDECIDED if separator == ";" else None
-    return _from_columns(columns), cells.decimal_mark((c for _, c in columns), default)
-
-
-def _read_binary(path: Path, kind: str) -> pd.DataFrame:
-    if not (kind != ".dta" and path.is_dir()):
-        check_file(path)
-    try:
-        return pd.read_stata(path) if kind == ".dta" else pd.read_parquet(path)
-    except Exception as error:  # a damaged file fails in many ways inside the parsers
-        raise InputError(
-            f"{path} cannot be read as {'Stata' if kind == '.dta' else 'Parquet'} ({error}). "
-            "Export it again."
-        ) from None
-
-
-def _from_columns(columns: Columns) -> pd.DataFrame:
-    used = [(name, column) for name, column in columns if name or column.null_count < len(column)]
-    frame = pa.table({str(j): column for j, (_, column) in enumerate(used)}).to_pandas()
-    frame.columns = [
-        " ".join(name.split()) or (f"column {j + 1}" if j else UNNAMED)
-        for j, (name, _) in enumerate(used)
-    ]
-    return frame
-
-
-def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
-    """Move a meaningful index into the columns, and tidy the text."""
-    unnamed = frame.index.names == [None]
-    if unnamed and frame.index.dtype.kind in "iu":
-        frame = frame.reset_index(drop=True)
-    else:
-        frame = frame.reset_index(names=UNNAMED if unnamed else None, allow_duplicates=True)
-    frame.columns = [label(name) for name in frame.columns]
-    for j in range(frame.shape[1]):
-        if (column := _text_array(frame.iloc[:, j])) is not None:
-            frame.isetitem(j, cells.tidy(column).to_pandas())
-    return frame
-
-
-def _without_padding(frame: pd.DataFrame, place: str) -> pd.DataFrame:
-    """Drop empty rows and a closing total."""
-    if frame.shape[1] and frame.iloc[:, 0].hasnans:
-        frame = frame.dropna(how="all", ignore_index=True)
-    if frame.empty:
-        raise InputError(f"{place} has no rows of data. Export it again.")
-    first = next((cell for cell in frame.iloc[-1] if pd.notna(cell)), None)
-    if isinstance(first, str) and _TOTAL.fullmatch(first) and len(frame) > 2:
-        column = frame.iloc[:, frame.iloc[-1].notna().argmax()]
-        if (column == first).sum() == 1:
-            note(f"{Path(place).name}: skipped the last row, '{first}'.")
-            return frame.iloc[:-1].copy(deep=False)
-    return frame
-
-
-def _text_array(series: pd.Series) -> Any:
-    """Return a column of text as an Arrow array, or None for any other column."""
-    if isinstance(series.dtype, pd.StringDtype):
-        return pa.array(series)
-    if series.dtype == object and pd.api.types.infer_dtype(series) in ("string", "empty"):
-        return pa.array(series, pa.string(), from_pandas=True)
-    return None
-
-
-def _is_whole(values: Any) -> bool:
+def _may_be_whole_numbers(values: Any) -> bool:
     return pa.types.is_integer(values.type) or values.null_count > 0

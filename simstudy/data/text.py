@@ -65,7 +65,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def wide_encoding(start: bytes) -> str | None:
+def detect_wide_encoding(start: bytes) -> str | None:
     """Recognise UTF-16 and UTF-32, by their mark or by the zero in every other byte."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
@@ -78,7 +78,7 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
-    declared = encoding or wide_encoding(raw)
+    declared = encoding or detect_wide_encoding(raw)
     try:
         return raw.decode(declared or "utf-8")
     except LookupError:

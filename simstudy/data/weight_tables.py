@@ -12,7 +12,7 @@ from simstudy.data import cells, table
 from simstudy.data.geography import Geography, are_record_numbers
 from simstudy.data.ids import id_key, positions
 from simstudy.data.neighbours import from_links, linked_units
-from simstudy.data.places import coordinate_columns, places_from
+from simstudy.data.places import coordinate_columns, places_from_table
 from simstudy.data.text import note
 from simstudy.errors import InputError, examples
 
@@ -25,15 +25,15 @@ _SPARSE_BELOW = 0.25  # share of non-zero entries
 def from_table(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bool) -> Geography:
     """Tell from its shape and headings what the table holds, and read that."""
     rows, columns = frame.shape
-    if (labelled := _labelled_matrix(frame)) is not None:
+    if (labelled := _read_labelled_matrix(frame)) is not None:
         return labelled
-    if named := _edge_columns(frame):
-        return _edge_list(frame[named], expected, directed)
+    if named := _find_edge_columns(frame):
+        return _read_edge_list(frame[named], expected, directed)
     numeric_header = all(map(cells.is_number, frame.columns[1:]))
     if numeric_header and columns - rows in (1, 2) and frame.columns[0] != table.UNNAMED:
-        return _bare_matrix(table.with_header_as_row(frame))
+        return _read_bare_matrix(table.with_header_as_row(frame))
     if coordinate_columns(frame) and (columns < rows or columns < 8):
-        return places_from(frame)
+        return places_from_table(frame)
     is_square = columns == rows and all(table.mostly_numbers(frame, n) for n in frame.columns)
     if is_square and (columns > 3 or _can_be_ids(frame.columns)):
         if not _can_be_ids(frame.columns):
@@ -41,17 +41,17 @@ def from_table(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bo
                 f"{table.place_of(frame)} has {rows + 1} rows and {columns} columns. "
                 "Make the matrix square, or head each column with its own id."
             )
-        return _matrix(frame, tuple(frame.columns))
+        return _read_matrix(frame, tuple(frame.columns))
     if columns == rows + 1 and _are_placeholders(frame.columns[1:]):
-        return _bare_matrix(frame)
+        return _read_bare_matrix(frame)
     frame = table.drop_row_numbers(frame)
     if frame.shape[1] in (2, 3):
         first, second = (set(table.labels(frame.iloc[:, j])) for j in (0, 1))
         if len(first & second) < len(second) / 2:
-            return places_from(frame)
+            return places_from_table(frame)
         has_no_header = frame.columns[0] in first | second or frame.columns[1] in first | second
         edges = table.with_header_as_row(frame) if has_no_header else frame
-        return _edge_list(edges, expected, directed)
+        return _read_edge_list(edges, expected, directed)
     raise InputError(
         f"{table.place_of(frame)} has {rows:,} rows under {columns:,} headings "
         f"({examples(frame.columns)}). Give a square matrix whose rows and columns have the same "
@@ -59,7 +59,7 @@ def from_table(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bo
     )
 
 
-def _edge_columns(frame: pd.DataFrame) -> list[str] | None:
+def _find_edge_columns(frame: pd.DataFrame) -> list[str] | None:
     by_key = {table.name_key(name): name for name in frame.columns}
     source, target, weight = (
         [by_key[key] for key in keys if key in by_key][:1]
@@ -77,7 +77,9 @@ def _edge_columns(frame: pd.DataFrame) -> list[str] | None:
     return source + target + numeric
 
 
-def _edge_list(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bool) -> Geography:
+def _read_edge_list(
+    frame: pd.DataFrame, expected: Sequence[str] | None, directed: bool
+) -> Geography:
     place = table.place_of(frame)
     source, target = (table.labels(frame.iloc[:, j]) for j in (0, 1))
     weights = table.numbers(frame, frame.columns[2]) if frame.shape[1] > 2 else np.ones(len(frame))
@@ -85,7 +87,7 @@ def _edge_list(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bo
     target, weights = np.where(alone, source, target), np.where(alone, 0.0, weights)
     if len(faulty := np.flatnonzero(pd.isna(source) | ~np.isfinite(weights))):
         raise InputError(f"{place}: data rows {examples(faulty + 1)} lack an id or a weight.")
-    source, target = _one_spelling(source, target)
+    source, target = _merge_id_spellings(source, target)
     rows = enumerate(zip(source, target, weights, strict=True), start=1)
     links = [(f"data row {i}", *link) for i, link in rows]
     pairs = {(a, b) for _, a, b, _ in links if a != b}
@@ -98,7 +100,7 @@ def _edge_list(frame: pd.DataFrame, expected: Sequence[str] | None, directed: bo
     return from_links(place, units, links)
 
 
-def _one_spelling(source: NDArray, target: NDArray) -> tuple[NDArray, NDArray]:
+def _merge_id_spellings(source: NDArray, target: NDArray) -> tuple[NDArray, NDArray]:
     """Read London and LONDON as one unit, unless the links show that they are two."""
     first: dict[str, str] = {}
     spelling = {id_: first.setdefault(id_.casefold(), id_) for id_ in (*source, *target)}
@@ -111,7 +113,7 @@ def _one_spelling(source: NDArray, target: NDArray) -> tuple[NDArray, NDArray]:
     return merged[0], merged[1]
 
 
-def _labelled_matrix(frame: pd.DataFrame) -> Geography | None:
+def _read_labelled_matrix(frame: pd.DataFrame) -> Geography | None:
     """Read a matrix if a column near either end repeats the headings, in any order."""
     place, names = table.place_of(frame), list(frame.columns)
     if len(frame) > 2 * len(names):
@@ -135,24 +137,24 @@ def _labelled_matrix(frame: pd.DataFrame) -> Geography | None:
         spare = [others[i] for i in sorted(set(range(len(others))) - set(found))]
         if extra := [n for n in spare if n != table.UNNAMED and table.mostly_numbers(frame, n)]:
             raise InputError(f"{place}: the columns {examples(extra)} have no row. Add or drop.")
-        return _matrix(frame[[others[i] for i in found if i is not None]], ids)
+        return _read_matrix(frame[[others[i] for i in found if i is not None]], ids)
     return None
 
 
-def _bare_matrix(frame: pd.DataFrame) -> Geography:
+def _read_bare_matrix(frame: pd.DataFrame) -> Geography:
     """Read a matrix whose columns have no ids, though its rows may."""
     if frame.shape[1] == len(frame):
-        return _matrix(frame, None)
+        return _read_matrix(frame, None)
     ids = tuple(table.labels(frame.iloc[:, 0]))
     if not _can_be_ids(ids):
         raise InputError(
             f"{table.place_of(frame)} has {len(frame)} rows and {frame.shape[1]} columns. "
             "Make the matrix square, or give each row its own id in the first column."
         )
-    return _matrix(frame.iloc[:, 1:], ids)
+    return _read_matrix(frame.iloc[:, 1:], ids)
 
 
-def _matrix(frame: pd.DataFrame, ids: tuple[str, ...] | None) -> Geography:
+def _read_matrix(frame: pd.DataFrame, ids: tuple[str, ...] | None) -> Geography:
     table.check_distinct(frame)
     matrix: NDArray = np.column_stack([table.numbers(frame, name) for name in frame.columns])
     np.fill_diagonal(matrix, np.where(np.isnan(matrix.diagonal()), 0, matrix.diagonal()))

@@ -1,7 +1,4 @@
-"""Weights that fall with distance. They are dense, unless a cutoff or the kernel ends them.
-
-Points are found as in `simstudy.weights.proximity`.
-"""
+"""Weights that fall with distance. They are dense, unless a cutoff or the kernel ends them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -35,7 +32,38 @@ def inverse_distance(
     rng: np.random.Generator | None = None,
     weights: Any = None,
 ) -> Weights:
-    """Weight by ``d ** -power``, for ``d <= cutoff``."""
+    """Weight each pair of units by ``d ** -power``. Units at the same place are refused.
+
+    Parameters
+    ----------
+    coordinates
+        One row per unit: an array, a DataFrame, a file of points or polygons, or a Weights.
+    power
+        Above 0. A larger one favours the nearest units more.
+    cutoff
+        Units further apart get no weight, and W is then sparse.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+    lonlat
+        Whether the coordinates are longitude and latitude, for great-circle distances in km. By
+        default this follows their source, and is False for an array.
+    n, rng
+        Without `coordinates` or `weights`, draw `n` points in the unit square from this generator.
+    weights
+        A Weights whose coordinates are used if `coordinates` is not given. A study passes its
+        true W to an estimator's generator.
+
+    Returns
+    -------
+    Weights
+        With a zero diagonal, and the points as its coordinates.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> weights.inverse_distance([0, 1, 3]).to_dense()[0].round(2).tolist()
+    [0.0, 0.75, 0.25]
+    """
     points = locate(coordinates, lonlat, n, rng, weights)
     _check_positive(power=power, cutoff=cutoff)
     points.name_coincident(fatal_for="Inverse distance")
@@ -53,7 +81,39 @@ def exponential_distance(
     rng: np.random.Generator | None = None,
     weights: Any = None,
 ) -> Weights:
-    """Weight by ``exp(-rate * d)``, for ``d <= cutoff``."""
+    """Weight each pair of units by ``exp(-rate * d)``.
+
+    Parameters
+    ----------
+    coordinates
+        One row per unit: an array, a DataFrame, a file of points or polygons, or a Weights.
+    rate
+        Above 0. A larger one favours the nearest units more.
+    cutoff
+        Units further apart get no weight, and W is then sparse.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+    lonlat
+        Whether the coordinates are longitude and latitude, for great-circle distances in km. By
+        default this follows their source, and is False for an array.
+    n, rng
+        Without `coordinates` or `weights`, draw `n` points in the unit square from this generator.
+    weights
+        A Weights whose coordinates are used if `coordinates` is not given. A study passes its
+        true W to an estimator's generator.
+
+    Returns
+    -------
+    Weights
+        With a zero diagonal, and the points as its coordinates.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> W = weights.exponential_distance([0, 1, 3], normalize="none")
+    >>> W.to_dense()[0].round(2).tolist()
+    [0.0, 0.37, 0.05]
+    """
     points = locate(coordinates, lonlat, n, rng, weights)
     _check_positive(rate=rate, cutoff=cutoff)
     points.name_coincident()
@@ -73,18 +133,44 @@ def kernel(
     rng: np.random.Generator | None = None,
     weights: Any = None,
 ) -> Weights:
-    """Weight by ``K(u)``, with ``u = d / (scale * bandwidth)`` and a zero diagonal.
+    """Weight each pair of units by ``K(u)``, with ``u = d / (scale * bandwidth)``.
 
     Parameters
     ----------
+    coordinates
+        One row per unit: an array, a DataFrame, a file of points or polygons, or a Weights.
     bandwidth
         A distance, or the `min`, `mean` or `max` of the pairwise distances, or `connecting`:
         the largest nearest-neighbour distance.
+    scale
+        A factor on the bandwidth, to widen or narrow one that a rule gives.
     function
         `gaussian` is ``exp(-u**2 / 2)``. The others end at u = 1: `uniform` 1, `triangular`
         ``1 - u``, `epanechnikov` ``1 - u**2`` and `bisquare` ``(1 - u**2)**2``.
     cutoff
-        Units further apart get no weight.
+        Units further apart get no weight, and W is then sparse.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+    lonlat
+        Whether the coordinates are longitude and latitude, for great-circle distances in km. By
+        default this follows their source, and is False for an array.
+    n, rng
+        Without `coordinates` or `weights`, draw `n` points in the unit square from this generator.
+    weights
+        A Weights whose coordinates are used if `coordinates` is not given. A study passes its
+        true W to an estimator's generator.
+
+    Returns
+    -------
+    Weights
+        With a zero diagonal. It is dense only if Gaussian without a cutoff.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> W = weights.kernel([0, 1, 3], bandwidth=4, function="triangular", normalize="none")
+    >>> W.to_dense()[0].tolist()
+    [0.0, 0.75, 0.25]
     """
     points = locate(coordinates, lonlat, n, rng, weights)
     check_choice("function", function, ["gaussian", *_COMPACT_KERNELS])

@@ -17,12 +17,16 @@ def read(
     directed: bool = False,
     ids: Iterable[str] | None = None,
 ) -> Weights:
-    """Read a GAL or GWT file, a labelled or bare matrix, an edge list, or polygons.
+    r"""Read a GAL or GWT file, a labelled or bare matrix, an edge list, or polygons.
 
     Ids stay text, units keep the file's order, islands stay and declared counts are checked.
 
     Parameters
     ----------
+    path
+        The file. Polygons need the `geo` extra.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
     contiguity
         For polygons: neighbours share a point (`queen`) or an edge (`rook`).
     binary
@@ -32,6 +36,21 @@ def read(
     ids
         The ids that you expect. They name the islands that a list of links leaves out, and
         choose among the columns that could identify polygons.
+
+    Returns
+    -------
+    Weights
+        With the file's ids, and for polygons their centroids as coordinates.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> from pathlib import Path
+    >>> lines = ["3", "01 1", "02", "02 1", "01", "03 0"]
+    >>> _ = Path("map.gal").write_text("\n".join(lines))
+    >>> W = weights.read("map.gal")
+    >>> W.ids, W.islands
+    (('01', '02', '03'), ('03',))
     """
     expected = None if ids is None else tuple(map(str, ids))
     found = read_geography(path, contiguity, expected, directed)

@@ -14,10 +14,29 @@ _STEPS = {"rook": _EDGES, "bishop": _CORNERS, "queen": _EDGES + _CORNERS}
 def lattice(
     rows: int, columns: int, contiguity: str = "rook", normalize: str = "row", torus: bool = False
 ) -> Weights:
-    """Return a sparse grid, numbered by row.
+    """Link the cells of a rectangular grid, numbered row by row.
 
-    Neighbours share an edge (`rook`), a corner (`bishop`) or either (`queen`). A torus joins
-    opposite sides.
+    Parameters
+    ----------
+    rows, columns
+        The grid's size. There are ``rows * columns`` units.
+    contiguity
+        Neighbours share an edge (`rook`), a corner (`bishop`) or either (`queen`).
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+    torus
+        Join opposite sides, so that no cell is on a border.
+
+    Returns
+    -------
+    Weights
+        Sparse, with each cell's column and row as its coordinates.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> weights.lattice(3, 3, "rook")
+    <Weights: 9 units, 24 links, 0 islands, normalize=row>
     """
     check_choice("contiguity", contiguity, _STEPS)
     if rows < 1 or columns < 1:
@@ -40,7 +59,28 @@ def lattice(
 
 
 def ring(n: int, neighbours: int = 1, normalize: str = "row") -> Weights:
-    """Return units on a circle, each linked to the `neighbours` ahead and as many behind."""
+    """Link units on a circle to those just ahead and behind.
+
+    Parameters
+    ----------
+    n
+        The number of units, more than ``2 * neighbours``.
+    neighbours
+        How many units each is linked to on either side.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+
+    Returns
+    -------
+    Weights
+        Sparse, with coordinates on a circle of radius 1.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> weights.ring(5).to_dense()[0].tolist()
+    [0.0, 0.5, 0.0, 0.0, 0.5]
+    """
     if neighbours < 1 or n <= 2 * neighbours:
         raise InputError(
             f"A ring needs neighbours >= 1 and n > 2 * neighbours, not {neighbours} and n = {n}."
@@ -55,7 +95,28 @@ def ring(n: int, neighbours: int = 1, normalize: str = "row") -> Weights:
 
 
 def blocks(n_blocks: int, size: int | list[int], normalize: str = "row") -> Weights:
-    """Return consecutive groups in which all are neighbours. `size` is one for all, or a list."""
+    """Link each unit to all others in its block. Blocks are consecutive units.
+
+    Parameters
+    ----------
+    n_blocks
+        The number of blocks.
+    size
+        The number of units in every block, or a list with one for each.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+
+    Returns
+    -------
+    Weights
+        Sparse, without coordinates. A block of one unit is an island.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> weights.blocks(2, size=[3, 2]).to_dense()[0].tolist()
+    [0.0, 0.5, 0.5, 0.0, 0.0]
+    """
     sizes = np.atleast_1d(size)
     if n_blocks < 1 or len(sizes) not in (1, n_blocks) or sizes.min() < 1:
         raise InputError(

@@ -24,13 +24,31 @@ def perturb(
 
     Parameters
     ----------
+    weights
+        The true W, in any form that `as_weights` takes. A study passes its own.
+    rng
+        The generator to draw from.
     drop, add
         The links removed and the false links added, each as a share of the true links. A false
         link gets the mean size of the weights in its row, or in W if the row is empty.
     noise
         Each weight is multiplied by its own ``exp(noise * z)``, with z standard Normal.
     normalize
-        The default is the true W's normalisation.
+        As in `Weights.normalized`. The default is the true W's normalisation.
+
+    Returns
+    -------
+    Weights
+        With the true W's ids and coordinates, and sparse if that is.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> import numpy as np
+    >>> true = weights.ring(10)
+    >>> wrong = weights.perturb(true, np.random.default_rng(1), drop=0.2)
+    >>> true.to_sparse().nnz, wrong.to_sparse().nnz
+    (20, 16)
     """
     if not (0 <= drop <= 1 and add >= 0 and noise >= 0):
         raise InputError(
@@ -61,6 +79,7 @@ def perturb(
 
 
 def _key(source: NDArray, target: NDArray, n: int, paired: bool) -> NDArray:
+    """Return one number for each link. If `paired`, both directions have the same."""
     if paired:
         return np.minimum(source, target) * n + np.maximum(source, target)
     return source * n + target

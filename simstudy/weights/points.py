@@ -79,7 +79,7 @@ class Points:
         return np.concatenate([first, second]), np.concatenate([second, first])
 
     def name_coincident(self, fatal_for: str | None = None) -> None:
-        """Warn of units at the same place, or refuse them if a generator cannot work so."""
+        """Warn of units at the same place. Refuse them if `fatal_for` names what they break."""
         _, first, place = np.unique(self.values, axis=0, return_index=True, return_inverse=True)
         original = first[place.ravel()]
         repeats = np.flatnonzero(original != np.arange(self.n))
@@ -98,7 +98,22 @@ class Points:
 
 
 def random_points(rng: np.random.Generator, n: int, dimensions: int = 2) -> NDArray:
-    """Return `n` points drawn uniformly from the unit square, or cube."""
+    """Draw points uniformly from the unit square, or cube.
+
+    Parameters
+    ----------
+    rng
+        The generator to draw from.
+    n
+        The number of points, 2 or more.
+    dimensions
+        The number of coordinates of each.
+
+    Returns
+    -------
+    ndarray
+        `n` x `dimensions`, from 0 to 1.
+    """
     if n < 2 or dimensions < 1:
         raise InputError(f"Ask for n >= 2 points in dimensions >= 1, not {n} and {dimensions}.")
     return rng.uniform(size=(n, dimensions))
@@ -112,11 +127,30 @@ def distances(
     rng: np.random.Generator | None = None,
     weights: Any = None,
 ) -> NDArray:
-    """Return the array of pairwise distances: Euclidean, or great-circle km for lon/lat.
+    """Return the distance between each pair of units.
+
+    Parameters
+    ----------
+    coordinates
+        One row per unit: an array, a DataFrame, a file of points or polygons, or a Weights.
+    lonlat
+        Whether the coordinates are longitude and latitude, for great-circle distances in km. By
+        default this follows their source, and is False for an array.
+    n, rng
+        Without `coordinates` or `weights`, draw `n` points in the unit square from this generator.
+    weights
+        A Weights whose coordinates are used if `coordinates` is not given. A study passes its
+        true W to an estimator's generator.
+
+    Returns
+    -------
+    ndarray
+        Units x units: Euclidean, or great-circle km for longitude and latitude.
 
     Examples
     --------
-    >>> distances([[0, 0], [3, 4]]).tolist()
+    >>> from simstudy import weights
+    >>> weights.distances([[0, 0], [3, 4]]).tolist()
     [[0.0, 5.0], [5.0, 0.0]]
     """
     points = locate(coordinates, lonlat, n, rng, weights)

@@ -1,8 +1,4 @@
-"""Sparse 0/1 neighbours among points: nearest, within a distance, or by triangulation.
-
-Each generator takes `coordinates` (an array, a DataFrame, a file or a Weights). Without them
-it reuses those of the true `weights`, or else draws `n` points in the unit square from `rng`.
-"""
+"""Sparse 0/1 neighbours among points: nearest, within a distance, or by triangulation."""
 
 from typing import Any, Literal
 
@@ -26,14 +22,37 @@ def knn(
     rng: np.random.Generator | None = None,
     weights: Any = None,
 ) -> Weights:
-    """Link each unit to its `k` nearest. W is not symmetric.
+    """Link each unit to its `k` nearest neighbours.
 
-    Units tied for the last place, to nine digits, are taken in the order given
-    (``ties="first"``), or all kept (``ties="all"``), which does not depend on the order.
+    Parameters
+    ----------
+    coordinates
+        One row per unit: an array, a DataFrame, a file of points or polygons, or a Weights.
+    k
+        The number of neighbours, less than the number of units.
+    ties
+        Units tied for the last place, to nine digits, are taken in the order given ("first"), or
+        all kept ("all"), which does not depend on the order.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+    lonlat
+        Whether the coordinates are longitude and latitude, for great-circle distances in km. By
+        default this follows their source, and is False for an array.
+    n, rng
+        Without `coordinates` or `weights`, draw `n` points in the unit square from this generator.
+    weights
+        A Weights whose coordinates are used if `coordinates` is not given. A study passes its
+        true W to an estimator's generator.
+
+    Returns
+    -------
+    Weights
+        Sparse, and in general not symmetric.
 
     Examples
     --------
-    >>> knn([0, 1, 2], k=1).to_dense().tolist()
+    >>> from simstudy import weights
+    >>> weights.knn([0, 1, 2], k=1).to_dense().tolist()
     [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]
     """
     points = locate(coordinates, lonlat, n, rng, weights)
@@ -66,9 +85,35 @@ def distance_band(
     rng: np.random.Generator | None = None,
     weights: Any = None,
 ) -> Weights:
-    """Link units with ``d <= threshold``.
+    """Link the units that are at most `threshold` apart.
 
-    The default is the largest nearest-neighbour distance: the least that leaves no island.
+    Parameters
+    ----------
+    coordinates
+        One row per unit: an array, a DataFrame, a file of points or polygons, or a Weights.
+    threshold
+        The default is the largest nearest-neighbour distance: the least that leaves no island.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+    lonlat
+        Whether the coordinates are longitude and latitude, for great-circle distances in km. By
+        default this follows their source, and is False for an array.
+    n, rng
+        Without `coordinates` or `weights`, draw `n` points in the unit square from this generator.
+    weights
+        A Weights whose coordinates are used if `coordinates` is not given. A study passes its
+        true W to an estimator's generator.
+
+    Returns
+    -------
+    Weights
+        Sparse, with links that run both ways.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> weights.distance_band([0, 1, 5], threshold=2).islands
+    ('2',)
     """
     points = locate(coordinates, lonlat, n, rng, weights)
     points.name_coincident()
@@ -91,6 +136,33 @@ def delaunay(
     """Link the units whose Voronoi cells share a border.
 
     Where four points lie on one circle, as on a lattice, Qhull chooses one of the diagonals.
+    Units at the same place are refused.
+
+    Parameters
+    ----------
+    coordinates
+        One row per unit: an array, a DataFrame, a file of points or polygons, or a Weights.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+    lonlat
+        Whether the coordinates are longitude and latitude, for great-circle distances in km. By
+        default this follows their source, and is False for an array.
+    n, rng
+        Without `coordinates` or `weights`, draw `n` points in the unit square from this generator.
+    weights
+        A Weights whose coordinates are used if `coordinates` is not given. A study passes its
+        true W to an estimator's generator.
+
+    Returns
+    -------
+    Weights
+        Sparse, with links that run both ways.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> weights.delaunay([[0, 0], [4, 0], [2, 1], [2, -1]]).to_dense()[0].tolist()
+    [0.0, 0.0, 0.5, 0.5]
     """
     from scipy.spatial import Delaunay, QhullError
 

@@ -8,7 +8,20 @@ from simstudy.weights.value import Weights, as_weights
 
 
 def from_libpysal(graph: Any, normalize: str = "none") -> Weights:
-    """Return a `libpysal.graph.Graph` or `libpysal.weights.W` as Weights, ids and order kept."""
+    """Convert libpysal's weights.
+
+    Parameters
+    ----------
+    graph
+        A `libpysal.graph.Graph` or a `libpysal.weights.W`.
+    normalize
+        As in `Weights.normalized`. The default keeps the weights as they are.
+
+    Returns
+    -------
+    Weights
+        Sparse, with the same order of units, and their ids as text.
+    """
     for attribute in ("unique_ids", "id_order"):
         if hasattr(graph, attribute):
             return Weights(graph.sparse, getattr(graph, attribute)).normalized(normalize)
@@ -16,7 +29,18 @@ def from_libpysal(graph: Any, normalize: str = "none") -> Weights:
 
 
 def to_libpysal(W: Any) -> Any:
-    """Return W as a `libpysal.graph.Graph`. Call its `to_W()` for spreg's older class."""
+    """Convert W for libpysal, which comes with the `geo` extra.
+
+    Parameters
+    ----------
+    W
+        Anything that `as_weights` takes.
+
+    Returns
+    -------
+    libpysal.graph.Graph
+        With W's ids, order and islands. Call its `to_W()` for spreg's older class.
+    """
     weights = as_weights(W)
     matrix = weights.to_sparse().tolil()
     neighbours, values = {}, {}

@@ -13,7 +13,7 @@ from simstudy.weights.value import Weights
 
 
 def gower_distances(attributes: Any, columns: list[str] | None = None) -> NDArray:
-    """Return D, the mean over attributes of ``|x_i - x_j| / range``.
+    """Return Gower's distances: the mean over attributes of ``|x_i - x_j| / range``.
 
     A text attribute counts 0 where two units match and 1 where they differ. A pair is compared
     on the attributes that both have, and an attribute that never varies is left out.
@@ -25,9 +25,19 @@ def gower_distances(attributes: Any, columns: list[str] | None = None) -> NDArra
     columns
         The columns to use, of a DataFrame or file. The default is all but the ids.
 
+    Returns
+    -------
+    ndarray
+        Units x units, from 0 to 1.
+
+    References
+    ----------
+    Gower (1971). A general coefficient of similarity and some of its properties.
+
     Examples
     --------
-    >>> gower_distances([[0, 10], [1, 10], [4, 30]])[0].tolist()
+    >>> from simstudy import weights
+    >>> weights.gower_distances([[0, 10], [1, 10], [4, 30]])[0].tolist()
     [0.0, 0.125, 1.0]
     """
     return _distances(*_attributes(attributes, columns))
@@ -42,9 +52,34 @@ def gower(
     n_attributes: int = 3,
     rng: np.random.Generator | None = None,
 ) -> Weights:
-    """Weight by similarity, ``1 - gower_distances(attributes)``, with a zero diagonal.
+    """Weight each pair of units by their similarity, ``1 - gower_distances(attributes)``.
 
-    Without `attributes`, draw `n_attributes` uniform ones for each of `n` units.
+    Parameters
+    ----------
+    attributes
+        Units x attributes: an array, a DataFrame, or a file whose first column holds ids.
+    columns
+        The columns to use, of a DataFrame or file. The default is all but the ids.
+    normalize
+        "row", "l2", "spectral" or "none", as in `Weights.normalized`.
+    n, n_attributes, rng
+        Without `attributes`, draw `n_attributes` uniform ones for each of `n` units from this
+        generator.
+
+    Returns
+    -------
+    Weights
+        Dense, with a zero diagonal.
+
+    References
+    ----------
+    Gower (1971). A general coefficient of similarity and some of its properties.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> weights.gower([[0, 10], [1, 10], [4, 30]], normalize="none").to_dense()[0].tolist()
+    [0.0, 0.875, 0.0]
     """
     if attributes is None:
         if n is None or rng is None:

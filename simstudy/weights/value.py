@@ -26,6 +26,15 @@ class Weights:
         One row per unit.
     lonlat
         Whether the coordinates are longitude and latitude in degrees.
+
+    Examples
+    --------
+    >>> from simstudy.weights import Weights
+    >>> W = Weights([[0, 1, 1], [1, 0, 0], [0, 0, 0]], ids=["a", "b", "c"]).normalized("row")
+    >>> W
+    <Weights: 3 units, 3 links, 1 islands, normalize=row>
+    >>> W.lag([10, 20, 30]).tolist()
+    [25.0, 10.0, 0.0]
     """
 
     def __init__(
@@ -58,6 +67,7 @@ class Weights:
 
     @property
     def ids(self) -> tuple[str, ...]:
+        """Each unit's id, as text, in the order of the rows."""
         return self._ids
 
     @property
@@ -67,26 +77,32 @@ class Weights:
 
     @property
     def coordinates(self) -> NDArray | None:
+        """A read-only array with one row per unit, or None."""
         return self._coordinates
 
     @property
     def lonlat(self) -> bool:
+        """Whether the coordinates are longitude and latitude in degrees."""
         return self._lonlat
 
     @property
     def normalization(self) -> str:
+        """How simstudy scaled W: "row", "l2", "spectral", or "none" if it did not."""
         return self._normalization
 
     @property
     def n(self) -> int:
+        """The number of units."""
         return self._matrix.shape[0]
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The matrix's shape, ``(n, n)``."""
         return self._matrix.shape
 
     @property
     def is_sparse(self) -> bool:
+        """Whether `matrix` is a SciPy sparse array."""
         return sparse.issparse(self._matrix)
 
     @cached_property
@@ -105,20 +121,56 @@ class Weights:
         return _read_only(np.linalg.eigvals(self.to_dense()))
 
     def to_dense(self) -> NDArray:
-        """Return the matrix as a new array."""
+        """Return the matrix as an array.
+
+        Returns
+        -------
+        ndarray
+            A writeable copy, units x units.
+        """
         return self._matrix.toarray() if self.is_sparse else self._matrix.copy()
 
     def to_sparse(self) -> sparse.csr_array:
-        """Return the matrix as a new CSR array."""
+        """Return the matrix in sparse form.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A writeable copy, units x units.
+        """
         return sparse.csr_array(self._matrix, copy=True)
 
     def lag(self, y: ArrayLike) -> NDArray:
-        """Return the spatial lag ``W y_t`` of a vector, or of each row of periods x units."""
+        """Return the spatial lag ``W y_t``.
+
+        Parameters
+        ----------
+        y
+            A value for each unit, or periods x units. Units are taken in W's order, by position,
+            even if `y` has labels.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `y`. An island's lag is 0.
+        """
         values = np.asarray(y)
         return (self._matrix @ values.T).T if self.is_sparse else values @ self._matrix.T
 
     def normalized(self, normalize: str = "row") -> "Weights":
-        """Return W scaled by `row`, `l2`, `spectral` or `none`. Islands keep their zero rows."""
+        """Return a rescaled W. Islands keep their rows of zeros.
+
+        Parameters
+        ----------
+        normalize
+            "row" scales each row's absolute values to sum to 1, "l2" each row to length 1, and
+            "spectral" the matrix to spectral radius 1. "none" leaves it as it is.
+
+        Returns
+        -------
+        Weights
+            A new value, with the same ids and coordinates.
+        """
         ids = self._ids if self._has_ids else None
         matrix = normalize_matrix(self._matrix, normalize)
         scaled = Weights(matrix, ids, self._coordinates, lonlat=self._lonlat)
@@ -126,7 +178,18 @@ class Weights:
         return scaled
 
     def reordered(self, ids: Iterable[object]) -> "Weights":
-        """Return the rows and columns of these ids, in this order, with weights unchanged."""
+        """Return W for these units, in this order.
+
+        Parameters
+        ----------
+        ids
+            All of W's ids, or some. They are compared as text.
+
+        Returns
+        -------
+        Weights
+            A new value. Its weights are unchanged, so normalise again after leaving units out.
+        """
         wanted = [str(id_) for id_ in ids]
         position = {id_: i for i, id_ in enumerate(self._ids)}
         if unknown := [id_ for id_ in wanted if id_ not in position]:
@@ -168,7 +231,25 @@ class Weights:
 
 
 def as_weights(W: Any) -> Weights:
-    """Accept a Weights, an array, a SciPy sparse matrix or a labelled DataFrame, as given."""
+    """Convert any form of W to a Weights, without normalising it.
+
+    Parameters
+    ----------
+    W
+        A Weights, a square array, a SciPy sparse matrix or a DataFrame. If a DataFrame's rows and
+        columns have the same labels, they become the ids, in the order of the rows.
+
+    Returns
+    -------
+    Weights
+        `W` itself, if it is one already.
+
+    Examples
+    --------
+    >>> from simstudy import weights
+    >>> weights.as_weights([[0, 2], [2, 0]])
+    <Weights: 2 units, 2 links, 0 islands, normalize=none>
+    """
     if isinstance(W, Weights):
         return W
     if hasattr(W, "columns") and sorted(map(str, W.index)) == sorted(map(str, W.columns)):
