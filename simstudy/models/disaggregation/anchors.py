@@ -1,6 +1,7 @@
 """Anchors: cells whose values are known."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, examples
+from simstudy.errors import InputError, SimstudyWarning, examples
+from simstudy.models._shared.labels import (
+    spell_label,
+)
 from simstudy.models.disaggregation.inputs import DisaggregationInputs
 
 MAX_ANCHORS = 4_000
@@ -59,14 +63,22 @@ def check_anchors(anchors: Any, inputs: DisaggregationInputs) -> Anchors:
     find_period = _make_locator(periods, "period", by_position=False)
     find_unit = _make_locator(units, "unit", by_position=inputs.units is None)
     known: dict[tuple[int, int], float] = {}
-    conflicts = []
+    conflicts, repeats = [], []
     for period, unit, value in _read_triples(anchors):
         t, i = find_period(period), find_unit(unit)
+        if (t, i) in known:
+            repeats.append(f"({periods[t]}, {units[i]})")
         earlier = known.setdefault((t, i), value)
         if not math.isclose(earlier, value, rel_tol=_ROUNDING):
             conflicts.append(f"({periods[t]}, {units[i]}) is both {earlier:.12g} and {value:.12g}")
     if conflicts:
         raise InputError(f"Anchors contradict each other: {examples(conflicts)}. Keep one value.")
+    if repeats:  # The values agree, so the fit is sound; but a label may have been mistyped.
+        warnings.warn(
+            f"The anchors repeat the cells {examples(dict.fromkeys(repeats))}. Each was used once.",
+            SimstudyWarning,
+            stacklevel=3,
+        )
     if not known:
         return NO_ANCHORS
     cells = sorted(known)
@@ -102,21 +114,12 @@ def _read_triples(anchors: Any) -> Iterable[tuple[Any, Any, float]]:
         yield period, unit, number
 
 
-def _make_label_key(label: Any) -> str:
-    if isinstance(label, tuple):
-        return ",".join(map(_make_label_key, label))
-    # An array of triples holds its periods and units as floats, and a date prints a midnight.
-    if isinstance(label, Real) and float(label).is_integer():
-        return str(int(float(label)))
-    return str(label).removesuffix(" 00:00:00")
-
-
 def _make_locator(labels: Sequence[Any], kind: str, by_position: bool) -> Callable[[Any], int]:
     """Return a function that finds a label, as text, or else a number's position."""
-    places = {_make_label_key(label): i for i, label in enumerate(labels)}
+    places = {spell_label(label): i for i, label in enumerate(labels)}
 
     def locate(label: Any) -> int:
-        place = places.get(_make_label_key(label))
+        place = places.get(spell_label(label))
         if by_position and isinstance(label, Real) and label in range(len(labels)):
             position = int(float(label))
             if place not in (None, position):

@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError
-from simstudy.models.disaggregation.inputs import joined
-from simstudy.weights.align import as_panel
+from simstudy.models._shared.labels import (
+    align_to_labels,
+)
+from simstudy.models._shared.panel import (
+    as_panel,
+)
 
 
 class PrincipalComponents(NamedTuple):
@@ -48,11 +52,16 @@ def principal_components(
             f"n_components = {n_components} must lie between 1 and the number of indicators, "
             f"{len(indicators)}."
         )
-    tables = {name: pd.DataFrame(table) for name, table in indicators.items()}
-    first = next(iter(tables.values()))
+    tables = {
+        name: table if hasattr(table, "columns") else pd.DataFrame(table)
+        for name, table in indicators.items()
+    }
+    first_name, first = next(iter(tables.items()))
+    as_panel(first, first_name)
     columns = []
     for name, table in tables.items():
-        cells = as_panel(joined(table, first.index, first.columns, name), name).values.ravel()
+        aligned = align_to_labels(table, name, units=first.columns, periods=first.index)
+        cells = as_panel(aligned.reset_index(drop=True), name).values.ravel()
         if np.ptp(cells) == 0.0:
             raise InputError(f"The indicator {name} is constant. Leave it out of the components.")
         columns.append((cells - cells.mean()) / cells.std(ddof=1))
@@ -66,11 +75,13 @@ def principal_components(
     sd = singular_values / np.sqrt(len(standardised) - 1)
     labels = [f"PC{j + 1}" for j in range(len(sd))]
     scores = (standardised @ loadings).T.reshape(-1, *first.shape)
+    kept = {
+        labels[j]: pd.DataFrame(scores[j], first.index, first.columns) for j in range(n_components)
+    }
+    for component in kept.values():
+        component.attrs = first.attrs  # They say whether gaps between the periods are allowed.
     return PrincipalComponents(
-        {
-            labels[j]: pd.DataFrame(scores[j], first.index, first.columns)
-            for j in range(n_components)
-        },
+        kept,
         pd.DataFrame(
             [sd, 100.0 * sd**2 / np.sum(sd**2), *loadings],
             index=pd.Index(["Standard deviation", "Explained variance (%)", *tables], name="row"),

@@ -8,11 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simstudy.contract import Sample
-from simstudy.data.number_files import read_numbers
 from simstudy.errors import InputError
+from simstudy.models._shared.labels import (
+    align_to_weights,
+)
+from simstudy.models._shared.panel import (
+    as_numbers,
+)
+from simstudy.models.disaggregation.dgp_options import (
+    check_model,
+    read_numbers_or_file,
+    read_residual_pool,
+    standardise_residuals,
+)
 from simstudy.models.disaggregation.spatial import get_multipliers
 from simstudy.weights import Weights, as_weights, lattice
-from simstudy.weights.align import as_numbers
 
 
 @dataclass
@@ -82,12 +92,12 @@ def simulate(
     (24, 9)
     """
     weights, regressors, slopes = as_weights(W), as_numbers(Z, "Z"), as_numbers(beta, "beta")
-    _check_model(regressors.shape, weights, rho, phi, slopes, sigma)
+    check_model(regressors.shape, weights, rho, phi, slopes, sigma)
     T, n, k = regressors.shape
     if innovations is None:
         u = rng.standard_normal((T, n))
     else:
-        u = rng.choice(_standardise_residuals(innovations), (T, n))
+        u = rng.choice(standardise_residuals(innovations), (T, n))
     u[0] /= math.sqrt(1.0 - phi * phi)
     lag = 1
     while lag < T:  # the AR(1) recursion by doubling: log2(T) array steps in place of T
@@ -162,7 +172,7 @@ class PaperDesign:
         self.weights = as_weights(self.weights)
         self._beta = np.array([self.beta0, self.beta1], dtype=float)
         shape = (self.T, self.weights.n, 2)
-        _check_model(shape, self.weights, self.rho, self.phi, self._beta, self.sigma)
+        check_model(shape, self.weights, self.rho, self.phi, self._beta, self.sigma)
         if self.anchors == "random" and not 0 <= self.n_anchors <= shape[0] * shape[1]:
             raise InputError(
                 f"n_anchors = {self.n_anchors} must lie between 0 and the "
@@ -206,6 +216,9 @@ class FittedModel:
     residuals
         Numbers, or a CSV of them, to resample in place of Normal innovations. A fit's residuals
         are sums over the units, and so nearer to Normal than the units' own would be.
+    units
+        The ids of the units, in the order that `regressors` and `anchors` have. By default that
+        is the order of `weights`, as it always is in the data and the truth.
     """
 
     def __init__(
@@ -218,20 +231,21 @@ class FittedModel:
         regressors: str | list,
         anchors: list | None = None,
         residuals: str | list | None = None,
+        units: list | None = None,
     ) -> None:
         self._weights = as_weights(weights)
         n = self._weights.n
         self._beta, self._Z = (
             as_numbers(beta, "beta"),
-            _read_numbers_or_file(regressors, "regressors"),
+            read_numbers_or_file(regressors, "regressors"),
         )
         if self._Z.ndim == 2 and len(self._Z) % n == 0:
             self._Z = self._Z.reshape(len(self._Z) // n, n, self._Z.shape[1])
         if not sigma2 > 0:
             raise InputError(f"sigma2 = {sigma2} must be positive.")
         self._rho, self._phi, self._sigma2 = rho, phi, sigma2
-        _check_model(self._Z.shape, self._weights, rho, phi, self._beta, sigma2)
-        self._pool = None if residuals is None else _read_residual_pool(residuals)
+        check_model(self._Z.shape, self._weights, rho, phi, self._beta, sigma2)
+        self._pool = None if residuals is None else read_residual_pool(residuals)
         self._cells = None
         if anchors is not None and len(anchors):
             try:
@@ -241,6 +255,20 @@ class FittedModel:
                     "anchors must be [period, unit] pairs, counted from 0, within "
                     f"{len(self._Z)} periods and {n} units."
                 ) from None
+        if units is not None:
+            self._put_in_order_of_weights(units)
+
+    def _put_in_order_of_weights(self, units: list) -> None:
+        import pandas as pd
+
+        n = self._weights.n
+        if len(units) != n:
+            raise InputError(f"`units` names {len(units)}, but W has {n}. Give each of its ids.")
+        positions = align_to_weights(pd.Series(range(n), units), self._weights, "units").to_numpy()
+        self._Z = self._Z.take(positions, axis=1)
+        if self._cells is not None:
+            periods, given_positions = np.divmod(self._cells, n)
+            self._cells = periods * n + np.argsort(positions)[given_positions]
 
     def __call__(self, rng: np.random.Generator) -> Sample:
         rho, phi, beta = self._rho, self._phi, self._beta
@@ -263,45 +291,3 @@ def _make_sample(
     truth = {"values": y, "rho": rho, "phi": phi, "sigma2": sigma2}
     truth |= {f"beta{j}": slope for j, slope in enumerate(beta.tolist())}
     return Sample(Observed(y.sum(axis=1), Z, anchors), truth)
-
-
-def _check_model(
-    shape: tuple[int, ...], weights: Weights, rho: float, phi: float, beta: NDArray, sigma: float
-) -> None:
-    if beta.ndim != 1 or shape[1:] != (weights.n, len(beta)) or shape[0] < 1:
-        raise InputError(
-            f"The regressors have shape {shape}, but W and beta need "
-            f"(periods, {weights.n}, {beta.size}), with at least one period."
-        )
-    limit = get_multipliers(weights).rho_limit
-    if not abs(rho) < limit:
-        raise InputError(
-            f"rho = {rho} is outside (-{limit:.3g}, {limit:.3g}), the range this W allows. "
-            "Lower rho or rescale W."
-        )
-    if not abs(phi) < 1.0:
-        raise InputError(f"phi = {phi} is outside (-1, 1), where the errors are stationary.")
-    if not sigma > 0.0:
-        raise InputError(f"sigma = {sigma} must be positive.")
-
-
-def _standardise_residuals(innovations: ArrayLike) -> NDArray:
-    pool = as_numbers(innovations, "residuals").ravel()
-    if len(pool) < 2 or not np.isfinite(pool).all() or pool.std() == 0.0:
-        raise InputError("The residuals to resample must be finite, and not all equal.")
-    return (pool - pool.mean()) / pool.std()
-
-
-def _read_numbers_or_file(source: Any, name: str) -> NDArray:
-    return read_numbers(source, name) if isinstance(source, str) else as_numbers(source, name)
-
-
-def _read_residual_pool(residuals: Any) -> NDArray:
-    values = _read_numbers_or_file(residuals, "residuals")
-    is_in_pairs = isinstance(residuals, str) and values.shape[1] == 2
-    if is_in_pairs and not (values % 1).any() and values[:, 1].min() >= 0:
-        raise InputError(
-            f"residuals: the commas in {residuals} could be decimal marks or separators. "
-            "Save one number to a line, with a decimal point."
-        )
-    return _standardise_residuals(values)

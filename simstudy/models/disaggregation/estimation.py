@@ -8,6 +8,7 @@ from simstudy.errors import InputError, SimstudyWarning, counted, examples
 from simstudy.models.disaggregation.anchors import NO_ANCHORS, Anchors, check_anchors
 from simstudy.models.disaggregation.inputs import DisaggregationInputs, check_inputs
 from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood
+from simstudy.models.disaggregation.prediction import Prediction
 from simstudy.models.disaggregation.result import DisaggregationFit
 from simstudy.models.disaggregation.search import search_rho
 
@@ -81,7 +82,10 @@ def fit(
             "errors. Add anchors to the likelihood, or use proportional_shares."
         )
     _check_rank(likelihood, found.best.rho)
-    result = DisaggregationFit.at_peak(likelihood, known, found)
+    best = likelihood.at(found.best.rho, found.best.phi)
+    cells = inputs.label_cells(Prediction(inputs, known, best).values)
+    estimates = best.rho, best.phi, best.sigma2, best.beta.copy(), best.loglik
+    result = DisaggregationFit(*estimates, cells, likelihood, known, found, best)
     for message in result.warnings:
         warnings.warn(message, SimstudyWarning, stacklevel=2)
     return result

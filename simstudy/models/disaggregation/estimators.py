@@ -127,7 +127,10 @@ def base_period_shares(data: Observed) -> dict[str, Any]:
     known = np.full((T, n), math.nan)
     if data.anchors is not None:
         periods, units, values = np.asarray(data.anchors).T
-        known[periods.astype(int), units.astype(int)] = values
+        cells = periods.astype(int), units.astype(int)
+        known[cells] = values
+        if not np.allclose(known[cells], values, rtol=1e-10, atol=0, equal_nan=True):
+            raise InputError("Anchors contradict each other: a cell has two values. Keep one.")
     whole = known[~np.isnan(known).any(axis=1)]
     if not len(whole):
         raise NotApplicable("No period is anchored in full.")

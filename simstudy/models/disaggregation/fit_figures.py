@@ -11,6 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from simstudy import theme
 from simstudy.errors import InputError, examples
+from simstudy.models._shared.labels import (
+    spell_label,
+)
+from simstudy.models._shared.panel import (
+    check_distinct,
+)
 from simstudy.models.disaggregation.result import BandMethod, DisaggregationFit
 from simstudy.models.disaggregation.search import LIKELIHOOD_RATIO_95
 
@@ -123,8 +129,13 @@ def plot_paths(
 
 def _align_truth(values: pd.DataFrame, truth: Any) -> np.ndarray:
     if hasattr(truth, "columns") and not isinstance(values.columns, pd.RangeIndex):
-        by_text = truth.rename(index=str, columns=str)
-        truth = by_text.reindex(index=map(str, values.index), columns=map(str, values.columns))
+        # Unlike in a join, the truth may lack some of the periods and units.
+        by_text = truth.rename(index=spell_label, columns=spell_label)
+        check_distinct(by_text.index, "truth", "periods")
+        check_distinct(by_text.columns, "truth", "units")
+        truth = by_text.reindex(
+            index=map(spell_label, values.index), columns=map(spell_label, values.columns)
+        )
     cells = np.asarray(truth, dtype=float)
     if cells.shape != values.shape or np.isnan(cells).all():
         raise InputError(f"truth must have the fit's periods and units, {values.shape}.")

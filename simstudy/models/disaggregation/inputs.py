@@ -1,6 +1,5 @@
 """Turn totals, regressors and W, as users hold them, into checked arrays in one order."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, counted, examples
-from simstudy.weights import Weights, as_weights
-from simstudy.weights.align import PanelArray, align_weights, as_numbers
+from simstudy.models._shared.labels import (
+    align_to_labels,
+    align_weights,
+    as_later_panel,
+    find_positions,
+)
+from simstudy.models._shared.panel import (
+    PanelArray,
+    add_labels,
+    allows_gaps,
+    as_numbers,
+    check_distinct,
+    check_time_order,
+)
+from simstudy.weights import Weights
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,7 @@ class DisaggregationInputs:
     names: tuple[str, ...]
     periods: Any = None
     units: Any = None
+    allow_gaps: bool = False
 
     @property
     def period_labels(self) -> Sequence[Any]:
@@ -34,40 +47,19 @@ class DisaggregationInputs:
             return self.units
         return self.weights.ids if self.weights.has_ids else range(self.weights.n)
 
-    def labelled(self, cells: NDArray) -> Any:
-        """Return periods x units as a DataFrame if the data had labels, else unchanged."""
-        if self.periods is None and self.units is None:
-            return cells
-        import pandas as pd
+    @property
+    def has_labels(self) -> bool:
+        return self.periods is not None or self.units is not None
 
-        return pd.DataFrame(cells, index=self.period_labels, columns=self.unit_labels)
+    def label_cells(self, cells: NDArray) -> Any:
+        """Return periods x units as a DataFrame if the data had labels, else unchanged."""
+        return add_labels(cells, self.period_labels, self.unit_labels) if self.has_labels else cells
 
 
 def check_inputs(totals: Any, Z: Any, W: Any) -> DisaggregationInputs:
     """Join the three by label where they have labels, and by position elsewhere."""
     sums, periods = check_totals(totals)
-    units = None
-    if hasattr(Z, "columns"):
-        Z = _split_long_table(Z)
-    if isinstance(Z, Mapping):
-        names = tuple(map(str, Z))
-        tables = []
-        for name, table in Z.items():
-            if hasattr(table, "columns"):
-                periods = table.index if periods is None else periods
-                units = table.columns if units is None else units
-                table = joined(table, periods, units, f"Z[{name!r}]")
-            tables.append(as_numbers(table, f"Z[{name!r}]"))
-        regressors = _stack_regressors(tables, names)
-    else:
-        cube = as_numbers(Z, "Z")
-        if cube.ndim != 3:
-            raise InputError(
-                f"Z must be periods x units x regressors, but its shape is {cube.shape}. "
-                "For a single regressor pass Z[:, :, None]."
-            )
-        regressors = np.ascontiguousarray(cube.transpose(2, 0, 1))
-        names = tuple(f"beta{j}" for j in range(len(regressors)))
+    regressors, names, labelled = _read_regressors(Z, periods, None)
     k, T, n = regressors.shape
     if k == 0 or n < 2 or len(sums) != T:
         raise InputError(
@@ -75,20 +67,42 @@ def check_inputs(totals: Any, Z: Any, W: Any) -> DisaggregationInputs:
             f"{counted(n, 'unit')} and {counted(k, 'regressor')}. Z needs one period for each "
             "total, at least 2 units and at least 1 regressor."
         )
+    units, allow_gaps = None, False
     if periods is not None:
-        _check_steps(periods)
-    weights = align_weights(as_weights(W), PanelArray(regressors[0], units, periods))
-    inputs = DisaggregationInputs(sums, regressors, weights, names, periods, units)
-    if not np.isfinite(regressors).all():
-        gaps = [
-            f"{names[j]} at ({inputs.period_labels[t]}, {inputs.unit_labels[i]})"
-            for j, t, i in np.argwhere(~np.isfinite(regressors))[:6]
-        ]
-        raise InputError(
-            f"Z is missing or infinite: {examples(gaps[:5])}{', ...' * (len(gaps) > 5)}. "
-            "Fill those cells, or drop the regressor."
-        )
+        allow_gaps = allows_gaps(totals)
+    elif labelled is not None:
+        periods, allow_gaps = labelled.index, allows_gaps(labelled)
+    if labelled is not None:
+        units = labelled.columns
+    weights = align_weights(W, PanelArray(regressors[0], units, periods))
+    inputs = DisaggregationInputs(sums, regressors, weights, names, periods, units, allow_gaps)
+    _check_finite(regressors, names, inputs.period_labels, inputs.unit_labels)
     return inputs
+
+
+def check_future_regressors(Z: Any, inputs: DisaggregationInputs, steps: int) -> NDArray:
+    """Return regressors x steps x units for the periods after the fit, in the fit's order."""
+    k, _, n = inputs.regressors.shape
+    if Z is None:
+        raise InputError(
+            f"The model has the regressors {examples(inputs.names)}, and does not forecast them. "
+            f"Give their values in the next {counted(steps, 'period')} as Z."
+        )
+    has_ids = inputs.units is not None or inputs.weights.has_ids
+    regressors, names, labelled = _read_regressors(Z, None, inputs.unit_labels if has_ids else None)
+    if isinstance(Z, Mapping) or hasattr(Z, "columns"):
+        regressors = regressors[find_positions(names, inputs.names, "Z", "regressors")]
+    if regressors.shape != (k, steps, n):
+        raise InputError(
+            f"Z has shape {regressors.transpose(1, 2, 0).shape}, but steps = {steps} needs "
+            f"{(steps, n, k)}. Give steps x units x regressors."
+        )
+    periods = range(steps) if labelled is None else labelled.index
+    _check_finite(regressors, inputs.names, periods, inputs.unit_labels)
+    if labelled is not None:
+        fitted = PanelArray(inputs.regressors[0], None, inputs.periods, inputs.allow_gaps)
+        as_later_panel(labelled, fitted, "Z")
+    return regressors
 
 
 def check_totals(totals: Any) -> tuple[NDArray, Any]:
@@ -98,6 +112,7 @@ def check_totals(totals: Any) -> tuple[NDArray, Any]:
         sums = sums[:, 0]
     if sums.ndim != 1:
         raise InputError(f"totals must be one number per period, but its shape is {sums.shape}.")
+    check_time_order(totals, "totals")
     periods = totals.index if hasattr(totals, "iloc") else None
     if not np.isfinite(sums).all():
         gaps = np.flatnonzero(~np.isfinite(sums))
@@ -108,43 +123,42 @@ def check_totals(totals: Any) -> tuple[NDArray, Any]:
     return sums, periods
 
 
-def joined(table: Any, periods: Any, units: Any, name: str) -> Any:
-    """Return a DataFrame's rows and columns in the order of these labels."""
-    rows = positions(table.index, periods, name, "periods")
-    return table.iloc[rows, positions(table.columns, units, name, "units")]
+def _read_regressors(Z: Any, periods: Any, units: Any) -> tuple[NDArray, tuple[str, ...], Any]:
+    """Return regressors x periods x units, their names, and the first DataFrame if there is one.
+
+    Every DataFrame is put in the order of `periods` and `units`, or else of the first.
+    """
+    if hasattr(Z, "columns"):
+        Z = _split_long_table(Z)
+    if not isinstance(Z, Mapping):
+        cube = as_numbers(Z, "Z")
+        if cube.ndim != 3:
+            raise InputError(
+                f"Z must be periods x units x regressors, but its shape is {cube.shape}. "
+                "For a single regressor pass Z[:, :, None]."
+            )
+        names = tuple(f"beta{j}" for j in range(cube.shape[2]))
+        return np.ascontiguousarray(cube.transpose(2, 0, 1)), names, None
+    check_distinct(Z, "Z", "regressors")
+    names, tables, first = tuple(map(str, Z)), [], None
+    for name, table in Z.items():
+        place = f"Z[{name!r}]"
+        if hasattr(table, "columns"):
+            table = align_to_labels(table, place, units=units, periods=periods)
+            if first is None:
+                first, periods, units = table, table.index, table.columns
+        tables.append(as_numbers(table, place))
+    return _stack_regressors(tables, names), names, first
 
 
-def positions(labels: Any, wanted: Any, name: str, kind: str) -> list[int]:
-    """Find each wanted label, compared as text. Both sides must hold the same labels, once."""
-    have, want = [str(label) for label in labels], [str(label) for label in wanted]
-    for side in (have, want):
-        if repeated := [label for label, count in Counter(side).items() if count > 1]:
-            raise InputError(f"The {kind} {examples(repeated)} occur twice. Keep one of each.")
-    place = {label: i for i, label in enumerate(have)}
-    if absent := [label for label in want if label not in place]:
-        raise InputError(f"{name} lacks the {kind} {examples(absent)}. Give all the same {kind}.")
-    if extra := sorted(place.keys() - set(want)):
-        raise InputError(f"Only {name} has the {kind} {examples(extra)}. Give all the same {kind}.")
-    return [place[label] for label in want]
-
-
-def _check_steps(periods: Any) -> None:
-    """The AR(1) takes each row to follow the last. Text labels cannot be checked for that."""
-    if hasattr(periods, "freq"):  # pandas' dates and periods
-        steps = np.diff(periods.asi8)
-    elif periods.dtype.kind in "iuf":
-        steps = np.diff(np.asarray(periods, dtype=float))
-    else:
+def _check_finite(regressors: NDArray, names: Sequence[str], periods: Any, units: Any) -> None:
+    if np.isfinite(regressors).all():
         return
-    if len(steps) and steps.min() <= 0:
-        raise InputError("The periods are not in order, or repeat. Sort them with sort_index().")
-    # Months and years differ in length by less than half, and a gap doubles a step.
-    if len(steps) and steps.max() > 1.5 * steps.min():
-        t = int(steps.argmax())
-        raise InputError(
-            f"The periods are not evenly spaced: {periods[t]} is followed by {periods[t + 1]}. "
-            "Fill the gap or, if there is none, label the periods with text."
-        )
+    missing = np.argwhere(~np.isfinite(regressors))
+    cells = examples(f"{names[j]} at ({periods[t]}, {units[i]})" for j, t, i in missing[:5])
+    if len(missing) > 5:
+        cells += ", ..."
+    raise InputError(f"Z is missing or infinite: {cells}. Fill those cells, or drop the regressor.")
 
 
 def _split_long_table(frame: Any) -> dict[Any, Any]:
@@ -153,15 +167,15 @@ def _split_long_table(frame: Any) -> dict[Any, Any]:
             "A DataFrame Z needs a (period, unit) index and one column for each regressor. "
             "Pass periods x units tables in a dict: {'name': table}."
         )
-    if frame.index.has_duplicates or frame.columns.has_duplicates:
-        repeated = [
-            *frame.index[frame.index.duplicated()],
-            *frame.columns[frame.columns.duplicated()],
-        ]
-        raise InputError(f"Z repeats {examples(repeated)}. Keep one of each.")
+    check_distinct(frame.columns, "Z", "regressors")
+    if frame.index.has_duplicates:  # pandas finds that out far faster than a comparison of text.
+        check_distinct(frame.index, "Z", "cells")
     # Unstacking sorts, but an unlabelled W or totals follow the order that the user gave.
     periods, units = (frame.index.unique(level) for level in (0, 1))
-    return {name: frame[name].unstack().reindex(index=periods, columns=units) for name in frame}
+    tables = {name: frame[name].unstack().reindex(index=periods, columns=units) for name in frame}
+    for table in tables.values():
+        table.attrs = frame.attrs
+    return tables
 
 
 def _stack_regressors(tables: list[NDArray], names: tuple[str, ...]) -> NDArray:

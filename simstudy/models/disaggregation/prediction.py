@@ -41,7 +41,7 @@ class Prediction:
     @cached_property
     def systematic(self) -> NDArray:
         """The mean before any total is seen: ``G Z_t beta``."""
-        return self._compute_mean(self._parameters.beta)
+        return self._compute_mean(self._parameters.beta, self._inputs.regressors)
 
     @cached_property
     def values(self) -> NDArray:
@@ -52,7 +52,8 @@ class Prediction:
         """The diagonal of M Var(beta) M'. M beta is the prediction when all that is seen is 0."""
         variance = np.zeros(self._inputs.regressors.shape[1:])
         for direction in self._parameters.beta_root.T:
-            variance += self._condition_on(self._compute_mean(direction), 0.0, 0.0) ** 2
+            mean = self._compute_mean(direction, self._inputs.regressors)
+            variance += self._condition_on(mean, 0.0, 0.0) ** 2
         return variance
 
     @cached_property
@@ -67,9 +68,18 @@ class Prediction:
         variance[mark_known_cells(anchors, variance.shape)] = 0.0
         return variance
 
-    def _compute_mean(self, beta: NDArray) -> NDArray:
-        k, T, n = self._inputs.regressors.shape
-        index = beta.dot(self._inputs.regressors.reshape(k, T * n)).reshape(T, n)
+    def forecast(self, regressors: NDArray) -> NDArray:
+        """Return the expected cells of later periods, given their regressors x steps x units.
+
+        The errors are AR(1), so the last period's departure from its mean fades by phi a step.
+        """
+        fading = self._parameters.phi ** np.arange(1, regressors.shape[1] + 1)
+        departure = self.values[-1] - self.systematic[-1]
+        return self._compute_mean(self._parameters.beta, regressors) + np.outer(fading, departure)
+
+    def _compute_mean(self, beta: NDArray, regressors: NDArray) -> NDArray:
+        k, T, n = regressors.shape
+        index = beta.dot(regressors.reshape(k, T * n)).reshape(T, n)
         return np.ascontiguousarray(self._G.times(index.T).T)
 
     def _condition_on(

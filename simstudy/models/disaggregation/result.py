@@ -1,53 +1,40 @@
 """A fitted disaggregation: estimates, cells, bands and diagnostics."""
 
+import os
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import check_choice, check_level, counted
+from simstudy.models._shared.result import (
+    EstimateRow,
+    ModelResult,
+    check_count,
+    label_steps,
+    store_table,
+)
 from simstudy.models.disaggregation.anchors import Anchors
 from simstudy.models.disaggregation.information import compute_standard_errors
+from simstudy.models.disaggregation.inputs import check_future_regressors
 from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood, GlsFit
 from simstudy.models.disaggregation.prediction import Prediction, mark_known_cells
 from simstudy.models.disaggregation.search import RhoSearch, find_supported_rhos, make_rho_grid
+from simstudy.models.disaggregation.uncertainty import Bands, Gain, average_over_rho, compute_gain
 from simstudy.normal import normal_critical_value
 
 if TYPE_CHECKING:
     import pandas as pd
 
 BandMethod = Literal["averaged", "paper"]
+_DGP = "simstudy.models.disaggregation.dgp.FittedModel"
 _ADVICE = "The cells depend on it. Look at the profile, and add anchors or stronger regressors."
 
 
-class Bands(NamedTuple):
-    """Pointwise bands ``center ± z se``, each periods x units."""
-
-    center: Any
-    se: Any
-    lower: Any
-    upper: Any
-
-
-class Gain(NamedTuple):
-    """Theorem 2: the expected fall in the sum of squared errors, against equal shares.
-
-    With mu = G Z beta, e the prediction minus mu, and both centred within each period,
-    `heterogeneity` is ``|mu|^2``, `correction` is ``|e|^2``, `interaction` is ``2 mu'e`` and
-    `estimation` is ``-tr(M Var(beta) M')``. Their sum, `total`, can be negative.
-    """
-
-    total: float
-    heterogeneity: float
-    correction: float
-    interaction: float
-    estimation: float
-
-
 @dataclass(frozen=True, eq=False)
-class DisaggregationFit:
+class DisaggregationFit(ModelResult):
     """The result of `fit`. Tables are DataFrames if the data had labels, else arrays.
 
     Attributes
@@ -71,19 +58,10 @@ class DisaggregationFit:
     _search: RhoSearch = field(repr=False)
     _best: GlsFit = field(repr=False)
 
-    @classmethod
-    def at_peak(
-        cls, likelihood: ConcentratedLikelihood, anchors: Anchors, found: RhoSearch
-    ) -> "DisaggregationFit":
-        best = likelihood.at(found.best.rho, found.best.phi)
-        cells = likelihood.inputs.labelled(Prediction(likelihood.inputs, anchors, best).values)
-        estimates = best.rho, best.phi, best.sigma2, best.beta.copy(), best.loglik
-        return cls(*estimates, cells, likelihood, anchors, found, best)
-
     @cached_property
     def se(self) -> Any:
         """The paper's SE of each cell (equation 18). It takes rho, phi and sigma2 as known."""
-        return self._likelihood.inputs.labelled(np.sqrt(self._predict(self._best).variance))
+        return self._likelihood.inputs.label_cells(np.sqrt(self._predict(self._best).variance))
 
     @cached_property
     def parameter_se(self) -> dict[str, Any]:
@@ -115,18 +93,30 @@ class DisaggregationFit:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Why rho is not identified. Empty if it is."""
-        reasons = ["is flat"] * self._search.is_flat + [
-            "peaks on the bound"
-        ] * self._search.on_bound
+        reasons = []
+        if self._search.is_flat:
+            reasons.append("is flat")
+        if self._search.on_bound:
+            reasons.append("peaks on the bound")
         message = f"rho is not identified: its profile likelihood {' and '.join(reasons)}."
         return (f"{message} {_ADVICE}",) if reasons else ()
 
     def bands(self, level: float = 0.95, method: BandMethod = "averaged") -> Bands:
         """Return pointwise bands for the cells.
 
-        `paper` gives ``values ± z se``, which is too narrow, as it ignores the error in rho.
-        `averaged` mixes the paper's predictive distributions over rho, weighted by the profile
-        likelihood, and uses the mixture's mean and variance.
+        Parameters
+        ----------
+        level
+            That of the bands.
+        method
+            `paper` gives ``values ± z se``, which is too narrow, as it ignores the error in rho.
+            `averaged` mixes the paper's predictive distributions over rho, weighted by the profile
+            likelihood, and uses the mixture's mean and variance.
+
+        Returns
+        -------
+        Bands
+            `center`, `se`, `lower` and `upper`, each periods x units.
         """
         check_level(level)
         check_choice("method", method, ("averaged", "paper"))
@@ -135,27 +125,22 @@ class DisaggregationFit:
         return Bands(center, se, center - z * se, center + z * se)
 
     def gain(self) -> Gain:
-        """Return the gain over equal shares (Theorem 2), at the estimates."""
-        prediction = self._predict(self._best)
-        mean, correction = (
-            cells - cells.mean(axis=1, keepdims=True)
-            for cells in (prediction.systematic, prediction.values - prediction.systematic)
-        )
-        terms = [
-            float(np.sum(cells))
-            for cells in (
-                mean**2,
-                correction**2,
-                2 * mean * correction,
-                -prediction.estimation_variance,
-            )
-        ]
-        return Gain(sum(terms), *terms)
+        """Return the expected fall in the sum of squared errors against equal shares (Theorem 2).
+
+        Returns
+        -------
+        Gain
+            The `total`, and its terms `heterogeneity`, `correction`, `interaction`, `estimation`.
+        """
+        return compute_gain(self._predict(self._best))
 
     def profile(self) -> "pd.DataFrame":
-        """Return the profile likelihood over all of rho's range: columns rho, phi and loglik.
+        """Return the profile likelihood of rho, which `figures.plot_profile` draws.
 
-        `figures.plot_profile(result)` draws it.
+        Returns
+        -------
+        DataFrame
+            `rho` over its whole range, with the best `phi` and the `loglik` there.
         """
         import pandas as pd
 
@@ -164,7 +149,19 @@ class DisaggregationFit:
         return pd.DataFrame(sorted(points)).drop_duplicates("rho", ignore_index=True)
 
     def cells(self, level: float = 0.95) -> "pd.DataFrame":
-        """Return one row per cell: its value, the averaged band, and the paper's SE and band."""
+        """Return the cells and both kinds of band as one long table.
+
+        Parameters
+        ----------
+        level
+            That of the bands.
+
+        Returns
+        -------
+        DataFrame
+            `period`, `unit`, `value`; the averaged band's `se`, `lower` and `upper`; the same
+            three of the paper's band, prefixed by `paper_`; and whether the cell is `known`.
+        """
         import pandas as pd
 
         inputs = self._likelihood.inputs
@@ -179,26 +176,89 @@ class DisaggregationFit:
         return pd.DataFrame(columns, index=index).reset_index()
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return the estimates: columns unit (empty, as all are common), parameter, value, se."""
-        import pandas as pd
+        """Return the same table as `estimates`.
 
-        return pd.DataFrame(
-            [("", *row) for row in self._estimates()], columns=["unit", "parameter", "value", "se"]
-        )
+        Returns
+        -------
+        DataFrame
+            `unit` (empty, as all parameters are common), `parameter`, `value` and `se`.
+        """
+        return self.estimates()
+
+    def forecast(self, Z: Any = None, *, steps: int = 1) -> Any:
+        """Forecast the cells of later periods, whose totals are not known yet.
+
+        Parameters
+        ----------
+        Z
+            The regressors of those periods, in any form that `fit` takes. They must be given.
+        steps
+            How many periods to forecast.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The expected values at the estimates, steps x units. If the data had labels, it is
+            a DataFrame whose rows are numbered from 1.
+        """
+        check_count("steps", steps, 1)
+        inputs = self._likelihood.inputs
+        cells = self._predict(self._best).forecast(check_future_regressors(Z, inputs, steps))
+        return label_steps(cells, inputs.unit_labels if inputs.has_labels else None)
+
+    def to_dgp(
+        self, folder: str | os.PathLike | None = None, errors: str = "normal"
+    ) -> dict[str, Any]:
+        """Return a study's `dgp` node that has this fit as its truth, with the same cells anchored.
+
+        Parameters
+        ----------
+        folder
+            Where to write the regressors and residuals. The study file belongs there too.
+            Without it, the node holds them as lists.
+        errors
+            `normal`, or `resampled` from the residuals.
+
+        Returns
+        -------
+        dict
+            `_target_` and the options of `dgp.FittedModel`. The study must give it the fit's W.
+        """
+        check_choice("errors", errors, ("normal", "resampled"))
+        node = {"_target_": _DGP, **self.simulation_options()}
+        if errors == "resampled":
+            node["residuals"] = store_table(self.residuals[:, None], folder, "residuals.csv")
+        rows = self.regressors.reshape(-1, len(self.beta))
+        node["regressors"] = store_table(rows, folder, "regressors.csv")
+        if (units := self._likelihood.inputs.units) is not None:
+            node["units"] = [str(unit) for unit in units]
+        return node
 
     def simulation_options(self) -> dict[str, Any]:
-        """Return the options of `dgp.FittedModel` that make this fit the truth, but for Z."""
+        """Return the options of `dgp.FittedModel` that make this fit the truth.
+
+        Returns
+        -------
+        dict
+            Plain values, in the data's order of units. `to_dgp` adds the regressors and ids.
+        """
         known = np.argwhere(mark_known_cells(self._anchors, self.values.shape)).tolist()
         scalars = {"rho": self.rho, "phi": self.phi, "sigma2": self.sigma2}
         return scalars | {"beta": self.beta.tolist(), "anchors": known}
 
     def summary(self) -> str:
-        """Return the estimates and diagnostics as text."""
+        """Describe the estimates and diagnostics.
+
+        Returns
+        -------
+        str
+            Text to print.
+        """
         T, n = self.values.shape
         n_known = int(mark_known_cells(self._anchors, (T, n)).sum())
         use = "in the likelihood" if len(self._likelihood.anchors) else "in the prediction only"
         anchors = f"{counted(n_known, 'known cell')} {use}" if n_known else "no anchors"
-        rows = self._estimates()
+        rows = [row[1:] for row in self._estimate_rows()]
         width = max(len("parameter"), *(len(name) for name, _, _ in rows))
         return "\n".join(
             [
@@ -210,11 +270,13 @@ class DisaggregationFit:
             ]
         )
 
-    def _estimates(self) -> list[tuple[str, float, float]]:
-        errors = self.parameter_se
-        scalars = [(name, getattr(self, name), errors[name]) for name in ("rho", "phi", "sigma2")]
-        names = self._likelihood.inputs.names
-        return scalars + list(zip(names, self.beta.tolist(), errors["beta"].tolist(), strict=True))
+    def _estimate_rows(self) -> list[EstimateRow]:
+        se = self.parameter_se
+        rows = [("", name, getattr(self, name), se[name]) for name in ("rho", "phi", "sigma2")]
+        slopes = zip(
+            self._likelihood.inputs.names, self.beta.tolist(), se["beta"].tolist(), strict=True
+        )
+        return rows + [("", *row) for row in slopes]
 
     def _predict(self, parameters: GlsFit) -> Prediction:
         # Not kept: it may hold a sparse LU, which cannot be pickled.
@@ -225,15 +287,6 @@ class DisaggregationFit:
         return find_supported_rhos(self._likelihood, self._search)
 
     @cached_property
-    def _averaged(self) -> tuple[Any, Any]:
-        # Moments about the best prediction, so that large values do not cancel.
-        origin = self._predict(self._best).values
-        shift, square = np.zeros(origin.shape), np.zeros(origin.shape)
-        for point, weight in self._support:
-            prediction = self._predict(self._likelihood.at(point.rho, point.phi))
-            shift += weight * (prediction.values - origin)
-            square += weight * (prediction.variance + (prediction.values - origin) ** 2)
-        variance = np.maximum(square - shift**2, 0.0)
-        variance[mark_known_cells(self._anchors, origin.shape)] = 0.0
-        labelled = self._likelihood.inputs.labelled
-        return labelled(origin + shift), labelled(np.sqrt(variance))
+    def _averaged(self) -> tuple[Any, ...]:
+        moments = average_over_rho(self._likelihood, self._anchors, self._best, self._support)
+        return tuple(map(self._likelihood.inputs.label_cells, moments))

@@ -8,8 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, examples
-from simstudy.models.disaggregation.inputs import check_totals, joined
-from simstudy.weights.align import as_numbers, as_panel, labelled
+from simstudy.models._shared.labels import (
+    align_to_labels,
+)
+from simstudy.models._shared.panel import (
+    add_labels,
+    as_numbers,
+    as_panel,
+    check_distinct,
+)
+from simstudy.models.disaggregation.inputs import check_totals
 
 
 def equal_shares(totals: Any, units: int | Sequence[Any]) -> Any:
@@ -40,9 +48,10 @@ def equal_shares(totals: Any, units: int | Sequence[Any]) -> Any:
     sums, periods = check_totals(totals)
     labels = None if isinstance(units, Integral | int) else list(units)
     n = int(units) if labels is None else len(labels)  # type: ignore[arg-type]
+    check_distinct(labels or (), "units", "units")
     if n < 1:
         raise InputError(f"units={units!r}: there must be at least one unit.")
-    return labelled(np.outer(sums, np.full(n, 1.0 / n)), periods, labels)
+    return add_labels(np.outer(sums, np.full(n, 1.0 / n)), periods, labels)
 
 
 def proportional_shares(totals: Any, indicator: Any) -> Any:
@@ -68,7 +77,8 @@ def proportional_shares(totals: Any, indicator: Any) -> Any:
     """
     sums, periods = check_totals(totals)
     if periods is not None and hasattr(indicator, "columns"):
-        indicator = joined(indicator, periods, indicator.columns, "indicator")
+        # The totals' periods have been checked, and take the place of the indicator's.
+        indicator = align_to_labels(indicator, "indicator", periods=periods).reset_index(drop=True)
     panel = as_panel(indicator, "indicator")
     if len(panel.values) != len(sums):
         raise InputError(
@@ -83,7 +93,7 @@ def proportional_shares(totals: Any, indicator: Any) -> Any:
             "Use one that is positive, such as population."
         )
     shares = panel.values / panel.values.sum(axis=1, keepdims=True)
-    return labelled(sums[:, None] * shares, periods, panel.units)
+    return add_labels(sums[:, None] * shares, periods, panel.units)
 
 
 def base_period_shares(totals: Any, base: Any) -> Any:
@@ -108,14 +118,14 @@ def base_period_shares(totals: Any, base: Any) -> Any:
     [[1.0, 3.0], [2.0, 6.0]]
     """
     sums, periods = check_totals(totals)
-    values = as_numbers(base, "base")
+    values = as_numbers(align_to_labels(base, "base"), "base")
     if values.ndim != 1 or not np.isfinite(values).all() or _adds_up_to_zero(values):
         raise InputError(
             "base must be one finite number per unit, and these must not add up to zero. "
             "Give the values of a period that is known in full."
         )
     units = base.index if hasattr(base, "iloc") else None
-    return labelled(np.outer(sums, values / values.sum()), periods, units)
+    return add_labels(np.outer(sums, values / values.sum()), periods, units)
 
 
 def _adds_up_to_zero(values: NDArray) -> NDArray:

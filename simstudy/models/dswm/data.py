@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, counted, examples
+from simstudy.errors import InputError, counted
+from simstudy.models._shared.labels import (
+    align_to_labels,
+    as_regressors,
+    find_positions,
+)
+from simstudy.models._shared.panel import (
+    PanelArray,
+)
 from simstudy.models.dswm.parameters import ParameterOrder
-from simstudy.weights.align import PanelArray, as_numbers
 
 
 @dataclass(frozen=True)
@@ -17,6 +24,7 @@ class ScaledPanel:
     """The periods that the likelihood covers, divided by the scales that `order` holds.
 
     `X` is periods x units x coefficients: the constant and the own lag, then the regressors.
+    `regressors` are as the user gave them: not scaled, and for every period.
     """
 
     y: NDArray
@@ -24,7 +32,17 @@ class ScaledPanel:
     order: ParameterOrder
     units: Any
     periods: Any
+    allow_gaps: bool
+    regressors: NDArray
     regressor_names: tuple[str, ...]
+
+    @property
+    def panel(self) -> PanelArray:
+        return PanelArray(self.y, self.units, self.periods, self.allow_gaps)
+
+    def unscale_density(self, log_density: NDArray) -> NDArray:
+        """Turn each period's log density of the scaled y into that of the user's y."""
+        return log_density - self.y.shape[1] * np.log(self.order.scale)
 
 
 def scale_panel(panel: PanelArray, X: Any, order: ParameterOrder) -> ScaledPanel:
@@ -32,7 +50,7 @@ def scale_panel(panel: PanelArray, X: Any, order: ParameterOrder) -> ScaledPanel
     values, first = panel.values, int(order.own_lag)
     if len(values) <= first:
         raise InputError(f"y has {len(values)} periods, which is too few. Add periods.")
-    regressors, names = as_regressors(X, values.shape, panel.units, panel.periods)
+    regressors, names = as_regressors(X, panel, str)
     order = replace(
         order,
         scale=_measure_scale(values),
@@ -41,7 +59,9 @@ def scale_panel(panel: PanelArray, X: Any, order: ParameterOrder) -> ScaledPanel
     y = values / order.scale
     columns = stack_columns(order, y[: len(y) - first], regressors[first:])
     periods = None if panel.periods is None else panel.periods[first:]
-    return ScaledPanel(y[first:], columns, order, panel.units, periods, names)
+    return ScaledPanel(
+        y[first:], columns, order, panel.units, periods, panel.allow_gaps, regressors, names
+    )
 
 
 def stack_columns(order: ParameterOrder, lagged: NDArray, regressors: NDArray) -> NDArray:
@@ -64,55 +84,25 @@ def check_n_regressors(order: ParameterOrder, n_given: int) -> None:
         )
 
 
-def as_regressors(
-    X: Any, shape: tuple[int, ...], units: Any = None, periods: Any = None
-) -> tuple[NDArray, tuple[str, ...]]:
-    """Return periods x units x regressors, and their names. DataFrames are joined by label."""
-    if X is None or (not X if isinstance(X, Mapping) else getattr(X, "shape", ()) == (*shape, 0)):
-        return np.empty((*shape, 0)), ()
-    if not isinstance(X, Mapping):
-        array = X if hasattr(X, "columns") else as_numbers(X, "X")
-        if array.ndim == 3:
-            X = {str(k): array[..., k] for k in range(array.shape[2])}
-        else:
-            X = {"0": array}
-    columns = []
-    for name, given in X.items():
-        column = as_numbers(joined(given, f"Regressor {name}", units, periods), f"Regressor {name}")
-        if column.shape != shape:
-            raise InputError(
-                f"Regressor {name} has shape {column.shape}, but {shape} is needed. Give X as "
-                "periods x units x regressors, or as {name: periods x units}."
-            )
-        if not np.isfinite(column).all():
-            raise InputError(f"Regressor {name} has missing or infinite values. Fill them.")
-        columns.append(column)
-    return np.stack(columns, axis=2), tuple(map(str, X))
-
-
-def joined(table: Any, name: str, units: Any, periods: Any = None) -> Any:
-    """Return a DataFrame's or Series' values for these labels. Arrays stay in their order."""
-    if not hasattr(table, "loc"):
-        return table
-    wanted = {"units": units} if table.ndim == 1 else {"periods": periods, "units": units}
-    for axis, (kind, labels) in enumerate(wanted.items()):
-        if labels is not None:
-            position = {str(label): i for i, label in enumerate(table.axes[axis])}
-            if absent := [label for label in labels if str(label) not in position]:
-                raise InputError(f"{name} lacks the {kind} {examples(absent)}. Add them.")
-            table = table.take([position[str(label)] for label in labels], axis=axis)
-    return table.to_numpy()
-
-
-def by_label(values: Mapping[str, Any], units: Any, names: tuple[str, ...]) -> dict[str, Any]:
+def align_parameters(
+    values: Mapping[str, Any], units: Any, names: tuple[str, ...]
+) -> dict[str, Any]:
     """Return parameter values, with a Series of sigma or of beta put in the data's order."""
     ordered = dict(values)
     if "sigma" in ordered:
-        ordered["sigma"] = joined(ordered["sigma"], "sigma", units)
+        ordered["sigma"] = align_to_labels(ordered["sigma"], "sigma", units=units)
     beta: Any = ordered.get("beta")
-    if hasattr(beta, "loc") and set(names) == set(beta.index):
-        ordered["beta"] = joined(beta, "beta", names)
+    if hasattr(beta, "iloc"):
+        labels = tuple(map(str, beta.index))
+        # Regressors that came as an array are only numbered, and are matched by position.
+        is_by_position = _is_only_numbered(names) or _is_only_numbered(labels)
+        if set(labels) == set(names) or not is_by_position:
+            ordered["beta"] = beta.take(find_positions(labels, names, "beta", "regressors"))
     return ordered
+
+
+def _is_only_numbered(names: tuple[str, ...]) -> bool:
+    return names == tuple(map(str, range(len(names))))
 
 
 def _measure_scale(values: NDArray) -> float:

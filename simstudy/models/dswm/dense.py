@@ -158,6 +158,7 @@ def run_filter(
     X: NDArray,
     draws: NDArray,
     imposed: NDArray,
+    start: NDArray,
     path: NDArray,
     h: NDArray,
     scores: NDArray,
@@ -171,6 +172,8 @@ def run_filter(
         that a simulation fills with the last period's y (-1 for none).
     draws, imposed
         Errors of variance 1, and a path of g to follow. Either may be empty.
+    start
+        The first g, then the first log variances. If empty, they start at their long-run levels.
     path, h
         Filled with 4 x (periods + 1): g, whether it was clipped, the log density and the
         information; and with the log variances, (periods + 1) x sigmas.
@@ -201,6 +204,10 @@ def run_filter(
     for i in range(n_h):
         h[0, i] = inputs[first_h + i] = 2 * theta[_LOG_SIGMA + i]
         slopes[first_h + i, _LOG_SIGMA + i] = 2.0
+    if len(start):
+        inputs[0] = start[0]
+        for i in range(n_h):
+            h[0, i] = inputs[first_h + i] = start[1 + i]
     path[0, 0], path[1, 0], logdet = inputs[0], 0.0, 0.0
 
     for t in range(n_periods):

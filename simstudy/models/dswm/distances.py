@@ -6,7 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, counted, examples
-from simstudy.weights.align import PanelArray, align_weights
+from simstudy.models._shared.labels import (
+    align_weights,
+)
+from simstudy.models._shared.panel import (
+    PanelArray,
+)
 from simstudy.weights.value import as_weights
 
 MAX_UNITS = 500

@@ -2,42 +2,33 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from simstudy.errors import InputError, check_choice, examples, suggest
-from simstudy.models.dswm.data import ScaledPanel, by_label, check_n_regressors, scale_panel
-from simstudy.models.dswm.design import Decay, DecayDesign, Normalize, make_design
+from simstudy.models._shared.panel import (
+    as_panel,
+)
+from simstudy.models.dswm.data import align_parameters, check_n_regressors, scale_panel
+from simstudy.models.dswm.design import Decay, Normalize, make_design
 from simstudy.models.dswm.distances import as_distances
 from simstudy.models.dswm.filtered import Filtered
 from simstudy.models.dswm.fitted import Fit
-from simstudy.models.dswm.inference import Covariance, compute_covariance
+from simstudy.models.dswm.inference import Covariance
 from simstudy.models.dswm.likelihood import (
     DEFAULT_TOLERANCE,
-    Likelihood,
     make_likelihood,
     refine_likelihood,
 )
-from simstudy.models.dswm.optimize import maximize_likelihood
 from simstudy.models.dswm.parameters import (
-    ALPHA,
-    ALPHA_SIGMA,
-    KAPPA,
-    RHO,
-    XI,
-    XI_SIGMA,
     ParameterOrder,
     Parameters,
     pack_parameters,
 )
-from simstudy.weights.align import as_panel
-
-Errors = Literal["normal", "t"]
-Variances = Literal["common", "unit", "dynamic"]
-
-_MIN_PERIODS = 10
+from simstudy.models.dswm.scaled_fit import (
+    Errors,
+    Variances,
+    fit_scaled_panel,
+    make_parameter_order,
+)
 
 
 def fit(
@@ -220,90 +211,10 @@ def filter_panel(
     data = scale_panel(panel, X, order)
     check_n_regressors(order, len(data.regressor_names))
     parameters = replace(
-        parameters, **by_label(parameters.present(), data.units, data.regressor_names)
+        parameters, **align_parameters(parameters.present(), data.units, data.regressor_names)
     )
     theta = pack_parameters(data.order, parameters, design)
     likelihood = make_likelihood(design, data, tolerance)
     while finer := refine_likelihood(likelihood, theta, path := likelihood.run(theta), tolerance):
         likelihood = finer
     return Filtered(likelihood, theta, path)
-
-
-def make_parameter_order(
-    n: int, errors: Errors, variances: Variances, intercept: bool, own_lag: bool
-) -> ParameterOrder:
-    check_choice("errors", errors, ("normal", "t"))
-    check_choice("variances", variances, ("common", "unit", "dynamic"))
-    n_sigmas = 1 if variances == "common" else n
-    return ParameterOrder(
-        n_sigmas, errors == "t", variances == "dynamic", bool(intercept), bool(own_lag)
-    )
-
-
-def check_fixed(fixed: Mapping[str, Any], order: ParameterOrder) -> None:
-    if unknown := [name for name in fixed if name not in order.get_positions()]:
-        raise InputError(
-            f"fixed names {unknown[0]!r}, which this model lacks. "
-            + suggest(unknown[0], order.get_positions())
-        )
-
-
-def fit_scaled_panel(
-    design: DecayDesign,
-    data: ScaledPanel,
-    fixed: Mapping[str, Any],
-    covariance: Covariance,
-    tolerance: float,
-) -> Fit:
-    """Maximise the likelihood, with finer tables until it is accurate, and add the covariance."""
-    check_choice("covariance", covariance, ("sandwich", "hessian", "none"))
-    check_fixed(fixed, data.order)
-    _check_identified(data)
-    fixed = by_label(fixed, data.units, data.regressor_names)
-    held = data.order.pack(fixed, design)
-    likelihood = make_likelihood(design, data, tolerance)
-    while True:
-        optimum = maximize_likelihood(likelihood, held)
-        theta, path = optimum.theta, likelihood.run(optimum.theta)
-        if not (finer := refine_likelihood(likelihood, theta, path, tolerance)):
-            break
-        likelihood = finer
-    stopped, inside = _classify_parameters(likelihood, theta, np.isnan(held))
-    on_bound = tuple(name for name, at in data.order.get_positions().items() if stopped[at].any())
-    matrix = compute_covariance(likelihood, theta, inside, optimum.steps, covariance)
-    return Fit(
-        likelihood, theta, path, optimum.converged, on_bound, fixed, inside, matrix, covariance
-    )
-
-
-def _classify_parameters(
-    likelihood: Likelihood, theta: NDArray, free: NDArray
-) -> tuple[NDArray, NDArray]:
-    """Return which free parameters are on a bound, and which are inside and identified."""
-    lower, upper = likelihood.data.order.get_bounds(likelihood.design)
-    stopped = free & ((theta <= lower) | (theta >= upper))
-    inside = free & ~stopped
-    inside[XI] &= theta[ALPHA] > 0
-    inside[XI_SIGMA] &= theta[ALPHA_SIGMA] > 0
-    inside[[ALPHA, XI, KAPPA]] &= theta[RHO] != 0
-    return stopped, inside
-
-
-def _check_identified(data: ScaledPanel) -> None:
-    y, order = data.y, data.order
-    if len(y) < _MIN_PERIODS:
-        raise InputError(f"y has {len(y)} usable periods. A fit needs {_MIN_PERIODS} or more.")
-    if (y[0] == y[1]).any() and (constant := np.flatnonzero((y == y[0]).all(axis=0))).size:
-        units = constant if data.units is None else data.units[constant]
-        raise InputError(f"y is constant in units {examples(units)}. Drop them.")
-    columns = data.X.reshape(y.size, data.X.shape[2])
-    if columns.size and np.linalg.matrix_rank(columns, rtol=1e-7) < columns.shape[1]:
-        names = []
-        if order.intercept:
-            names.append("the intercept")
-        if order.own_lag:
-            names.append("the own lag")
-        raise InputError(
-            f"The regressors are collinear: {examples([*names, *data.regressor_names], 10)}. "
-            "Drop one that is zero or that the others explain."
-        )

@@ -12,7 +12,9 @@ from matplotlib.patheffects import withStroke
 
 from simstudy import theme
 from simstudy.errors import InputError, check_choice
-from simstudy.models.dswm.data import joined
+from simstudy.models._shared.labels import (
+    find_positions,
+)
 from simstudy.models.dswm.filtered import Filtered
 from simstudy.models.dswm.spans import Spans, links, period_means
 
@@ -143,7 +145,8 @@ def _draw_map(
 def _align_points(fit: Filtered, coordinates: Any) -> pd.DataFrame:
     ids = fit.weights(gamma=1.0).ids
     if hasattr(coordinates, "columns"):
-        coordinates = joined(coordinates.T, "The coordinates", ids).T
+        rows = find_positions(coordinates.index, ids, "coordinates", "units", allow_extra=True)
+        coordinates = coordinates.take(rows)
     if np.shape(coordinates) != (len(ids), 2):
         raise InputError(f"The coordinates have shape {np.shape(coordinates)}. Give units x 2.")
     return pd.DataFrame(np.asarray(coordinates, dtype=float), list(ids), ["x", "y"])

@@ -7,7 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, SimstudyError, check_level, counted
+from simstudy.models._shared.result import (
+    EstimateRow,
+)
 from simstudy.models.dswm.association import compute_association, interpolate_association
+from simstudy.models.dswm.description import (
+    describe_model,
+    list_estimates,
+    make_design_options,
+    make_dgp_options,
+    make_error_options,
+)
 from simstudy.models.dswm.filtered import Filtered
 from simstudy.models.dswm.inference import Covariance, draw_parameters
 from simstudy.models.dswm.parameters import ALPHA, RHO
@@ -37,22 +47,27 @@ class Fit(Filtered):
 
     @property
     def rho(self) -> float:
+        """The spatial autocorrelation."""
         return self.parameters.rho
 
     @property
     def alpha(self) -> float:
+        """The response of log gamma to the scaled score."""
         return self.parameters.alpha
 
     @property
     def xi(self) -> float:
+        """The persistence of log gamma."""
         return self.parameters.xi
 
     @property
     def kappa(self) -> float:
+        """The long-run level of log gamma."""
         return self.parameters.kappa
 
     @property
     def sigma(self) -> Any:
+        """The errors' standard deviation: one number, or one per unit."""
         return self.parameters.sigma
 
     @property
@@ -65,9 +80,22 @@ class Fit(Filtered):
     def bands(self, rng: Any = 0, level: float = 0.8, n_draws: int = 1000) -> "pd.DataFrame":
         """Return gamma and the association indicator by period, with pointwise bands.
 
-        Parameters are drawn from the estimate's Normal law and the data filtered with each
-        draw, so the bands show only the uncertainty of the parameters. `rng` is a generator
-        or a seed. The columns are `gamma` and `association`, each with `_lower` and `_upper`.
+        Parameters are drawn from the estimate's Normal law, and the data are filtered with each
+        draw. So the bands show only the uncertainty of the parameters.
+
+        Parameters
+        ----------
+        rng
+            A generator or a seed.
+        level
+            That of the bands.
+        n_draws
+            The number of parameter draws.
+
+        Returns
+        -------
+        DataFrame
+            The columns `gamma` and `association`, each also with `_lower` and `_upper`.
         """
         import pandas as pd
 
@@ -107,29 +135,40 @@ class Fit(Filtered):
         return bands
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return `unit`, `parameter`, `value` and `se`. `unit` is empty for common parameters."""
-        import pandas as pd
+        """Return the same table as `estimates`.
 
-        return pd.DataFrame(self._rows(), columns=["unit", "parameter", "value", "se"])
+        Returns
+        -------
+        DataFrame
+            `unit`, `parameter`, `value` and `se`. `unit` is empty for common parameters.
+        """
+        return self.estimates()
 
     def summary(self) -> str:
-        """Return the model, the estimates and any warnings as text."""
-        design, options = self._likelihood.design, self.estimator_options()
+        """Describe the model, the estimates and any `notes`.
+
+        Returns
+        -------
+        str
+            Text to print.
+        """
         lines = [
-            f"Score-driven spatial weights: {design.n} units, {len(self._data.y)} periods",
-            f"{design.decay} decay, {design.normalize} normalisation, scaling {design.scaling:g}, "
-            f"{options['errors']} errors, {options['variances']} variances",
+            describe_model(self._likelihood.design, self._data),
             f"Log-likelihood {self.loglik:.3f}; standard errors: {self._covariance_kind}",
             "",
         ]
-        rows = [(f"{name} {unit}".strip(), value, se) for unit, name, value, se in self._rows()]
+        rows = [
+            (f"{name} {unit}".strip(), value, se) for unit, name, value, se in self._estimate_rows()
+        ]
         width = max(len("parameter"), *(len(row[0]) for row in rows))
         lines.append(f"{'parameter':<{width}} {'value':>11} {'se':>11}")
         for name, value, se in rows:
             missing = "fixed" if name.split()[0] in self._fixed else "-"
             shown = missing if np.isnan(se) else f"{se:.4g}"
             lines.append(f"{name:<{width}} {value:>11.5g} {shown:>11}")
-        return "\n".join([*lines, *([""] if self.notes else []), *self.notes])
+        if self.notes:
+            lines += ["", *self.notes]
+        return "\n".join(lines)
 
     @property
     def notes(self) -> list[str]:
@@ -153,44 +192,32 @@ class Fit(Filtered):
         return notes
 
     def dgp_options(self) -> dict[str, Any]:
-        """Return plain options with which `ScoreDrivenPanel` simulates data like these."""
-        values = {name: np.asarray(v).tolist() for name, v in self.parameters.present().items()}
-        n_periods = len(self._data.y) + self._data.order.own_lag
-        return {"T": n_periods, **values, **self._get_design_options()}
+        """Return the options with which `ScoreDrivenPanel` simulates data like these.
+
+        Returns
+        -------
+        dict
+            Plain values, in the data's order of units. `to_dgp` adds the regressors and ids.
+        """
+        return make_dgp_options(self._likelihood.design, self._data, self.parameters)
 
     def estimator_options(self) -> dict[str, Any]:
-        """Return plain options with which `MaximumLikelihood` repeats this fit."""
+        """Return the options with which `MaximumLikelihood` repeats this fit.
+
+        Returns
+        -------
+        dict
+            Plain values, in the data's order of units.
+        """
         order = self._data.order
-        constant = "common" if order.n_sigmas == 1 else "unit"
         return {
-            **self._get_design_options(),
-            "errors": "t" if order.student else "normal",
-            "variances": "dynamic" if order.moving_variances else constant,
+            **make_design_options(self._likelihood.design),
+            **make_error_options(order),
             "intercept": order.intercept,
             "own_lag": order.own_lag,
             "fixed": {name: np.asarray(value).tolist() for name, value in self._fixed.items()},
             "covariance": self._covariance_kind,
         }
 
-    def _get_design_options(self) -> dict[str, Any]:
-        design = self._likelihood.design
-        return {
-            "decay": design.decay,
-            "normalize": design.normalize,
-            "scaling": design.scaling,
-            "log_gamma_bounds": [design.low, design.high],
-        }
-
-    def _rows(self) -> list[tuple[str, str, float, float]]:
-        data, errors, rows = self._data, self.se, []
-        units = range(data.y.shape[1]) if data.units is None else data.units
-        for name, value in self.parameters.present().items():
-            if not np.ndim(value):
-                rows.append(("", name, value, errors[name]))
-            elif name == "sigma":
-                by_unit = zip(units, value, errors[name], strict=True)
-                rows += [(str(unit), name, each, se) for unit, each, se in by_unit]
-            else:
-                by_name = zip(data.regressor_names, value, errors[name], strict=True)
-                rows += [("", f"beta_{label}", each, se) for label, each, se in by_name]
-        return rows
+    def _estimate_rows(self) -> list[EstimateRow]:
+        return list_estimates(self._data, self.parameters, self.se)

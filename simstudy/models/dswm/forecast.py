@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, check_level
-from simstudy.models.dswm.data import joined
+from simstudy.models._shared.labels import (
+    align_to_labels,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,17 @@ class Forecast:
     With A = I - rho W(gamma), m the regression part and S the errors' covariance, the mean is
     ``A^-1 m`` and the covariance ``A^-1 S A^-1'``. The parameters are taken as known. Without
     regressors the mean is zero, so compare models by `log_score`.
+
+    Attributes
+    ----------
+    mean, covariance
+        Of next period's y, in the order of `units`.
+    gamma
+        Next period's decay parameter, which the data so far determine.
+    nu
+        The degrees of freedom, or None for Normal errors.
+    units
+        The data's labels, or None.
     """
 
     mean: NDArray
@@ -27,10 +40,22 @@ class Forecast:
 
     @property
     def sd(self) -> NDArray:
+        """Each unit's standard deviation."""
         return np.sqrt(np.diagonal(self.covariance))
 
     def interval(self, level: float = 0.95) -> tuple[NDArray, NDArray]:
-        """Return each unit's lower and upper limit."""
+        """Return each unit's prediction interval.
+
+        Parameters
+        ----------
+        level
+            The probability that it holds the unit's outcome.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            One limit for each unit.
+        """
         from scipy.special import ndtri, stdtrit
 
         check_level(level)
@@ -42,10 +67,21 @@ class Forecast:
         return self.mean - width, self.mean + width
 
     def log_score(self, y: Any) -> float:
-        """Return the joint log density of the outcome `y`. Higher is better."""
+        """Score this forecast against what happened.
+
+        Parameters
+        ----------
+        y
+            The outcome, one value for each unit. A Series is joined by id.
+
+        Returns
+        -------
+        float
+            The joint log density of `y`. Higher is better.
+        """
         from scipy import stats
 
-        outcome = np.asarray(joined(y, "y", self.units), dtype=float)
+        outcome = np.asarray(align_to_labels(y, "y", units=self.units), dtype=float)
         if outcome.shape != self.mean.shape:
             raise InputError(f"y has shape {outcome.shape}. Give {len(self.mean)} units' values.")
         if self.nu is None:

@@ -69,8 +69,9 @@ class DenseLikelihood:
         path, h = np.empty((4, len(y) + 1)), np.empty((len(y) + 1, self.data.order.n_sigmas))
         scores = np.empty((len(y) if with_scores else 0, len(theta)))
         settings = (design.normalize == "spectral", design.scaling, design.low, design.high, -1)
+        draws, imposed, start = y[:0], theta[:0], theta[:0]  # Filtering takes none of these.
         dense.run_filter(
-            design.cost, settings, theta, y, self.data.X, y[:0], theta[:0], path, h, scores
+            design.cost, settings, theta, y, self.data.X, draws, imposed, start, path, h, scores
         )
         return FilterPass(path[0], path[1] > 0, path[2, :-1], h), path[3, :-1], scores
 

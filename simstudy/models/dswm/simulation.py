@@ -7,8 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
+from simstudy.models._shared.labels import (
+    align_to_labels,
+    as_regressors,
+)
+from simstudy.models._shared.panel import (
+    PanelArray,
+    check_time_order,
+)
 from simstudy.models.dswm import dense
-from simstudy.models.dswm.data import as_regressors, by_label, joined, stack_columns
+from simstudy.models.dswm.data import align_parameters, stack_columns
 from simstudy.models.dswm.design import Decay, DecayDesign, Normalize, make_design
 from simstudy.models.dswm.distances import as_distances
 from simstudy.models.dswm.interpolation import InterpolationFailed
@@ -17,7 +25,8 @@ from simstudy.models.dswm.parameters import LOG_SIGMA, ParameterOrder, Parameter
 from simstudy.models.dswm.tuned_simulation import tabulate_inverse, tabulate_recursion
 from simstudy.weights.value import as_weights
 
-_MAX_CELLS = 50_000_000
+MAX_CELLS = 50_000_000
+_EMPTY = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +105,13 @@ def simulate(
     """
     design = make_design(as_distances(distances), decay, normalize, scaling, log_gamma_bounds)
     labelled = as_weights(distances)
-    units = labelled.ids if labelled.has_ids else None
+    units = np.array(labelled.ids, dtype=object) if labelled.has_ids else None
     check_length(n_periods, design.n)
-    X, names = as_regressors(X, (n_periods, design.n), units)
-    parameters = replace(parameters, **by_label(parameters.present(), units, names))
-    residuals = joined(residuals, "residuals", units)
+    X, names = as_regressors(X, PanelArray(np.empty((n_periods, design.n)), units), str)
+    parameters = replace(parameters, **align_parameters(parameters.present(), units, names))
+    check_time_order(gamma, "gamma")
+    if hasattr(residuals, "columns"):  # Rows are drawn at random, so their labels do not matter.
+        residuals = align_to_labels(residuals.reset_index(drop=True), "residuals", units=units)
     return Simulator(design, n_periods, parameters, X, gamma, residuals, tolerance)(rng)
 
 
@@ -121,8 +132,9 @@ class Simulator:
         self._design, self._shape = design, (n_periods, design.n)
         self._order = order = ParameterOrder.from_parameters(parameters, design.n)
         self._theta, self._nu = pack_parameters(order, parameters, design), parameters.nu
-        self._X = stack_columns(order, np.zeros(self._shape), as_regressors(X, self._shape)[0])
-        self._imposed = np.empty(0) if gamma is None else _check_path(gamma, n_periods)
+        zeros = np.zeros(self._shape)
+        self._X = stack_columns(order, zeros, as_regressors(X, PanelArray(zeros), str)[0])
+        self._imposed = _EMPTY if gamma is None else _check_path(gamma, n_periods)
         self._residuals = None if residuals is None else _check_residual_rows(residuals, design.n)
         self._inverse, self._recursion = None, None
         if is_tunable(tolerance) and order.is_plain:
@@ -139,7 +151,11 @@ class Simulator:
     def __call__(self, rng: np.random.Generator) -> Simulated:
         draws = self._draw_errors(rng)
         if self._inverse is None:
-            y, log_gamma, clipped = self._simulate_densely(draws)
+            y, log_gamma, clipped = simulate_densely(
+                self._design, self._order, self._theta, self._X, draws, imposed=self._imposed
+            )
+            if not np.isfinite(y).all():
+                raise InputError("The simulated y overflowed. Lower phi, rho or alpha_sigma.")
         else:
             log_gamma, clipped = self._imposed, np.zeros(len(draws))
             if self._recursion is not None:
@@ -151,30 +167,44 @@ class Simulator:
     def _draw_errors(self, rng: np.random.Generator) -> NDArray:
         if self._residuals is not None:
             return self._residuals[rng.integers(len(self._residuals), size=self._shape[0])]
-        draws = rng.standard_normal(self._shape)
-        if self._nu is not None:
-            draws *= np.sqrt((self._nu - 2) / rng.chisquare(self._nu, (len(draws), 1)))
-        return draws
+        return draw_errors(rng, self._shape, self._nu)
 
-    def _simulate_densely(self, draws: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        design, order, y = self._design, self._order, np.empty(self._shape)
-        path, h = np.empty((4, len(y) + 1)), np.empty((len(y) + 1, order.n_sigmas))
-        lag = int(order.intercept) if order.own_lag else -1
-        settings = (design.normalize == "spectral", design.scaling, design.low, design.high, lag)
-        X = self._X.copy()
-        dense.run_filter(
-            design.cost, settings, self._theta, y, X, draws, self._imposed, path, h, y[:0]
-        )
-        if not np.isfinite(y).all():
-            raise InputError("The simulated y overflowed. Lower phi, rho or alpha_sigma.")
-        return y, path[0, :-1], path[1, :-1]
+
+def draw_errors(rng: np.random.Generator, shape: tuple[int, int], nu: float | None) -> NDArray:
+    """Return periods x units of errors with variance 1: Normal, or multivariate Student-t."""
+    draws = rng.standard_normal(shape)
+    if nu is not None:
+        draws *= np.sqrt((nu - 2) / rng.chisquare(nu, (len(draws), 1)))
+    return draws
+
+
+def simulate_densely(
+    design: DecayDesign,
+    order: ParameterOrder,
+    theta: NDArray,
+    X: NDArray,
+    draws: NDArray,
+    *,
+    imposed: NDArray = _EMPTY,
+    start: NDArray = _EMPTY,
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Return y, log gamma and where it was clipped. `dense.run_filter` explains the arguments."""
+    y = np.empty(draws.shape)
+    path, h = np.empty((4, len(y) + 1)), np.empty((len(y) + 1, order.n_sigmas))
+    lag = int(order.intercept) if order.own_lag else -1
+    settings = (design.normalize == "spectral", design.scaling, design.low, design.high, lag)
+    no_scores = y[:0]
+    dense.run_filter(
+        design.cost, settings, theta, y, X.copy(), draws, imposed, start, path, h, no_scores
+    )
+    return y, path[0, :-1], path[1, :-1]
 
 
 def check_length(n_periods: int, n: int) -> None:
-    if not isinstance(n_periods, int | np.integer) or not 1 <= n_periods <= _MAX_CELLS // n:
+    if not isinstance(n_periods, int | np.integer) or not 1 <= n_periods <= MAX_CELLS // n:
         raise InputError(
             f"The number of periods is {n_periods!r}. Give a whole number from 1 to "
-            f"{_MAX_CELLS // n:,}."
+            f"{MAX_CELLS // n:,}."
         )
 
 

@@ -1,23 +1,43 @@
-"""The DGPs that studies use. Their `weights` hold the distances.
+"""The DGPs and the estimator that studies use. Their `weights` hold the distances.
 
 The name of this module seeds the stream of a DGP that is passed as an object, so they stay here.
 """
 
+import os
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.contract import Sample
+from simstudy.contract import Estimate, Sample
 from simstudy.data.number_files import read_numbers
 from simstudy.errors import InputError
+from simstudy.models._shared.labels import (
+    align_to_weights,
+)
+from simstudy.models._shared.panel import (
+    as_numbers,
+    as_panel,
+)
+from simstudy.models.dswm.data import scale_panel
 from simstudy.models.dswm.design import Decay, Normalize, make_design
 from simstudy.models.dswm.distances import as_distances
-from simstudy.models.dswm.likelihood import DEFAULT_TOLERANCE
+from simstudy.models.dswm.inference import Covariance
+from simstudy.models.dswm.likelihood import DEFAULT_TOLERANCE, is_tunable
 from simstudy.models.dswm.parameters import Parameters
 from simstudy.models.dswm.paths import PathName, make_gamma_path
+from simstudy.models.dswm.scaled_fit import (
+    Errors,
+    Variances,
+    check_fixed,
+    fit_scaled_panel,
+    make_parameter_order,
+)
 from simstudy.models.dswm.simulation import Simulator, check_length
-from simstudy.weights.value import as_weights
+from simstudy.models.dswm.tables import build_tables
+from simstudy.weights.value import Weights, as_weights
 
 
 class ScoreDrivenPanel:
@@ -38,8 +58,11 @@ class ScoreDrivenPanel:
         Standardised errors, periods x units, or a file of them. Their rows are resampled in place
         of Normal or Student-t draws.
     regressors
-        Periods x units x regressors, the same in every replication. A file of them has a column
-        for each regressor and a row for each unit, period by period.
+        A table or file with a column for each regressor and a row for each unit, period by
+        period. They are the same in every replication.
+    units
+        The ids of the units, in the order that `sigma`, `residuals` and `regressors` have. By
+        default that is the order of `weights`, as it always is in the data and the truth.
     decay, normalize, scaling, log_gamma_bounds, tolerance
         How W is made, how the score is scaled and clipped, and how exactly: see `fit`.
 
@@ -76,19 +99,28 @@ class ScoreDrivenPanel:
         normalize: Normalize = "row",
         scaling: float = 0.5,
         log_gamma_bounds: list[float] | None = None,
-        residuals: str | None = None,
-        regressors: str | None = None,
+        residuals: str | list | None = None,
+        regressors: str | list | None = None,
         tolerance: float = DEFAULT_TOLERANCE,
+        units: list | None = None,
     ) -> None:
         design = make_design(as_distances(weights), decay, normalize, scaling, log_gamma_bounds)
+        check_length(T, design.n)
+        distances = as_weights(weights)
+        self._X = None if regressors is None else _read_regressors(regressors, T, design.n)
+        rows: Any = residuals
+        if isinstance(residuals, str | os.PathLike):
+            ids = distances.ids if units is None else [str(unit) for unit in units]
+            rows = read_numbers(residuals, "residuals", ids)
+        if np.ndim(sigma):
+            sigma = _put_in_order(sigma, -1, units, distances, "sigma").tolist()
+        if rows is not None:
+            rows = _put_in_order(rows, -1, units, distances, "residuals")
+        if self._X is not None:
+            self._X = _put_in_order(self._X, 1, units, distances, "regressors")
         parameters = Parameters(
             rho, alpha, xi, kappa, sigma, nu, alpha_sigma, xi_sigma, intercept, phi, beta
         )
-        check_length(T, design.n)
-        self._X = None if regressors is None else _read_regressors(regressors, T, design.n)
-        rows = None
-        if residuals is not None:
-            rows = read_numbers(residuals, "residuals", as_weights(weights).ids)
         self._simulate = Simulator(design, T, parameters, self._X, None, rows, tolerance)
         self._truth = {name: np.asarray(v, float)[()] for name, v in parameters.present().items()}
         if alpha_sigma is not None:
@@ -150,11 +182,109 @@ class ImposedPathPanel:
         return Sample(self._simulate(rng).y, self._truth)
 
 
-def _read_regressors(path: str, n_periods: int, n: int) -> NDArray:
-    values = read_numbers(path, "regressors")
+class MaximumLikelihood:
+    """`fit` as a study's estimator, on data y or ``(y, X)``.
+
+    A call returns each estimated parameter with its standard error, the filtered path `gamma`,
+    `on_bound` (1 if any estimate is) and `clipped` (the share of periods).
+
+    Parameters
+    ----------
+    weights
+        The distances between units. If they have ids, they are joined to a DataFrame by id.
+    intercept, own_lag, errors, variances
+        The regression part and the errors' law: see `fit`.
+    fixed, covariance
+        Parameters to hold, and the kind of standard errors: see `fit`.
+    decay, normalize, scaling, log_gamma_bounds, tolerance
+        How W is made, how the score is scaled and clipped, and how exactly: see `fit`.
+
+    References
+    ----------
+    Billé, Blasques and Catania (2019). Dynamic Spatial Autoregressive Models with Time-varying
+    Spatial Weighting Matrices. Slides.
+    """
+
+    def __init__(
+        self,
+        weights: Any,
+        decay: Decay = "inverse",
+        normalize: Normalize = "row",
+        scaling: float = 0.5,
+        intercept: bool = False,
+        own_lag: bool = False,
+        errors: Errors = "normal",
+        variances: Variances = "common",
+        fixed: Mapping[str, Any] | None = None,
+        covariance: Covariance = "sandwich",
+        log_gamma_bounds: list[float] | None = None,
+        tolerance: float = DEFAULT_TOLERANCE,
+    ) -> None:
+        self._distances = weights
+        self._make_design = partial(
+            make_design, decay=decay, normalize=normalize, scaling=scaling, bounds=log_gamma_bounds
+        )
+        design = self._make_design(as_distances(weights))
+        self._order = make_parameter_order(design.n, errors, variances, intercept, own_lag)
+        self._design, self._fixed = design, dict(fixed or {})
+        self._covariance, self._tolerance = covariance, tolerance
+        check_fixed({k: v for k, v in self._fixed.items() if k != "beta"}, self._order)
+        self._order.pack(self._fixed, design)  # Refuses bad values before the run, not in it.
+        if is_tunable(tolerance) and self._order.is_plain:
+            build_tables(design, tolerance)  # Now, so that it never counts against a timeout.
+
+    def __call__(self, data: Any) -> dict[str, Any]:
+        y, X = data if isinstance(data, tuple) else (data, None)
+        panel = as_panel(y)
+        if panel.values.shape[1] != self._design.n:
+            raise InputError(
+                f"The data have shape {panel.values.shape}, but the distances have "
+                f"{self._design.n} units. Give periods x units."
+            )
+        design = self._design
+        if panel.units is not None:  # As in `fit`, the distances are put in the data's order.
+            design = self._make_design(as_distances(self._distances, panel))
+        scaled = scale_panel(panel, X, self._order)
+        fit = fit_scaled_panel(design, scaled, self._fixed, self._covariance, self._tolerance)
+        se, gamma = fit.se, np.asarray(fit.gamma)
+        results: dict[str, Any] = {
+            name: Estimate(value, se[name], converged=fit.converged)
+            for name, value in fit.parameters.present().items()
+            if name not in self._fixed or np.isnan(np.asarray(self._fixed[name], float)).any()
+        }
+        # A first period that only supplies the own lag has the filter's starting value.
+        results["gamma"] = np.r_[gamma[0], gamma] if self._order.own_lag else gamma
+        results["on_bound"] = float(bool(fit.on_bound))
+        results["clipped"] = fit.n_clipped / len(gamma)
+        return results
+
+
+def _read_regressors(source: Any, n_periods: int, n: int) -> NDArray:
+    if isinstance(source, str | os.PathLike):
+        values = read_numbers(source, "regressors")
+    else:
+        values = np.atleast_1d(as_numbers(source, "regressors"))
     if len(values) != n_periods * n:
         raise InputError(
             f"regressors has {len(values):,} rows, but T = {n_periods} and {n} units need "
             f"{n_periods * n:,}. Give a row for each unit, period by period."
         )
     return values.reshape(n_periods, n, -1)
+
+
+def _put_in_order(
+    values: Any, axis: int, units: list | None, distances: Weights, name: str
+) -> NDArray:
+    """Return an option's values, whose `axis` follows `units`, in the order of the distances."""
+    numbers = as_numbers(align_to_weights(values, distances, name), name)
+    if units is None or hasattr(values, "iloc"):
+        return numbers
+    import pandas as pd
+
+    if not numbers.ndim or not numbers.shape[axis] == len(units) == distances.n:
+        raise InputError(
+            f"{name} has shape {numbers.shape}, `units` names {len(units)} and the distances "
+            f"have {distances.n}. Give all three the same units."
+        )
+    positions = align_to_weights(pd.Series(range(len(units)), units), distances, "units")
+    return numbers.take(positions, axis)

@@ -41,21 +41,34 @@ def period(y, W, D, rho, m, v, nu=None):
 
 
 def run(
-    y, distances, p, decay="inverse", normalize="row", scaling=0.5, X=None, bounds=(-3, 4), z=None
+    y,
+    distances,
+    p,
+    decay="inverse",
+    normalize="row",
+    scaling=0.5,
+    X=None,
+    bounds=(-3, 4),
+    z=None,
+    n_given=0,
 ):
-    """Filter `y` at the parameters `p`, or generate it from the unit-variance errors `z`."""
-    y = np.array(y if z is None else z)
+    """Filter `y` at the parameters `p`, or generate it from the errors `z` of variance 1.
+
+    With both, the first `n_given` periods of `y` are filtered, and the rest are generated.
+    """
+    is_filtered = z is None or n_given > 0
+    y = np.array(y if is_filtered else z)
     n = y.shape[1]
     k = np.log(np.asarray(p.sigma) ** 2) * np.ones(n)
     g, h, rows, n_clipped = p.kappa, k, [], 0
-    for t in range(1 if p.phi is not None and z is None else 0, len(y)):
+    for t in range(1 if p.phi is not None and is_filtered else 0, len(y)):
         m = np.full(n, p.intercept or 0.0)
         if p.phi is not None and t > 0:
             m += p.phi * y[t - 1]
         if X is not None:
             m += X[t] @ np.asarray(p.beta)
         W, D = weights(distances, g, decay, normalize)
-        if z is not None:
+        if z is not None and t >= n_given:
             y[t] = np.linalg.solve(np.eye(n) - p.rho * W, m + np.exp(h / 2) * z[t])
         density, score, information, u = period(y[t], W, D, p.rho, m, np.exp(h), p.nu)
         rows.append((np.exp(g), density))

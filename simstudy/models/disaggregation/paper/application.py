@@ -15,14 +15,18 @@ from matplotlib.figure import Figure
 from simstudy import metrics
 from simstudy.contract import Estimate
 from simstudy.errors import InputError, SimstudyWarning, suggest
+from simstudy.models._shared.labels import (
+    align_to_labels,
+)
+from simstudy.models._shared.panel import (
+    as_panel,
+)
 from simstudy.models.disaggregation import fit_figures, shares
 from simstudy.models.disaggregation.cell_metrics import band_coverage
 from simstudy.models.disaggregation.components import principal_components
 from simstudy.models.disaggregation.estimation import fit
-from simstudy.models.disaggregation.inputs import joined
 from simstudy.models.disaggregation.paper.figures import plot_distances
 from simstudy.models.disaggregation.result import BandMethod, DisaggregationFit
-from simstudy.weights.align import as_panel
 
 _UNANCHORED = "Paper's method"
 _ANCHORED = "Paper's method, anchored"
@@ -101,7 +105,8 @@ def illustrate(
         raise InputError("weights is empty. Give at least one: {'name': W}.")
     as_panel(truth, "truth")
     indicators = {
-        name: joined(table, truth.index, truth.columns, name) for name, table in indicators.items()
+        name: align_to_labels(table, name, units=truth.columns, periods=truth.index)
+        for name, table in indicators.items()
     }
     totals, base = truth.sum(axis=1), truth.index[0]
     components = principal_components(indicators, n_components)
@@ -175,7 +180,7 @@ def _tabulate_errors(
 
 def _tabulate_estimates(fits: dict[str, DisaggregationFit]) -> pd.DataFrame:
     # The paper's anchors leave its estimates as they are.
-    frames = {method: result.to_frame() for method, result in fits.items() if method != _ANCHORED}
+    frames = {method: result.estimates() for method, result in fits.items() if method != _ANCHORED}
     table = pd.concat(frames, names=["method", None]).reset_index("method")
     return table.drop(columns="unit").reset_index(drop=True)
 
