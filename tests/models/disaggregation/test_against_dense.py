@@ -120,14 +120,14 @@ def test_averaged_bands_are_the_moments_of_the_dense_mixture(anchors):
     result, dense = both("queen", anchors, slope=30.0, seed=2)
 
     def height(rho):
-        return dense.find_best_phi(rho)[0] - (result.loglik - 8)
+        return dense.best_phi(rho)[0] - (result.loglik - 8)
 
     low, high = (
         end if height(end) > 0 else brentq(height, result.rho, end) for end in (-0.99, 0.99)
     )
     weights, means, squares = [], [], []
     for rho in np.linspace(low, high, 21):
-        loglik, phi = dense.find_best_phi(rho)
+        loglik, phi = dense.best_phi(rho)
         theta = rho, phi, dense.profile(rho, phi)[1]
         values, variance, _ = dense.predict(*theta, *dense.gls(*theta))
         weights.append(np.exp(loglik - result.loglik))
