@@ -98,6 +98,25 @@ class ChunkResult:
     seconds: float = 0.0
 
 
+class WorkLeft(NamedTuple):
+    """What remains of a run, or of its present round. It includes the chunks that are running.
+
+    Attributes
+    ----------
+    seconds
+        An estimate of the time that one worker would need. None until a chunk has finished.
+    most_chunks
+        The most chunks that it can be cut into, and so the most workers that it can keep busy.
+    n_workers
+        The workers that are connected and can be used.
+    """
+
+    n_fits: int
+    seconds: float | None
+    most_chunks: int
+    n_workers: int
+
+
 class Failure(Exception):
     """A step failed. It is stored with this status and message, and needs no traceback."""
 

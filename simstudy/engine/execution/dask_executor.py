@@ -12,7 +12,7 @@ from typing import Any
 
 from simstudy.engine.execution.serial import Sink
 from simstudy.engine.planning.chunks import Chunks
-from simstudy.engine.work import Job
+from simstudy.engine.work import Job, WorkLeft
 from simstudy.errors import IncompleteRun, InputError
 from simstudy.version import VERSION
 
@@ -62,6 +62,8 @@ class DaskExecutor:
     ----------
     expected_threads
         How many threads the cluster may grow to, if it scales with the tasks that it sees.
+    adjust_workers
+        Called about once a second, with or without workers. It may raise to stop the run.
     """
 
     def __init__(
@@ -71,7 +73,9 @@ class DaskExecutor:
         timeout: float | None,
         say: Callable[[str], None],
         expected_threads: int = 1,
+        adjust_workers: Callable[[WorkLeft], None] | None = None,
     ) -> None:
+        self._adjust_workers, self._adjusted_at = adjust_workers, 0.0
         self._client, self._timeout, self._say = client, timeout, say
         self._expected_threads = expected_threads
         self._run_id, self._task = secrets.token_hex(8), _make_task_function()
@@ -103,6 +107,9 @@ class DaskExecutor:
                     future.add_done_callback(finished.put)
                 if not running:
                     return
+                if self._adjust_workers and time.monotonic() - self._adjusted_at >= 1:
+                    self._adjusted_at = time.monotonic()
+                    self._adjust_workers(chunks.work_left(running.values(), self._threads))
                 try:
                     future = finished.get(timeout=0.5)
                 except queue.Empty:

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 
-from simstudy.engine.work import ChunkResult, Job, remaining_jobs
+from simstudy.engine.work import ChunkResult, Job, WorkLeft, remaining_jobs
 
 CHUNK_SECONDS = 1.0
 BUDGET_SECONDS = 3.0
@@ -22,6 +22,7 @@ class Chunks:
         self._seconds_per_fit = CHUNK_SECONDS
         self._seconds_per_fit_by_scenario: dict[int, float] = {}
         self._most_fits = 1
+        self._fits_done, self._seconds_done = 0, 0.0
 
     def take(self, n_workers: int = 1) -> list[Job]:
         """Return the next chunk, which is empty if no work is left."""
@@ -63,7 +64,14 @@ class Chunks:
         else:
             self._seconds_per_fit_by_scenario.pop(chunk[0].position, None)
         self._most_fits = max(self._most_fits, _MOST_GROWTH * n_done)
+        self._fits_done += n_done
+        self._seconds_done += result.seconds
         return n_done
+
+    def work_left(self, running: Iterable[list[Job]], n_workers: int) -> WorkLeft:
+        n_fits = self._n_fits + sum(map(count_fits, running))
+        seconds = n_fits * self._seconds_done / self._fits_done if self._fits_done else None
+        return WorkLeft(n_fits, seconds, n_fits, n_workers)
 
 
 def count_fits(jobs: Iterable[Job]) -> int:
