@@ -11,7 +11,7 @@ from benchmarks.harness import SIMSTUDY, Row, cpu_seconds, run_command
 from simstudy.errors import SimstudyWarning
 from simstudy.models.star import GroupedPanel, fit_fstar, fit_sparse_var
 from simstudy.models.star.clustering import METHODS, Method, cluster
-from simstudy.models.star.sums import unit_sums
+from simstudy.models.star.sums import compute_unit_sums
 from simstudy.weights import lattice
 from tests.models.star import literal
 
@@ -44,7 +44,7 @@ def _beside_literal(method: Method) -> Iterator[Row]:
     yield Row(f"{method}: labels unlike the literal's", n_different, "of 36 panels", at_most=0)
     # Both sides start from the raw panel.
     contests = {
-        "clustering": (literal.cluster, lambda y: cluster(unit_sums(y, W), method), 100),
+        "clustering": (literal.cluster, lambda y: cluster(compute_unit_sums(y, W), method), 100),
         "fit_fstar": (literal.fit_fstar, lambda y: fit_fstar(y, W, method), 30),
     }
     for name, (plain, ours, target) in contests.items():

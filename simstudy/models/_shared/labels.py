@@ -121,10 +121,13 @@ def _split_regressors(X: Any, default_name: Callable[[int], str]) -> Mapping[Any
         return {}
     if isinstance(X, Mapping):
         return X
-    table = X if hasattr(X, "columns") else as_numbers(X, "X")
-    if table.ndim == 3:
-        return {default_name(k): table[:, :, k] for k in range(table.shape[2])}
-    return {default_name(0): table}
+    # One value per unit is a single period of one regressor.
+    if hasattr(X, "iloc"):
+        return {default_name(0): X if X.ndim == 2 else X.to_frame().T}
+    values = np.atleast_2d(as_numbers(X, "X"))
+    if values.ndim == 3:
+        return {default_name(k): values[:, :, k] for k in range(values.shape[2])}
+    return {default_name(0): values}
 
 
 def as_later_panel(later: Any, sample: PanelArray, name: str) -> PanelArray:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,10 @@ class PanelArray:
         import pandas as pd
 
         return pd.Series(values, index=self.units)
+
+    def copy(self) -> "PanelArray":
+        """Return a panel with its own values, which later edits to the input cannot reach."""
+        return replace(self, values=self.values.copy())
 
     def name_units(self, chosen: NDArray) -> str:
         """Name the units at these positions, or in this mask, by label or else by number."""

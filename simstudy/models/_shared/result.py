@@ -8,6 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import NotApplicable
@@ -49,7 +50,7 @@ class ModelResult(ABC):
         -------
         DataFrame
             The columns `unit`, `parameter`, `value` and `se`. `unit` is text, and is empty for
-            a parameter that all units share. `se` is NaN where there is no standard error.
+            a parameter that is not given per unit. `se` is NaN where there is none.
         """
         import pandas as pd
 
@@ -118,6 +119,12 @@ def refuse_explosive(spectral_radius: float) -> None:
             f"The fit is explosive (spectral radius {spectral_radius:.4g}), so it cannot be "
             "simulated. Difference or detrend the data, and fit again."
         )
+
+
+def choose_burn_in(spectral_radius: float) -> int:
+    """Return enough periods, from 50 to 10,000, for a start at zero to fade to 1% of its effect."""
+    periods = np.log(0.01) / np.log(max(spectral_radius, 0.5))
+    return int(np.clip(periods, 50, 10_000))
 
 
 def store_table(

@@ -9,4 +9,5 @@ NO_RESULTS: Verdict = None, "The run has none of these numbers."
 
 
 def axes_of(replications: pd.DataFrame) -> list[str]:
+    """Return the names of a study's grid axes, which are the columns before `replication`."""
     return list(replications.columns[: replications.columns.get_loc("replication")])

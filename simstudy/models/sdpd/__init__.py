@@ -1,5 +1,8 @@
 """Spatial dynamic panel data (SDPD) models: stationary, generalized and classic."""
 
+from types import ModuleType
+
+from simstudy.models._shared.submodules import load_submodule
 from simstudy.models.sdpd.baselines import fit_ar1, fit_var
 from simstudy.models.sdpd.designs import w1, w2, w3
 from simstudy.models.sdpd.dgps import ClassicDGP, GeneralizedDGP, StationaryDGP
@@ -20,3 +23,7 @@ __all__ = [
     "w2",
     "w3",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    return load_submodule(__name__, name)

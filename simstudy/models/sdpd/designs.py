@@ -1,7 +1,4 @@
-"""The three random weight matrices of Parrella's section 5.1.
-
-Each has a zero diagonal, full rank and rows of unit L2 norm.
-"""
+"""The three random weight matrices of Parrella's section 5.1."""
 
 from collections.abc import Callable
 from math import isqrt
@@ -11,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from simstudy.errors import InputError
-from simstudy.models.sdpd.checks import require_count, require_dense
+from simstudy.models._shared.result import check_count
+from simstudy.models.sdpd.limits import check_dense_size
 from simstudy.models.sdpd.spatial_filter import has_full_rank
 from simstudy.weights.value import Weights
 
@@ -19,8 +17,26 @@ _MAX_ATTEMPTS = 200
 
 
 def w1(rng: np.random.Generator, p: int) -> Weights:
-    """``B B'`` for a standard Normal p x p matrix B: dense, with weights of both signs."""
-    require_count("weights.p", p, 2)
+    """Draw ``B B'`` for a standard Normal p x p matrix B: dense, with weights of both signs.
+
+    Parameters
+    ----------
+    rng
+        The generator to draw from.
+    p
+        The number of units, from 2 to 5,000.
+
+    Returns
+    -------
+    Weights
+        A matrix of full rank, with a zero diagonal and rows of L2 norm 1.
+
+    References
+    ----------
+    Parrella (2018). Modelling high-dimensional time series efficiently by means of constrained
+    spatio-temporal models. Section 5.1.
+    """
+    check_count("weights.p", p, 2)
 
     def draw() -> Any:
         factor = rng.standard_normal((p, p))
@@ -28,23 +44,59 @@ def w1(rng: np.random.Generator, p: int) -> Weights:
         np.fill_diagonal(matrix, 0.0)
         return matrix
 
-    return _first_of_full_rank(draw, p)
+    return _draw_until_full_rank(draw, p)
 
 
 def w2(rng: np.random.Generator, p: int) -> Weights:
-    """Four equally weighted neighbours for each unit, chosen at random."""
-    require_count("weights.p", p, 5)
-    return _first_of_full_rank(lambda: _random_links(rng, p, 4), p)
+    """Draw a W with four equally weighted neighbours for each unit, chosen at random.
+
+    Parameters
+    ----------
+    rng
+        The generator to draw from.
+    p
+        The number of units, from 5 to 5,000.
+
+    Returns
+    -------
+    Weights
+        A matrix of full rank, with a zero diagonal and rows of L2 norm 1.
+
+    References
+    ----------
+    Parrella (2018). Modelling high-dimensional time series efficiently by means of constrained
+    spatio-temporal models. Section 5.1.
+    """
+    check_count("weights.p", p, 5)
+    return _draw_until_full_rank(lambda: _draw_links(rng, p, 4), p)
 
 
 def w3(rng: np.random.Generator, p: int) -> Weights:
-    """``floor(2 sqrt(p))`` equally weighted neighbours for each unit, chosen at random."""
-    require_count("weights.p", p, 5)
-    return _first_of_full_rank(lambda: _random_links(rng, p, isqrt(4 * p)), p)
+    """Draw a W with ``floor(2 sqrt(p))`` equally weighted, random neighbours for each unit.
+
+    Parameters
+    ----------
+    rng
+        The generator to draw from.
+    p
+        The number of units, from 5 to 5,000.
+
+    Returns
+    -------
+    Weights
+        A matrix of full rank, with a zero diagonal and rows of L2 norm 1.
+
+    References
+    ----------
+    Parrella (2018). Modelling high-dimensional time series efficiently by means of constrained
+    spatio-temporal models. Section 5.1.
+    """
+    check_count("weights.p", p, 5)
+    return _draw_until_full_rank(lambda: _draw_links(rng, p, isqrt(4 * p)), p)
 
 
-def _first_of_full_rank(draw: Callable[[], Any], p: int) -> Weights:
-    require_dense(p, "Checking W's rank", "Lower weights.p, or use a lattice.")
+def _draw_until_full_rank(draw: Callable[[], Any], p: int) -> Weights:
+    check_dense_size(p, "Checking W's rank", "Lower weights.p, or use a lattice.")
     for _ in range(_MAX_ATTEMPTS):
         weights = Weights(draw())
         if has_full_rank(weights):
@@ -52,7 +104,7 @@ def _first_of_full_rank(draw: Callable[[], Any], p: int) -> Weights:
     raise InputError(f"None of {_MAX_ATTEMPTS} draws of W had full rank. Raise weights.p = {p}.")
 
 
-def _random_links(rng: np.random.Generator, p: int, n_neighbours: int) -> sparse.csr_array:
+def _draw_links(rng: np.random.Generator, p: int, n_neighbours: int) -> sparse.csr_array:
     # Purely random links leave some columns empty, so that W is almost never of full rank.
     # One link per row therefore follows a random cycle through all the units.
     cycle = rng.permutation(p)

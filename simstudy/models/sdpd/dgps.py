@@ -11,15 +11,17 @@ from numpy.typing import NDArray
 
 from simstudy.contract import Sample
 from simstudy.errors import InputError
-from simstudy.models.sdpd.checks import MAX_DENSE_UNITS, require_count
+from simstudy.models.sdpd.dgp_checks import (
+    STABILITY_LIMIT,
+    check_length,
+    make_classic_process,
+    read_fixed_regressors,
+    read_slopes,
+)
 from simstudy.models.sdpd.inputs import UnitInputs
 from simstudy.models.sdpd.process import Process
 from simstudy.models.sdpd.shocks import Errors, Shocks
-from simstudy.models.sdpd.spatial_filter import spatial_range
 from simstudy.weights.value import Weights, as_weights
-
-_MAX_VALUES = 200_000_000
-_UNIT_ROOT = 1.0 - 1e-9
 
 
 class _UnitwiseDGP:
@@ -38,16 +40,16 @@ class _UnitwiseDGP:
         burn_in: int,
     ) -> None:
         p = inputs.weights.n
-        _check_length(T, burn_in, p)
+        check_length(T, burn_in, p)
         if not 0 <= bound < np.inf:
             raise InputError(f"dgp.bound = {bound} must be a number that is not negative.")
         self.T, self.burn_in = T, burn_in
         # Everything is drawn, so that fixing one coefficient leaves the others as they were.
         self.truth = {
-            name: inputs.vector(name, value, rng.uniform(-bound, bound, p), name != "lambda1")
+            name: inputs.read_vector(name, value, rng.uniform(-bound, bound, p), name != "lambda1")
             for name, value in given.items()
         }
-        scales = inputs.vector("sigma", sigma, rng.uniform(0.5, 1.5, p))
+        scales = inputs.read_vector("sigma", sigma, rng.uniform(0.5, 1.5, p))
         self.shocks = Shocks(errors, scales, residuals, inputs)
         self.process = Process(inputs.weights, **self.truth)
         self.truth.setdefault("lambda2", -self.truth["lambda0"] * self.truth["lambda1"])
@@ -61,16 +63,21 @@ class _UnitwiseDGP:
 class StationaryDGP(_UnitwiseDGP):
     """Parrella's model: ``S y_t = D(lambda1) S y_(t-1) + e_t``, with ``S = I - D(lambda0) W``.
 
-    The defaults are the design of her section 5.1.
+    Call it with a generator for a `Sample`. The defaults are the design of her section 5.1.
 
     Parameters
     ----------
     rng
         Draws the coefficients and scales that are not given, once for all replications.
+    weights
+        W, which sets the number of units.
     T
         The number of periods returned.
     lambda0, lambda1
-        One number, one for each unit, or None to draw each from ``U(-bound, bound)``.
+        One number, one for each unit, or None to draw each from ``U(-bound, bound)``. A Series
+        is joined to W by id.
+    bound
+        The largest size of a drawn coefficient.
     sigma
         The shocks' standard deviations, in the same forms. None draws from ``U(0.5, 1.5)``.
     errors
@@ -83,6 +90,21 @@ class StationaryDGP(_UnitwiseDGP):
         The ids that lists refer to, if they are not in W's order.
     burn_in
         The periods dropped after a start at zero.
+
+    References
+    ----------
+    Parrella (2018). Modelling high-dimensional time series efficiently by means of constrained
+    spatio-temporal models. Equation 2.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.models import sdpd
+    >>> from simstudy.weights import lattice
+    >>> rng, W = np.random.default_rng(1), lattice(4, 4)
+    >>> sample = sdpd.StationaryDGP(rng, W, T=100)(rng)
+    >>> sample.data.shape, sample.truth["lambda0"].shape
+    ((100, 16), (16,))
     """
 
     def __init__(
@@ -119,8 +141,26 @@ class StationaryDGP(_UnitwiseDGP):
 class GeneralizedDGP(_UnitwiseDGP):
     """Dou, Parrella and Yao's ``S y_t = D(lambda1) y_(t-1) + D(lambda2) W y_(t-1) + e_t``.
 
-    The options are those of `StationaryDGP`, and `lambda2`. Coefficients that are not stationary
-    are refused, never redrawn.
+    Call it with a generator for a `Sample`. Coefficients that are not stationary are refused,
+    never redrawn.
+
+    Parameters
+    ----------
+    rng
+        Draws the coefficients and scales that are not given, once for all replications.
+    weights
+        W, which sets the number of units.
+    T
+        The number of periods returned.
+    lambda0, lambda1, lambda2
+        One number, one for each unit, or None to draw each from ``U(-bound, bound)``.
+    bound, sigma, errors, residuals, units, burn_in
+        As in `StationaryDGP`.
+
+    References
+    ----------
+    Dou, Parrella and Yao (2016). Generalized Yule-Walker estimation for spatio-temporal models
+    with unknown diagonal coefficients.
     """
 
     def __init__(
@@ -141,7 +181,7 @@ class GeneralizedDGP(_UnitwiseDGP):
         inputs = UnitInputs(as_weights(weights), units)
         given = {"lambda0": lambda0, "lambda1": lambda1, "lambda2": lambda2}
         super().__init__(rng, inputs, T, given, bound, sigma, errors, residuals, burn_in)
-        if (radius := self.process.spectral_radius) >= _UNIT_ROOT:
+        if (radius := self.process.spectral_radius) >= STABILITY_LIMIT:
             safe = 1 / (1 + 2 * abs(inputs.weights.matrix).sum(axis=1).max())
             raise InputError(
                 f"The dgp's coefficients are not stationary: the transition matrix has spectral "
@@ -155,10 +195,15 @@ class ClassicDGP:
 
     ``y_t = lambda0 W y_t + lambda1 y_(t-1) + lambda2 W y_(t-1) + X_t beta + effects + e_t``
 
-    The data are y, or the pair ``(y, X)`` if there is a `beta`; X is periods x units x regressors.
+    Call it with a generator for a `Sample`. Its data are y, or the pair ``(y, X)`` if there is a
+    `beta`. X is periods x units x regressors.
 
     Parameters
     ----------
+    rng, weights, T
+        As in `StationaryDGP`.
+    lambda0, lambda1, lambda2
+        The coefficients of the spatial lag, the own lag and last period's spatial lag.
     beta
         The regressors' coefficients. Their truths are named `beta1`, `beta2`, ...
     regressors
@@ -170,6 +215,10 @@ class ClassicDGP:
         The first period of y, in place of a burn-in.
     sigma, errors, residuals, units, burn_in
         As in `StationaryDGP`. The truth `sigma2` is the errors' variance, averaged over units.
+
+    References
+    ----------
+    Lee and Yu (2010). Estimation of spatial autoregressive panel data models with fixed effects.
     """
 
     def __init__(
@@ -192,15 +241,17 @@ class ClassicDGP:
     ) -> None:
         inputs = UnitInputs(as_weights(weights), units)
         p = inputs.weights.n
-        _check_length(T, burn_in, p)
+        check_length(T, burn_in, p)
         self.T, self.burn_in = T, burn_in if initial is None else 0
-        self.process = _stable_classic_process(inputs.weights, lambda0, lambda1, lambda2)
-        self.effects = inputs.vector("effects", effects, rng.standard_normal(p))
-        scales = inputs.vector("sigma", sigma, rng.uniform(0.5, 1.5, p))
+        self.process = make_classic_process(inputs.weights, lambda0, lambda1, lambda2)
+        self.effects = inputs.read_vector("effects", effects, rng.standard_normal(p))
+        scales = inputs.read_vector("sigma", sigma, rng.uniform(0.5, 1.5, p))
         self.shocks = Shocks(errors, scales, residuals, inputs)
-        self.initial = None if initial is None else inputs.vector("initial", initial, np.zeros(p))
-        self.beta = _slopes(beta)
-        self.regressors = _fixed_regressors(regressors, len(self.beta), T, inputs)
+        self.initial = (
+            None if initial is None else inputs.read_vector("initial", initial, np.zeros(p))
+        )
+        self.beta = read_slopes(beta)
+        self.regressors = read_fixed_regressors(regressors, len(self.beta), T, inputs)
         self.truth = {
             "lambda0": lambda0,
             "lambda1": lambda1,
@@ -213,88 +264,16 @@ class ClassicDGP:
     def __call__(self, rng: np.random.Generator) -> Sample:
         forcing = self.shocks.draw(rng, self.burn_in + self.T) + self.effects
         if not self.beta.size:
-            y = self._run(forcing)
+            y = self._simulate(forcing)
             forecast = self.process.step(y[-1]) + self.process.filter.solve(self.effects)
             return Sample(y, {**self.truth, "forecast": forecast})
         if self.regressors is None:
             X = rng.standard_normal((*forcing.shape, len(self.beta)))
         else:
             X = np.pad(self.regressors, [(self.burn_in, 0), (0, 0), (0, 0)], mode="edge")
-        return Sample((self._run(forcing + X @ self.beta), X[self.burn_in :]), self.truth)
+        return Sample((self._simulate(forcing + X @ self.beta), X[self.burn_in :]), self.truth)
 
-    def _run(self, forcing: NDArray) -> NDArray:
+    def _simulate(self, forcing: NDArray) -> NDArray:
         if self.initial is None:
             return self.process.simulate(forcing, self.burn_in)
         return np.vstack([self.initial, self.process.simulate(forcing[1:], start=self.initial)])
-
-
-def _check_length(T: int, burn_in: int, p: int) -> None:
-    require_count("dgp.T", T, 4)
-    require_count("dgp.burn_in", burn_in, 0)
-    if (T + burn_in) * p > _MAX_VALUES:
-        raise InputError(
-            f"{T + burn_in:,} periods of {p:,} units pass the limit of {_MAX_VALUES:,} values in "
-            "one sample. Lower dgp.T or dgp.burn_in."
-        )
-
-
-def _slopes(beta: Any) -> NDArray:
-    try:
-        slopes = np.array([] if beta is None else beta, dtype=float)
-    except (TypeError, ValueError):
-        slopes = np.array(np.nan)
-    if slopes.ndim != 1 or not np.isfinite(slopes).all():
-        raise InputError(f"dgp.beta = {beta!r} must be a list of numbers, such as [1.0, -0.5].")
-    return slopes
-
-
-def _fixed_regressors(tables: Any, n_slopes: int, T: int, inputs: UnitInputs) -> NDArray | None:
-    if tables is None:
-        return None
-    if len(tables) != n_slopes or not n_slopes:
-        raise InputError(
-            f"dgp.regressors has {len(tables)} tables and dgp.beta {n_slopes} coefficients. "
-            "Give a list of tables, one for each coefficient."
-        )
-    values = [inputs.table("regressors", table) for table in tables]
-    if (shortest := min(map(len, values))) < T:
-        raise InputError(
-            f"dgp.T = {T}, but dgp.regressors covers {shortest} periods. Lower T, or set "
-            "regressors to null to draw them."
-        )
-    return np.stack([table[:T] for table in values], axis=-1)
-
-
-def _stable_classic_process(
-    weights: Weights, lambda0: float, lambda1: float, lambda2: float
-) -> Process:
-    if not np.isfinite([lambda0, lambda1, lambda2]).all():
-        raise InputError("dgp.lambda0, lambda1 and lambda2 must be finite numbers.")
-    process = Process(weights, lambda0, lambda1, lambda2)
-    norm = abs(weights.matrix).sum(axis=1).max()
-    if abs(lambda1) + (abs(lambda0) + abs(lambda2)) * norm < _UNIT_ROOT:
-        return process  # Sufficient, and it spares a large W its eigenvalues.
-    if weights.n > MAX_DENSE_UNITS:
-        if abs(lambda0) * norm < 1 and process.spectral_radius < 1 - 1e-5:
-            return process
-        raise InputError(
-            "The dgp's coefficients are not stationary, or lambda0 is too large for this W. "
-            f"Keep |lambda1| + {norm:.4g} (|lambda0| + |lambda2|) below 1."
-        )
-    low, high = spatial_range(weights)
-    if not low * _UNIT_ROOT < lambda0 < high * _UNIT_ROOT:
-        raise InputError(
-            f"dgp.lambda0 = {lambda0} is outside ({low:.4g}, {high:.4g}), the range this W "
-            "allows. Move it inside, or rescale W."
-        )
-    # Stability is |lambda1 + lambda2 w| < |1 - lambda0 w| for every eigenvalue w of W.
-    w = weights.eigenvalues
-    reach = np.sqrt(np.maximum(np.abs(1 - lambda0 * w) ** 2 - (lambda2 * w.imag) ** 2, 0.0))
-    low, high = (-lambda2 * w.real - reach).max(), (-lambda2 * w.real + reach).min()
-    if not low + 1e-9 < lambda1 < high - 1e-9:
-        fix = f"Keep lambda1 inside ({low:.4g}, {high:.4g})" if low < high else "Shrink lambda2"
-        raise InputError(
-            f"dgp.lambda1 = {lambda1} is not stationary with lambda0 = {lambda0}, "
-            f"lambda2 = {lambda2} and this W. {fix}."
-        )
-    return process

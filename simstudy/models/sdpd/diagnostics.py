@@ -23,20 +23,24 @@ _LARGEST_SVD = 2_000
 _Check = tuple[str, str, float, bool | None, str]
 
 
-def assumptions(process: Process, errors: NDArray, identified: bool | None) -> "pd.DataFrame":
+def check_assumptions(process: Process, errors: NDArray, identified: bool | None) -> "pd.DataFrame":
+    """Return a row for each check. `identified` is None if the model needs no check of lambda0."""
     import pandas as pd
 
     checks = [
-        *_dynamics(process, identified),
-        _conditioning(process),
-        *_residuals(errors),
-        *_weights(process.weights, needs_full_rank=identified is not None),
+        *_check_dynamics(process, identified),
+        _check_conditioning(process),
+        *_check_residuals(errors),
+        *_check_weights(process.weights, needs_full_rank=identified is not None),
     ]
-    rows = [(*check[:4], check[4] if check[3] is False else "") for check in checks]
+    rows = [
+        (assumption, check, value, passed, note if passed is False else "")
+        for assumption, check, value, passed, note in checks
+    ]
     return pd.DataFrame(rows, columns=["assumption", "check", "value", "passed", "note"])
 
 
-def _dynamics(process: Process, identified: bool | None) -> Iterator[_Check]:
+def _check_dynamics(process: Process, identified: bool | None) -> Iterator[_Check]:
     defined = process.is_constrained or not process.filter.is_singular
     radius = process.spectral_radius if defined else np.inf
     note = f"the fit is explosive, with spectral radius {radius:.4g}. Difference or detrend y."
@@ -46,7 +50,7 @@ def _dynamics(process: Process, identified: bool | None) -> Iterator[_Check]:
         yield "A1", "sd of lambda1", float(process.lambda1.std()), identified, note
 
 
-def _conditioning(process: Process) -> _Check:
+def _check_conditioning(process: Process) -> _Check:
     condition = process.filter.condition
     if process.weights.n <= _LARGEST_SVD and np.isfinite(condition):
         condition = float(np.linalg.cond(process.filter.to_dense()))
@@ -57,7 +61,7 @@ def _conditioning(process: Process) -> _Check:
     return "A2", "condition number of S", condition, condition < _ILL_CONDITIONED, note
 
 
-def _residuals(errors: NDArray) -> Iterator[_Check]:
+def _check_residuals(errors: NDArray) -> Iterator[_Check]:
     from scipy.special import bdtrc
 
     checks, p = residual_checks(errors), errors.shape[1]
@@ -70,7 +74,7 @@ def _residuals(errors: NDArray) -> Iterator[_Check]:
     yield "A3", "median excess kurtosis", kurtosis, kurtosis < _HEAVY_TAILS, note
 
 
-def _weights(weights: Weights, needs_full_rank: bool) -> Iterator[_Check]:
+def _check_weights(weights: Weights, needs_full_rank: bool) -> Iterator[_Check]:
     loops = int(np.count_nonzero(weights.matrix.diagonal()))
     note = f"W's diagonal is not zero for {counted(loops, 'unit')}."
     yield "A4", "non-zero diagonal weights", loops, loops == 0, note

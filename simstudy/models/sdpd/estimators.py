@@ -14,7 +14,7 @@ from simstudy.errors import InputError, check_level
 from simstudy.models.sdpd.baselines import fit_ar1, fit_var
 from simstudy.models.sdpd.generalized import fit_generalized
 from simstudy.models.sdpd.qml import fit_qml
-from simstudy.models.sdpd.results import Fit
+from simstudy.models.sdpd.results import AutoregressionFit
 from simstudy.models.sdpd.stationary import fit_stationary
 from simstudy.normal import normal_critical_value
 from simstudy.weights.value import Weights
@@ -28,20 +28,54 @@ def stationary(
     standard_errors: bool = True,
     implied: bool = False,
 ) -> dict[str, Any]:
-    """Return `lambda0`, `lambda1` and `complex_share`, the share of units with complex roots."""
-    fit = fit_stationary(_y(data), weights, refine, threshold)
+    """Estimate Parrella's stationary model with `fit_stationary`.
+
+    Parameters
+    ----------
+    data
+        y, periods x units, or the pair ``(y, X)``, whose X is ignored.
+    weights
+        The study's W.
+    refine, threshold
+        As in `fit_stationary`.
+    standard_errors
+        Whether to compute them. Leaving them out saves time.
+    implied
+        Whether to add `transition_row` and `forecast`.
+
+    Returns
+    -------
+    dict
+        `lambda0` and `lambda1` for each unit, and `complex_share`, the share of units with
+        complex roots.
+    """
+    fit = fit_stationary(_select_y(data), weights, refine, threshold)
     return {
-        **_estimates(fit, ("lambda0", "lambda1"), standard_errors),
+        **_collect_estimates(fit, ("lambda0", "lambda1"), standard_errors),
         "complex_share": float(np.mean(fit.complex_roots)),
-        **(_implied(fit, data) if implied else {}),
+        **(_collect_implied(fit, data) if implied else {}),
     }
 
 
 def stationary_estimated_w(
     data: Any, refine: bool = False, threshold: float = 0.0
 ) -> dict[str, Any]:
-    """Return `transition_row` and `forecast`. Its lambdas belong to another W, so are left out."""
-    return _implied(fit_stationary(_y(data), None, refine, threshold), data)
+    """Estimate the stationary model with a W made from the correlations between units.
+
+    Parameters
+    ----------
+    data
+        y, periods x units, or the pair ``(y, X)``, whose X is ignored.
+    refine, threshold
+        As in `fit_stationary`.
+
+    Returns
+    -------
+    dict
+        `transition_row` and `forecast`. The lambdas belong to another W than the truth's, so
+        they are left out.
+    """
+    return _collect_implied(fit_stationary(_select_y(data), None, refine, threshold), data)
 
 
 def generalized(
@@ -51,10 +85,29 @@ def generalized(
     standard_errors: bool = True,
     implied: bool = False,
 ) -> dict[str, Any]:
-    """Return `lambda0`, `lambda1` and `lambda2`, for each unit."""
-    fit = fit_generalized(_y(data), weights, n_equations)
-    estimates = _estimates(fit, ("lambda0", "lambda1", "lambda2"), standard_errors)
-    return estimates | (_implied(fit, data) if implied else {})
+    """Estimate the generalized model with `fit_generalized`.
+
+    Parameters
+    ----------
+    data
+        y, periods x units, or the pair ``(y, X)``, whose X is ignored.
+    weights
+        The study's W.
+    n_equations
+        As in `fit_generalized`.
+    standard_errors
+        Whether to compute them. Leaving them out saves time.
+    implied
+        Whether to add `transition_row` and `forecast`.
+
+    Returns
+    -------
+    dict
+        `lambda0`, `lambda1` and `lambda2` for each unit.
+    """
+    fit = fit_generalized(_select_y(data), weights, n_equations)
+    estimates = _collect_estimates(fit, ("lambda0", "lambda1", "lambda2"), standard_errors)
+    return estimates | (_collect_implied(fit, data) if implied else {})
 
 
 def qml(
@@ -64,35 +117,93 @@ def qml(
     per_unit: bool = False,
     implied: bool = False,
 ) -> dict[str, Any]:
-    """Return `lambda0`, `lambda1`, `lambda2`, `beta1`, ... and `sigma2`.
+    """Estimate the classic model with `fit_qml`.
 
-    `per_unit` repeats each lambda for every unit, to score it where the true ones vary.
+    Parameters
+    ----------
+    data
+        y, periods x units, or the pair ``(y, X)``.
+    weights
+        The study's W.
+    bias_correction
+        As in `fit_qml`.
+    per_unit
+        Whether to repeat each lambda for every unit, to score it where the true ones vary.
+    implied
+        Whether to add `transition_row` and `forecast`.
+
+    Returns
+    -------
+    dict
+        `lambda0`, `lambda1`, `lambda2`, `beta1`, ... and `sigma2`.
     """
-    fit = fit_qml(_y(data), weights, bias_correction, data[1] if isinstance(data, tuple) else None)
+    fit = fit_qml(
+        _select_y(data), weights, bias_correction, data[1] if isinstance(data, tuple) else None
+    )
     ones = np.ones(fit.weights.n) if per_unit else 1.0
     values = {"sigma2": fit.sigma2, **fit.beta}
     estimates = {}
     for name, se in fit.se.items():
-        value, se = (values[name], se) if name in values else (getattr(fit, name) * ones, se * ones)
+        if name in values:
+            value = values[name]
+        else:
+            value, se = getattr(fit, name) * ones, se * ones
         estimates[name] = Estimate(value, se, converged=fit.converged)
-    return estimates | (_implied(fit, data) if implied else {})
+    return estimates | (_collect_implied(fit, data) if implied else {})
 
 
 def var_yule_walker(data: Any) -> dict[str, Any]:
-    """Return `transition_row` and `forecast`. Not applicable where T <= p."""
-    return _implied(fit_var(_y(data)), data)
+    """Estimate a VAR(1) with `fit_var`. It is not applicable where T <= p.
+
+    Parameters
+    ----------
+    data
+        y, periods x units, or the pair ``(y, X)``, whose X is ignored.
+
+    Returns
+    -------
+    dict
+        `transition_row` and `forecast`.
+    """
+    return _collect_implied(fit_var(_select_y(data)), data)
 
 
 def ar1(data: Any) -> dict[str, Any]:
-    """Return `lambda1`, `transition_row` and `forecast` from a separate AR(1) for each unit."""
-    fit = fit_ar1(_y(data))
-    return _estimates(fit, ("lambda1",), True) | _implied(fit, data)
+    """Estimate a separate AR(1) for each unit with `fit_ar1`.
+
+    Parameters
+    ----------
+    data
+        y, periods x units, or the pair ``(y, X)``, whose X is ignored.
+
+    Returns
+    -------
+    dict
+        `lambda1`, `transition_row` and `forecast`.
+    """
+    fit = fit_ar1(_select_y(data))
+    return _collect_estimates(fit, ("lambda1",), True) | _collect_implied(fit, data)
 
 
 def share_covered(
     estimate: ArrayLike, truth: ArrayLike, result: Estimate, level: float = 0.95
 ) -> float:
-    """The share of units whose Normal interval holds the truth, among those with an interval."""
+    """Return the share of units whose Normal interval holds the truth.
+
+    Parameters
+    ----------
+    estimate, truth
+        One value for each unit.
+    result
+        The `Estimate`, which must have standard errors.
+    level
+        The intervals' level.
+
+    Returns
+    -------
+    float
+        The share among the units that have an interval, or NaN if none has.
+    """
     check_level(level)
     if result.se is None:
         raise InputError("Coverage needs standard errors. Set the estimator's standard_errors.")
@@ -102,18 +213,18 @@ def share_covered(
     return float(covered.mean()) if covered.size else np.nan
 
 
-def _y(data: Any) -> Any:
+def _select_y(data: Any) -> Any:
     return data[0] if isinstance(data, tuple) else data
 
 
-def _estimates(fit: Any, names: tuple[str, ...], standard_errors: bool) -> dict[str, Any]:
+def _collect_estimates(fit: Any, names: tuple[str, ...], standard_errors: bool) -> dict[str, Any]:
     return {
         name: Estimate(getattr(fit, name), fit.se[name] if standard_errors else None)
         for name in names
     }
 
 
-def _implied(fit: Fit, data: Any) -> dict[str, Any]:
+def _collect_implied(fit: AutoregressionFit, data: Any) -> dict[str, Any]:
     # Future regressors are unknown, so data with regressors have no forecast.
     forecast = {} if isinstance(data, tuple) else {"forecast": np.asarray(fit.forecast())[0]}
     return {"transition_row": fit.transition_row(0), **forecast}

@@ -1,4 +1,4 @@
-"""Figures of SDPD fits, and Parrella's Figure 1."""
+"""Figures of SDPD fits. `root_curves`, Parrella's Figure 1, is defined in `paper.figures`."""
 
 from collections.abc import Sequence
 
@@ -6,28 +6,42 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.polynomial.polynomial import polyval
 
 from simstudy import theme
 from simstudy.errors import check_level
-from simstudy.models._shared.verdicts import axes_of
-from simstudy.models.sdpd.results import SpatialFit
+from simstudy.models.sdpd.paper.figures import root_curves
+from simstudy.models.sdpd.spatial_fit import SpatialFit
 from simstudy.models.sdpd.stationary import WEAK_GAP, StationaryFit
 from simstudy.normal import normal_critical_value
+
+__all__ = ["coefficients", "identification", "root_curves"]
 
 _MOST_LABELLED_UNITS = 80
 
 
 @theme.style()
 def coefficients(fit: SpatialFit, level: float = 0.95) -> Figure:
-    """Draw the estimates with Normal intervals. Units are in the order of their lambda1."""
+    """Draw the estimates with Normal intervals. Units are in the order of their lambda1.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit_stationary`, `fit_generalized` or `fit_qml`.
+    level
+        The intervals' level.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure.
+    """
     check_level(level)
-    table, z = fit.to_frame(), normal_critical_value(level)
+    table, z = fit.estimates(), normal_critical_value(level)
     title = f"{fit.title}: estimates and {100 * level:g}% intervals"
     if not np.ndim(fit.se["lambda1"]):
         table = table[table["parameter"] != "sigma2"].iloc[::-1]
         figure, axes = theme.subplots(size=(4.5, 0.8 + 0.3 * len(table)))
-        _intervals(axes[0, 0], table, table["parameter"], z)
+        _draw_intervals(axes[0, 0], table, table["parameter"], z)
         figure.suptitle(title)
         return figure
     groups = {name: rows.set_index("unit") for name, rows in table.groupby("parameter")}
@@ -35,7 +49,7 @@ def coefficients(fit: SpatialFit, level: float = 0.95) -> Figure:
     height = 1.0 + 0.14 * min(len(order), _MOST_LABELLED_UNITS)
     figure, axes = theme.subplots(1, len(groups), size=(3.2, height), sharey=True)
     for ax, (name, rows) in zip(axes[0], groups.items(), strict=True):
-        _intervals(ax, rows.loc[order], order, z)
+        _draw_intervals(ax, rows.loc[order], order, z)
         ax.set_title(str(name))
     note = "; hollow where there is none" if table.dropna(subset="value")["se"].hasnans else ""
     figure.suptitle(title + note)
@@ -44,7 +58,18 @@ def coefficients(fit: SpatialFit, level: float = 0.95) -> Figure:
 
 @theme.style()
 def identification(fit: StationaryFit) -> Figure:
-    """Draw how lambda0's standard error grows as lambda1 nears the spatial lag's persistence."""
+    """Draw how lambda0's standard error grows as lambda1 nears the spatial lag's persistence.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit_stationary`.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure.
+    """
     gap = np.asarray(fit.lambda1 - fit.lag_autocorrelation)
     se, flagged = np.asarray(fit.se["lambda0"]), np.asarray(fit.complex_roots)
     figure, axes = theme.subplots(size=(5.0, 3.0))
@@ -62,44 +87,7 @@ def identification(fit: StationaryFit) -> Figure:
     return figure
 
 
-@theme.style()
-def root_curves(replications: pd.DataFrame, units: Sequence[int] = (2, 6, 8)) -> Figure:
-    """Draw Parrella's Figure 1 from the kept arrays of `population.root_geometry`.
-
-    Each scenario is a row of panels, and `units` count from 1.
-    """
-    axis_names = axes_of(replications)
-    first = replications[replications["replication"] == replications["replication"].min()]
-    scenarios = list(first.groupby(axis_names, observed=True)) if axis_names else [((), first)]
-    figure, axes = theme.subplots(len(scenarios), len(units), size=(3.0, 2.3))
-    for row, (values, rows) in zip(axes, scenarios, strict=True):
-        cells = rows.set_index(["quantity", "element"])
-        scenario = ", ".join(
-            f"{name.split('.')[-1]} = {value}"
-            for name, value in zip(axis_names, values, strict=True)
-        )
-        for ax, unit in zip(row, units, strict=True):
-            _root_curve(ax, cells, unit - 1)
-            ax.set_title(theme.literal(f"Unit {unit}; {scenario}".rstrip("; ")))
-    figure.supxlabel("lambda0")
-    figure.supylabel("lambda1")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    return figure
-
-
-def _root_curve(ax: Axes, cells: pd.DataFrame, unit: int) -> None:
-    curve = [cells.loc[("curve", f"{k},{unit}"), "value"] for k in range(6)]
-    roots = np.array([cells.loc[("candidates", f"{k},{unit}"), "value"] for k in range(2)])
-    margin = max(1.5, 0.25 * np.ptp(roots))
-    r = np.concatenate([np.linspace(roots.min() - margin, roots.max() + margin, 800), roots])
-    heights = polyval(r, curve[:3]) / polyval(r, curve[3:])
-    ax.plot(r[:-2], heights[:-2], color=theme.COLORS[0], label="autocorrelation of y - lambda0 Wy")
-    ax.plot(roots, heights[-2:], "o", color=theme.COLORS[1], markersize=6, label="the two roots")
-    ax.axvline(cells.loc[("lambda0", str(unit)), "truth"], label="truth", **theme.TRUTH)
-    ax.axhline(cells.loc[("lambda1", str(unit)), "truth"], **theme.TRUTH)
-
-
-def _intervals(ax: Axes, rows: pd.DataFrame, labels: Sequence[object], z: float) -> None:
+def _draw_intervals(ax: Axes, rows: pd.DataFrame, labels: Sequence[object], z: float) -> None:
     value, se, y = rows["value"].to_numpy(), rows["se"].to_numpy(), np.arange(len(rows))
     known, color = np.isfinite(se), theme.COLORS[0]
     ax.axvline(0.0, color="#999999", linewidth=0.8)

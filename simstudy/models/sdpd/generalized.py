@@ -8,28 +8,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.models.sdpd.checks import as_series_panel, require_count, require_dense
+from simstudy.models._shared.labels import align_weights
+from simstudy.models._shared.panel import as_autoregressive_panel
+from simstudy.models._shared.result import (
+    check_count,
+)
+from simstudy.models.sdpd.limits import check_dense_size
 from simstudy.models.sdpd.moments import CovarianceMoments, SeriesMoments, autocovariances
 from simstudy.models.sdpd.process import Process
-from simstudy.models.sdpd.results import SpatialFit
-from simstudy.weights.align import align_weights, name_units
+from simstudy.models.sdpd.spatial_fit import SpatialFit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GeneralizedFit(SpatialFit):
-    """The result of `fit_generalized`: `lambda0`, `lambda1` and `lambda2` for each unit.
+    """The result of `fit_generalized`. Values per unit are Series if y was a DataFrame.
 
-    They are Series if y was a DataFrame. An island's lambda0 and lambda2 are NaN.
+    Attributes
+    ----------
+    lambda0, lambda1, lambda2
+        One value for each unit. An island's lambda0 and lambda2 are NaN.
     """
 
     lambda0: Any
     lambda1: Any
     lambda2: Any
-    _periods: NDArray
+    _instruments: NDArray
     _projection: NDArray
 
     title: ClassVar[str] = "Generalized SDPD"
-    _dgp: ClassVar[str] = "GeneralizedDGP"
+    _dgp_name: ClassVar[str] = "GeneralizedDGP"
 
     @cached_property
     def se(self) -> dict[str, Any]:
@@ -38,7 +45,7 @@ class GeneralizedFit(SpatialFit):
         squares = self._process.errors(y) ** 2
         errors = {}
         for name, rows in zip(self._coefficients(), self._projection, strict=True):
-            influence = self._periods[:-1] @ rows.T / len(y)
+            influence = self._instruments[:-1] @ rows.T / len(y)
             errors[name] = self._panel.by_unit(np.sqrt((squares * influence**2).sum(axis=0)))
         return errors
 
@@ -57,33 +64,58 @@ def fit_generalized(y: Any, W: Any, n_equations: int | None = None) -> Generaliz
     y
         Periods x units, with mean zero: it is neither demeaned nor detrended here.
     W
-        Used as given.
+        A `Weights`, an array or a SciPy sparse matrix, used as given. It is joined to a
+        DataFrame by id.
     n_equations
         Keep for each unit only this many equations: those whose three regressors have the largest
         sum of absolute values. The default keeps all.
+
+    Returns
+    -------
+    GeneralizedFit
+        `lambda0`, `lambda1` and `lambda2` for each unit, with `se`, `summary()`,
+        `estimates()`, `forecast()`, `diagnostics()` and `to_dgp()`.
+
+    References
+    ----------
+    Dou, Parrella and Yao (2016). Generalized Yule-Walker estimation for spatio-temporal models
+    with unknown diagonal coefficients.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.models import sdpd
+    >>> from simstudy.weights import lattice
+    >>> rng, W = np.random.default_rng(1), lattice(4, 4)
+    >>> y = sdpd.GeneralizedDGP(rng, W, T=500)(rng).data
+    >>> fit = sdpd.fit_generalized(y, W)
+    >>> fit
+    <Generalized SDPD: 16 units, 500 periods>
+    >>> fit.forecast(steps=3).shape
+    (3, 16)
     """
-    panel = as_series_panel(y)
+    panel = as_autoregressive_panel(y).copy()
     weights = align_weights(W, panel)
     if n_equations is not None:
-        require_count("n_equations", n_equations, 3)
+        check_count("n_equations", n_equations, 3)
     if n_equations is None or n_equations >= weights.n:
         moments = SeriesMoments(panel.values, weights)
-        terms, periods = moments.terms, moments.periods
+        terms, instruments = moments.terms, moments.periods
     else:
-        require_dense(weights.n, "Selecting equations", "Leave n_equations out.")
-        periods = panel.values
-        terms = CovarianceMoments(*autocovariances(periods), weights).terms
+        check_dense_size(weights.n, "Selecting equations", "Leave n_equations out.")
+        instruments = panel.values
+        terms = CovarianceMoments(*autocovariances(instruments), weights).terms
         ranking = np.argsort(-np.abs(terms[1:]).sum(axis=0), axis=1, kind="stable")
         np.put_along_axis(terms, ranking[None, :, n_equations:], 0.0, axis=2)
     target, design = terms[0], terms[1:]
 
     linked = weights.has_neighbours
     projection = np.full(design.shape, np.nan)
-    projection[:, linked] = _least_squares_rows(design[:, linked])
-    projection[1:2, ~linked] = _least_squares_rows(design[1:2, ~linked])
+    projection[:, linked] = _compute_pseudoinverses(design[:, linked])
+    projection[1:2, ~linked] = _compute_pseudoinverses(design[1:2, ~linked])
     estimates = np.einsum("cik,ik->ci", projection, target)
     if (collinear := np.flatnonzero(np.isnan(estimates[1]))).size:
-        units = name_units(panel, collinear)
+        units = panel.name_units(collinear)
         raise InputError(
             f"The Yule-Walker equations of units {units} are collinear. The model needs "
             "three or more units, and none may be a multiple of its spatial lag."
@@ -94,12 +126,12 @@ def fit_generalized(y: Any, W: Any, n_equations: int | None = None) -> Generaliz
         lambda0=panel.by_unit(estimates[0]),
         lambda1=panel.by_unit(estimates[1]),
         lambda2=panel.by_unit(estimates[2]),
-        _periods=periods,
+        _instruments=instruments,
         _projection=projection,
     )
 
 
-def _least_squares_rows(design: NDArray) -> NDArray:
+def _compute_pseudoinverses(design: NDArray) -> NDArray:
     """Return ``(X'X)^-1 X'`` for each unit, or NaN if its X is collinear.
 
     Both the input and the result are coefficients x units x equations.

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.models.sdpd.spatial_filter import spatial_range
+from simstudy.models.sdpd.spatial_filter import find_lambda0_range
 from simstudy.weights.value import Weights
 
 _GRID = np.linspace(1e-9, 1 - 1e-9, 101)
 
 
-class Likelihood:
+class ClassicLikelihood:
     """The Gaussian likelihood of ``theta = (lambda0, lambda1, lambda2, beta..., sigma2)``.
 
     Taking out each unit's means removes the fixed effects. One QR decomposition of the columns
@@ -18,6 +18,7 @@ class Likelihood:
     """
 
     def __init__(self, y: NDArray, weights: Weights, regressors: NDArray, names: list[str]) -> None:
+        # n periods follow the first, for each of p units.
         self.weights, self.n, self.p = weights, len(y) - 1, weights.n
         x = weights.lag(y)
         raw = np.stack([y[:-1], x[:-1], *np.moveaxis(regressors[1:], 2, 0), x[1:], y[1:]])
@@ -39,11 +40,13 @@ class Likelihood:
         from scipy.optimize import brentq
 
         w = self.weights.eigenvalues
-        (spill, shared), (_, rest) = self.r[-2:, -2:]
+        # Once Z is regressed out, `lag_norm` is the length of W y. `along` and `across` are the
+        # parts of y along W y and at right angles to it.
+        (lag_norm, along), (_, across) = self.r[-2:, -2:]
         size = self.n * self.p
 
         def squares(r: NDArray | float) -> NDArray:
-            return (shared - r * spill) ** 2 + rest**2
+            return (along - r * lag_norm) ** 2 + across**2
 
         def loglik(r: NDArray | float) -> NDArray:
             determinant = np.log(np.abs(1 - np.multiply.outer(r, w))).sum(axis=-1)
@@ -51,10 +54,10 @@ class Likelihood:
 
         def score(r: float) -> float:
             trace = (w / (1 - r * w)).sum().real
-            return self.p * spill * (shared - r * spill) / squares(r) - trace
+            return self.p * lag_norm * (along - r * lag_norm) / squares(r) - trace
 
         # Complex eigenvalues can give several peaks, so a grid finds the highest one first.
-        low, high = spatial_range(self.weights)
+        low, high = find_lambda0_range(self.weights)
         grid = low + (high - low) * _GRID
         best = int(loglik(grid).argmax())
         left, right = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
@@ -63,7 +66,7 @@ class Likelihood:
         slopes = np.linalg.solve(self.r[:-2, :-2], self.r[:-2, -1] - lambda0 * self.r[:-2, -2])
         return np.array([lambda0, *slopes, squares(lambda0) / size]), float(loglik(lambda0)), inside
 
-    def correction(self, theta: NDArray) -> NDArray:
+    def bias_correction(self, theta: NDArray) -> NDArray:
         """Return ``H^-1 f / n``, which removes the bias of order 1/n.
 
         With ``G = W S^-1`` and ``B = (I - A)^-1 S^-1``, f is
@@ -76,7 +79,7 @@ class Likelihood:
         f = np.zeros(len(theta))
         f[:3] = np.mean([g * (lambda1 + lambda2 * w) * b + g, b, w * b], axis=1).real
         f[-1] = 1 / (2 * theta[-1])
-        return _inverse(self._information(theta)[0]) @ f / self.n
+        return _invert_information(self._information(theta)[0]) @ f / self.n
 
     def covariance(self, theta: NDArray) -> NDArray:
         """Return ``H^-1 (H + K) H^-1 / (n p)``, where K is zero for Normal errors."""
@@ -85,7 +88,7 @@ class Likelihood:
         kurtosis = np.mean(errors**2) / np.mean(errors) ** 2 - 3
         scores = np.zeros((len(theta), self.p))
         scores[0], scores[-1] = diagonal, 1 / (2 * theta[-1])
-        inverse = _inverse(information)
+        inverse = _invert_information(information)
         sandwich = inverse + kurtosis / self.p * inverse @ scores @ scores.T @ inverse
         return sandwich / (self.n * self.p)
 
@@ -104,8 +107,8 @@ class Likelihood:
         return H, np.diag(G)
 
 
-def _inverse(information: NDArray) -> NDArray:
-    """Invert on the scale of correlations, so that units of measurement do not matter."""
+def _invert_information(information: NDArray) -> NDArray:
+    """Invert on the scale of correlations, so that the data's scale does not matter."""
     scale = np.sqrt(np.diag(information))
     scales = np.outer(scale, scale)
     return np.linalg.inv(information / scales) / scales

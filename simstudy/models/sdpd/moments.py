@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from simstudy.models.sdpd.checks import require_dense
+from simstudy.models.sdpd.limits import check_dense_size
 from simstudy.weights.value import Weights
 
-# About 170 times the rounding unit of single precision.
+# About 170 times the relative rounding error of single precision.
 _SINGLE_PRECISION_MARGIN = 1e-5
 # Units are handled in blocks that stay in the cache.
 _BLOCK = 128
@@ -57,7 +57,7 @@ class CovarianceMoments(Moments):
     """Moments from given matrices C0 and C1."""
 
     def __init__(self, lag0: NDArray, lag1: NDArray, weights: Weights) -> None:
-        self._terms = terms = _terms(lag0, lag1, weights)
+        self._terms = terms = _stack_terms(lag0, lag1, weights)
         W = weights.to_dense()
         self.yy1, self.xy1, self.yy, self.yx = np.einsum("kii->ki", terms).copy()
         self.yx1, self.xx1, self.xx = (np.einsum("ij,ij->i", terms[k], W) for k in (0, 1, 3))
@@ -97,7 +97,7 @@ class SeriesMoments(Moments):
     @cached_property
     def terms(self) -> NDArray:
         if not self._is_wide:
-            return _terms(*autocovariances(self.y), self.weights)
+            return _stack_terms(*autocovariances(self.y), self.weights)
         y, x, scaled = self.y, self.x, self.periods / len(self.y)
         return np.stack([y[1:].T @ scaled[:-1], x[1:].T @ scaled[:-1], y.T @ scaled, x.T @ scaled])
 
@@ -105,24 +105,28 @@ class SeriesMoments(Moments):
         # Only the ranking matters, so single precision settles all but the close calls, in half
         # the time. The scale gives the panel a norm of 1, and keeps the values in range.
         scale = (len(self.y) * self.yy.sum()) ** -0.5
-        periods = _scaled(self.periods, scale, np.float32)
+        periods = _scale_to_type(self.periods, scale, np.float32)
         norms = np.empty(lambda0.shape)
         for start in range(0, len(self.yy), _BLOCK):
             units = slice(start, start + _BLOCK)
-            norms[:, units] = self._norms(units, lambda0, lambda1, periods, scale)
+            norms[:, units] = self._compute_norms(units, lambda0, lambda1, periods, scale)
         sizes = (np.sqrt(self.yy) + np.abs(lambda0) * np.sqrt(self.xx)) / np.sqrt(self.yy.sum())
         margin = _SINGLE_PRECISION_MARGIN * sizes.sum(axis=0) + 1e-15
         settled = np.isfinite(norms).all(axis=0) & (np.abs(norms[0] - norms[1]) > margin)
         close = ~settled & (np.abs(lambda0[0] - lambda0[1]) > 0)
         if close.any():
-            norms[:, close] = self._norms(close, lambda0, lambda1, self.periods * scale, scale)
+            norms[:, close] = self._compute_norms(
+                close, lambda0, lambda1, self.periods * scale, scale
+            )
         return norms
 
-    def _norms(
+    def _compute_norms(
         self, units: Any, lambda0: NDArray, lambda1: NDArray, periods: NDArray, scale: float
     ) -> NDArray:
         """Return the norm of ``sum (z_(t+1) - lambda1 z_t) y_t``, where ``z = y - lambda0 x``."""
-        y, x = (_scaled(series[:, units], scale, periods.dtype) for series in (self.y, self.x))
+        y, x = (
+            _scale_to_type(series[:, units], scale, periods.dtype) for series in (self.y, self.x)
+        )
         r, slope = (values[:, units].astype(periods.dtype) for values in (lambda0, lambda1))
         z = x[:, None] * -r
         z += y[:, None]
@@ -137,10 +141,10 @@ def autocovariances(y: NDArray) -> tuple[NDArray, NDArray]:
     return y.T @ y / len(y), y[1:].T @ y[:-1] / len(y)
 
 
-def thresholded_moments(y: NDArray, weights: Weights, threshold: float) -> CovarianceMoments:
+def threshold_moments(y: NDArray, weights: Weights, threshold: float) -> CovarianceMoments:
     """Zero the covariances between units below ``threshold sqrt(C0_ii C0_jj log(p) / T)``."""
     n_periods, p = y.shape
-    require_dense(p, "Thresholding", "Set threshold to 0.")
+    check_dense_size(p, "Thresholding", "Set threshold to 0.")
     lag0, lag1 = autocovariances(y)
     scale = np.sqrt(np.diag(lag0))
     cutoff = threshold * np.sqrt(np.log(p) / n_periods) * np.outer(scale, scale)
@@ -150,9 +154,9 @@ def thresholded_moments(y: NDArray, weights: Weights, threshold: float) -> Covar
     return CovarianceMoments(lag0, lag1, weights)
 
 
-def _terms(lag0: NDArray, lag1: NDArray, weights: Weights) -> NDArray:
+def _stack_terms(lag0: NDArray, lag1: NDArray, weights: Weights) -> NDArray:
     return np.stack([lag1, weights @ lag1, lag0, weights @ lag0])
 
 
-def _scaled(values: NDArray, scale: float, dtype: DTypeLike) -> NDArray:
+def _scale_to_type(values: NDArray, scale: float, dtype: DTypeLike) -> NDArray:
     return np.multiply(values, scale, out=np.empty(values.shape, dtype))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.contract import Sample
-from simstudy.models.sdpd.checks import require_dense
 from simstudy.models.sdpd.dgps import StationaryDGP
+from simstudy.models.sdpd.limits import check_dense_size
 from simstudy.models.sdpd.moments import CovarianceMoments
 from simstudy.models.sdpd.roots import solve_roots
 from simstudy.models.sdpd.shocks import Errors
@@ -15,10 +15,20 @@ from simstudy.weights.value import Weights
 
 
 class ExactMoments:
-    """A DGP whose data are ``E y_t y_t'`` and ``E y_t y_(t-1)'`` of a drawn `StationaryDGP`."""
+    """A DGP whose data are ``E y_t y_t'`` and ``E y_t y_(t-1)'`` of a drawn `StationaryDGP`.
+
+    Parameters
+    ----------
+    rng
+        Draws the coefficients and scales.
+    weights
+        W, which sets the number of units.
+    errors
+        `common` or `independent`, as in `StationaryDGP`.
+    """
 
     def __init__(self, rng: np.random.Generator, weights: Weights, errors: Errors) -> None:
-        require_dense(weights.n, "Finding exact moments")
+        check_dense_size(weights.n, "Finding exact moments")
         model = StationaryDGP(rng, weights, T=4, errors=errors)
         self.sample = Sample(model.process.autocovariances(model.shocks.covariance()), model.truth)
 
@@ -27,11 +37,29 @@ class ExactMoments:
 
 
 def root_geometry(data: tuple[NDArray, NDArray], weights: Weights) -> dict[str, Any]:
-    """Return the estimates, and the curve ``lambda1(r)`` on which they lie.
+    """Apply the stationary estimator to exact moments, and describe the curve that it searches.
 
-    `curve` is 6 x units: the coefficients of the curve's numerator and denominator, in rising
-    powers of r. `candidates` holds both roots, and `steepness` is ``|lambda1'(r)|`` at the chosen
-    one, which is zero at a turning point.
+    The curve ``lambda1(r)`` is the lag-1 autocorrelation of ``y - r W y`` in one unit.
+
+    Parameters
+    ----------
+    data
+        The two moment matrices that `ExactMoments` gives.
+    weights
+        The study's W.
+
+    Returns
+    -------
+    dict
+        `lambda0` and `lambda1` are the estimates. `curve` is 6 x units: the coefficients of
+        the curve's numerator and denominator, in rising powers of r. `candidates` holds both
+        roots. `steepness` is ``|lambda1'(r)|`` at the chosen root, which is zero at a turning
+        point.
+
+    References
+    ----------
+    Parrella (2018). Modelling high-dimensional time series efficiently by means of constrained
+    spatio-temporal models. Figure 1.
     """
     m = CovarianceMoments(*data, weights)
     roots = solve_roots(m, weights.has_neighbours)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.models.sdpd.spatial_filter import SpatialFilter
+from simstudy.models.sdpd.spatial_filter import UnitwiseFilter
 from simstudy.weights.value import Weights
 
 _LARGEST_DENSE_EIGENPROBLEM = 1_000
@@ -34,8 +34,8 @@ class Process:
         self.lambda2 = np.where(weights.has_neighbours, lagged, 0.0)
 
     @cached_property
-    def filter(self) -> SpatialFilter:
-        return SpatialFilter(self.weights, self.lambda0)
+    def filter(self) -> UnitwiseFilter:
+        return UnitwiseFilter(self.weights, self.lambda0)
 
     def step(self, rows: NDArray) -> NDArray:
         """Return ``A v`` for a vector v, or for each row."""

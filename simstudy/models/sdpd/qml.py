@@ -1,21 +1,25 @@
 """Quasi-maximum likelihood for the classic SDPD model with fixed effects (Lee and Yu)."""
 
+import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, SimstudyWarning
-from simstudy.models.sdpd.checks import as_series_panel, join_labels, require_count, require_dense
-from simstudy.models.sdpd.inputs import write_table
-from simstudy.models.sdpd.likelihood import Likelihood
+from simstudy.models._shared.labels import align_weights, as_regressors
+from simstudy.models._shared.panel import PanelArray, as_autoregressive_panel
+from simstudy.models._shared.result import (
+    check_count,
+    store_table,
+)
+from simstudy.models.sdpd.likelihood import ClassicLikelihood
+from simstudy.models.sdpd.limits import check_dense_size
 from simstudy.models.sdpd.process import Process
-from simstudy.models.sdpd.results import SpatialFit
-from simstudy.weights.align import PanelArray, align_weights, as_panel
+from simstudy.models.sdpd.spatial_fit import SpatialFit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,8 +33,10 @@ class QMLFit(SpatialFit):
 
     Attributes
     ----------
-    lambda0, lambda1, lambda2, sigma2
-        Numbers.
+    lambda0, lambda1, lambda2
+        The coefficients of the spatial lag, the own lag and last period's spatial lag.
+    sigma2
+        The errors' variance.
     beta
         Regressor name -> coefficient.
     effects
@@ -55,7 +61,7 @@ class QMLFit(SpatialFit):
     _regressors: NDArray
 
     title: ClassVar[str] = "Classic SDPD by QML"
-    _dgp: ClassVar[str] = "ClassicDGP"
+    _dgp_name: ClassVar[str] = "ClassicDGP"
 
     @property
     def se(self) -> dict[str, Any]:
@@ -64,21 +70,50 @@ class QMLFit(SpatialFit):
         return dict(zip(self._coefficients(), errors, strict=True))
 
     def forecast(self, steps: int = 1, X: Any = None) -> Any:
-        """Return the next `steps` periods. `X` holds their regressors, in `fit_qml`'s forms."""
-        require_count("steps", steps, 1)
+        """Forecast the periods after the sample.
+
+        Parameters
+        ----------
+        steps
+            How many periods to forecast.
+        X
+            Their regressors, steps x units each, in any form that `fit_qml` takes.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The expected values, steps x units. A DataFrame's rows are numbered from 1.
+        """
+        check_count("steps", steps, 1)
         future = PanelArray(np.empty((steps, self.weights.n)), self._panel.units)
         return self._forecast(self._drift(X, future))
 
     def predict(self, y_new: Any, X: Any = None) -> Any:
-        """Forecast each of the periods that follow the sample. `X` holds their regressors."""
-        new = self._following(y_new)
+        """Forecast each of the periods that follow the sample from the observed one before it.
+
+        Parameters
+        ----------
+        y_new
+            Periods x units, starting right after the sample.
+        X
+            The regressors of those periods, in any form that `fit_qml` takes.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            A one-step forecast for each row of `y_new`.
+        """
+        new = self._check_new_periods(y_new)
+        if self._panel.units is not None:
+            new = replace(new, units=self._panel.units)
         return self._predict(new, self._drift(X, new))
 
     def _drift(self, X: Any, future: PanelArray) -> NDArray:
+        """Return what the fixed effects and the regressors add to each future period of y."""
         if isinstance(X, Mapping) and set(map(str, X)) == set(self.beta):
             by_name = {str(name): table for name, table in X.items()}
             X = {name: by_name[name] for name in self.beta}
-        names, values = _regressors(X, future)
+        names, values = _check_regressors(X, future)
         if len(names) != len(self.beta) or (isinstance(X, Mapping) and names != list(self.beta)):
             raise InputError(
                 f"The fit has the regressors {list(self.beta)}, but X has {names}. "
@@ -87,6 +122,7 @@ class QMLFit(SpatialFit):
         return self._process.filter.solve(self._systematic(values))
 
     def _systematic(self, regressors: NDArray) -> NDArray:
+        """Return ``c + X_t beta`` for each period."""
         return np.asarray(self.effects) + regressors @ np.array(list(self.beta.values()))
 
     def _errors(self) -> NDArray:
@@ -96,16 +132,17 @@ class QMLFit(SpatialFit):
         lambdas = {name: getattr(self, name) for name in _LAMBDAS}
         return {**lambdas, **self.beta, "sigma2": self.sigma2}
 
-    def _estimates_table(self) -> "pd.DataFrame":
-        return self.to_frame().set_index("parameter")[["value", "se"]]
+    def _summarize_estimates(self) -> "pd.DataFrame":
+        return self.estimates().set_index("parameter")[["value", "se"]]
 
-    def _dgp_options(self, folder: Path) -> dict[str, Any]:
+    def _dgp_options(self, folder: str | os.PathLike | None) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in _LAMBDAS}
         if self.beta:
-            files = [f"regressor{k}.csv" for k in range(1, len(self.beta) + 1)]
-            for k, file in enumerate(files):
-                write_table(folder / file, self._ids(), self._regressors[:, :, k])
-            options |= {"beta": list(self.beta.values()), "regressors": files}
+            options["beta"] = list(self.beta.values())
+            options["regressors"] = [
+                store_table(self._regressors[:, :, k], folder, f"regressor{k + 1}.csv", self._ids())
+                for k in range(len(self.beta))
+            ]
         return options | {
             "sigma": self.sigma2**0.5,
             "effects": np.asarray(self.effects).tolist(),
@@ -123,28 +160,50 @@ def fit_qml(y: Any, W: Any, bias_correction: bool = True, X: Any = None) -> QMLF
     Parameters
     ----------
     y
-        Periods x units.
+        Periods x units. A DataFrame's labels are kept, and its rows must be in time order.
     W
-        Used as given.
+        A `Weights`, an array or a SciPy sparse matrix, used as given. It is joined to a
+        DataFrame by id.
     bias_correction
         Remove the bias of order 1/T that estimating the fixed effects causes.
     X
         Regressors: a mapping from names to tables like y, or an array of periods x units x
         regressors, which are then named `beta1`, `beta2`, ...
 
+    Returns
+    -------
+    QMLFit
+        The coefficients and fixed effects, with `se`, `summary()`, `estimates()`,
+        `forecast()`, `diagnostics()` and `to_dgp()`.
+
     Warns
     -----
     SimstudyWarning
         If the estimates are explosive, where the correction and standard errors do not hold.
+
+    References
+    ----------
+    Lee and Yu (2010). Estimation of spatial autoregressive panel data models with fixed effects.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.models import sdpd
+    >>> from simstudy.weights import lattice
+    >>> rng, W = np.random.default_rng(1), lattice(4, 4)
+    >>> y = sdpd.ClassicDGP(rng, W, T=2000, lambda0=0.3, lambda1=0.4)(rng).data
+    >>> fit = sdpd.fit_qml(y, W)
+    >>> round(fit.lambda0, 1), round(fit.lambda1, 1)
+    (0.3, 0.4)
     """
-    panel = as_series_panel(y)
+    panel = as_autoregressive_panel(y).copy()
     weights = align_weights(W, panel)
-    require_dense(weights.n, "QML")
-    names, regressors = _regressors(X, panel)
-    likelihood = Likelihood(panel.values, weights, regressors, names)
+    check_dense_size(weights.n, "QML")
+    names, regressors = _check_regressors(X, panel)
+    likelihood = ClassicLikelihood(panel.values, weights, regressors, names)
     theta, loglik, converged = likelihood.maximise()
     if bias_correction:
-        theta = theta + likelihood.correction(theta)
+        theta = theta + likelihood.bias_correction(theta)
     lambda0, lambda1, lambda2, *beta, sigma2 = theta.tolist()
     w = weights.eigenvalues
     if (np.abs(lambda1 + lambda2 * w) >= np.abs(1 - lambda0 * w)).any():
@@ -168,26 +227,9 @@ def fit_qml(y: Any, W: Any, bias_correction: bool = True, X: Any = None) -> QMLF
     )
 
 
-def _regressors(X: Any, panel: PanelArray) -> tuple[list[str], NDArray]:
+def _check_regressors(X: Any, panel: PanelArray) -> tuple[list[str], NDArray]:
     """Return the regressors' names, and their values in the panel's order."""
-    if X is None:
-        X = {}
-    elif hasattr(X, "columns"):
-        X = {"beta1": X}
-    elif not isinstance(X, Mapping):
-        stacked = np.atleast_3d(X)
-        X = {f"beta{k + 1}": stacked[:, :, k] for k in range(stacked.shape[2])}
-    names = [str(name) for name in X]
+    values, names = as_regressors(X, panel, lambda position: f"beta{position + 1}")
     if taken := sorted({*_LAMBDAS, "sigma2"}.intersection(names)):
         raise InputError(f"A regressor is named {taken[0]}, like a parameter. Rename it.")
-    values = np.empty((*panel.values.shape, len(names)))
-    for k, (name, table) in enumerate(X.items()):
-        place = f"The regressor {name}"
-        regressor = as_panel(join_labels(table, panel.units, panel.periods, place), place).values
-        if regressor.shape != panel.values.shape:
-            raise InputError(
-                f"The regressor {name} has shape {regressor.shape}, but it must be "
-                f"{panel.values.shape}: periods x units."
-            )
-        values[:, :, k] = regressor
-    return names, values
+    return list(names), values

@@ -35,7 +35,7 @@ class Shocks:
                     f"dgp.errors = {errors} needs dgp.residuals, a CSV of periods x units. "
                     "Give it, or use errors = independent."
                 )
-            table = inputs.table("residuals", residuals)
+            table = inputs.read_table("residuals", residuals)
             self._pool = table - table.mean(axis=0)
             self._root = np.asarray(np.linalg.qr(self._pool, mode="r")) / np.sqrt(len(table))
 
@@ -44,10 +44,13 @@ class Shocks:
             return self._pool[rng.integers(len(self._pool), size=n_periods)]
         if self.errors == "correlated":
             return rng.standard_normal((n_periods, len(self._root))) @ self._root
-        return self._mix(rng.standard_normal((n_periods, len(self.sigma))))
+        return self._scale_and_mix(rng.standard_normal((n_periods, len(self.sigma))))
 
     def covariance(self) -> NDArray:
-        root = self._root if self._from_residuals else self._mix(np.eye(len(self.sigma)))
+        """Return the covariance matrix of one period's errors."""
+        if self._from_residuals:
+            return self._root.T @ self._root
+        root = self._scale_and_mix(np.eye(len(self.sigma)))
         return root.T @ root
 
     def mean_variance(self) -> float:
@@ -63,7 +66,8 @@ class Shocks:
     def _from_residuals(self) -> bool:
         return self.errors in ("correlated", "resampled")
 
-    def _mix(self, standard: NDArray) -> NDArray:
+    def _scale_and_mix(self, standard: NDArray) -> NDArray:
+        """Scale standard Normal draws by sigma, and add any common shock, in place."""
         standard *= self.sigma
         if self.errors == "common":
             standard[:, 2:] += _COMMON_LOADING * standard[:, 1:2]

@@ -15,7 +15,7 @@ _LARGEST_DENSE_FILTER = 1_000
 _SINGULAR = 1e12
 
 
-class SpatialFilter:
+class UnitwiseFilter:
     """S, factorised once. Vectors are rows, as in a periods x units panel.
 
     Attributes
@@ -44,7 +44,7 @@ class SpatialFilter:
 
     def solve(self, rows: NDArray) -> NDArray:
         """Return ``S^-1 v`` for a vector v, or for each row."""
-        self.require_regular()
+        self.check_regular()
         if self.is_sparse:
             return self._sparse_lu.solve(rows.T).T
         if rows.ndim == 1:
@@ -53,20 +53,21 @@ class SpatialFilter:
 
     def inverse_row(self, unit: int) -> NDArray:
         """Return one row of ``S^-1``, by a single solve."""
-        self.require_regular()
+        self.check_regular()
         pick = np.zeros(self.weights.n)
         pick[unit] = 1.0
         if self.is_sparse:
             return self._sparse_lu.solve(pick, trans="T")
         return lapack.dgetrs(self._lu, self._pivots, pick, trans=1)[0]
 
-    def require_regular(self) -> None:
+    def check_regular(self) -> None:
+        """Refuse a singular S, and say which values of lambda0 would do."""
         if not self.is_singular:
             return
         safe = 1.0 / abs(self.weights.matrix).sum(axis=1).max()
         advice = f"Any values inside ({-safe:.4g}, {safe:.4g}) are admissible for this W"
         if not self.is_sparse:
-            low, high = spatial_range(self.weights)
+            low, high = find_lambda0_range(self.weights)
             advice += f", as is one common value inside ({low:.4g}, {high:.4g})"
         raise InputError(
             f"lambda0 makes I - D(lambda0) W singular, so the model does not determine y. {advice}."
@@ -90,7 +91,7 @@ class SpatialFilter:
         return float(onenormest(inverse, t=1) * abs(matrix).sum(axis=0).max())
 
 
-def spatial_range(weights: Weights) -> tuple[float, float]:
+def find_lambda0_range(weights: Weights) -> tuple[float, float]:
     """Return ``(1 / min w, 1 / max w)`` over the real parts w of W's eigenvalues.
 
     ``I - lambda0 W`` is regular inside this interval. Where the eigenvalues set no limit on a

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, SimstudyWarning
-from simstudy.models.sdpd.checks import as_series_panel, require_dense
-from simstudy.models.sdpd.moments import Moments, SeriesMoments, thresholded_moments
+from simstudy.models._shared.labels import align_weights
+from simstudy.models._shared.panel import as_autoregressive_panel
+from simstudy.models.sdpd.limits import check_dense_size
+from simstudy.models.sdpd.moments import Moments, SeriesMoments, threshold_moments
 from simstudy.models.sdpd.process import Process
-from simstudy.models.sdpd.results import SpatialFit
 from simstudy.models.sdpd.roots import Roots, solve_roots
-from simstudy.weights.align import align_weights
+from simstudy.models.sdpd.spatial_fit import SpatialFit
 from simstudy.weights.value import Weights
 
 WEAK_GAP = 0.1
@@ -51,7 +52,7 @@ class StationaryFit(SpatialFit):
     _refined: bool = field(repr=False)
 
     title: ClassVar[str] = "Stationary SDPD"
-    _dgp: ClassVar[str] = "StationaryDGP"
+    _dgp_name: ClassVar[str] = "StationaryDGP"
 
     @property
     def lag_autocorrelation(self) -> Any:
@@ -62,7 +63,7 @@ class StationaryFit(SpatialFit):
     @cached_property
     def se(self) -> dict[str, Any]:
         """Sandwich standard errors, by parameter. They are NaN where the roots were complex."""
-        errors = _standard_errors(
+        errors = _compute_standard_errors(
             self._panel.values, self.weights, self._moments, self._roots, self._refined
         )
         return dict(zip(("lambda0", "lambda1"), map(self._panel.by_unit, errors), strict=True))
@@ -70,7 +71,7 @@ class StationaryFit(SpatialFit):
     def _flags(self) -> dict[str, Any]:
         return {"complex_roots": self.complex_roots, "weakly_identified": self.weakly_identified}
 
-    def _identification(self) -> bool:
+    def _is_identified(self) -> bool:
         return self.identified
 
     def _coefficients(self) -> dict[str, Any]:
@@ -92,21 +93,33 @@ def fit_stationary(
     y
         Periods x units, with mean zero: it is neither demeaned nor detrended here.
     W
-        Used as given. None takes the lag-0 correlations, with a zero diagonal and rows of unit
-        L2 norm; the standard errors then treat that W as known.
+        Used as given. None takes the lag-0 correlations, with a zero diagonal and rows of L2
+        norm 1; the standard errors then treat that W as known.
     refine
         Re-estimate lambda0 by least squares on the whole row, given lambda1.
     threshold
         Zero the covariances between units that are smaller in size than
         ``threshold * sqrt(C0_ii C0_jj log(p) / T)``. The standard errors ignore this step.
 
+    Returns
+    -------
+    StationaryFit
+        `lambda0` and `lambda1` for each unit, with `se`, `summary()`, `estimates()`,
+        `forecast()`, `diagnostics()` and `to_dgp()`.
+
     Warns
     -----
     SimstudyWarning
         If lambda0 is not identified.
 
+    References
+    ----------
+    Parrella (2018). Modelling high-dimensional time series efficiently by means of constrained
+    spatio-temporal models. Equations 3.1 and 3.2.
+
     Examples
     --------
+    >>> import numpy as np
     >>> from simstudy.models import sdpd
     >>> rng = np.random.default_rng(1)
     >>> W = sdpd.w2(rng, p=20)
@@ -117,17 +130,19 @@ def fit_stationary(
     """
     if not 0 <= threshold < np.inf:
         raise InputError(f"threshold = {threshold} must not be negative. 0 turns it off.")
-    panel = as_series_panel(y)
+    panel = as_autoregressive_panel(y).copy()
     values = panel.values
-    weights = _correlation_weights(values, panel.units) if W is None else align_weights(W, panel)
+    weights = _estimate_weights(values, panel.units) if W is None else align_weights(W, panel)
     moments: Moments = (
-        thresholded_moments(values, weights, threshold)
+        threshold_moments(values, weights, threshold)
         if threshold
         else SeriesMoments(values, weights)
     )
     roots = solve_roots(moments, weights.has_neighbours)
-    lambda0 = _refined_lambda0(moments, roots.lambda1) if refine else roots.lambda0
-    weak, identified = _identification(moments, roots.lambda1, weights.has_neighbours, len(values))
+    lambda0 = _refine_lambda0(moments, roots.lambda1) if refine else roots.lambda0
+    weak, identified = _check_identification(
+        moments, roots.lambda1, weights.has_neighbours, len(values)
+    )
     if not identified:
         warnings.warn(_NOT_IDENTIFIED, SimstudyWarning, stacklevel=2)
     return StationaryFit(
@@ -144,27 +159,29 @@ def fit_stationary(
     )
 
 
-def _correlation_weights(y: NDArray, units: Any) -> Weights:
-    require_dense(y.shape[1], "Estimating W", "Give a sparse W.")
+def _estimate_weights(y: NDArray, units: Any) -> Weights:
+    check_dense_size(y.shape[1], "Estimating W", "Give a sparse W.")
     standard = y / np.linalg.norm(y, axis=0)
     correlations = standard.T @ standard
     np.fill_diagonal(correlations, 0.0)
     return Weights(correlations, units).normalized("l2")
 
 
-def _dot(left: NDArray, right: NDArray) -> NDArray:
+def _dot_rows(left: NDArray, right: NDArray) -> NDArray:
     return np.einsum("ik,ik->i", left, right)
 
 
-def _refined_lambda0(m: Moments, lambda1: NDArray) -> NDArray:
+def _refine_lambda0(m: Moments, lambda1: NDArray) -> NDArray:
+    """Return the lambda0 that minimises each unit's whole row of equations, given lambda1."""
     own, lag = m.terms[:2] - lambda1[:, None] * m.terms[2:]
     with np.errstate(invalid="ignore"):
-        return _dot(own, lag) / _dot(lag, lag)
+        return _dot_rows(own, lag) / _dot_rows(lag, lag)
 
 
-def _identification(
+def _check_identification(
     m: Moments, lambda1: NDArray, linked: NDArray, n_periods: int
 ) -> tuple[NDArray, bool]:
+    """Return which units are weakly identified, and whether lambda0 is identified at all."""
     with np.errstate(all="ignore"):
         own, lag = m.yy1 / m.yy, m.xx1 / m.xx
         weak = np.abs(lambda1 - lag) < WEAK_GAP
@@ -175,7 +192,7 @@ def _identification(
     return weak, bool(not linked.any() or contrast[linked].mean() > 2)
 
 
-def _standard_errors(
+def _compute_standard_errors(
     y: NDArray, weights: Weights, m: Moments, roots: Roots, refined: bool
 ) -> tuple[NDArray, NDArray]:
     """Treat the estimates as instrumental variables, with instruments ``y_(t-1), x_(t-1)``."""
@@ -193,17 +210,17 @@ def _standard_errors(
     a, b = total(y_before, x_innovation), total(y_before, z[:-1])
     c, d = total(x_before, x_innovation), total(x_before, z[:-1])
     with np.errstate(all="ignore"):
-        # Each period's influence on an estimate, per unit of its residual.
+        # Each period's influence on an estimate, divided by that period's residual.
         determinant = a * d - b * c
         on_lambda0 = (d * y_before - b * x_before) / determinant
         on_lambda1 = (a * x_before - c * y_before) / determinant
         on_lambda1[:, ~linked] = y_before[:, ~linked] / b[~linked]
         if refined:
             lag = m.terms[1] - lambda1[:, None] * m.terms[3]
-            better = _refined_lambda0(m, lambda1)
-            through_lambda1 = _dot(lag, m.terms[2] - better[:, None] * m.terms[3])
+            better = _refine_lambda0(m, lambda1)
+            through_lambda1 = _dot_rows(lag, m.terms[2] - better[:, None] * m.terms[3])
             direct = periods[:-1] @ lag.T / len(y)
-            on_lambda0 = (direct - through_lambda1 * on_lambda1) / _dot(lag, lag)
+            on_lambda0 = (direct - through_lambda1 * on_lambda1) / _dot_rows(lag, lag)
         squares = residuals**2
         errors = [np.sqrt(total(squares, on**2)) for on in (on_lambda0, on_lambda1)]
     return (

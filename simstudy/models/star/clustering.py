@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from simstudy.errors import InputError, check_choice
-from simstudy.models.star.kernels import NEGLIGIBLE, group_labels, wald_merges, ward_merges
-from simstudy.models.star.pooled import Coefficients, pool
+from simstudy.models.star.kernels import NEGLIGIBLE, label_groups, wald_merges, ward_merges
+from simstudy.models.star.pooled import Coefficients, fit_groups
 from simstudy.models.star.sums import UnitSums
-from simstudy.weights.align import name_units
 
 Method = Literal["paper", "calibrated", "ward"]
 METHODS: dict[Method, str] = {
@@ -48,22 +47,22 @@ def cluster(data: UnitSums, method: Method = "paper", alpha: float | None = None
             f"FSTAR compares all pairs of units, and takes at most {MAX_UNITS:,}, not {n:,}. "
             "Aggregate the units, or fit STAR or USTAR."
         )
-    units = pool(data, np.arange(n))
+    units = fit_groups(data, np.arange(n))
     if np.count_nonzero(exact := units.sse <= NEGLIGIBLE * data.sums[:, 5]):
         raise InputError(
-            f"The model fits units {name_units(data.panel, exact)} without error, so their "
+            f"The model fits units {data.panel.name_units(exact)} without error, so their "
             "coefficients cannot be tested. Demean or detrend y, or drop those units."
         )
     if method == "ward":
-        merges = _ward(data, units, alpha or 0.05)
+        merges = _merge_by_ward(data, units, alpha or 0.05)
     elif method == "calibrated":
         merges = wald_merges(data.sums, data.n_rows, 0.0005, 0.015, False)
     else:
         merges = wald_merges(data.sums, data.n_rows, alpha or 0.01, alpha or 0.01, True)
-    return Clustering(group_labels(merges, n), merges)
+    return Clustering(label_groups(merges, n), merges)
 
 
-def _ward(data: UnitSums, units: Coefficients, alpha: float) -> NDArray:
+def _merge_by_ward(data: UnitSums, units: Coefficients, alpha: float) -> NDArray:
     """Keep the merges up to the last whose total added SSE passes a chi-squared test."""
     # Once a unit is scaled by its residual variance, its SSE is its degrees of freedom.
     path = ward_merges(data.sums * (units.df / units.sse)[:, None], units.df.copy())

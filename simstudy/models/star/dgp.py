@@ -1,7 +1,6 @@
 """Panels simulated from an FSTAR model: the paper's grouped design, or a fit to real data."""
 
 from collections.abc import Sequence
-from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +10,17 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from simstudy.contract import Sample
-from simstudy.data.number_files import read_numbers
 from simstudy.errors import InputError, check_choice, examples
+from simstudy.models._shared.labels import align_to_weights
+from simstudy.models._shared.panel import MIN_PERIODS
+from simstudy.models._shared.unit_order import UnitOrder
 from simstudy.models.star import dynamics
-from simstudy.models.star.sums import MIN_PERIODS
-from simstudy.weights.align import as_numbers
+from simstudy.models.star.dgp_inputs import (
+    assign_groups,
+    read_per_unit,
+    read_residuals,
+    spread_over_groups,
+)
 from simstudy.weights.normalize import spectral_radius
 from simstudy.weights.value import as_weights
 
@@ -25,7 +30,7 @@ _ERRORS = ("paper", "sar")
 MAX_VALUES = 10**8  # periods x units in one panel: 800 MB
 
 
-class _Panel:
+class _StarPanel:
     """``y[t] = A y[t-1] + e[t]`` from zero. Subclasses draw the errors."""
 
     def __init__(
@@ -51,6 +56,7 @@ class _Panel:
                 f"{spectral_radius(self._transition):.3f}, so the panel is not stationary. "
                 "Lower them, or normalise W's rows."
             )
+        # Units with equal coefficients form a group, numbered in order of appearance.
         number: dict[tuple[float, float], int] = {}
         labels = [number.setdefault(pair, len(number)) for pair in zip(phi, psi, strict=True)]
         arrays = {
@@ -71,7 +77,7 @@ class _Panel:
         return Sample(y[self._start : self._end], dict(self._truth), extra=y[self._end :])
 
 
-class GroupedPanel(_Panel):
+class GroupedPanel(_StarPanel):
     """The DGP of Otranto and Mucciardi's section 4. Call it with a generator for a `Sample`.
 
     The sample's `data` is T x N and its `extra` the `holdout` periods that follow. Its `truth`
@@ -79,6 +85,10 @@ class GroupedPanel(_Panel):
 
     Parameters
     ----------
+    weights
+        W, which sets the number of units N.
+    T
+        The number of periods in `data`.
     groups
         The number of groups G. They are consecutive blocks of units, and the first N mod G have
         one more unit. Or each unit's group, from 0.
@@ -88,8 +98,27 @@ class GroupedPanel(_Panel):
         With eta independent N(0, `variance`), ``"paper"`` is ``e = rho W eta`` (equation 2.2), or
         ``e = eta`` at rho = 0; there rho only scales the errors. ``"sar"`` is the spatial
         autoregression ``e = (I - rho W)^-1 eta``.
+    variance
+        The variance of eta.
     burn_in
         Periods dropped after the start at zero.
+    holdout
+        The number of periods in `extra`.
+
+    References
+    ----------
+    Otranto and Mucciardi (2017). Clustering space-time series: a flexible STAR approach. Section
+    4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.models import star
+    >>> from simstudy.weights import lattice
+    >>> W = lattice(3, 3)
+    >>> sample = star.GroupedPanel(W, T=100, groups=2)(np.random.default_rng(1))
+    >>> sample.data.shape, sample.truth["labels"].tolist()
+    ((100, 9), [0, 0, 0, 0, 0, 1, 1, 1, 1])
     """
 
     def __init__(
@@ -106,8 +135,8 @@ class GroupedPanel(_Panel):
         holdout: int = 4,
     ) -> None:
         weights = as_weights(weights)
-        labels = _group_of_each_unit(groups, weights.n)
-        by_unit = _by_group("phi", phi, labels), _by_group("psi", psi, labels)
+        labels = assign_groups(align_to_weights(groups, weights, "groups"), weights.n)
+        by_unit = spread_over_groups("phi", phi, labels), spread_over_groups("psi", psi, labels)
         super().__init__(weights, *by_unit, T, burn_in, holdout)
         check_choice("errors", errors, _ERRORS)
         if not 0 < variance < np.inf:
@@ -139,18 +168,23 @@ class GroupedPanel(_Panel):
         return errors
 
 
-class FittedPanel(_Panel):
+class FittedPanel(_StarPanel):
     """A fitted model as the truth: ``FittedPanel(fit.weights, **fit.dgp_options())``.
 
     Its samples are laid out as `GroupedPanel`'s. Units with equal coefficients form a group.
 
     Parameters
     ----------
+    weights, T, burn_in, holdout
+        As in `GroupedPanel`.
     phi, psi, sigma
-        One value per unit, or one for all. `sigma` is the standard deviation of Normal errors.
+        One value per unit, or one for all. `sigma` is the standard deviation of Normal
+        errors. A Series is joined to W by id.
     residuals
-        Periods x units, or the path of a file of them. If given, they are
-        centred and whole periods are resampled, which keeps the correlation across units.
+        Periods x units, or the path of a file of them. If given, they are centred and whole
+        periods are resampled, which keeps the correlation across units.
+    units
+        The ids that lists refer to, if they are not in W's order.
     """
 
     def __init__(
@@ -163,15 +197,16 @@ class FittedPanel(_Panel):
         residuals: Any = None,
         burn_in: int = 100,
         holdout: int = 4,
+        units: Sequence[object] | None = None,
     ) -> None:
         weights = as_weights(weights)
-        n = weights.n
-        by_unit = _by_unit("phi", phi, n), _by_unit("psi", psi, n)
+        order = UnitOrder(weights, units)
+        by_unit = read_per_unit("phi", phi, order), read_per_unit("psi", psi, order)
         super().__init__(weights, *by_unit, T, burn_in, holdout)
-        self._sigma = _by_unit("sigma", sigma, n)
+        self._sigma = read_per_unit("sigma", sigma, order)
         if (self._sigma <= 0).any():
             raise InputError("sigma holds a value that is not above 0. Give standard deviations.")
-        self._residuals = None if residuals is None else _centred_residuals(residuals, weights.ids)
+        self._residuals = None if residuals is None else read_residuals(residuals, order)
 
     def _draw_errors(self, rng: np.random.Generator) -> NDArray:
         if self._residuals is None:
@@ -188,56 +223,3 @@ def _add_dynamics(y: NDArray, values: NDArray, columns: NDArray, starts: NDArray
             for k in range(starts[i], starts[i + 1]):
                 total += values[k] * y[t - 1, columns[k]]
             y[t, i] = total
-
-
-def _group_of_each_unit(groups: int | Sequence[int], n: int) -> NDArray:
-    given = np.asarray(groups)
-    if given.dtype.kind in "iu":
-        if given.ndim == 0 and 1 <= given <= n:
-            numbers = np.arange(int(given))
-            return np.repeat(numbers, n // given + (numbers < n % given))
-        if given.shape == (n,) and given.min() >= 0:
-            return given
-    raise InputError(
-        f"groups={examples(given.ravel())} does not suit W's {n} units. "
-        f"Give a whole number from 1 to {n}, or list each unit's group, from 0."
-    )
-
-
-def _numbers(name: str, values: Any) -> NDArray:
-    try:
-        array = np.array(values, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
-        array = np.array([np.nan])
-    if array.ndim != 1 or not np.isfinite(array).all():
-        raise InputError(f"{name} must be a finite number or a list of them.")
-    return array
-
-
-def _by_group(name: str, values: Any, labels: NDArray) -> NDArray:
-    array = _numbers(name, values)
-    if np.ndim(values) == 0:
-        return np.full(len(labels), array[0])
-    if len(array) <= labels.max():
-        raise InputError(
-            f"{name} has {len(array)} values for {labels.max() + 1} groups. Give one per group."
-        )
-    return array[labels]
-
-
-def _by_unit(name: str, values: Any, n: int) -> NDArray:
-    array = _numbers(name, values)
-    if np.ndim(values) and len(array) != n:
-        raise InputError(f"{name} has {len(array)} values for W's {n} units. Give one per unit.")
-    return np.broadcast_to(array, n).copy()
-
-
-def _centred_residuals(residuals: Any, units: tuple[str, ...]) -> NDArray:
-    if isinstance(residuals, str | PathLike):
-        residuals = read_numbers(residuals, "residuals", units)
-    values, n = np.atleast_2d(as_numbers(residuals, "residuals")), len(units)
-    if values.shape[1:] != (n,) or len(values) < 2 or not np.isfinite(values).all():
-        raise InputError(
-            f"residuals has shape {values.shape}. Give at least 2 periods x {n} units, no gaps."
-        )
-    return values - values.mean(axis=0)

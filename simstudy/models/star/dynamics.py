@@ -2,36 +2,39 @@
 
 import warnings
 from functools import lru_cache
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from simstudy.errors import InputError, SimstudyWarning, examples
-from simstudy.weights.align import PanelArray, as_panel, labelled
+from simstudy.errors import InputError, SimstudyWarning
+from simstudy.models._shared.labels import as_later_panel
+from simstudy.models._shared.panel import PanelArray, add_labels
+from simstudy.models._shared.result import check_count, label_steps
 from simstudy.weights.normalize import spectral_radius
 from simstudy.weights.value import Weights
 
 _LARGEST_DENSE = 100
-# Rounding can leave a unit root a hair below 1.
-UNIT_ROOT = 1 - 1e-10
+# Rounding can leave a spectral radius of 1 a hair below it.
+_STABILITY_LIMIT = 1 - 1e-10
 
 
 @lru_cache(maxsize=8)
-def _small_dense(weights: Weights) -> NDArray:
-    """A small W is faster dense, and a study uses the same one again and again."""
+def _get_dense(weights: Weights) -> NDArray:
+    """Return a small W as an array, which is faster. A study uses the same W many times."""
     return weights.to_dense()
 
 
 def spatial_lag(weights: Weights, y: NDArray) -> NDArray:
     """Return ``W y[t]`` for each row."""
-    return y @ _small_dense(weights).T if weights.n <= _LARGEST_DENSE else weights.lag(y)
+    return y @ _get_dense(weights).T if weights.n <= _LARGEST_DENSE else weights.lag(y)
 
 
 def dense_transition(phi: NDArray, psi: NDArray, weights: Weights) -> NDArray:
     """Return A as an array. An island's psi, which may be NaN, does not enter it."""
-    dense = _small_dense(weights) if weights.n <= _LARGEST_DENSE else weights.to_dense()
+    dense = _get_dense(weights) if weights.n <= _LARGEST_DENSE else weights.to_dense()
     matrix = dense * np.where(weights.has_neighbours, psi, 0.0)[:, None]
     matrix.flat[:: weights.n + 1] += phi
     return matrix
@@ -63,10 +66,11 @@ def is_stationary(matrix: Any) -> bool:
         if largest > 1e6:
             break
         row_sums = size @ row_sums
-    return spectral_radius(matrix) < UNIT_ROOT
+    return spectral_radius(matrix) < _STABILITY_LIMIT
 
 
 def warn_unless_stationary(matrix: Any, model: str, stacklevel: int = 4) -> None:
+    """Warn that a fit's standard errors do not hold if its transition matrix is not stationary."""
     if not is_stationary(matrix):
         warnings.warn(
             f"The fitted {model} model is not stationary: its transition matrix has spectral "
@@ -77,35 +81,34 @@ def warn_unless_stationary(matrix: Any, model: str, stacklevel: int = 4) -> None
         )
 
 
-def one_step_forecasts(matrix: Any, sample: PanelArray, later: Any = None) -> Any:
-    """Forecast the period after `sample`, or each row of `later` from the row before it."""
+def forecast(matrix: Any, sample: PanelArray, later: Any, steps: int | None) -> Any:
+    """Forecast `steps` periods, each row of `later`, or else the one period after `sample`."""
+    if isinstance(later, Integral):
+        raise InputError(
+            f"The first argument of forecast is the later data, not a number of periods. "
+            f"Write forecast(steps={later})."
+        )
+    if later is not None and steps is not None:
+        raise InputError(
+            "forecast takes either later, for one step ahead of each of its periods, or steps, "
+            "for a path from the end of the sample. Leave one out."
+        )
     last = sample.values[-1]
+    if steps is not None:
+        check_count("steps", steps, 1)
+        path = [last]
+        for _ in range(steps):
+            path.append(matrix @ path[-1])
+        return label_steps(np.array(path[1:]), sample.units)
     if later is None:
         return sample.by_unit(matrix @ last)
-    panel = _in_order_of(sample, as_panel(later, "later"))
+    panel = as_later_panel(later, sample, "later")
     lags = np.vstack([last, panel.values])[:-1]
-    return labelled((matrix @ lags.T).T, panel.periods, panel.units)
+    return add_labels((matrix @ lags.T).T, panel.periods, panel.units)
 
 
-def one_step_residuals(matrix: Any, sample: PanelArray) -> Any:
+def compute_residuals(matrix: Any, sample: PanelArray) -> Any:
     """Return ``y[t] - A y[t-1]`` from the second period on."""
     errors = sample.values[1:] - (matrix @ sample.values[:-1].T).T
-    return labelled(errors, None if sample.periods is None else sample.periods[1:], sample.units)
-
-
-def _in_order_of(sample: PanelArray, later: PanelArray) -> PanelArray:
-    if sample.units is not None and later.units is not None:
-        position = {str(unit): i for i, unit in enumerate(later.units)}
-        if odd := sorted(set(position) ^ set(map(str, sample.units))):
-            raise InputError(
-                f"later and the fitted y differ in the units {examples(odd)}. Give the same ones."
-            )
-        if len(position) == len(later.units):
-            order = [position[str(unit)] for unit in sample.units]
-            return PanelArray(later.values[:, order], sample.units, later.periods)
-    if later.values.shape[1] != sample.values.shape[1]:
-        raise InputError(
-            f"later has shape {later.values.shape}, but the fit has {sample.values.shape[1]} "
-            "units. Give it as periods x units."
-        )
-    return later
+    periods = None if sample.periods is None else sample.periods[1:]
+    return add_labels(errors, periods, sample.units)

@@ -14,30 +14,74 @@ from simstudy.contract import Estimate
 from simstudy.errors import InputError, suggest
 from simstudy.models.star import dynamics
 from simstudy.models.star.clustering import METHODS, Method, check_options, cluster
-from simstudy.models.star.pooled import pool
+from simstudy.models.star.pooled import fit_groups
 from simstudy.models.star.sparse_var import fit_sparse_var
-from simstudy.models.star.sums import UnitSums, unit_sums
+from simstudy.models.star.sums import UnitSums, compute_unit_sums
 
 _MODELS = ("star", "ustar", *METHODS)
 _LARGEST_TRANSITION = 5_000
 
 
 def star(data: NDArray, weights: Any) -> dict[str, Any]:
-    """One (phi, psi) for all units."""
-    return _estimates(unit_sums(data, weights), "star")
+    """Estimate one (phi, psi) for all units, as `fit_star` does.
+
+    Parameters
+    ----------
+    data
+        Periods x units, with mean zero.
+    weights
+        The study's W.
+
+    Returns
+    -------
+    dict
+        `phi` and `psi` for each unit, with standard errors, and `transition` up to 5,000
+        units.
+    """
+    return _estimate_model(compute_unit_sums(data, weights), "star")
 
 
 def ustar(data: NDArray, weights: Any) -> dict[str, Any]:
-    """One (phi, psi) for each unit."""
-    return _estimates(unit_sums(data, weights), "ustar")
+    """Estimate one (phi, psi) for each unit, as `fit_ustar` does.
+
+    Parameters
+    ----------
+    data
+        Periods x units, with mean zero.
+    weights
+        The study's W.
+
+    Returns
+    -------
+    dict
+        `phi` and `psi` for each unit, with standard errors, and `transition` up to 5,000
+        units.
+    """
+    return _estimate_model(compute_unit_sums(data, weights), "ustar")
 
 
 def fstar(
     data: NDArray, weights: Any, method: Method = "paper", alpha: float | None = None
 ) -> dict[str, Any]:
-    """One (phi, psi) for each detected group. The options are `fit_fstar`'s."""
+    """Find groups of units and estimate one (phi, psi) for each, as `fit_fstar` does.
+
+    Parameters
+    ----------
+    data
+        Periods x units, with mean zero.
+    weights
+        The study's W.
+    method, alpha
+        As in `fit_fstar`.
+
+    Returns
+    -------
+    dict
+        `phi` and `psi` for each unit, with standard errors, and `transition` up to 5,000
+        units. Also each unit's group in `labels`, and `n_groups`.
+    """
     check_options(method, alpha)
-    return _estimates(unit_sums(data, weights), method, alpha)
+    return _estimate_model(compute_unit_sums(data, weights), method, alpha)
 
 
 class Family:
@@ -45,6 +89,8 @@ class Family:
 
     Parameters
     ----------
+    weights
+        The study's W.
     models
         Any of "star", "ustar" and the FSTAR methods "paper", "calibrated" and "ward".
     """
@@ -57,26 +103,39 @@ class Family:
                 raise InputError(f"models: {model!r} is not known. {suggest(model, _MODELS)}")
 
     def __call__(self, data: NDArray) -> dict[str, dict[str, Any]]:
-        sums = unit_sums(data, self._weights)
-        return {model: _estimates(sums, model) for model in self._models}
+        sums = compute_unit_sums(data, self._weights)
+        return {model: _estimate_model(sums, model) for model in self._models}
 
 
 def sparse_var(
     data: NDArray, penalty: float | None = None, folds: int = 10, n_penalties: int = 100
 ) -> dict[str, Any]:
-    """The lasso VAR: `transition`, `penalty` and `n_nonzero`. See `fit_sparse_var`."""
+    """Estimate a VAR(1) by the lasso, with `fit_sparse_var`.
+
+    Parameters
+    ----------
+    data
+        Periods x units, with mean zero.
+    penalty, folds, n_penalties
+        As in `fit_sparse_var`.
+
+    Returns
+    -------
+    dict
+        `transition`, `penalty` and `n_nonzero`.
+    """
     fit = fit_sparse_var(data, penalty, folds, n_penalties)
     return {"transition": fit.transition, "penalty": fit.penalty, "n_nonzero": fit.n_nonzero}
 
 
-def _estimates(sums: UnitSums, model: Any, alpha: float | None = None) -> dict[str, Any]:
+def _estimate_model(sums: UnitSums, model: Any, alpha: float | None = None) -> dict[str, Any]:
     weights, found = sums.weights, {}
     if model in METHODS:
         labels = cluster(sums, model, alpha).labels
         found = {"labels": labels, "n_groups": int(labels.max()) + 1}
     else:
         labels = np.arange(weights.n) if model == "ustar" else np.zeros(weights.n, int)
-    fit = pool(sums, labels)
+    fit = fit_groups(sums, labels)
     matrix = dynamics.transition(fit.phi, fit.psi, weights)
     dynamics.warn_unless_stationary(matrix, "FSTAR" if model in METHODS else model.upper())
     if weights.n <= _LARGEST_TRANSITION:

@@ -19,6 +19,7 @@ Regression = tuple[float, float, float, float, float, float]
 
 @njit(cache=True)
 def _regress(sums: NDArray, n_rows: int) -> Regression:
+    """Regress v on the two lags, or on the own lag alone if there are no neighbours."""
     xx, xz, zz, xv, zv, vv = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
     if zz == 0.0:
         sse = max(vv - xv * xv / xx, 0.0)
@@ -34,7 +35,7 @@ def _regress(sums: NDArray, n_rows: int) -> Regression:
 
 
 @njit(cache=True)
-def _add(total: NDArray, first: NDArray, second: NDArray) -> None:
+def _add_sums(total: NDArray, first: NDArray, second: NDArray) -> None:
     for k in range(6):
         total[k] = first[k] + second[k]
 
@@ -45,7 +46,7 @@ def regress_groups(sums: NDArray, labels: NDArray, n_rows: int) -> NDArray:
     n = len(sums)
     pooled, rows = np.zeros((n, 6)), np.zeros(n)
     for i in range(n):
-        _add(pooled[labels[i]], pooled[labels[i]], sums[i])
+        _add_sums(pooled[labels[i]], pooled[labels[i]], sums[i])
         rows[labels[i]] += n_rows
     fits = np.empty((6, n))
     for i in range(n):
@@ -56,7 +57,7 @@ def regress_groups(sums: NDArray, labels: NDArray, n_rows: int) -> NDArray:
 
 
 @njit(cache=True)
-def _wald(a: Regression, b: Regression) -> tuple[float, float, float]:
+def _test_equality(a: Regression, b: Regression) -> tuple[float, float, float]:
     """Test that two fits are equal: the statistic, its degrees of freedom and its p-value."""
     d_phi, v_phi = a[0] - b[0], a[2] + b[2]
     if math.isnan(a[1]) or math.isnan(b[1]):
@@ -70,7 +71,7 @@ def _wald(a: Regression, b: Regression) -> tuple[float, float, float]:
 
 
 @njit(cache=True)
-def _pick(p: NDArray, first: NDArray, second: NDArray, free: NDArray) -> tuple[int, float]:
+def _pick_by_holm(p: NDArray, first: NDArray, second: NDArray, free: NDArray) -> tuple[int, float]:
     """Find the largest Holm value among the tests whose two units are free.
 
     The r-th largest p-value becomes ``min(r * p, 1)``. `p` is in falling order, so the first
@@ -89,7 +90,7 @@ def _pick(p: NDArray, first: NDArray, second: NDArray, free: NDArray) -> tuple[i
 
 
 @njit(cache=True)
-def _falling(p: NDArray, first: NDArray, second: NDArray, m: np.int64) -> tuple[NDArray, ...]:
+def _sort_tests(p: NDArray, first: NDArray, second: NDArray, m: np.int64) -> tuple[NDArray, ...]:
     """Sort the first m tests by falling p-value, ties in the order given."""
     keys = np.empty(m)
     for k in range(m):
@@ -102,7 +103,7 @@ def _falling(p: NDArray, first: NDArray, second: NDArray, m: np.int64) -> tuple[
 
 
 @njit(cache=True)
-def _record(row: NDArray, i: int, j: int, test: tuple[float, float, float], q: float) -> None:
+def _record_merge(row: NDArray, i: int, j: int, test: tuple[float, float, float], q: float) -> None:
     row[0], row[1], row[2], row[3], row[4], row[5] = i, j, test[0], test[1], test[2], q
 
 
@@ -115,49 +116,50 @@ def wald_merges(
     units = [_regress(sums[i], n_rows) for i in range(n)]
     n_pairs = n * (n - 1) // 2
     p, first, second = np.empty(n_pairs), np.empty(n_pairs, np.int32), np.empty(n_pairs, np.int32)
-    m = np.int64(0)  # a bare 0 would have numba compile _falling twice
+    m = np.int64(0)  # a bare 0 would have numba compile _sort_tests twice
     for i in range(n):
         for j in range(i + 1, n):
-            p[m], first[m], second[m] = _wald(units[i], units[j])[2], i, j
+            p[m], first[m], second[m] = _test_equality(units[i], units[j])[2], i, j
             # A test that fails at any rank is below all those that could pass: leave it out.
             if n_pairs * p[m] > alpha_pair:
                 m += 1
-    pair_p, pair_first, pair_second = _falling(p, first, second, m)
+    pair_p, pair_first, pair_second = _sort_tests(p, first, second, m)
 
     free, pooled = np.ones(n, np.bool_), np.empty(6)
     merges, n_merges = np.empty((n, 6)), 0
     while True:
-        k, q = _pick(pair_p, pair_first, pair_second, free)
+        k, q = _pick_by_holm(pair_p, pair_first, pair_second, free)
         if q <= alpha_pair:
             return merges[:n_merges]
         opener, unit = int(pair_first[k]), int(pair_second[k])
-        _record(merges[n_merges], opener, unit, _wald(units[opener], units[unit]), q)
+        _record_merge(merges[n_merges], opener, unit, _test_equality(units[opener], units[unit]), q)
         n_merges += 1
         free[opener] = free[unit] = False
-        _add(pooled, sums[opener], sums[unit])
+        _add_sums(pooled, sums[opener], sums[unit])
         size = 2
         while True:
             if refit or size == 2:
                 group, m = _regress(pooled, size * n_rows), np.int64(0)
                 for j in range(n):
                     if free[j]:
-                        p[m], first[m] = _wald(group, units[j])[2], j
+                        p[m], first[m] = _test_equality(group, units[j])[2], j
                         m += 1
-                join_p, candidates, _ = _falling(p, first, first, m)
-            k, q = _pick(join_p, candidates, candidates, free)
+                join_p, candidates, _ = _sort_tests(p, first, first, m)
+            k, q = _pick_by_holm(join_p, candidates, candidates, free)
             if q <= alpha_join:
                 break
             unit = int(candidates[k])
-            _record(merges[n_merges], opener, unit, _wald(group, units[unit]), q)
+            _record_merge(merges[n_merges], opener, unit, _test_equality(group, units[unit]), q)
             n_merges += 1
             free[unit] = False
-            _add(pooled, pooled, sums[unit])
+            _add_sums(pooled, pooled, sums[unit])
             size += 1
 
 
 @njit(cache=True)
 def _added_sse(sums: NDArray, sse: NDArray, i: int, j: int, scratch: NDArray) -> float:
-    _add(scratch, sums[i], sums[j])
+    """Return how much the SSE grows if groups i and j are fitted as one."""
+    _add_sums(scratch, sums[i], sums[j])
     return _regress(scratch, len(scratch))[5] - (sse[i] + sse[j])  # SSE ignores the row count
 
 
@@ -192,7 +194,7 @@ def ward_merges(sums: NDArray, sse: NDArray) -> NDArray:
         total += max(cost[a], 0.0)
         removed += 2.0 if sums[a, 2] > 0 and sums[b, 2] > 0 else 1.0
         merges[step, 0], merges[step, 1], merges[step, 2], merges[step, 3] = a, b, total, removed
-        _add(sums[a], sums[a], sums[b])
+        _add_sums(sums[a], sums[a], sums[b])
         sse[a] += sse[b] + cost[a]
         alive[b], stale[a], cost[a] = False, True, -math.inf
         for i in range(b):
@@ -205,7 +207,7 @@ def ward_merges(sums: NDArray, sse: NDArray) -> NDArray:
 
 
 @njit(cache=True)
-def group_labels(merges: NDArray, n: int) -> NDArray:
+def label_groups(merges: NDArray, n: int) -> NDArray:
     """Number the groups that the merges make 0, 1, ... in the order of their first units."""
     root, number, labels = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
     for i in range(n):

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from simstudy.errors import InputError
 from simstudy.models.star.kernels import regress_groups
 from simstudy.models.star.sums import UnitSums
-from simstudy.weights.align import name_units
 
 
 class Coefficients(NamedTuple):
@@ -22,12 +21,12 @@ class Coefficients(NamedTuple):
     sse: NDArray
 
 
-def pool(data: UnitSums, labels: NDArray) -> Coefficients:
+def fit_groups(data: UnitSums, labels: NDArray) -> Coefficients:
     """Fit each group 0, 1, ... by OLS, with ``V = s^2 (X'X)^-1`` from that group alone."""
     fits = regress_groups(data.sums, labels, data.n_rows)
     if np.count_nonzero(tied := np.isnan(fits[0])):
         raise InputError(
-            f"In units {name_units(data.panel, tied)} the own lag and the spatial lag move "
+            f"In units {data.panel.name_units(tied)} the own lag and the spatial lag move "
             "together, so phi and psi cannot be told apart. Demean or detrend y, drop copied "
             "series, and give W a zero diagonal."
         )

@@ -1,5 +1,7 @@
 """What a fit of STAR, USTAR or FSTAR returns."""
 
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,10 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import counted, examples
+from simstudy.errors import check_choice, counted, examples
+from simstudy.models._shared.panel import PanelArray
+from simstudy.models._shared.result import (
+    EstimateRow,
+    ModelResult,
+    choose_burn_in,
+    refuse_explosive,
+    store_table,
+)
 from simstudy.models.star import dynamics
 from simstudy.models.star.clustering import METHODS, Method
-from simstudy.weights.align import PanelArray
 from simstudy.weights.normalize import spectral_radius
 from simstudy.weights.value import Weights
 
@@ -21,7 +30,7 @@ _GROUPS_IN_SUMMARY = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StarFit:
+class StarFit(ModelResult):
     """A fitted STAR, USTAR or FSTAR model. Values per unit are Series if y was a DataFrame.
 
     Attributes
@@ -53,6 +62,7 @@ class StarFit:
 
     @property
     def n_groups(self) -> int:
+        """The number of groups: 1 in STAR, and the number of units in USTAR."""
         return int(self.labels.max()) + 1
 
     @property
@@ -67,12 +77,13 @@ class StarFit:
 
     @property
     def is_stationary(self) -> bool:
+        """Whether the spectral radius is below 1."""
         return dynamics.is_stationary(self._transition)
 
     @property
     def residuals(self) -> Any:
-        """Periods x units, from the second period on."""
-        return dynamics.one_step_residuals(self._transition, self._sample)
+        """The one-step errors, periods x units, from the second period on."""
+        return dynamics.compute_residuals(self._transition, self._sample)
 
     @property
     def mse(self) -> float:
@@ -109,16 +120,34 @@ class StarFit:
         }
         return pd.DataFrame(columns)
 
-    def forecast(self, later: Any = None) -> Any:
-        """Forecast one step ahead, with the coefficients held fixed.
+    def forecast(self, later: Any = None, *, steps: int | None = None) -> Any:
+        """Forecast with the coefficients held fixed. Give `later`, `steps` or neither.
 
-        Without `later`, return the period after the sample, one value per unit. Given the
-        periods x units that follow the sample, forecast each from the observed one before it.
+        Parameters
+        ----------
+        later
+            The periods x units that follow the sample. Each is forecast one step ahead, from the
+            observed period before it.
+        steps
+            How many periods to forecast from the end of the sample.
+
+        Returns
+        -------
+        ndarray, DataFrame or Series
+            A row for each period of `later`, or steps x units. With neither argument, one value
+            for each unit, for the period after the sample.
         """
-        return dynamics.one_step_forecasts(self._transition, self._sample, later)
+        return dynamics.forecast(self._transition, self._sample, later, steps)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return rows of `unit`, `parameter`, `value`, `se`: phi, psi, sigma and FSTAR's group."""
+        """Return the table of `estimates`, but with the units' labels as they were given.
+
+        Returns
+        -------
+        DataFrame
+            The columns `unit`, `parameter`, `value` and `se`. Each unit has a row for `phi`,
+            `psi` and `sigma`, and in FSTAR for its `group`.
+        """
         import pandas as pd
 
         rows = {"phi": (self.phi, self.phi_se), "psi": (self.psi, self.psi_se)}
@@ -132,7 +161,13 @@ class StarFit:
         return pd.concat(map(pd.DataFrame, blocks), ignore_index=True)
 
     def dgp_options(self) -> dict[str, Any]:
-        """Return the options of a `FittedPanel` whose truth is this fit, as plain values."""
+        """Return the options of a `FittedPanel` whose truth is this fit.
+
+        Returns
+        -------
+        dict
+            `T`, and lists of `phi`, `psi` and `sigma` in the order of `weights`.
+        """
         return {
             "T": len(self._sample.values),
             "phi": self.phi.tolist(),
@@ -140,8 +175,51 @@ class StarFit:
             "sigma": self.sigma.tolist(),
         }
 
+    def to_dgp(
+        self, folder: str | os.PathLike | None = None, errors: str = "independent"
+    ) -> dict[str, Any]:
+        """Return a study's `dgp` node, a `FittedPanel` that has this fit as its truth.
+
+        Parameters
+        ----------
+        folder
+            Where to write the residuals, if they are resampled. The study file belongs there
+            too. Without it, the node holds them as lists.
+        errors
+            `independent` draws Normal errors with each unit's `sigma`. `resampled` draws whole
+            periods of the residuals, which keeps their correlation across units.
+
+        Returns
+        -------
+        dict
+            `_target_` and its options, as plain values. The study must give it the fit's W.
+
+        Raises
+        ------
+        InputError
+            If the fit is not stationary.
+        """
+        check_choice("errors", errors, ("independent", "resampled"))
+        if not self.is_stationary:
+            refuse_explosive(max(self.spectral_radius, 1.0))
+        node = {
+            "_target_": "simstudy.models.star.FittedPanel",
+            **self.dgp_options(),
+            "burn_in": choose_burn_in(self.spectral_radius),
+            "units": [str(unit) for unit in self._units],
+        }
+        if errors == "resampled":
+            node["residuals"] = store_table(np.asarray(self.residuals), folder, "residuals.csv")
+        return node
+
     def summary(self) -> str:
-        """Return the fit as text, one line per group."""
+        """Describe the fit, with one line for each group.
+
+        Returns
+        -------
+        str
+            Text to print.
+        """
         lines = [self._heading()]
         if self.method:
             lines.append(f"Clustering: {self.method} ({METHODS[self.method]})")
@@ -152,12 +230,15 @@ class StarFit:
             numbers = " ".join(f"{value:8.4f}" for value in values[members[0]])
             lines.append(f"{group:5} {numbers}  {examples(self._units[members])}")
         if self.n_groups > _GROUPS_IN_SUMMARY:
-            lines.append(f"... and {self.n_groups - _GROUPS_IN_SUMMARY:,} more: see to_frame()")
+            lines.append(f"... and {self.n_groups - _GROUPS_IN_SUMMARY:,} more: see estimates()")
         state = "stationary" if self.is_stationary else "NOT stationary"
         lines.append(f"MSE {self.mse:.4g}; spectral radius {self.spectral_radius:.3f} ({state})")
         if self.method:
             lines.append("The standard errors take the groups as known.")
         return "\n".join(lines)
+
+    def _estimate_rows(self) -> Iterable[EstimateRow]:
+        return self.to_frame().itertuples(index=False, name=None)
 
     def __repr__(self) -> str:
         return f"<{self._heading()}>"

@@ -1,16 +1,20 @@
 """The sparse VAR(1) that the paper's application sets against the STAR models."""
 
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
+from simstudy.models._shared.panel import PanelArray, as_autoregressive_panel
+from simstudy.models._shared.result import (
+    EstimateRow,
+    ModelResult,
+)
 from simstudy.models.star import dynamics
-from simstudy.models.star.sums import checked_panel
-from simstudy.weights.align import PanelArray
 from simstudy.weights.normalize import spectral_radius
 
 if TYPE_CHECKING:
@@ -20,7 +24,7 @@ MAX_UNITS = 300  # cross-validation then takes minutes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SparseVarFit:
+class SparseVarFit(ModelResult):
     """A lasso fit of ``y[t] = A y[t-1] + e[t]``. The lasso gives no standard errors.
 
     Attributes
@@ -41,32 +45,57 @@ class SparseVarFit:
 
     @property
     def n_nonzero(self) -> int:
+        """The number of entries of A that are not zero."""
         return int(np.count_nonzero(self.transition))
 
     @property
     def spectral_radius(self) -> float:
+        """The largest absolute eigenvalue of A."""
         return spectral_radius(self.transition)
 
     @property
     def is_stationary(self) -> bool:
+        """Whether the spectral radius is below 1."""
         return dynamics.is_stationary(self.transition)
 
     @property
     def residuals(self) -> Any:
-        """Periods x units, from the second period on."""
-        return dynamics.one_step_residuals(self.transition, self._sample)
+        """The one-step errors, periods x units, from the second period on."""
+        return dynamics.compute_residuals(self.transition, self._sample)
 
     @property
     def mse(self) -> float:
         """The mean squared residual."""
         return float(np.mean(np.asarray(self.residuals) ** 2))
 
-    def forecast(self, later: Any = None) -> Any:
-        """Forecast one step ahead, as `StarFit.forecast` does."""
-        return dynamics.one_step_forecasts(self.transition, self._sample, later)
+    def forecast(self, later: Any = None, *, steps: int | None = None) -> Any:
+        """Forecast with the coefficients held fixed. Give `later`, `steps` or neither.
+
+        Parameters
+        ----------
+        later
+            The periods x units that follow the sample. Each is forecast one step ahead, from the
+            observed period before it.
+        steps
+            How many periods to forecast from the end of the sample.
+
+        Returns
+        -------
+        ndarray, DataFrame or Series
+            A row for each period of `later`, or steps x units. With neither argument, one value
+            for each unit, for the period after the sample.
+        """
+        return dynamics.forecast(self.transition, self._sample, later, steps)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return the nonzero entries of A as rows of `unit`, `parameter`, `value`, `se`."""
+        """Return the table of `estimates`, but with the units' labels as they were given.
+
+        Returns
+        -------
+        DataFrame
+            The columns `unit`, `parameter`, `value` and `se`, with a row for each entry of A that
+            is not zero.
+        """
         import pandas as pd
 
         units = self._sample.units
@@ -77,12 +106,21 @@ class SparseVarFit:
         return pd.DataFrame({"unit": names[row], "parameter": lags, "value": values, "se": np.nan})
 
     def summary(self) -> str:
-        """Return the fit as text."""
+        """Describe the fit in two lines.
+
+        Returns
+        -------
+        str
+            Text to print.
+        """
         chosen = "cross-validated" if len(self.penalties) else "given"
         return (
             f"{repr(self)[1:-1]}\nPenalty {self.penalty:.4g} ({chosen}); MSE {self.mse:.4g}; "
             f"spectral radius {self.spectral_radius:.3f}"
         )
+
+    def _estimate_rows(self) -> Iterable[EstimateRow]:
+        return self.to_frame().itertuples(index=False, name=None)
 
     def __repr__(self) -> str:
         return f"<Sparse VAR: {self.n_nonzero:,} of {self.transition.size:,} coefficients nonzero>"
@@ -100,11 +138,34 @@ def fit_sparse_var(
     penalty
         One penalty for all of A. Unless given, it is the one with the least squared error when
         each of `folds` consecutive blocks of periods is predicted from the others.
+    folds
+        The number of those blocks.
     n_penalties
-        How many to try. They fall geometrically from the least that gives A = 0 to a thousandth
-        of it, or a hundredth if a training set has under twice as many periods as units.
+        How many penalties to try. They fall geometrically from the least that gives A = 0 to a
+        thousandth of it, or a hundredth if a training set has under twice as many periods as
+        units.
+
+    Returns
+    -------
+    SparseVarFit
+        `transition` and `penalty`, with `summary()`, `estimates()` and `forecast()`.
+
+    References
+    ----------
+    Otranto and Mucciardi (2017). Clustering space-time series: a flexible STAR approach. Section
+    5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from simstudy.models import star
+    >>> from simstudy.weights import lattice
+    >>> W = lattice(3, 3)
+    >>> y = star.GroupedPanel(W, T=200)(np.random.default_rng(1)).data
+    >>> star.fit_sparse_var(y, penalty=0.1).forecast(steps=2).shape
+    (2, 9)
     """
-    panel = checked_panel(y)
+    panel = as_autoregressive_panel(y)
     lags, response = panel.values[:-1], panel.values[1:]
     if lags.shape[1] > MAX_UNITS:
         raise InputError(
@@ -119,11 +180,10 @@ def fit_sparse_var(
         path = np.array([float(penalty)])
     else:
         raise InputError(f"penalty={penalty} must be above 0. Leave it out to cross-validate.")
-    transition = _lasso_paths(lags, response, path)[-1].copy()
+    transition = _solve_lasso_paths(lags, response, path)[-1].copy()
     transition.flags.writeable = False
     dynamics.warn_unless_stationary(transition, "sparse VAR", stacklevel=3)
-    sample = replace(panel, values=panel.values.copy())
-    return SparseVarFit(transition, float(path[-1]), penalties, cv_mse, sample)
+    return SparseVarFit(transition, float(path[-1]), penalties, cv_mse, panel.copy())
 
 
 def _cross_validate(
@@ -139,12 +199,14 @@ def _cross_validate(
     penalties = largest * np.geomspace(1, 1e-3 if is_long else 1e-2, n_penalties)
     sse = np.zeros(n_penalties)
     for block in np.array_split(np.arange(n_rows), folds):
-        paths = _lasso_paths(np.delete(lags, block, 0), np.delete(response, block, 0), penalties)
+        paths = _solve_lasso_paths(
+            np.delete(lags, block, 0), np.delete(response, block, 0), penalties
+        )
         sse += [np.sum((response[block] - lags[block] @ matrix.T) ** 2) for matrix in paths]
     return penalties, sse / response.size
 
 
-def _lasso_paths(lags: NDArray, response: NDArray, penalties: NDArray) -> NDArray:
+def _solve_lasso_paths(lags: NDArray, response: NDArray, penalties: NDArray) -> NDArray:
     """Return A at each of the falling penalties.
 
     LARS is exact and quick on collinear lags, but it can lose the path where lags tie, as copied
@@ -152,14 +214,14 @@ def _lasso_paths(lags: NDArray, response: NDArray, penalties: NDArray) -> NDArra
     """
     from sklearn.linear_model import lasso_path
 
-    # The solvers' tolerances are absolute, so they get data of unit size.
+    # The solvers' tolerances are absolute, so they get data with a root mean square of 1.
     size = np.sqrt(np.mean(lags**2)) or 1.0
     lags, response, penalties = lags / size, response / size, penalties / size**2
     gram, cross = lags.T @ lags, response.T @ lags
     n_rows, n_units = lags.shape
     paths = np.empty((len(penalties), n_units, n_units))
     for unit in range(n_units):
-        path = _lars_path(gram, cross[unit], n_rows, penalties)
+        path = _solve_lars_path(gram, cross[unit], n_rows, penalties)
         slopes = (cross[unit] - path @ gram) / (n_rows * penalties[:, None])
         misses = np.where(path == 0, np.abs(slopes) - 1, np.abs(slopes - np.sign(path)))
         if misses.max() > 1e-3:
@@ -169,7 +231,7 @@ def _lasso_paths(lags: NDArray, response: NDArray, penalties: NDArray) -> NDArra
     return paths
 
 
-def _lars_path(gram: NDArray, cross: NDArray, n_rows: int, penalties: NDArray) -> NDArray:
+def _solve_lars_path(gram: NDArray, cross: NDArray, n_rows: int, penalties: NDArray) -> NDArray:
     """Read one row's piecewise linear path at these penalties."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import lars_path_gram

@@ -13,10 +13,10 @@ from numba import njit
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.weights.align import PanelArray, align_weights, as_panel, name_units
+from simstudy.models._shared.labels import align_weights
+from simstudy.models._shared.panel import PanelArray, as_autoregressive_panel
 from simstudy.weights.value import Weights
 
-MIN_PERIODS = 4  # one is lost to the lag, and two coefficients must leave a residual
 _PERIODS_AT_ONCE = 128
 # A study fits with the same W again and again.
 _LINKS: WeakKeyDictionary[Weights, tuple[NDArray, ...]] = WeakKeyDictionary()
@@ -32,43 +32,26 @@ class UnitSums:
 
     @property
     def n_rows(self) -> int:
-        """The rows that one unit gives to a regression."""
+        """The number of rows that one unit gives to a regression."""
         return len(self.panel.values) - 1
 
 
-def checked_panel(y: Any) -> PanelArray:
-    """Return y as a complete panel in which every unit varies."""
-    panel = as_panel(y)
-    values = panel.values
-    if len(values) < MIN_PERIODS or values.shape[1] == 0:
-        raise InputError(
-            f"y has shape {values.shape}, but needs at least {MIN_PERIODS} periods and a unit. "
-            "Give it as periods x units."
-        )
-    # The last period is never a lag. The first comparison spares nearly every panel the second.
-    if (values[0] == values[1]).any() and (constant := (values[:-1] == values[0]).all(0)).any():
-        raise InputError(
-            f"y is constant in units {name_units(panel, constant)}, so they have no dynamics to "
-            "fit. Drop them from y and W."
-        )
-    return panel
-
-
-def unit_sums(y: Any, W: Any) -> UnitSums:
-    """Check y and W, and read the panel."""
-    panel = checked_panel(y)
+def compute_unit_sums(y: Any, W: Any) -> UnitSums:
+    """Check y and W, and compute each unit's six sums."""
+    panel = as_autoregressive_panel(y)
     weights = align_weights(W, panel)
     # Compiled code is specific to the arrays' flags, and pandas hands out read-only ones.
     values = panel.values.view()
     values.flags.writeable = False
-    sums = _sum_products(values, *_links(weights))
+    sums = _sum_products(values, *_get_links(weights))
     # The fits multiply up to four sums together.
     if not (sums[:, 0].min() > 1e-70 and sums.max() < 1e70):
         raise InputError("y or W holds values too large or too small to multiply. Rescale it.")
     return UnitSums(panel, weights, sums)
 
 
-def _links(weights: Weights) -> tuple[NDArray, ...]:
+def _get_links(weights: Weights) -> tuple[NDArray, ...]:
+    """Return W in CSR form: its values, their columns, and where each row starts."""
     if weights not in _LINKS:
         matrix = weights.to_sparse()
         _LINKS[weights] = matrix.data, matrix.indices.astype(int), matrix.indptr.astype(int)

@@ -105,7 +105,7 @@ def test_lists_and_files_are_joined_to_w_by_id(tmp_path):
         ("0;1\n1,5;2\n", "two or more periods"),
         ("0,1\n1,\n2,3\n", "not a table of numbers"),
         ("", "not a table of numbers"),
-        ("0,x\n1,2\n3,4\n", "lacks W's units 1"),
+        ("0,x\n1,2\n3,4\n", "lacks the units 1"),
         ("0,1\n1,nan\n3,4\n", "missing"),
     ],
 )
@@ -145,8 +145,8 @@ def test_bad_designs_are_refused_with_the_fix(dgp, options, message):
 
 def test_the_spatial_range_follows_the_eigenvalues():
     complete = Weights(np.ones((5, 5)) - np.eye(5))
-    assert spatial_filter.spatial_range(complete) == pytest.approx((-1, 0.25))
-    assert spatial_filter.spatial_range(complete.normalized()) == pytest.approx((-4, 1))
+    assert spatial_filter.find_lambda0_range(complete) == pytest.approx((-1, 0.25))
+    assert spatial_filter.find_lambda0_range(complete.normalized()) == pytest.approx((-4, 1))
     sample = sdpd.ClassicDGP(rng(), complete.normalized(), T=5, lambda0=-3.0, lambda1=0.1)(rng())
     assert np.isfinite(sample.data).all()
 

@@ -97,8 +97,8 @@ def test_bad_regressors_are_named():
     for regressors, message in [
         ({"size": np.tile(np.arange(12) / 7, (15, 1))}, "regressor size is a combination"),
         ({"a": X[:, :, 0], "b": 2 * X[:, :, 0]}, "regressor b is a combination"),
-        ({"a": X[1:, :, 0]}, r"must be \(15, 12\)"),
-        ({"a": X[:, :, 0] * np.nan}, "regressor a has missing"),
+        ({"a": X[1:, :, 0]}, r"\(15, 12\) is needed"),
+        ({"a": X[:, :, 0] * np.nan}, "Regressor a has missing"),
         ({"sigma2": X[:, :, 0]}, "Rename"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -66,8 +66,8 @@ def test_dataframes_keep_their_labels_and_join_w_by_id(method, panel):
     fit, plain = method(frame, shuffled), method(*panel)
     assert_allclose(fit.transition().loc[frame.columns, frame.columns], plain.transition())
     assert fit.forecast(2).columns.equals(frame.columns)
-    predicted = fit.predict(frame.iloc[:2, ::-1])
-    assert_allclose(predicted.loc[[1990, 1991], frame.columns], plain.predict(panel[0][:2]))
+    predicted = fit.predict(frame.iloc[:2, ::-1].set_axis([2290, 2291]))
+    assert_allclose(predicted.loc[[2290, 2291], frame.columns], plain.predict(panel[0][:2]))
 
 
 def test_the_long_table_has_each_units_estimate_and_error(panel):

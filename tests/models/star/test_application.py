@@ -7,10 +7,9 @@ from sklearn.metrics import adjusted_rand_score
 
 from simstudy import InputError, theme
 from simstudy.errors import SimstudyWarning
-from simstudy.models.star import GroupedPanel, fit_sparse_var
-from simstudy.models.star.paper import figures
-from simstudy.models.star.paper.application import compare_weights
-from simstudy.models.star.paper.matrices import bandwidths, weight_matrices
+from simstudy.models.star import GroupedPanel, figures, fit_sparse_var
+from simstudy.models.star.application import compare_weights
+from simstudy.models.star.matrices import bandwidths, weight_matrices
 from simstudy.weights import Weights, delaunay, kernel
 from tests.models.star import literal
 
@@ -49,7 +48,7 @@ def test_borders_are_joined_by_id_and_default_to_delaunay():
     borders = delaunay(PLACES)
     for given in (None, borders.reordered(IDS[::-1])):
         assert_allclose(weight_matrices(PLACES, given)["BM"].to_dense(), borders.to_dense())
-    with pytest.raises(InputError, match="differ in the ids"):
+    with pytest.raises(InputError, match="borders lacks the units"):
         weight_matrices(PLACES, Weights(borders.matrix, "uvwxyz"))
 
 

@@ -75,9 +75,9 @@ def test_dataframes_are_joined_by_id_and_keep_their_labels():
     assert list(table) == ["unit", "parameter", "value", "se"]
     row = table.set_index(["unit", "parameter"]).loc["c", "psi"]
     assert_allclose(row, [plain.psi[2], plain.psi_se[2]])
-    with pytest.raises(InputError, match="differ in the units a"):
+    with pytest.raises(InputError, match="later lacks the units a"):
         fit.forecast(later.drop(columns="a"))
-    with pytest.raises(InputError, match="has 9 units"):
+    with pytest.raises(InputError, match="Give periods x 9 units"):
         plain.forecast(SAMPLE.extra.T)
 
 

@@ -5,15 +5,26 @@ from matplotlib.figure import Figure
 
 from simstudy import theme
 from simstudy.errors import InputError, check_level, counted, suggest
-from simstudy.models.star.paper.application import Comparison
+from simstudy.models.star.paper.comparison import WeightsComparison
 from simstudy.normal import normal_critical_value
 
 _MOST_NAMED_UNITS = 60
 
 
 @theme.style()
-def plot_weight_distance(comparison: Comparison) -> Figure:
-    """Weight against distance, before the rows are scaled (the paper's Figure 6)."""
+def plot_weight_distance(comparison: WeightsComparison) -> Figure:
+    """Draw weight against distance, before the rows are scaled (the paper's Figure 6).
+
+    Parameters
+    ----------
+    comparison
+        The result of `compare_weights`.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure.
+    """
     figure, ((ax,),) = theme.subplots(size=(6.2, 3.2))
     widths = dict(comparison.bandwidths)
     threshold, largest = widths.pop("Mm"), widths["Kmax"]
@@ -22,15 +33,26 @@ def plot_weight_distance(comparison: Comparison) -> Figure:
     ax.plot(*step, label=f"Mm, up to {threshold:,.4g}", **theme.TRUTH)
     for name, h in widths.items():
         ax.plot(d, np.exp(-((d / h) ** 2) / 2), label=f"{name}, h = {h:,.4g}")
-    unit = " (km)" if comparison.fits["Mm"].weights.lonlat else ""
-    ax.set(xlabel=f"Distance{unit}", ylabel="Weight before scaling", xlim=(0, largest))
+    suffix = " (km)" if comparison.fits["Mm"].weights.lonlat else ""
+    ax.set(xlabel=f"Distance{suffix}", ylabel="Weight before scaling", xlim=(0, largest))
     figure.legend(loc="outside right center")
     return figure
 
 
 @theme.style()
-def plot_agreement(comparison: Comparison) -> Figure:
-    """The adjusted Rand index between the partitions that the matrices give (Table 6)."""
+def plot_agreement(comparison: WeightsComparison) -> Figure:
+    """Draw the adjusted Rand index between the partitions that the matrices give (Table 6).
+
+    Parameters
+    ----------
+    comparison
+        The result of `compare_weights`.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure.
+    """
     table = comparison.agreement()
     figure, ((ax,),) = theme.subplots(size=(4.8, 3.9))
     image = ax.imshow(table, vmin=min(0.0, table.min(axis=None)), vmax=1)
@@ -45,8 +67,21 @@ def plot_agreement(comparison: Comparison) -> Figure:
 
 
 @theme.style()
-def plot_coefficients(comparison: Comparison, level: float = 0.95) -> Figure:
-    """Each unit's own coefficients beside its group's, under the best matrix (Table 7)."""
+def plot_coefficients(comparison: WeightsComparison, level: float = 0.95) -> Figure:
+    """Draw each unit's own coefficients beside its group's, under the best matrix (Table 7).
+
+    Parameters
+    ----------
+    comparison
+        The result of `compare_weights`.
+    level
+        The intervals' level.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure.
+    """
     table, star = comparison.coefficients(), comparison.models[comparison.best]["STAR"]
     check_level(level)
     z = normal_critical_value(level)
@@ -80,8 +115,19 @@ def plot_coefficients(comparison: Comparison, level: float = 0.95) -> Figure:
 
 
 @theme.style()
-def plot_forecasts(comparison: Comparison) -> Figure:
-    """The other models' out-of-sample RMSE beside FSTAR's (Table 8)."""
+def plot_forecasts(comparison: WeightsComparison) -> Figure:
+    """Draw the other models' out-of-sample RMSE beside FSTAR's (Table 8).
+
+    Parameters
+    ----------
+    comparison
+        The result of `compare_weights`.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure.
+    """
     gaps = comparison.forecasts()
     figure, ((ax,),) = theme.subplots(size=(6.2, 2.9))
     places, width = np.arange(len(gaps)), 0.8 / gaps.shape[1]
@@ -97,8 +143,21 @@ def plot_forecasts(comparison: Comparison) -> Figure:
 
 
 @theme.style()
-def plot_series(comparison: Comparison, unit: object = None) -> Figure:
-    """One unit's series with its fitted trend, the first unless named (Figure 5)."""
+def plot_series(comparison: WeightsComparison, unit: object = None) -> Figure:
+    """Draw one unit's series with its fitted trend (Figure 5).
+
+    Parameters
+    ----------
+    comparison
+        The result of `compare_weights`.
+    unit
+        The unit's label. The default is the first unit.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure.
+    """
     columns = {str(column): column for column in comparison.y.columns}
     name = next(iter(columns)) if unit is None else str(unit)
     if name not in columns:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.errors import InputError, SimstudyWarning, examples
+from simstudy.errors import InputError, SimstudyWarning
+from simstudy.models._shared.labels import find_positions
 from simstudy.weights import Weights, as_weights, delaunay, distance_band, distances, kernel
 
 
@@ -16,8 +17,20 @@ def bandwidths(coordinates: Any) -> dict[str, float]:
     `KMm` use d_Mm, `Kmin` the least d above 0, `K10p` and `K20p` 10% and 20% of the largest,
     `Kmea` the mean and `Kmax` the largest.
 
+    Parameters
+    ----------
+    coordinates
+        One row per unit: an array, a labelled DataFrame, a file, or a `Weights` that has
+        them.
+
+    Returns
+    -------
+    dict
+        The matrix's name -> its threshold or bandwidth.
+
     Examples
     --------
+    >>> from simstudy.models.star.matrices import bandwidths
     >>> bandwidths([[0, 0], [2, 0], [10, 0]])["Mm"]
     8.0
     """
@@ -50,6 +63,16 @@ def weight_matrices(coordinates: Any, borders: Any = None) -> dict[str, Weights]
         One row per unit: an array, a labelled DataFrame, a file, or a `Weights` that has them.
     borders
         A W that is nonzero where units share a border. Without it, Delaunay neighbours stand in.
+
+    Returns
+    -------
+    dict
+        The matrix's name -> its `Weights`.
+
+    References
+    ----------
+    Otranto and Mucciardi (2017). Clustering space-time series: a flexible STAR approach. Section
+    5.
     """
     band = distance_band(coordinates)
     with warnings.catch_warnings():
@@ -57,21 +80,18 @@ def weight_matrices(coordinates: Any, borders: Any = None) -> dict[str, Weights]
         warnings.simplefilter("ignore", SimstudyWarning)
         widths = bandwidths(band)
         kernels = {name: kernel(band, h) for name, h in widths.items() if name != "Mm"}
-    contiguity = delaunay(band) if borders is None else _binary(as_weights(borders), band)
+    contiguity = delaunay(band) if borders is None else _make_contiguity(as_weights(borders), band)
     return {"BM": contiguity, "Mm": band, **kernels}
 
 
-def _binary(borders: Weights, located: Weights) -> Weights:
+def _make_contiguity(borders: Weights, located: Weights) -> Weights:
     if borders.n != located.n:
         raise InputError(
             f"borders has {borders.n} units and coordinates {located.n}. Give the same units."
         )
     if borders.has_ids and located.has_ids:
-        if odd := sorted(set(borders.ids) ^ set(located.ids)):
-            raise InputError(
-                f"borders and coordinates differ in the ids {examples(odd)}. Use the same ones."
-            )
-        borders = borders.reordered(located.ids)
+        order = find_positions(borders.ids, located.ids, "borders", "units")
+        borders = borders.reordered(borders.ids[i] for i in order)
     links = borders.to_dense() != 0
     np.fill_diagonal(links, False)
     named = located if located.has_ids else borders
