@@ -83,6 +83,8 @@ def check_inputs(totals: Any, Z: Any, W: Any) -> DisaggregationInputs:
 def check_future_regressors(Z: Any, inputs: DisaggregationInputs, steps: int) -> NDArray:
     """Return regressors x steps x units for the periods after the fit, in the fit's order."""
     k, _, n = inputs.regressors.shape
+    if isinstance(Z, int):
+        raise InputError(f"The first argument of forecast is Z. Write forecast(Z, steps={Z}).")
     if Z is None:
         raise InputError(
             f"The model has the regressors {examples(inputs.names)}, and does not forecast them. "

@@ -47,6 +47,8 @@ class Forecaster:
 
     def forecast_next(self, X: Any) -> Forecast:
         """Return the law of the next period. `X` has no axis of periods."""
+        if isinstance(X, int):
+            raise InputError(f"The first argument of forecast is X. Write forecast(steps={X}).")
         if hasattr(X, "keys"):
             names = list(X.keys())
             check_distinct(names, "X", "regressors")

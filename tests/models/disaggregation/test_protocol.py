@@ -96,6 +96,7 @@ def test_forecasts_are_the_dense_conditional_mean(result):
     [
         (None, 2, "regressors one, jobs, and does not forecast them.* next 2 periods"),
         (Z[T:], 1, r"steps = 1 needs \(1, 6, 2\)"),
+        (3, 1, r"Write forecast\(Z, steps=3\)"),
         (Z[T:], 0, "whole number"),
         ({"jobs": LATER_JOBS}, 3, "lacks the regressors one"),
         ({"one": 1, "jobs": JOBS[:3]}, 3, "must continue the fitted data"),

@@ -71,6 +71,7 @@ def test_gaps_can_be_allowed():
         ("forecast", {"steps": 2, "X": FUTURE}, r"\(2, 4\) is needed"),
         ("forecast", {"steps": 3, "X": {"u": X["u"][:3], "v": CUBE[T:, :, 1]}}, "must continue"),
         ("forecast", {"X": dict.fromkeys("uv", pd.Series(0.0, [*IDS, "a"]))}, "repeats the units"),
+        ("forecast", {"X": 3}, r"Write forecast\(steps=3\)"),
         ("forecast", {"steps": 0}, "steps = 0 must be a whole number"),
         ("forecast", {"steps": 3, "X": FUTURE, "n_draws": 10**8}, "Lower n_draws or steps"),
         ("simulate_forecasts", {"steps": 3, "X": FUTURE, "level": 0.9999}, "Raise n_draws"),
