@@ -1,5 +1,8 @@
 """Spatial disaggregation of time series (Tobar et al.): regional values from their totals."""
 
+from types import ModuleType
+
+from simstudy.models._shared.submodules import load_submodule
 from simstudy.models.disaggregation.dgp import simulate
 from simstudy.models.disaggregation.estimation import fit
 from simstudy.models.disaggregation.result import DisaggregationFit
@@ -17,3 +20,7 @@ __all__ = [
     "proportional_shares",
     "simulate",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    return load_submodule(__name__, name)

@@ -1,5 +1,8 @@
 """Score-driven spatial weights, after Billé, Blasques and Catania (2019)."""
 
+from types import ModuleType
+
+from simstudy.models._shared.submodules import load_submodule
 from simstudy.models.dswm.distances import uniform_distances
 from simstudy.models.dswm.estimation import filter_panel, fit, fit_static
 from simstudy.models.dswm.filtered import Filtered
@@ -24,3 +27,7 @@ __all__ = [
     "simulate",
     "uniform_distances",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    return load_submodule(__name__, name)
