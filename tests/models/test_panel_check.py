@@ -57,7 +57,14 @@ TEXT = {
         words := ["z" * (T - t) for t in range(T)], categories=words, ordered=True
     ),
 }
-ORDERED = TYPED | TEXT | {"two levels": pd.MultiIndex.from_product([range(5), range(6)])}
+ORDER_ONLY = {
+    "two levels": pd.MultiIndex.from_product([range(5), range(6)]),
+    "tuples": pd.Index([(month.year, month.month) for month in MONTHS], tupleize_cols=False),
+    "spans of years": pd.Index([f"{year}-{year + 1}" for year in range(1980, 1980 + T)]),
+    "worded quarters": pd.Index([f"Quarter {q.quarter} of {q.year}" for q in QUARTERS]),
+    "weekdays": DAYS.strftime("%A, %d %B %Y"),
+}
+ORDERED = TYPED | TEXT | ORDER_ONLY
 
 
 def frame(index, units="abc"):
@@ -115,6 +122,15 @@ def test_labels_without_an_order_are_taken_as_given_and_mixed_forms_are_reported
     assert list(as_panel(frame(["before", "during", "after"])).periods)[-1] == "after"
     with pytest.warns(SimstudyWarning, match="order could not be checked"):
         as_panel(frame(["2001Q2", "2001Q1", "total"]))
+
+
+@pytest.mark.parametrize(
+    "labels", [["Nov", "Dec", "Jan", "Feb"], ["95Q3", "95Q4", "96Q1"], ["08:00", "09:00", "10:00"]]
+)
+def test_labels_without_a_year_that_step_back_are_reported(labels):
+    as_panel(frame(labels))
+    with pytest.warns(SimstudyWarning, match="order could not be checked"):
+        as_panel(frame(labels[::-1]))
 
 
 def test_the_join_follows_labels_and_refuses_any_doubt():

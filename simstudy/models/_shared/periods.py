@@ -4,22 +4,19 @@ This module imports pandas, so import it only once a table with labels has turne
 """
 
 import warnings
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.data.periods import is_dated, parse_periods
 from simstudy.errors import InputError, SimstudyWarning, counted, examples
+from simstudy.models._shared.period_labels import as_times, read_coded_dates, read_text_as_times
 
 # Months and years differ in length by less than half, and a missing period doubles a step.
 _GAP_RATIO = 1.5
 _WORKING_WEEKS = ("Mon Tue Wed Thu Fri", "Sun Mon Tue Wed Thu")
 _LONGEST_HOLIDAY = 7  # working days
-_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
-_DATES = ("date", "datetime", "datetime64")
 _ALLOW_GAPS = "set the table's attrs['allow_gaps'] = True"
 
 
@@ -29,8 +26,10 @@ def check_periods(periods: pd.Index, name: str, allow_gaps: bool = False) -> Non
     Labels without a natural order, such as "before" and "after", are taken in the order given.
     """
     _check_distinct(periods, name)
-    times = _as_times(periods)
-    readings = _read_text(periods, name) if times is None else [times]
+    if len(periods) < 2:
+        return
+    times = as_times(periods)
+    readings = read_text_as_times(periods, name) if times is None else [times]
     if not readings:
         return
     in_order = [reading for reading in readings if not len(_find_steps_back(reading))]
@@ -81,69 +80,6 @@ def _check_distinct(periods: pd.Index, name: str) -> None:
         raise InputError(f"{name} repeats the periods {repeated}. Keep one row for each period.")
 
 
-def _as_times(periods: pd.Index) -> pd.Index | None:
-    """Return the labels as numbers, dates or pandas periods, or None if they are text."""
-    if isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex):
-        return periods
-    if isinstance(periods, pd.MultiIndex):
-        return _as_times(periods.get_level_values(0)) if periods.nlevels == 1 else None
-    if isinstance(periods, pd.IntervalIndex):
-        return _as_times(periods.left)
-    if periods.dtype.kind in "iuf":
-        return periods
-    labels = pd.Index(list(periods), tupleize_cols=False)
-    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.IntervalIndex):
-        return _as_times(labels)
-    if isinstance(labels, pd.TimedeltaIndex):
-        return labels.total_seconds()
-    if labels.inferred_type in _NUMBERS:
-        return pd.Index(pd.to_numeric(labels))
-    if labels.inferred_type in _DATES:
-        with suppress(ValueError):  # dates outside pandas' range are read as text
-            return pd.to_datetime(labels, utc=True)
-    return None
-
-
-def _read_text(periods: pd.Index, name: str) -> list[pd.Index]:
-    """Return each way of reading the labels as times: two if 01/02/2000 is ambiguous."""
-    if isinstance(periods, pd.MultiIndex):
-        return _parse(["-".join(map(str, label)) for label in periods]) or _rank_levels(periods)
-    texts = [str(label) for label in periods]
-    if readings := _parse(texts):
-        return readings
-    if isinstance(periods, pd.CategoricalIndex) and periods.ordered:
-        return [pd.Index(periods.codes)]
-    if sum(map(is_dated, texts)) > 1:
-        warnings.warn(
-            f"The periods of {name} are not all written in one form, so their order could not be "
-            "checked. The rows were taken to be in time order.",
-            SimstudyWarning,
-            stacklevel=3,
-        )
-    return []
-
-
-def _parse(texts: list[str]) -> list[pd.Index]:
-    readings = []
-    for day_first in (True, False):
-        with suppress(ValueError):
-            readings.append(parse_periods(texts, "The periods", day_first))
-    return readings
-
-
-def _rank_levels(periods: pd.MultiIndex) -> list[pd.Index]:
-    """Rank the rows by the leading levels that have an order. Ties keep the order given."""
-    keys: list[NDArray] = []
-    for level in range(periods.nlevels):
-        labels = periods.get_level_values(level)
-        times = _as_times(labels)
-        readings = _parse([str(label) for label in labels]) if times is None else [times]
-        if not readings:
-            break
-        keys.insert(0, pd.factorize(readings[0], sort=True)[0])
-    return [pd.Index(np.argsort(np.lexsort(keys)))] if keys else []
-
-
 def _find_steps_back(times: pd.Index) -> NDArray:
     """Return the positions of the rows that are not followed by a later time."""
     return np.flatnonzero(np.asarray(times[1:] <= times[:-1]))
@@ -159,7 +95,7 @@ def _find_gaps(times: pd.Index) -> NDArray:
         return _find_gaps_in_dates(times)
     gaps = _find_long_steps(times.to_numpy(dtype=float))
     if len(gaps):
-        for dates in _read_coded_dates(times):
+        for dates in read_coded_dates(times):
             if not len(_find_steps_back(dates)):
                 gaps = min(gaps, _find_gaps(dates), key=len)
     return gaps
@@ -181,20 +117,6 @@ def _find_gaps_in_dates(dates: pd.DatetimeIndex) -> NDArray:
                 skipped = np.busday_count(days[:-1], days[1:], week) - 1
                 return np.flatnonzero(skipped > _LONGEST_HOLIDAY)
     return gaps
-
-
-def _read_coded_dates(numbers: pd.Index) -> list[pd.Index]:
-    """Read numbers such as 197412, 19741231, 19744, 1974.4 or 1974.12 as dates, if they are."""
-    values = numbers.to_numpy(dtype=float)
-    spellings = []
-    if (values % 1 == 0).all():
-        digits = [f"{value:.0f}" for value in values]
-        spellings += [digits, [f"{text[:4]}Q{text[4:]}" for text in digits]]
-    elif (values.round(2) == values).all():
-        spellings.append([f"{value:.2f}".replace(".", "-") for value in values])
-        spellings.append([f"{value:g}".replace(".", "Q") for value in values])
-    readings = [reading for texts in spellings for reading in _parse(texts)]
-    return [times for times in readings if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex)]
 
 
 def _name_periods(periods: Any) -> list[str]:
