@@ -8,8 +8,9 @@ import pytest
 from scipy import sparse
 
 from simstudy.errors import InputError, SimstudyWarning
+from simstudy.models._shared.labels import align_weights
+from simstudy.models._shared.panel import as_panel
 from simstudy.weights import Weights, as_weights, lattice
-from simstudy.weights.align import align_weights, as_panel
 
 MATRIX = np.array([[0, 3, 4], [2, 0, 0], [0, 0, 0.0]])
 either_storage = pytest.mark.parametrize("store", [np.array, sparse.csr_array, sparse.coo_matrix])
