@@ -5,14 +5,9 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simstudy.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from simstudy.analysis.results import Results
 
 OFFERED = ("replications", "summary", "comparison", "results")
 
@@ -47,30 +42,21 @@ def wanted_inputs(function: Any, options: Mapping[str, Any]) -> list[str]:
     return [name for name in named if name in OFFERED and name not in options]
 
 
-def call(
-    results: "Results", keys: Mapping[str, Any], comparison: "pd.DataFrame | None" = None
+def call_function(
+    function: Any, offered: Mapping[str, Callable[[], Any]], options: Mapping[str, Any]
 ) -> Any:
-    """Call `_target_` with the inputs that it names. Its faults become InputErrors."""
-    from simstudy.analysis.inputs import replications_for, summary_for
+    """Call a function with the inputs that it names. Whatever it raises becomes an InputError.
 
-    options = keys.get("options") or {}
-    # With a published table, `where` is about its rows rather than ours.
-    chosen = keys if comparison is None else {**keys, "where": None}
-    makers: dict[str, Callable[[], Any]] = {
-        "replications": lambda: replications_for(results, chosen),
-        "summary": lambda: summary_for(results, chosen),
-        "comparison": lambda: (results.comparison if comparison is None else comparison).copy(),
-        "results": lambda: results,
-    }
-    with function_of(keys["_target_"], results.folder, results.live) as function:
-        inputs = {name: makers[name]() for name in wanted_inputs(function, options)}
-        try:
-            return function(**inputs, **options)
-        except InputError:
-            raise
-        except (Exception, SystemExit) as error:
-            frame = traceback.extract_tb(error.__traceback__)[:2][-1]
-            raise InputError(
-                f"{Path(frame.filename).name}:{frame.lineno}: {frame.name} raised "
-                f"{type(error).__name__}: {error}"
-            ) from error
+    `offered` has a function to make each input, since most are costly and few are wanted.
+    """
+    inputs = {name: offered[name]() for name in wanted_inputs(function, options)}
+    try:
+        return function(**inputs, **options)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[:2][-1]
+        raise InputError(
+            f"{Path(frame.filename).name}:{frame.lineno}: {frame.name} raised "
+            f"{type(error).__name__}: {error}"
+        ) from error

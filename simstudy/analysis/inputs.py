@@ -1,27 +1,33 @@
 """The DataFrames that a study's own functions receive."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from simstudy.analysis.query.numbers import require_some
-from simstudy.analysis.query.query import Cells, Query
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.numbers import choose_numbers, require_numbers
+from simstudy.analysis.query.query import Query
+from simstudy.analysis.query.selecting import RowSelector
+from simstudy.analysis.run_data import RunData
 from simstudy.study.schema.vocabulary import as_list
 
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
+
+def select_replications(run: RunData, keys: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the rows that match `where`, with the failures that count against them."""
+    query, names = Query.parse(run, keys), Names.of(run)
+    selector = RowSelector(run, query.where)
+    frame = run.to_long_table(
+        rows[selector.mask(rows, failed=(rows["status"] != "ok").to_numpy())]
+        for rows in run.batches(selector.scenarios)
+    )
+    require_numbers(run, query, frame)
+    return names.with_derived(frame, names.groups)
 
 
-def replications_for(results: "Results", keys: Mapping[str, Any]) -> pd.DataFrame:
-    query = Query.parse(keys)
-    frame = results.as_replications(list(Cells(results, query).rows()))
-    require_some(results, query, frame)
-    return results.names.with_derived(frame, results.names.groups)
-
-
-def summary_for(results: "Results", keys: Mapping[str, Any]) -> pd.DataFrame:
-    query = Query.parse(keys, as_list(keys.get("by")), default=results.summary_measures)
-    frame = results.choose(query)
-    require_some(results, query, frame)
-    return results.names.with_derived(frame.copy(), results.names.groups)
+def select_summary(run: RunData, keys: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the numbers that the keys choose. By default they are all those of the summary."""
+    query = Query.parse(run, keys, as_list(keys.get("by")), default=run.summary_measures)
+    frame, names = choose_numbers(run, query), Names.of(run)
+    require_numbers(run, query, frame)
+    return names.with_derived(frame.copy(), names.groups)

@@ -11,13 +11,15 @@ import pandas as pd
 
 from simstudy import theme
 from simstudy.analysis.csv_files import write_csv
-from simstudy.analysis.figures import make_figure
-from simstudy.analysis.query.numbers import NothingSelected
+from simstudy.analysis.making import OutputMaker
+from simstudy.analysis.problems import find_problems
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.query import NothingSelected
+from simstudy.analysis.query.spelling import check_reference
 from simstudy.analysis.report.findings import Findings, Picture
-from simstudy.analysis.report.run_report import report_page
-from simstudy.analysis.results import Results
+from simstudy.analysis.report.run_report import make_report_page
+from simstudy.analysis.results import Results, run_data_of
 from simstudy.analysis.tables import render
-from simstudy.analysis.tables.making import make_table
 from simstudy.errors import InputError, SimstudyError
 from simstudy.store.files import write_atomically
 
@@ -27,35 +29,34 @@ _FILES = ("comparison.csv", "claims.csv")
 _SUMMARY_ROWS_AT_ONCE = 200_000
 
 
-def write_outputs(results: Results) -> str:
-    """As `write_findings`, returning the text to print."""
-    return write_findings(results).text()
-
-
 def write_findings(results: Results) -> Findings:
     """Write the summary, tables, figures, verdicts and report. A fault in one spares the rest."""
-    writer = _Writer(results)
-    writer.summary()
-    writer.published()
-    writer.claims()
-    writer.tables()
-    writer.figures()
-    write_atomically(results.out / "report.html", report_page(writer.findings).html())
+    writer = _OutputWriter(results)
+    writer.write_summary()
+    writer.write_published()
+    writer.write_claims()
+    writer.write_tables()
+    writer.write_figures()
+    writer.findings.gaps += writer.maker.describe_gaps()
+    write_atomically(results.out / "report.html", make_report_page(writer.findings).html())
     writer.remove_outdated()
     return writer.findings
 
 
-class _Writer:
+class _OutputWriter:
     def __init__(self, results: Results) -> None:
-        self.findings, self._results = Findings(results), results
+        self._run = run = run_data_of(results)
+        self.maker, self.findings = OutputMaker(run, results), Findings(run, find_problems(run))
         self._written: list[str] = []
+        if warning := check_reference(run):
+            self.findings.gaps.append(warning)
 
     def _path(self, name: str) -> Path:
         self._written.append(name)
-        return self._results.out / name
+        return self._run.out / name
 
     @contextmanager
-    def _making(self, key: str) -> Iterator[None]:
+    def _catching_faults(self, key: str) -> Iterator[None]:
         try:
             yield
         except NothingSelected as error:
@@ -71,9 +72,9 @@ class _Writer:
                 f"{error}. Calling it from Python shows the traceback."
             )
 
-    def summary(self) -> None:
-        results, summary = self._results, self._results.compact_summary
-        axes = results.scenarios.drop(columns="draw", errors="ignore")
+    def write_summary(self) -> None:
+        run, summary = self._run, self._run.summary
+        axes = run.scenarios.drop(columns="draw", errors="ignore")
         # As categories, an axis's few values are turned into text once.
         axes = axes.astype(object).astype("category")
 
@@ -83,58 +84,57 @@ class _Writer:
                 parts = axes.iloc[piece["scenario"]], piece.drop(columns="scenario")
                 yield pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
-        write_csv(pieces(), results.out / "summary.csv")
+        write_csv(pieces(), run.out / "summary.csv")
 
-    def published(self) -> None:
-        results, declared = self._results, self._results.declared("published")
+    def write_published(self) -> None:
+        run, declared = self._run, self.maker.declared("published")
         if not declared:
             return
-        from simstudy.analysis.figures.agreement import agreement
-        from simstudy.analysis.published.comparison import stacked
-        from simstudy.analysis.published.source import copy_in, locate
+        from simstudy.analysis.figures.agreement import draw_agreement
+        from simstudy.analysis.published.comparison import concat_comparisons
+        from simstudy.analysis.published.source import locate, path_of_copy
 
         for name, entry in declared.items():
-            copy = self._path(copy_in(results.out, name, entry).relative_to(results.out).as_posix())
-            with self._making(f"published.{name}"):
-                comparison = results.compared(name)
+            copy = self._path(path_of_copy(run.out, name, entry).relative_to(run.out).as_posix())
+            with self._catching_faults(f"published.{name}"):
+                comparison = self.maker.compare(name)
                 self.findings.comparisons.append(comparison)
-                original = locate(results.folder, results.out, name, entry)
+                original = locate(run.folder, run.out, name, entry)
                 write_atomically(copy, original.read_bytes())
                 if comparison.is_comparable.any():
-                    png = self._save(agreement(comparison, results.names), f"published_{name}")
+                    png = self._save(draw_agreement(comparison, Names.of(run)), f"published_{name}")
                     self.findings.agreements[name] = png
-        write_csv(stacked(self.findings.comparisons), self._path("comparison.csv"))
+        write_csv(concat_comparisons(self.findings.comparisons), self._path("comparison.csv"))
 
-    def claims(self) -> None:
-        if not (declared := self._results.declared("claims")):
+    def write_claims(self) -> None:
+        if not (declared := self.maker.declared("claims")):
             return
-        from simstudy.analysis.published import claims
+        from simstudy.analysis.published.claims import tabulate_claims
 
-        rows = []
+        verdicts = {}
         for name, keys in declared.items():
-            verdict = None
-            with self._making(f"claims.{name}"):
-                verdict = claims.judge(self._results, keys)
-            verdict = verdict or ("not_judged", self.findings.faults[f"claims.{name}"])
-            rows.append(claims.as_row(name, keys, *verdict))
-        self.findings.claims = pd.DataFrame(rows, columns=claims.COLUMNS)
+            with self._catching_faults(f"claims.{name}"):
+                verdicts[name] = self.maker.judge(name, keys)
+            if name not in verdicts:
+                verdicts[name] = "not_judged", self.findings.faults[f"claims.{name}"]
+        self.findings.claims = tabulate_claims(declared, verdicts)
         write_csv(self.findings.claims, self._path("claims.csv"))
 
-    def tables(self) -> None:
+    def write_tables(self) -> None:
         formats = {"txt": render.to_text, "md": render.to_markdown, "tex": render.to_latex}
-        for name, keys in self._results.declared("tables").items():
-            with self._making(f"tables.{name}"):
-                table = make_table(self._results, {**keys, "title": keys.get("title") or name})
-                self.findings.tables[name] = table.layout
+        for name, keys in self.maker.declared("tables").items():
+            with self._catching_faults(f"tables.{name}"):
+                table = self.maker.make_table(name, {**keys, "title": keys.get("title") or name})
+                self.findings.tables[name] = table.text
                 write_csv(table.numbers, self._path(f"tables/{name}.csv"))
                 for suffix, convert in formats.items():
                     path = self._path(f"tables/{name}.{suffix}")
-                    write_atomically(path, convert(table.layout) + "\n")
+                    write_atomically(path, convert(table.text) + "\n")
 
-    def figures(self) -> None:
-        for name, keys in self._results.declared("figures").items():
-            with self._making(f"figures.{name}"):
-                png = self._save(make_figure(self._results, keys), name)
+    def write_figures(self) -> None:
+        for name, keys in self.maker.declared("figures").items():
+            with self._catching_faults(f"figures.{name}"):
+                png = self._save(self.maker.make_figure(name, keys), name)
                 texts = (str(keys.get("title") or name), str(keys.get("caption") or ""))
                 self.findings.figures[name] = Picture(png, *texts)
 
@@ -150,7 +150,7 @@ class _Writer:
 
     def remove_outdated(self) -> None:
         """Remove what an earlier report wrote and this one did not. Users' own files stay."""
-        out, before = self._results.out, set()
+        out, before = self._run.out, set()
         with suppress(OSError, ValueError, TypeError):
             before = set(json.loads((out / _WRITTEN).read_bytes()))
         now = {name.casefold() for name in self._written}

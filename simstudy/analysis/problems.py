@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.analysis.run_data import RunData
 from simstudy.records import NOT_FAILURES
 
 WARNING = "warning"
@@ -13,7 +14,17 @@ _COLUMNS = ["fit", "status", "scenario", "replication", "message", "count"]
 _NUMBER = re.compile(r"0x[0-9a-f]+|(?<![A-Za-z_\d])[-+]?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
-class Tally:
+def find_problems(run: RunData) -> pd.DataFrame:
+    """Return failures and warnings by `fit`, `status` and `message`, with a count and an example.
+
+    Call this before `run.summary` is used, and one reading of the rows serves both.
+    """
+    counter = _ProblemCounter()
+    run.scan_rows(counter.add)
+    return counter.to_frame()
+
+
+class _ProblemCounter:
     """Counts fits by kind of trouble. Messages that differ only in their numbers are one kind."""
 
     def __init__(self) -> None:
@@ -32,7 +43,8 @@ class Tally:
         fit, status, message = (rows[name].array[chosen] for name in ("fit", "status", column))
         scenario, replication = (rows[name].to_numpy()[chosen] for name in _COLUMNS[2:4])
         kind, kinds = pd.factorize(np.array([_NUMBER.sub("#", m) for m in message.categories]))
-        keys = np.stack([fit.codes, status.codes * (column != WARNING), kind[message.codes]])
+        status_codes = np.zeros_like(status.codes) if column == WARNING else status.codes
+        keys = np.stack([fit.codes, status_codes, kind[message.codes]])
         order = np.lexsort((message.codes, replication, scenario, *keys[::-1]))
         is_new_kind = np.r_[True, (np.diff(keys[:, order]) != 0).any(axis=0)]
         # Each of a fit's rows repeats its warning.

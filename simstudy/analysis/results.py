@@ -1,271 +1,262 @@
-"""Results: what a run stored, and the tables, figures and verdicts made from it."""
+"""Results: the public face of a run, with its tables, figures and verdicts."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from simstudy import bundled, measures
-from simstudy.analysis import problems, spec
-from simstudy.analysis.query import numbers
-from simstudy.analysis.query.names import Names
-from simstudy.analysis.query.query import Query
-from simstudy.analysis.summarizing import concatenate, summary_of, with_plain_text
-from simstudy.analysis.tables.making import DEFAULT_MEASURES, make_table
-from simstudy.errors import InputError, SimstudyWarning, counted, suggest
-from simstudy.records import LABELS, NOT_FAILURES, NUMBERS
+from simstudy import measures
+from simstudy.analysis.making import OutputMaker
+from simstudy.analysis.query.spelling import check_reference
+from simstudy.analysis.run_data import RunData
+from simstudy.errors import InputError, SimstudyWarning
 from simstudy.store.folder import read_manifest
 from simstudy.store.request import load_request
-from simstudy.store.selection import Selection, variant_label
-from simstudy.store.status import count_by_status
-from simstudy.study.schema.vocabulary import as_list
+from simstudy.store.selection import Selection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from simstudy.analysis.published.comparison import Comparison
-
-_ROW_COLUMNS = [
-    *("replication", *LABELS, *NUMBERS[:3], "status", "message", *NUMBERS[3:], "warning")
-]
-
 
 def load(out: str | Path) -> "Results":
-    """Open a results folder. This imports none of the study's code."""
+    """Open a results folder. This imports none of the study's code.
+
+    Parameters
+    ----------
+    out
+        A folder that `simstudy run` or `simstudy summarize` wrote.
+
+    Returns
+    -------
+    Results
+        What the folder's last run asked for.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> def normal(rng):
+    ...     return simstudy.Sample(rng.normal(size=10), truth={"mu": 0.0})
+    >>> def mean(data):
+    ...     return {"mu": data.mean()}
+    >>> study = {"dgp": normal, "estimators": {"mean": mean}, "replications": 20, "figures": {}}
+    >>> _ = simstudy.run(study, "out=runs/mean", "cluster=serial", quiet=True)
+    >>> simstudy.load("runs/mean")
+    <Results: 1 scenario, 1 estimator, 20 replications, 0 failed>
+    """
+    run = open_run(out)
+    try:
+        check_reference(run)
+    except InputError as error:
+        message = f"reference: {error} The summary has no precision_gain."
+        warnings.warn(message, SimstudyWarning, stacklevel=2)
+    return Results(run)
+
+
+def open_run(out: str | Path) -> RunData:
+    """Open a results folder for simstudy's own use."""
     folder = Path(out).expanduser().resolve()
     manifest = read_manifest(folder)
     selection = Selection(folder, load_request(folder, manifest["request"]))
     for part in selection.ledger.damaged:
         message = f"{part} is damaged, so its rows are left out. Run the study to recompute them."
-        warnings.warn(message, SimstudyWarning, stacklevel=2)
-    return Results(manifest, selection)
+        warnings.warn(message, SimstudyWarning, stacklevel=3)
+    return RunData(manifest, selection)
+
+
+def run_data_of(results: "Results") -> RunData:
+    """Return the data behind a `Results`, for simstudy's own use."""
+    return results._run
 
 
 class Results:
-    """The rows that a study last asked for, and their summary. Both are read on first use.
+    """The replications of a run, and the summaries, tables, figures and verdicts made from them.
 
-    Attributes
+    `simstudy.run` and `simstudy.load` return one. Rows are read from the folder on first use.
+
+    Parameters
     ----------
-    out
-        The results folder.
-    manifest
-        What was asked for, and with which code and package versions.
-    live
-        Target -> function, for those that a study took from a notebook rather than a file.
+    run
+        The stored run. Use `simstudy.load` rather than this constructor.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> def constant(rng, n):
+    ...     return simstudy.Sample([1.0] * n, truth={"mu": 1.0})
+    >>> def shrunk(data):
+    ...     return {"mu": sum(data) / (len(data) + 1)}
+    >>> study = {"dgp": constant, "estimators": {"shrunk": shrunk}, "figures": {}}
+    >>> results = simstudy.run(
+    ...     study, "grid.dgp.n=[4,9]", "replications=5", "cluster=serial", quiet=True
+    ... )
+    >>> results
+    <Results: 2 scenarios, 1 estimator, 5 replications, 0 failed>
+    >>> results.measure(measures=["bias"])["value"].round(3).tolist()
+    [-0.2, -0.1]
+    >>> results.table(rows=["dgp.n"], measures=["rmse"], cell="value", digits=2)["rmse"].to_dict()
+    {'4': '0.20', '9': '0.10'}
     """
 
-    def __init__(self, manifest: dict[str, Any], selection: Selection) -> None:
-        self.manifest, self.selection, self.out = manifest, selection, selection.out
-        self.live: Mapping[str, Any] = {}
-        self._chosen: dict[str, pd.DataFrame] = {}
-        self._compared: dict[str, Comparison] = {}
+    def __init__(self, run: RunData) -> None:
+        self._run = run
+
+    @property
+    def out(self) -> Path:
+        """The results folder."""
+        return self._run.out
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        """What was asked for, and with which code and package versions."""
+        return self._run.manifest
 
     @property
     def config(self) -> dict[str, Any]:
         """The study as it ran: composed, with its overrides applied."""
-        return self.manifest["config"]
+        return self._run.config
 
     @property
-    def folder(self) -> Path:
-        """Where the study's relative paths and modules are."""
-        if self.manifest.get("study") in bundled.names_in(bundled.EXPERIMENTS):
-            return bundled.EXPERIMENTS
-        # A project that was moved whole still has its study in the same place, seen from here.
-        name, relative = (
-            Path(self.manifest.get("study") or "").name,
-            self.manifest.get("folder_from_out"),
-        )
-        if name and relative and (self.out / relative / name).is_file():
-            return (self.out / relative).resolve()
-        return Path(self.manifest.get("folder") or ".")
+    def live(self) -> Mapping[str, Any]:
+        """Target -> function, for those that a study took from a notebook rather than a file."""
+        return self._run.live
 
-    @property
-    def level(self) -> float:
-        return self.config.get("level", 0.95)
+    @live.setter
+    def live(self, functions: Mapping[str, Any]) -> None:
+        self._run.live = functions
 
     @property
     def axes(self) -> dict[str, list[Any]]:
         """Axis -> its values, in the grid's order."""
-        return self.selection.request.axes
+        return self._run.axes
 
     @cached_property
     def scenarios(self) -> pd.DataFrame:
-        """A row per scenario, and a column per axis."""
-        return self.selection.request.axis_columns()
+        """A row per scenario, indexed by its number, and a column per axis."""
+        return self._run.scenarios.copy()
 
     @cached_property
     def status(self) -> pd.DataFrame:
         """For each estimator: fits requested, by status, missing, and seconds spent."""
-        return count_by_status(self.selection)
+        return self._run.status.copy()
 
     @cached_property
     def replications(self) -> pd.DataFrame:
         """The long table: a row per scenario, replication, estimator, quantity and element."""
-        return self.as_replications(list(self.selection.batches()))
-
-    def as_replications(self, batches: Sequence[pd.DataFrame]) -> pd.DataFrame:
-        """Lay out some batches of rows as `replications` is."""
-        rows = concatenate(batches)
-        order = [rows[name].cat.codes for name in reversed(LABELS)]
-        rows = rows.iloc[np.lexsort([*order, rows["replication"], rows["scenario"]])]
-        return with_plain_text(self.with_axes(rows[["scenario", *_ROW_COLUMNS]]))
+        return self._run.to_long_table(self._run.batches())
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """Every measure that applies, with its MCSE, as in `summary.csv`."""
-        return with_plain_text(self.with_axes(self.compact_summary, pooled=["draw"]))
-
-    @property
-    def summary_measures(self) -> list[str]:
-        return list(dict.fromkeys([*measures.MEASURES, *self.config.get("measures", [])]))
-
-    @property
-    def compact_summary(self) -> pd.DataFrame:
-        """The summary with categorical labels, and a cell's first `scenario` for its axes."""
-        return self._first_pass[0]
-
-    @property
-    def problems(self) -> pd.DataFrame:
-        """Failures and warnings by `fit`, `status` and `message`, with a count and an example."""
-        return self._first_pass[1]
-
-    @cached_property
-    def _first_pass(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """All that the default outputs need from the rows, in one reading of them."""
-        tally = problems.Tally()
-
-        def tallied() -> Iterator[pd.DataFrame]:
-            for rows in self.batches():
-                tally.add(rows)
-                yield rows
-
-        summary = summary_of(self, tallied(), self.summary_measures, details=False)
-        return summary, tally.to_frame()
-
-    def summarize(self, names: Sequence[str] = measures.MEASURES) -> pd.DataFrame:
-        """Take any measures, with Monte Carlo intervals (`lower`, `upper`) and a `note`."""
-        summary = summary_of(self, self.batches(), names, details=True)
-        return with_plain_text(self.with_axes(summary, pooled=["draw"]))
-
-    def measure(self, **keys: Any) -> pd.DataFrame:
-        """The numbers that some keys choose, a row each. docs/analysis.md lists the keys.
-
-        >>> results.measure(measures=["rmse"], versus="mean")  # doctest: +SKIP
-        """
-        spec.check(self, "numbers", keys)
-        return self.choose(Query.parse(keys, as_list(keys.get("by")), DEFAULT_MEASURES)).copy()
-
-    def table(self, name: str | None = None, **keys: Any) -> pd.DataFrame:
-        """A table of formatted cells: the declared `name`, with any of its keys overridden."""
-        return make_table(self, self._keys("tables", name, keys)).layout.to_frame()
-
-    def figure(self, name: str | None = None, **keys: Any) -> "Figure":
-        """A figure: the declared `name`, with any of its keys overridden."""
-        from simstudy.analysis.figures import make_figure
-
-        return make_figure(self, self._keys("figures", name, keys))
+        """Every measure that applies, with its MCSE, as in `summary.csv`. Draws are pooled."""
+        return self._run.for_users(self._run.summary, pooled=["draw"])
 
     @cached_property
     def comparison(self) -> pd.DataFrame:
         """A verdict on each published number, as in `comparison.csv`."""
-        from simstudy.analysis.published.comparison import stacked
-
-        return stacked([self.compared(name) for name in self.declared("published")])
+        with self._maker() as maker:
+            return maker.compare_all()
 
     @cached_property
     def claims(self) -> pd.DataFrame:
         """A verdict on each claim, as in `claims.csv`."""
-        from simstudy.analysis.published import claims
+        with self._maker() as maker:
+            return maker.judge_all()
 
-        declared = self.declared("claims").items()
-        rows = [claims.as_row(name, keys, *claims.judge(self, keys)) for name, keys in declared]
-        return pd.DataFrame(rows, columns=claims.COLUMNS)
+    def summarize(self, names: Sequence[str] = measures.MEASURES) -> pd.DataFrame:
+        """Take any measures in every scenario, with Monte Carlo intervals.
 
-    def declared(self, key: str) -> dict[str, dict[str, Any]]:
-        """The entries under one of the study's analysis keys, or the default tables or figures."""
-        from simstudy.analysis.defaults import Defaults
+        Parameters
+        ----------
+        names
+            Measures, such as "bias" or "quantile_0.9". By default, the usual ones.
 
-        if self.config.get(key) is None and key in ("tables", "figures"):
-            return getattr(Defaults(self), key)()
-        return {name: keys for name, keys in (self.config.get(key) or {}).items() if keys}
-
-    def _keys(self, key: str, name: str | None, changes: dict[str, Any]) -> dict[str, Any]:
-        declared = {} if name is None and changes else self.declared(key)
-        if name is not None and name not in declared:
-            raise InputError(f"'{name}' is not among the {key}. {suggest(name, declared)}")
-        keys = {**declared.get(name or next(iter(declared), ""), {}), **changes}
-        spec.check(self, key, keys)
-        return keys
-
-    def compared(self, name: str) -> "Comparison":
-        from simstudy.analysis.published.comparison import compare
-
-        if name not in self._compared:
-            self._compared[name] = compare(self, name, self.declared("published")[name])
-        return self._compared[name]
-
-    def choose(self, query: Query) -> pd.DataFrame:
-        """The numbers of a query. Outputs that ask alike share the frame, so leave it as it is."""
-        if repr(query) not in self._chosen:
-            self._chosen[repr(query)] = numbers.choose(self, query)
-        return self._chosen[repr(query)]
-
-    @cached_property
-    def names(self) -> Names:
-        return Names(self)
-
-    @property
-    def measure_options(self) -> dict[str, Any]:
-        """The study's settings, as keywords of `measures.summarize`."""
-        labels = self.labels
-        default = labels[0] if len(labels) > 1 else None
-        return {
-            "level": self.level,
-            "reference": self.config.get("reference", default),
-            "null_values": self.config.get("null_values"),
-            "pool_draws": len(self.axes.get("draw", ())) > 1,
-        }
-
-    @property
-    def labels(self) -> list[str]:
-        """The estimators' labels in order, with variants in place of their estimator."""
-        return [
-            variant_label(label, variant)
-            for label, items in self.selection.returned.items()
-            for variant in dict.fromkeys(item.variant for item in items) or [""]
-        ]
-
-    def batches(
-        self, scenarios: NDArray | None = None, together: NDArray | None = None
-    ) -> Iterator[pd.DataFrame]:
-        """Yield the rows in frames of bounded size, ready for `measures.summarize`.
-
-        `scenario` is a position in `self.scenarios`. See `Selection.batches` for the arguments.
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`, an interval (`lower`, `upper`), and a `note` on the MCSE.
         """
-        for rows in self.selection.batches(scenarios, together):
-            if "draw" in self.axes:
-                rows["draw"] = self.scenarios["draw"].to_numpy()[rows["scenario"]]
-            yield rows
+        summary = self._run.summarize(self._run.batches(), names, details=True)
+        return self._run.for_users(summary, pooled=["draw"])
 
-    def with_axes(self, frame: pd.DataFrame, pooled: Sequence[str] = ()) -> pd.DataFrame:
-        """Replace the column `scenario` by the axes' columns, but for those pooled over."""
-        axes = self.scenarios.drop(columns=list(pooled), errors="ignore").iloc[frame["scenario"]]
-        parts = [axes, frame.drop(columns="scenario")]
-        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    def measure(self, **keys: Any) -> pd.DataFrame:
+        """Return performance measures as unrounded numbers, a row each.
+
+        Parameters
+        ----------
+        **keys
+            `measures`: by default bias, rmse and coverage. `where`: a filter, such as
+            ``{"estimator": "boot", "dgp.n": {"min": 50}}``. `pool`: axes to pool over, or "rest".
+            `by`: groups and axes to keep apart. `versus`: an estimator to take paired differences
+            from. docs/analysis.md explains `pool_by`, `failures`, `null_scenario` and `scale`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`, with `lower`, `upper`, `n_attempted`, `n_scenarios` and
+            `note`.
+
+        Raises
+        ------
+        InputError
+            If a key names something that the run does not have.
+        """
+        with self._maker() as maker:
+            return maker.measure(keys)
+
+    def table(self, name: str | None = None, **keys: Any) -> pd.DataFrame:
+        """Return a table of performance measures, formatted as "value (MCSE)".
+
+        Parameters
+        ----------
+        name
+            A table declared in the study, whose keys the keywords override. Leave it out to
+            describe one by keywords alone. With no arguments, it is the first table.
+        **keys
+            `rows`, `columns` and `panels`: axes such as "dgp.n", or "estimator", "quantity" or
+            "measure". `cell`: "mcse", "sd" or "value". `digits`: decimals. Also the keys of
+            `measure`, less `by`.
+
+        Returns
+        -------
+        DataFrame
+            Text cells. Use `measure` for numbers.
+        """
+        with self._maker() as maker:
+            merged = maker.merge_keys("tables", name, keys)
+            return maker.make_table(name or "", merged, typed=keys).text.to_frame()
+
+    def figure(self, name: str | None = None, **keys: Any) -> "Figure":
+        """Return a figure of performance measures, or of the replications themselves.
+
+        Parameters
+        ----------
+        name
+            A figure declared in the study, whose keys the keywords override. Leave it out to
+            describe one by keywords alone. With no arguments, it is the first figure.
+        **keys
+            `kind`: "line", "heatmap", "nested_loop", "box", "density", "histogram", "zip" or
+            "fan". `x`, `y`, `color`, `rows` and `columns`: names, as in `table`. docs/analysis.md
+            lists the keys of each kind.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Yours to edit and save.
+        """
+        with self._maker() as maker:
+            merged = maker.merge_keys("figures", name, keys)
+            return maker.make_figure(name or "", merged, typed=keys)
+
+    @contextmanager
+    def _maker(self) -> Iterator[OutputMaker]:
+        """Yield a maker of outputs, and then warn of whatever they lack."""
+        maker = OutputMaker(self._run, self)
+        yield maker
+        for message in maker.describe_gaps():
+            warnings.warn(message, SimstudyWarning, stacklevel=4)
 
     def __repr__(self) -> str:
-        request, status = self.selection.request, self.status
-        low, high = request.replications.min(), request.replications.max()
-        failed = status.drop(columns=["requested", *NOT_FAILURES, "missing", "seconds"])
-        missing = status["missing"].sum()
-        return (
-            f"<Results: {counted(len(request.scenarios), 'scenario')}, "
-            f"{counted(len(self.labels), 'estimator')}, "
-            f"{f'{low} to ' if low < high else ''}{counted(high, 'replication')}, "
-            f"{failed.to_numpy().sum():,} failed{f', {missing:,} missing' if missing else ''}>"
-        )
+        return f"<Results: {self._run.describe()}>"

@@ -51,8 +51,9 @@ def execute(arguments: argparse.Namespace) -> int:
         if force or checking.baseline:
             print("\nA baseline, --force or --rerun makes the command start afresh.")
         raise
-    for fault in write_findings(results).unmade():
-        progress.warn(fault)
+    findings = write_findings(results)
+    for message in (*findings.describe_omissions(), *findings.describe_faults()):
+        progress.warn(message)
     (study.out / "checks.csv").unlink(missing_ok=True)
     verdicts = checking.judge(results)
     print(verdicts)

@@ -25,7 +25,9 @@ def execute(arguments: argparse.Namespace) -> int:
     from simstudy.workflows.report import report
 
     reuse_freed_memory()
-    return show(report(arguments.out, arguments.overrides, arguments.study, arguments.stored))
+    return print_findings(
+        report(arguments.out, arguments.overrides, arguments.study, arguments.stored)
+    )
 
 
 def reuse_freed_memory() -> None:
@@ -40,7 +42,7 @@ def reuse_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 2**28)
 
 
-def show(findings: "Findings") -> int:
+def print_findings(findings: "Findings") -> int:
     """Print what was found. An output that could not be made is bad input."""
-    print(f"{findings.text()}\n\nReport: {findings.results.out / 'report.html'}".lstrip())
+    print(f"{findings.text()}\n\nReport: {findings.run.out / 'report.html'}".lstrip())
     return 2 if findings.faults else 0

@@ -3,7 +3,7 @@
 import argparse
 import shlex
 
-from simstudy.cli.report import reuse_freed_memory, show
+from simstudy.cli.report import print_findings, reuse_freed_memory
 
 _COLUMNS = {
     "estimate": "the estimates",
@@ -54,4 +54,6 @@ def execute(arguments: argparse.Namespace) -> int:
     words = [f"{_flag(name)}={value}" for name, value in [*given.items(), *(("by", b) for b in by)]]
     command = shlex.join(["simstudy", "summarize", arguments.file, *words])
     reuse_freed_memory()
-    return show(write_findings(store_foreign(arguments.file, by=by, command=command, **given)))
+    return print_findings(
+        write_findings(store_foreign(arguments.file, by=by, command=command, **given))
+    )

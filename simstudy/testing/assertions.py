@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from simstudy.analysis.results import run_data_of
 from simstudy.engine.progress import Progress
 from simstudy.errors import InputError, suggest
 from simstudy.measures import MEASURES, OPTIONAL_MEASURES
@@ -49,10 +50,29 @@ def check(
     save_baseline
         Write the baseline instead of comparing with it. So does SIMSTUDY_SAVE_BASELINE=1 in the
         environment.
+
+    Returns
+    -------
+    Verdicts
+        A verdict on each number. Print it for the report.
+
+    Examples
+    --------
+    >>> from simstudy import Estimate, Sample
+    >>> from simstudy.testing import check
+    >>> def normal(rng):
+    ...     return Sample(rng.normal(size=25), truth={"mu": 0.0})
+    >>> def mean(data):
+    ...     return {"mu": Estimate(data.mean(), se=0.2)}
+    >>> expect = [{"measure": "bias", "equals": 0}, {"measure": "rmse", "at_most": 0.1}]
+    >>> study = {"dgp": normal, "estimators": {"mean": mean}, "checks": {"expect": expect}}
+    >>> check(study, "replications=200").table["verdict"].tolist()
+    ['passed', 'failed']
     """
     loaded = checked_study(study, overrides)
     given = {top_key(word) for word in overrides if not word.startswith("~")}
-    given |= set(study) if isinstance(study, Mapping) else set()
+    if isinstance(study, Mapping):
+        given |= set(study)
     if "cluster" not in given:
         loaded = replace(loaded, cluster={"kind": "serial"})
     path = None if baseline is None else Path(baseline).expanduser().absolute()
@@ -69,13 +89,31 @@ def check(
         if "out" not in given:
             loaded = replace(loaded, out=Path(scratch))
         checking = Checking(loaded, command, how_to_save, path, save)
-        return checking.judge(checking.run(Progress(quiet=True)), is_kept="out" in given)
+        results = checking.run(Progress(quiet=True))
+        if isinstance(study, Mapping):
+            run_data_of(results).given_defaults = study.get("defaults") or []
+        return checking.judge(results, is_kept="out" in given)
 
 
 def assert_checks(
     study: StudySource, *overrides: str, baseline: str | os.PathLike[str] | None = None
 ) -> Verdicts:
-    """Run `check`, and raise an AssertionError with its report if anything failed."""
+    """Run `check`, and raise an AssertionError with its report if anything failed.
+
+    Parameters
+    ----------
+    study
+        A study file, a bundled experiment's name, or a mapping with a study file's keys.
+    overrides
+        In Hydra's grammar, as ``"replications=200"``.
+    baseline
+        A baseline file, in place of the study's `checks.baseline`.
+
+    Returns
+    -------
+    Verdicts
+        The verdicts, all of which passed.
+    """
     __tracebackhide__ = True
     verdicts = check(study, *overrides, baseline=baseline)
     if not verdicts.passed:
@@ -97,9 +135,15 @@ def assert_estimator(dgp: Any, estimator: Any, *expect: Mapping[str, Any], **key
         A measure, with the value that it must have for every estimand or with a check's other
         keys. Or a key of `checks`, or one of a study such as `replications`, `seed` or `grid`.
 
+    Returns
+    -------
+    Verdicts
+        The verdicts, all of which passed. Otherwise an AssertionError gives the report.
+
     Examples
     --------
     >>> from simstudy import Estimate, Sample
+    >>> from simstudy.testing import assert_estimator
     >>> def normal(rng):
     ...     return Sample(rng.normal(size=25), truth={"mu": 0.0})
     >>> def mean(data):
@@ -108,33 +152,57 @@ def assert_estimator(dgp: Any, estimator: Any, *expect: Mapping[str, Any], **key
     <Verdicts: 3 tests, 0 failed>
     """
     __tracebackhide__ = True
-    entries = [*expect, *_entries(keys)]
+    entries = [*expect, *_read_expectations(keys)]
     checks = {key: keys[key] for key in _CHECKS_KEYS if key in keys}
     study = {key: keys[key] for key in _STUDY_KEYS if key in keys}
-    return assert_checks(_study(dgp, estimator, {**study, "checks": {**checks, "expect": entries}}))
+    return assert_checks(
+        _make_study(dgp, estimator, {**study, "checks": {**checks, "expect": entries}})
+    )
 
 
 def assert_contract(dgp: Any, estimator: Any, **keys: Any) -> None:
     """Assert that code repeats under one seed, leaves its inputs alone and survives pickling.
 
-    The arguments are those of `assert_estimator`. The DGP and the estimator are tested, and so
-    are any `weights` and `metrics` among the study's `keys`.
+    Parameters
+    ----------
+    dgp, estimator
+        A function, a class, a `functools.partial` or a study's node. Both are tested.
+    keys
+        Keys of a study. Any `weights` and `metrics` among them are tested too.
+
+    Examples
+    --------
+    >>> from simstudy import Estimate, Sample
+    >>> from simstudy.testing import assert_contract
+    >>> def normal(rng):
+    ...     return Sample(rng.normal(size=25), truth={"mu": 0.0})
+    >>> def mean(data):
+    ...     return {"mu": Estimate(data.mean(), se=0.2)}
+    >>> assert_contract(normal, mean)
     """
     __tracebackhide__ = True
-    assert_study_contract(_study(dgp, estimator, keys))
+    assert_study_contract(_make_study(dgp, estimator, keys))
 
 
 def assert_study_contract(study: StudySource, *overrides: str) -> None:
-    """Apply `assert_contract` to every DGP, W, estimator and metric of a study."""
+    """Apply `assert_contract` to every DGP, W, estimator and metric of a study.
+
+    Parameters
+    ----------
+    study
+        A study file, a bundled experiment's name, or a mapping with a study file's keys.
+    overrides
+        In Hydra's grammar, as ``"replications=200"``.
+    """
     __tracebackhide__ = True
     check_contract(checked_study(study, overrides))
 
 
-def _study(dgp: Any, estimator: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {**keys, "dgp": dgp, "estimators": {_label(estimator): estimator}}
+def _make_study(dgp: Any, estimator: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {**keys, "dgp": dgp, "estimators": {_make_label(estimator): estimator}}
 
 
-def _entries(keys: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
+def _read_expectations(keys: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
     known, entries = (*MEASURES, *OPTIONAL_MEASURES, "p_values"), []
     for name, value in keys.items():
         if name in (*_CHECKS_KEYS, *_STUDY_KEYS):
@@ -150,7 +218,7 @@ def _entries(keys: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
     return entries
 
 
-def _label(component: Any) -> str:
+def _make_label(component: Any) -> str:
     """A label for a function, a class, a partial or a study's node."""
     if isinstance(component, Mapping):
         component = component.get("_target_", component.get("_choice_"))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtr, stdtrit
 
-from simstudy.testing.evidence import MIN_UNITS, Z_POWER
+from simstudy.testing.evidence import MIN_SAMPLING_UNITS, Z_POWER
 
 # A sample that lacks its rare large values understates its mean, spread and skewness all at once,
 # so the skewness is taken to be worse than it looks. scripts/validate-checks measures the result.
@@ -52,7 +52,7 @@ class Average:
     Attributes
     ----------
     shares
-        Each unit's part in the measure's error. They add up to 0.
+        Each sampling unit's part in the measure's error. They add up to 0.
     floor
         The measure's lowest possible value, if it has one. Then log(value - floor) is tested.
     power
@@ -64,7 +64,7 @@ class Average:
     resolution
         Differences up to this are rounding errors.
     block_size
-        How many independent units each share sums, which makes it that much nearer to Normal.
+        How many sampling units each share sums. The more there are, the nearer it is to Normal.
     mixes_squares
         Squared errors enter with both signs, so an unseen tail may lie on either side.
     """
@@ -78,7 +78,7 @@ class Average:
     resolution: float = 0.0
     block_size: float = 1.0
     mixes_squares: bool = False
-    min_n: int = MIN_UNITS
+    min_n: int = MIN_SAMPLING_UNITS
 
     def __post_init__(self) -> None:
         self.n = n = len(self.shares)

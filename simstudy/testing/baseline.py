@@ -1,6 +1,7 @@
 """The measures of a run that a baseline holds, paired with those that were saved."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -11,15 +12,15 @@ from simstudy.errors import InputError, counted, examples
 from simstudy.measures.definitions import check_measure
 from simstudy.study.identity import digest
 from simstudy.study.model import Study
-from simstudy.study.schema.check_values import Checks
-from simstudy.testing.baseline_file import Baseline, Key, Saved, SavedScenario
+from simstudy.study.schema.check_values import Check, Checks
+from simstudy.testing.baseline_file import Baseline, Key, SavedMeasure, SavedScenario
 from simstudy.testing.batch import Cell
-from simstudy.testing.cells import Design
+from simstudy.testing.cell_measure import N_BLOCKS
 from simstudy.testing.change import judge_change
-from simstudy.testing.comparing import HIGHER, LOWER, ideal_of
+from simstudy.testing.comparing import HIGHER, LOWER, find_ideal
 from simstudy.testing.expectations import Test
-from simstudy.testing.series import N_BLOCKS
-from simstudy.testing.verdicts import Verdict, with_failures, with_mcse
+from simstudy.testing.run_cells import RunCells
+from simstudy.testing.verdicts import Verdict, format_with_mcse, judge_failures
 
 TITLE = "baseline"
 MEASURES = (
@@ -51,12 +52,15 @@ def check_comparable(study: Study, baseline: Baseline, how_to_save: str) -> None
         )
 
 
-class Snapshot:
+class BaselineMeasures:
     """The measures of a run that a baseline holds: the usual ones, and any that are checked."""
 
-    def __init__(self, study: Study, checks: Checks, design: Design, old: Baseline | None) -> None:
-        self._study, self._checks, self._design, self._old = study, checks, design, old
+    def __init__(
+        self, study: Study, checks: Checks, run_cells: RunCells, old: Baseline | None
+    ) -> None:
+        self._study, self._checks, self._run_cells, self._old = study, checks, run_cells, old
         self.notes: list[str] = []
+        self._checks_of: dict[tuple[int, str, str, str], list[Check]] = defaultdict(list)
 
     @cached_property
     def _cells(self) -> dict[str, dict[Key, Cell]]:
@@ -66,45 +70,49 @@ class Snapshot:
             check_measure(name)
             names.append(name)
         found: dict[str, dict[Key, Cell]] = {}
-        for batch in self._design.batches(np.ones(len(self._study.scenarios), dtype=bool)):
+        for batch in self._run_cells.batches(np.ones(len(self._study.scenarios), dtype=bool)):
+            for check in self._checks.expect:
+                for cell in self._run_cells.select(check, batch.cells):
+                    self._checks_of[cell.key].append(check)
             measured = [
                 (cell, name)
                 for name in dict.fromkeys(names)
-                for cell in batch.measured(batch.cells, name)
+                for cell in batch.take_measure(batch.cells, name)
             ]
             for cell, name in sorted(measured, key=lambda pair: pair[0].group):
                 identity = f"{self._study.scenarios[cell.scenario].id:x}"
                 key = (cell.estimator, cell.label, name)
                 own = found.setdefault(identity, {})
                 is_saved = identity in saved and key in saved[identity].measures
-                if is_saved or (cell.series and self._is_wanted(cell, name)):
+                if is_saved or (cell.measured and self._is_wanted(cell, name)):
                     own[key] = cell
         return found
 
     def _is_wanted(self, cell: Cell, measure: str) -> bool:
         if measure in MEASURES and not (measure == "mean" and cell.has_truth):
             return True
-        checks = (check for check in self._checks.expect if check.measure == measure)
-        return any(self._design.matches(check, cell) for check in checks)
+        return any(check.measure == measure for check in self._checks_of[cell.key])
 
-    def _streams(self, cell: Cell) -> str:
+    def _hash_streams(self, cell: Cell) -> str:
         scenario = self._study.scenarios[cell.scenario]
-        n = self._design.results.selection.request.scenarios["replications"].iloc[cell.scenario]
+        n = self._run_cells.run.selection.request.scenarios["replications"].iloc[cell.scenario]
         draws = self._study.axes.get("draw", [0])
         return digest(scenario.data_key, scenario.model_key, int(n), len(draws))[:12]
 
     def baseline(self) -> Baseline:
         scenarios = {}
         for identity, cells in self._cells.items():
-            measures = {key: Saved.of(cell.series) for key, cell in cells.items() if cell.series}
+            measures = {
+                key: SavedMeasure.of(cell.measured) for key, cell in cells.items() if cell.measured
+            }
             if cell := next(iter(cells.values()), None):
-                name = self._design.describe(cell)
-                scenarios[identity] = SavedScenario(name, self._streams(cell), measures)
+                name = self._run_cells.describe(cell)
+                scenarios[identity] = SavedScenario(name, self._hash_streams(cell), measures)
         return Baseline(
-            settings_of(self._study), self._design.results.manifest["versions"], scenarios
+            settings_of(self._study), self._run_cells.run.manifest["versions"], scenarios
         )
 
-    def unfit_to_save(self) -> Iterator[Verdict]:
+    def find_obstacles_to_saving(self) -> Iterator[Verdict]:
         """Failures for what a later run could not be compared with."""
         for cells in self._cells.values():
             for key, cell in cells.items():
@@ -114,34 +122,33 @@ class Snapshot:
     def _begin(self, key: Key, cell: Cell, expected: str) -> Verdict:
         estimator, label, measure = key
         verdict = Verdict(
-            *(TITLE, self._design.describe(cell), estimator, cell.quantity, cell.element),
+            *(TITLE, self._run_cells.describe(cell), estimator, cell.quantity, cell.element),
             *(measure, expected),
-            subject=f"{measure}{f' of {label}' * bool(label)} by {estimator}",
+            subject=f"{measure} of {label} by {estimator}"
+            if label
+            else f"{measure} by {estimator}",
         )
-        if cell.series is None:
+        if cell.measured is None:
             return replace(verdict, verdict="missing", reason="this run no longer gives it.")
-        now = Saved.of(cell.series)
+        now = SavedMeasure.of(cell.measured)
         n_failed = cell.n_attempted - cell.n_usable
         verdict = replace(
             verdict, value=now.value, mcse=now.mcse, n_usable=cell.n_usable, n_failed=n_failed
         )
-        limit = max([self._checks.max_failure_rate, *self._allowances(cell)])
+        own_limits = [check.max_failure_rate for check in self._checks_of[cell.key]]
+        limit = max([self._checks.max_failure_rate, *own_limits])
         if measure == "failure_rate":
             cell = replace(cell, n_usable=cell.n_succeeded)
-            verdict = with_failures(replace(verdict, measure="result"), cell, limit)
+            verdict = judge_failures(replace(verdict, measure="result"), cell, limit)
             verdict = replace(verdict, measure=measure)
         elif cell.n_usable < cell.n_succeeded:  # failed fits are reported once, on the line above
-            verdict = with_failures(verdict, cell, limit)
-        is_short = cell.series is not None and cell.series.n_units < N_BLOCKS
+            verdict = judge_failures(verdict, cell, limit)
+        is_short = cell.measured is not None and cell.measured.n_sampling_units < N_BLOCKS
         if measure == "failure_rate" and is_short and not verdict.is_failure:
-            return verdict.failed(f"too few {cell.unit}s: a baseline needs at least {N_BLOCKS}.")
+            return verdict.failed(
+                f"too few {cell.sampling_unit}s: a baseline needs at least {N_BLOCKS}."
+            )
         return verdict
-
-    def _allowances(self, cell: Cell) -> Iterator[float]:
-        for check in self._checks.expect:
-            is_wider = check.max_failure_rate > self._checks.max_failure_rate
-            if is_wider and self._design.matches(check, cell):
-                yield check.max_failure_rate
 
     def tests(self) -> list[Test]:
         assert self._old is not None
@@ -158,8 +165,11 @@ class Snapshot:
                 elif is_narrowed and not (identity in self._cells and is_run):
                     absent.append(old.name if is_run else key[0])
                 else:
-                    tests.append(partial(_missing, old.name, key, saved, _cause(key, now)))
-            unpaired += any(self._streams(cell) != old.streams for cell in list(now.values())[:1])
+                    tests.append(
+                        partial(_judge_missing, old.name, key, saved, _explain_loss(key, now))
+                    )
+            if now and self._hash_streams(next(iter(now.values()))) != old.streams:
+                unpaired += 1
         for identity, now in self._cells.items():
             old_keys = (
                 self._old.scenarios[identity].measures if identity in self._old.scenarios else {}
@@ -167,11 +177,13 @@ class Snapshot:
             n_new += sum(key not in old_keys for key in now)
         if not tests:
             raise InputError("The overrides leave nothing that the baseline holds. Drop some.")
-        self._note(absent, unpaired, n_new, self._old.versions)
+        self._write_notes(absent, unpaired, n_new, self._old.versions)
         return tests
 
-    def _note(self, absent: list[str], unpaired: int, n_new: int, old: dict[str, str]) -> None:
-        now = self._design.results.manifest["versions"]
+    def _write_notes(
+        self, absent: list[str], unpaired: int, n_new: int, old: dict[str, str]
+    ) -> None:
+        now = self._run_cells.run.manifest["versions"]
         changes = [f"{n} {old[n]} -> {now[n]}" for n in now if str(old.get(n, now[n])) != now[n]]
         notes = {
             f"Since the baseline: {', '.join(changes)}.": changes,
@@ -182,23 +194,28 @@ class Snapshot:
         }
         self.notes = [text for text, applies in notes.items() if applies]
 
-    def _compare(self, key: Key, cell: Cell, old: Saved, alpha: float) -> Verdict:
-        verdict = self._begin(key, cell, f"{with_mcse(old.value, old.mcse)}, as in the baseline")
-        if verdict.is_failure or cell.series is None:
+    def _compare(self, key: Key, cell: Cell, old: SavedMeasure, alpha: float) -> Verdict:
+        verdict = self._begin(
+            key, cell, f"{format_with_mcse(old.value, old.mcse)}, as in the baseline"
+        )
+        if verdict.is_failure or cell.measured is None:
             return verdict
-        return judge_change(verdict, cell.series, old, alpha, self._ideal(key[2], cell))
+        return judge_change(verdict, cell.measured, old, alpha, self._find_ideal(key[2], cell))
 
-    def _ideal(self, measure: str, cell: Cell) -> float | None:
-        ideal = ideal_of(measure, cell, self._design.results.level, self._checks.better)
-        for check in self._checks.expect if ideal is None else ():
-            is_plain = check.measure == measure and not (check.reference or check.slope_against)
-            if is_plain and self._design.matches(check, cell):
+    def _find_ideal(self, measure: str, cell: Cell) -> float | None:
+        ideal = find_ideal(measure, cell, self._run_cells.run.level, self._checks.better)
+        if ideal is not None:
+            return ideal
+        for check in self._checks_of[cell.key]:
+            if check.measure == measure and not (check.reference or check.slope_against):
                 low, high = check.limits
-                return LOWER if low == LOWER else HIGHER if high == HIGHER else (low + high) / 2
-        return ideal
+                if low == LOWER:
+                    return LOWER
+                return HIGHER if high == HIGHER else (low + high) / 2
+        return None
 
 
-def _cause(key: Key, cells: dict[Key, Cell]) -> str:
+def _explain_loss(key: Key, cells: dict[Key, Cell]) -> str:
     """Why a measure is missing, if that is because every fit failed."""
     for cell in cells.values():
         is_lost = not cell.n_succeeded and f"{key[0]}.".startswith(f"{cell.estimator}.")
@@ -207,12 +224,12 @@ def _cause(key: Key, cells: dict[Key, Cell]) -> str:
     return ""
 
 
-def _missing(scenario: str, key: Key, old: Saved, cause: str, alpha: float) -> Verdict:
+def _judge_missing(scenario: str, key: Key, old: SavedMeasure, cause: str, alpha: float) -> Verdict:
     estimator, label, measure = key
     quantity, _, element = label.removesuffix("]").partition("[")
     return Verdict(
         *(TITLE, scenario, estimator, quantity, element, measure),
-        f"{with_mcse(old.value, old.mcse)}, as in the baseline",
+        f"{format_with_mcse(old.value, old.mcse)}, as in the baseline",
         verdict="missing",
         reason=f"this run no longer gives it.{cause}",
         subject=f"{measure} of {label} by {estimator}",

@@ -14,7 +14,7 @@ from simstudy.store.files import write_atomically
 from simstudy.study.faults import Faults
 from simstudy.study.limits import MAX_FILE_BYTES
 from simstudy.study.yaml_file import read_yaml
-from simstudy.testing.series import N_BLOCKS, Series
+from simstudy.testing.cell_measure import N_BLOCKS, CellMeasure
 
 FORMAT_KEY, FORMAT_VERSION = "simstudy_baseline", 1
 MAX_MEASURES = 5_000
@@ -30,7 +30,7 @@ Key = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedMeasure:
     """A measure as a baseline holds it."""
 
     value: float
@@ -39,12 +39,12 @@ class Saved:
     shares: NDArray
 
     @classmethod
-    def of(cls, series: Series) -> "Saved":
-        shares = series.block_shares()
-        mcse = series.evidence().mcse
+    def of(cls, measured: CellMeasure) -> "SavedMeasure":
+        shares = measured.block_shares()
+        mcse = measured.evidence().mcse
         if not mcse > 0:
             mcse = float(np.linalg.norm(shares))
-        return cls(series.value, mcse, len(series.units), shares)
+        return cls(measured.value, mcse, len(measured.sampling_units), shares)
 
     @property
     def step(self) -> float:
@@ -60,7 +60,7 @@ class Saved:
         return node
 
     @classmethod
-    def read(cls, node: dict[str, Any]) -> "Saved":
+    def read(cls, node: dict[str, Any]) -> "SavedMeasure":
         blocks = np.array(node["blocks"].split() if "blocks" in node else [0] * N_BLOCKS, float)
         value, mcse = float(node["value"]), float(node["mcse"])
         if len(blocks) != N_BLOCKS or mcse < 0 or not np.isfinite([value, mcse, *blocks]).all():
@@ -74,7 +74,7 @@ class SavedScenario:
 
     name: str
     streams: str
-    measures: dict[Key, Saved]
+    measures: dict[Key, SavedMeasure]
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ def write_baseline(path: Path, baseline: Baseline) -> None:
     }
     text = _HEADER + yaml.dump(
         content,
-        Dumper=_Dumper,
+        Dumper=_BaselineDumper,
         sort_keys=False,
         default_flow_style=None,
         width=10**6,
@@ -134,7 +134,7 @@ def write_baseline(path: Path, baseline: Baseline) -> None:
     write_atomically(path, text)
 
 
-class _Dumper(yaml.SafeDumper):
+class _BaselineDumper(yaml.SafeDumper):
     """Quotes text such as 1e5, which PyYAML leaves bare and `read_yaml` takes for a number."""
 
     def represent_str(self, data: str) -> yaml.ScalarNode:
@@ -146,8 +146,8 @@ class _OnOneLine(dict):
     pass
 
 
-_Dumper.add_representer(str, _Dumper.represent_str)
-_Dumper.add_representer(
+_BaselineDumper.add_representer(str, _BaselineDumper.represent_str)
+_BaselineDumper.add_representer(
     _OnOneLine, lambda dumper, node: dumper.represent_mapping("tag:yaml.org,2002:map", node, True)
 )
 
@@ -174,7 +174,7 @@ def read_baseline(path: Path, how_to_save: str) -> Baseline:
                 str(node["scenario"]),
                 node["streams"][1:],
                 {
-                    (estimator, quantity, measure): Saved.read(saved)
+                    (estimator, quantity, measure): SavedMeasure.read(saved)
                     for estimator, quantities in node["estimators"].items()
                     for quantity, measures in quantities.items()
                     for measure, saved in measures.items()

@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, stdtr
 
-from simstudy.analysis.results import Results
+from simstudy.analysis.run_data import RunData
 from simstudy.measures.definitions import FAILURE_MEASURES, Measured, definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
 from simstudy.measures.table import SortedRows
-from simstudy.testing.series import Series
+from simstudy.testing.cell_measure import CellMeasure
 
 NEED_TRUTH = (
     *("bias", "relative_bias", "empirical_se", "empirical_se_robust", "mse", "rmse"),
@@ -37,7 +37,7 @@ class Cell:
         The scenario, replication, estimator and message of the first failed fit.
     is_null
         Whether the truth is the value that `rejection_rate` tests, if there is a truth.
-    series, other
+    measured, other
         The measure; and that of the reference estimator, on the same replications.
     """
 
@@ -54,15 +54,19 @@ class Cell:
     failure: tuple[int, int, str, str] | None
     is_null: bool | None
     n_usable: int = 0
-    series: Series | None = None
-    other: Series | None = None
+    measured: CellMeasure | None = None
+    other: CellMeasure | None = None
+
+    @property
+    def key(self) -> tuple[int, str, str, str]:
+        return self.scenario, self.estimator, self.quantity, self.element
 
     @property
     def has_truth(self) -> bool:
         return self.n_with_truth > 0
 
     @property
-    def unit(self) -> str:
+    def sampling_unit(self) -> str:
         """What is independent in this cell."""
         return "draw" if self.pools_draws else "replication"
 
@@ -71,24 +75,25 @@ class Cell:
         return f"{self.quantity}[{self.element}]" if self.element else self.quantity
 
 
-class Batch:
+class CellBatch:
     """Rows with a column `cell`. `requested` counts replications by that and by fit."""
 
     def __init__(
         self,
         rows: pd.DataFrame,
-        results: Results,
+        run: RunData,
         requested: Mapping[tuple[int, str], int],
         pools_draws: bool,
     ) -> None:
-        self._rows, self._options = rows, results.measure_options
+        self._rows, self._options = rows, run.measure_options
         self._table = table = SortedRows(rows, ["cell"], pools_draws)
         self._usable = table.usable
-        self._units = table.column("draw" if pools_draws else "replication", int)
+        self._sampling_units = table.column("draw" if pools_draws else "replication", int)
         self._pairs = table.column("scenario", int) * 2**32 + table.column("replication", int)
         self._ok, self._lost_data = table.has_status("ok"), table.has_status("dgp_error")
         self._skipped = table.has_status("not_applicable")
         self._failed = ~(self._ok | self._skipped)
+        # For each group: itself, then its whole array, variant and fit, whose failures count too.
         self._above = np.column_stack(
             [
                 np.arange(table.all.n_groups),
@@ -97,7 +102,7 @@ class Batch:
                 table.sibling(estimator=table.fits(), quantity="", element=""),
             ]
         )
-        self.cells = list(self._cells(results.selection.estimators, requested, pools_draws))
+        self.cells = list(self._cells(run.selection.estimators, requested, pools_draws))
 
     def _rows_of(self, group: int) -> NDArray:
         """A group's rows, and those of the failures that count against it."""
@@ -130,11 +135,11 @@ class Batch:
         failed = rows[self._failed[rows]]
         if not len(failed):
             return None
-        row = self._rows.iloc[self._table.order[failed[np.argmin(self._units[failed])]]]
+        row = self._rows.iloc[self._table.order[failed[np.argmin(self._sampling_units[failed])]]]
         message = ": ".join(filter(None, (row["status"], row["message"])))
         return int(row["scenario"]), int(row["replication"]), row["fit"], message
 
-    def measured(self, cells: Sequence[Cell], measure: str, reference: str = "") -> list[Cell]:
+    def take_measure(self, cells: Sequence[Cell], measure: str, reference: str = "") -> list[Cell]:
         """These cells with a measure taken, less those that have nothing to compare it with."""
         if measure in FAILURE_MEASURES:
             return [self._with_failure_rate(cell, measure) for cell in cells]
@@ -152,14 +157,14 @@ class Batch:
         if not cells:
             return []
         with np.errstate(all="ignore"):
-            sides = self._sides(measure, reference)
+            sides = self._measure_sides(measure, reference)
         found = []
         for cell in cells:
-            series = [self._series(measure, cell.group, *side) for side in sides]
+            pair = [self._make_measure(measure, cell.group, *side) for side in sides]
             n_usable = int(sides[0][1].groups.n[cell.group])
-            if all(series):
-                other = series[1] if reference else None
-                cell = replace(cell, n_usable=n_usable, series=series[0], other=other)
+            if all(pair):
+                other = pair[1] if reference else None
+                cell = replace(cell, n_usable=n_usable, measured=pair[0], other=other)
             found.append(cell)
         return found
 
@@ -181,7 +186,9 @@ class Batch:
             elif not cell.quantity and cell.scenario in scenarios:
                 yield cell
 
-    def _sides(self, measure: str, reference: str) -> list[tuple[NDArray, Measured, NDArray]]:
+    def _measure_sides(
+        self, measure: str, reference: str
+    ) -> list[tuple[NDArray, Measured, NDArray]]:
         table, options = self._table, self._options
         take = definition(measure) if measure != P_VALUES else _p_values
         fields = [table.fields]
@@ -197,9 +204,9 @@ class Batch:
         taken = [(side.value, take(side)) for side in sides]
         return [(sample, measured, measured.influence()) for sample, measured in taken]
 
-    def _series(
+    def _make_measure(
         self, measure: str, group: int, sample: NDArray, measured: Measured, influence: NDArray
-    ) -> Series | None:
+    ) -> CellMeasure | None:
         groups, value = measured.groups, float(measured.value[group])
         span = slice(groups.starts[group], groups.starts[group] + groups.n[group])
         if not groups.n[group] or not np.isfinite(value):
@@ -207,7 +214,7 @@ class Batch:
         rows = groups.rows[span]
         own = np.nan_to_num(np.asarray(influence[span], dtype=float))
         mcse = float(measured.mcse[group])
-        return Series(measure, value, mcse, self._units[rows], own, sample[rows])
+        return CellMeasure(measure, value, mcse, self._sampling_units[rows], own, sample[rows])
 
     def _with_failure_rate(self, cell: Cell, measure: str) -> Cell:
         rows = self._rows_of(cell.group)
@@ -218,8 +225,10 @@ class Batch:
             hits, n_usable = self._lost_data[rows].astype(float), cell.n_attempted
         if not len(rows):
             return cell
-        series = Series(measure, float(hits.mean()), np.nan, self._units[rows], hits, hits)
-        return replace(cell, n_usable=n_usable, series=series)
+        rate = CellMeasure(
+            measure, float(hits.mean()), np.nan, self._sampling_units[rows], hits, hits
+        )
+        return replace(cell, n_usable=n_usable, measured=rate)
 
 
 def _p_values(estimates: Estimates) -> Measured:

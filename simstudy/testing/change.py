@@ -11,48 +11,50 @@ from dataclasses import replace
 import numpy as np
 
 from simstudy.testing.averages import OUTLIER_SHARE, Average, critical_value
-from simstudy.testing.baseline_file import Saved
+from simstudy.testing.baseline_file import SavedMeasure
+from simstudy.testing.cell_measure import N_BLOCKS, CellMeasure
 from simstudy.testing.comparing import HIGHER
 from simstudy.testing.evidence import sides_of
-from simstudy.testing.series import N_BLOCKS, Series
-from simstudy.testing.verdicts import Verdict, with_mcse
+from simstudy.testing.verdicts import Verdict, format_with_mcse
 
 _OFF_IDEAL = 2.0
 """A baseline within this many MCSEs of its ideal is taken to have been right."""
 
 
 def judge_change(
-    verdict: Verdict, series: Series, old: Saved, alpha: float, ideal: float | None
+    verdict: Verdict, measured: CellMeasure, old: SavedMeasure, alpha: float, ideal: float | None
 ) -> Verdict:
-    step = max(old.step, series.resolution)
-    shares = series.block_shares() - old.shares
-    block_size = max(min(series.n_units, old.n) / N_BLOCKS, 1.0)
+    step = max(old.step, measured.resolution)
+    shares = measured.block_shares() - old.shares
+    block_size = max(min(measured.n_sampling_units, old.n) / N_BLOCKS, 1.0)
     change = Average(
-        series.value - old.value,
+        measured.value - old.value,
         shares - shares.mean(),
         resolution=step,
         block_size=block_size,
-        mixes_squares=series.has_squares,
+        mixes_squares=measured.has_squares,
     )
     sides = sides_of(change, 0.0, 0.0, alpha * (1 - OUTLIER_SHARE))
     verdict = replace(verdict, detectable=max(side.detectable() for side in sides))
     if max(abs(change.value), np.abs(shares).max()) <= step:
         return replace(verdict, verdict="identical", detectable=math.nan)
-    verdict = replace(verdict, remark=f", a change of {with_mcse(change.value, change.mcse)}")
+    verdict = replace(
+        verdict, remark=f", a change of {format_with_mcse(change.value, change.mcse)}"
+    )
     half = alpha * OUTLIER_SHARE / 2
     ceiling = old.value + _ceiling_in_mcses(old, half) * old.mcse
-    has_outliers = not series.is_rate and series.average().exceeds_by_outliers(ceiling, half)
+    has_outliers = not measured.is_rate and measured.average().exceeds_by_outliers(ceiling, half)
     if not (has_outliers or any(side.is_broken() for side in sides)):
         return replace(verdict, verdict="within_noise")
     return _moved(verdict, old, ideal)
 
 
-def _ceiling_in_mcses(old: Saved, alpha: float) -> float:
+def _ceiling_in_mcses(old: SavedMeasure, alpha: float) -> float:
     """The baseline keeps no skewness, so this allows for a great deal."""
     return critical_value(alpha, max(old.n, N_BLOCKS), 10.0)
 
 
-def _moved(verdict: Verdict, old: Saved, ideal: float | None) -> Verdict:
+def _moved(verdict: Verdict, old: SavedMeasure, ideal: float | None) -> Verdict:
     """Judge a change that is beyond noise."""
     if ideal is None:
         return replace(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from simstudy.analysis.results import Results
+from simstudy.analysis.results import Results, run_data_of
 from simstudy.engine.planning.requests import StudyCode
 from simstudy.engine.progress import Progress
 from simstudy.errors import InputError, counted, examples
@@ -15,7 +15,7 @@ from simstudy.store.folder import previous_manifest
 from simstudy.study.faults import Faults
 from simstudy.study.model import Study
 from simstudy.study.schema.check_keys import read_checks
-from simstudy.testing.baseline import Snapshot, check_comparable
+from simstudy.testing.baseline import BaselineMeasures, check_comparable
 from simstudy.testing.baseline_file import (
     Baseline,
     check_size,
@@ -23,20 +23,20 @@ from simstudy.testing.baseline_file import (
     read_baseline,
     write_baseline,
 )
-from simstudy.testing.cells import Design
 from simstudy.testing.expectations import Expectation
 from simstudy.testing.report import Verdicts
+from simstudy.testing.run_cells import RunCells
 from simstudy.workflows import manifest as manifests
 from simstudy.workflows.run import Run
 
 
 def command_for(study: Study, overrides: Sequence[str], baseline: Path | None) -> str:
     """The command that checks a study file."""
-    flags = ["--baseline", _shown(baseline)] if baseline else []
-    return shlex.join(["simstudy", "check", _shown(Path(study.source)), *overrides, *flags])
+    flags = ["--baseline", _shorten_path(baseline)] if baseline else []
+    return shlex.join(["simstudy", "check", _shorten_path(Path(study.source)), *overrides, *flags])
 
 
-def _shown(path: Path) -> str:
+def _shorten_path(path: Path) -> str:
     return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
 
 
@@ -118,28 +118,35 @@ class Checking:
 
         By Bonferroni's inequality, equal shares of `false_alarm` hold however the tests depend.
         """
-        checks, design, faults = self.checks, Design(results), Faults(self._source)
-        planned = []
+        checks, run_cells, faults = (
+            self.checks,
+            RunCells(run_data_of(results)),
+            Faults(self._source),
+        )
+        planned, gaps = [], []
         for check in checks.expect:
             with faults.catching(check.key):
-                planned.append((check.key, Expectation(check, checks, design).tests()))
+                expectation = Expectation(check, checks, run_cells)
+                planned.append((check.key, expectation.tests()))
+                gaps += expectation.notes
         faults.raise_if_any()
-        snapshot = Snapshot(self.study, checks, design, self._old)
-        comparisons = snapshot.tests() if self._old else []
+        measures = BaselineMeasures(self.study, checks, run_cells, self._old)
+        comparisons = measures.tests() if self._old else []
         n_tests = len(comparisons) + sum(len(tests) for _, tests in planned)
         alpha, expected = checks.false_alarm / max(n_tests, 1), []
         for key, tests in planned:
             with faults.catching(key):
                 expected.append([test(alpha) for test in tests])
         faults.raise_if_any()
-        compared, notes = [test(alpha) for test in comparisons], snapshot.notes
+        compared, notes = [test(alpha) for test in comparisons], measures.notes
         if self.save and self.baseline:
-            compared = list(snapshot.unfit_to_save())
+            compared = list(measures.find_obstacles_to_saving())
             if compared or any(verdict.is_failure for own in expected for verdict in own):
                 notes = ["The baseline was not saved, because of these failures."]
             else:
-                write_baseline(self.baseline, snapshot.baseline())
-                notes = [f"Saved the baseline in {_shown(self.baseline)}. Commit it."]
+                write_baseline(self.baseline, measures.baseline())
+                notes = [f"Saved the baseline in {_shorten_path(self.baseline)}. Commit it."]
+        notes = [*gaps, *notes]
         skipped = results.status["not_applicable"]
         if skipped.any():
             who = examples(skipped.index[skipped > 0])
@@ -147,7 +154,7 @@ class Checking:
                 *notes,
                 f"Not applicable, so not checked: {counted(skipped.sum(), 'fit')} of {who}.",
             ]
-        out = Path(_shown(self.study.out)) if is_kept else None
+        out = Path(_shorten_path(self.study.out)) if is_kept else None
         return Verdicts(
             self.study.name, checks.false_alarm, expected, compared, notes, self.command, out
         )

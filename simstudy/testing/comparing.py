@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from simstudy.testing.averages import OUTLIER_SHARE, Average
 from simstudy.testing.batch import Cell
+from simstudy.testing.cell_measure import CellMeasure, combine_measures, quantile_level
 from simstudy.testing.counts import PairedRates
 from simstudy.testing.evidence import Evidence
-from simstudy.testing.series import Series, combined, quantile_level
 
 LOWER, HIGHER = -math.inf, math.inf
 
 
-def ideal_of(measure: str, cell: Cell, level: float, better: Mapping[str, str]) -> float | None:
+def find_ideal(measure: str, cell: Cell, level: float, better: Mapping[str, str]) -> float | None:
     """The value that a measure is better for being near, LOWER or HIGHER; None if unknown."""
     declared = {"lower": LOWER, "higher": HIGHER}.get(better.get(cell.quantity, ""))
     if measure == "mean" or quantile_level(measure):
@@ -27,20 +27,20 @@ def ideal_of(measure: str, cell: Cell, level: float, better: Mapping[str, str]) 
     return HIGHER if measure == "precision_gain" else LOWER
 
 
-def difference(own: Series, other: Series) -> Evidence:
-    if own.is_rate and other.is_rate and own.n_units == len(own.units):
+def difference(own: CellMeasure, other: CellMeasure) -> Evidence:
+    if own.is_rate and other.is_rate and own.n_sampling_units == len(own.sampling_units):
         gaps = own.influence - other.influence
         return PairedRates(int((gaps > 0).sum()), int((gaps < 0).sum()), len(gaps))
     is_quantile = quantile_level(own.measure) is not None
-    gap = combined([(1, own), (-1, other)], own.value - other.value, is_quantile)
-    return _Gap(gap, own.average(), other.average(), own.n_units)
+    gap = combine_measures([(1, own), (-1, other)], own.value - other.value, is_quantile)
+    return _Gap(gap, own.average(), other.average(), own.n_sampling_units)
 
 
-def worsening(own: Series, other: Series, ideal: float) -> Evidence:
+def compare_distances(own: CellMeasure, other: CellMeasure, ideal: float) -> Evidence:
     """Evidence on how much further from the ideal `own` is. Only its upper side is tested."""
     if math.isinf(ideal):
         return difference(own, other) if ideal == LOWER else difference(other, own)
-    total = combined([(1, own), (1, other)], own.value + other.value - 2 * ideal)
+    total = combine_measures([(1, own), (1, other)], own.value + other.value - 2 * ideal)
     return _Distance(difference(own, other), total)
 
 

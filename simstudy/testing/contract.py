@@ -36,7 +36,7 @@ def check_contract(study: Study) -> None:
     fitted = set()
     with study.sources.active(), one_thread():
         for position in sorted({own[end] for own in places.values() for end in (0, -1)}):
-            fitted |= _Trial(study, position).run()
+            fitted |= _ContractTrial(study, position).run()
     if idle := [key[2] for key in places if key[2] not in fitted]:
         raise AssertionError(
             f"estimator {idle[0]} gave no result in {len(REPLICATIONS)} replications, so nothing "
@@ -44,13 +44,13 @@ def check_contract(study: Study) -> None:
         )
 
 
-class _Trial:
+class _ContractTrial:
     """One scenario, set up twice over."""
 
     def __init__(self, study: Study, position: int) -> None:
         self._scenario: Scenario = study.scenarios[position]
         self._binders = [Binder(study.sources, study.seed) for _ in range(2)]
-        self._place = f" (at {study.describe(position)})" * bool(study.axes)
+        self._place = f" (at {study.describe(position)})" if study.axes else ""
         self._who = ""
 
     def _breach(self, message: str) -> AssertionError:
@@ -73,9 +73,11 @@ class _Trial:
             with self._testing(f"the W of {fit.label}" if fit.weights else "W"):
                 first, second = (b.fitting_weights(scenario, fit)[0] for b in self._binders)
                 self._expect_same(first, second, "weights", f"does not repeat. {_USE_RNG}")
-                self._expect_same(first, self._pickled(first), "weights", "changes when pickled.")
+                self._expect_same(
+                    first, self._pickle_and_restore(first), "weights", "changes when pickled."
+                )
         with self._testing("the DGP"):
-            samples = self._outputs(
+            samples = self._call_repeatedly(
                 lambda binder: binder.dgp(scenario),
                 lambda r: ((Stream(scenario.data_key).at(r),), {}),
             )
@@ -84,15 +86,15 @@ class _Trial:
             if not any(first_difference(samples[0].data, s.data, "data") for s in samples[1:]):
                 raise self._breach("gives the same data in every replication. Draw from `rng`.")
         for fit in scenario.estimators:
-            if self._estimator(fit, samples):
+            if self._test_estimator(fit, samples):
                 fitted.add(fit.label)
         return fitted
 
-    def _estimator(self, fit: Estimator, samples: list[Sample]) -> bool:
+    def _test_estimator(self, fit: Estimator, samples: list[Sample]) -> bool:
         with self._testing(f"estimator {fit.label}"):
             weights = self._binders[0].fitting_weights(self._scenario, fit)[0]
-            before = self._pickled(weights)
-            outputs = self._outputs(
+            before = self._pickle_and_restore(weights)
+            outputs = self._call_repeatedly(
                 lambda binder: binder.estimator(self._scenario, fit),
                 lambda r: ((private_copy(samples[r].data),), {}),
                 ("data",),
@@ -105,10 +107,10 @@ class _Trial:
             ]
         for metric in fit.metrics:
             if own := [(sample, item) for sample, item in results if item[0] == metric.estimand]:
-                self._metric(metric, own)
+                self._test_metric(metric, own)
         return bool(results)
 
-    def _metric(self, metric: Metric, results: list[tuple[Sample, Any]]) -> None:
+    def _test_metric(self, metric: Metric, results: list[tuple[Sample, Any]]) -> None:
         def bind(binder: Binder) -> Bound:
             return binder.metric(self._scenario, metric)
 
@@ -121,9 +123,9 @@ class _Trial:
 
         with self._testing(f"metric {metric.label}"):
             asks = bind(self._binders[0]).asks
-            self._outputs(bind, partial(inputs, asks), ("estimate", "truth"))
+            self._call_repeatedly(bind, partial(inputs, asks), ("estimate", "truth"))
 
-    def _outputs(
+    def _call_repeatedly(
         self,
         bind: Callable[[Binder], Bound],
         inputs: Callable[[int], Inputs],
@@ -143,7 +145,7 @@ class _Trial:
                 self._expect_same(before[name], after[name], name, f"changes its {name}. Copy it.")
             if output is None:
                 raise self._breach("returns None.")
-            return self._pickled(output, "returns something that")
+            return self._pickle_and_restore(output, "returns something that")
 
         first, second = map(bind, self._binders)
         outputs = [call(first, replication) for replication in REPLICATIONS]
@@ -151,11 +153,11 @@ class _Trial:
             again = call(second, replication)
             message = f"does not repeat under one seed. {_USE_RNG}"
             self._expect_same(outputs[replication], again, "result", message)
-        again = call(self._pickled(first), 0)
+        again = call(self._pickle_and_restore(first), 0)
         self._expect_same(outputs[0], again, "result", "gives another result once it is pickled.")
         return outputs
 
-    def _pickled(self, value: Any, what: str = "") -> Any:
+    def _pickle_and_restore(self, value: Any, what: str = "") -> Any:
         try:
             return pickle.loads(cloudpickle.dumps(value))
         except Exception as error:

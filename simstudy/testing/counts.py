@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc, betaincinv, ndtr, ndtri, stdtrit
 
-from simstudy.testing.evidence import MIN_UNITS, POWER, Z_POWER
+from simstudy.testing.evidence import MIN_SAMPLING_UNITS, POWER, Z_POWER
 
 
 def binomial_cdf(k: float, n: float, p: float) -> float:
@@ -47,7 +47,7 @@ class Rate:
     is_clustered: bool = False
 
     def __post_init__(self) -> None:
-        self.min_n = MIN_UNITS if self.is_clustered else 1
+        self.min_n = MIN_SAMPLING_UNITS if self.is_clustered else 1
 
     def room(self, limit: float, side: int) -> float:
         return limit if side < 0 else 1 - limit
@@ -128,7 +128,7 @@ class Quantile:
     mcse: float
     q: float
     sample: NDArray
-    min_n: int = MIN_UNITS  # the test needs none, but its power is judged from the sample
+    min_n: int = MIN_SAMPLING_UNITS  # the test needs none, but its power is judged from the sample
 
     def __post_init__(self) -> None:
         self.n = len(self.sample)

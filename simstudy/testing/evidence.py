@@ -8,7 +8,7 @@ from simstudy.study.limits import MAX_REPLICATIONS
 
 POWER = 0.8
 Z_POWER = 0.8416212335729143
-MIN_UNITS = 20
+MIN_SAMPLING_UNITS = 20
 """Below this many replications (or draws), the skewness of a measure cannot be judged."""
 
 
@@ -18,7 +18,7 @@ class Evidence(Protocol):
     Attributes
     ----------
     n
-        How many independent units, replications or draws, it rests on.
+        How many independent sampling units (replications or draws) it rests on.
     min_n
         How many the test needs to keep its level.
     """
@@ -37,11 +37,11 @@ class Evidence(Protocol):
     def detectable(self, limit: float, side: int, alpha: float, n: int | None = None) -> float:
         """The least distance past the limit that is caught with POWER, or infinity.
 
-        With `n`, a cautious forecast for that many units, which never rises with `n`.
+        With `n`, a cautious forecast for that many sampling units, which never rises with `n`.
         """
 
 
-class Side(NamedTuple):
+class BoundTest(NamedTuple):
     """One way in which a check can fail, with its share of the false-alarm rate."""
 
     evidence: Evidence
@@ -60,18 +60,18 @@ class Side(NamedTuple):
         return self.evidence.room(self.limit, self.side)
 
 
-def sides_of(evidence: Evidence, low: float, high: float, alpha: float) -> list[Side]:
+def sides_of(evidence: Evidence, low: float, high: float, alpha: float) -> list[BoundTest]:
     """Share `alpha` among the ends of a range that the number could pass."""
     ends = [
         (limit, side)
         for limit, side in ((low, -1), (high, 1))
         if math.isfinite(limit) and evidence.room(limit, side) > 0
     ]
-    return [Side(evidence, limit, side, alpha / len(ends)) for limit, side in ends]
+    return [BoundTest(evidence, limit, side, alpha / len(ends)) for limit, side in ends]
 
 
-def units_needed(sides: list[Side], detect: float) -> float:
-    """How many units catch a fault of `detect` on all of these sides; infinity past the limit."""
+def sampling_units_needed(sides: list[BoundTest], detect: float) -> float:
+    """Return how many catch a fault of `detect` on all these sides, or infinity if too many."""
 
     def is_enough(n: int) -> bool:
         return all(side.detectable(n) <= min(detect, side.room) for side in sides)

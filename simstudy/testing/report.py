@@ -26,7 +26,17 @@ _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 @dataclass(frozen=True, repr=False)
 class Verdicts:
-    """What `check` found. Print it for the report that `simstudy check` gives."""
+    """What `check` found. Print it for the report that `simstudy check` gives.
+
+    It is true if every test passed. `check` and the assertions make it; you do not.
+
+    Attributes
+    ----------
+    passed
+        Whether no test failed.
+    table
+        A DataFrame with a row for each number that was judged, as in `checks.csv`.
+    """
 
     _name: str
     _false_alarm: float
@@ -42,6 +52,7 @@ class Verdicts:
 
     @property
     def passed(self) -> bool:
+        """Whether no test failed."""
         return not any(verdict.is_failure for verdict in self._all)
 
     def __bool__(self) -> bool:
@@ -58,7 +69,8 @@ class Verdicts:
 
     def __str__(self) -> str:
         lines = [line for own in self._expected for line in self._check_lines(own)]
-        lines += self._baseline_lines() if self._baseline else ()
+        if self._baseline:
+            lines += self._baseline_lines()
         lines += self._notes
         if n_tests := len(self._all):
             n_failed = sum(verdict.is_failure for verdict in self._all)
@@ -86,7 +98,8 @@ class Verdicts:
         lost = f", leaving out {n_lost:,} failed" if n_lost else ""
         weakest = max(verdicts, key=lambda verdict: (bool(verdict.blind_side), verdict.detectable))
         fault = max(verdict.detectable for verdict in verdicts)
-        yield f"        Observed {seen}{lost}. It would catch {_power(fault, weakest.blind_side)}."
+        power = _describe_power(fault, weakest.blind_side)
+        yield f"        Observed {seen}{lost}. It would catch {power}."
 
     def _failure_lines(self, failures: Sequence[Verdict]) -> Iterator[str]:
         for verdict in failures[:_FAILURES_SHOWN]:
@@ -111,7 +124,8 @@ class Verdicts:
             yield f"        {word:<13}{_test_name(verdict)}: {verdict.observed}"
         if len(shown) > _BASELINE_LINES:
             yield f"        And {len(shown) - _BASELINE_LINES:,} more that are not identical."
-        yield from self._failure_lines(failures) if failures else ()
+        if failures:
+            yield from self._failure_lines(failures)
 
     def _message(self, verdict: Verdict) -> str:
         lost = f" ({verdict.n_failed:,} more failed)" if verdict.n_failed else ""
@@ -119,8 +133,8 @@ class Verdicts:
         facts = {
             "scenario": verdict.scenario or "the only one",
             "expected": verdict.expected,
-            "observed": verdict.observed + count * (not math.isnan(verdict.value)),
-            "catches": _power(verdict.detectable, verdict.blind_side),
+            "observed": verdict.observed if math.isnan(verdict.value) else verdict.observed + count,
+            "catches": _describe_power(verdict.detectable, verdict.blind_side),
             "repeat": self._command,
         }
         if not verdict.detectable < math.inf:
@@ -131,7 +145,13 @@ class Verdicts:
         return "\n".join([f"{verdict.subject}: {verdict.reason}", *lines])
 
     def to_junit(self) -> str:
-        """JUnit XML, with a test case for each number that was judged."""
+        """Write the verdicts for a CI server.
+
+        Returns
+        -------
+        str
+            JUnit XML, with a test case for each number that was judged.
+        """
         verdicts = self._all
         n_failed = sum(verdict.is_failure for verdict in verdicts)
         counts = {"tests": str(len(verdicts)), "failures": str(n_failed), "errors": "0"}
@@ -142,7 +162,8 @@ class Verdicts:
             expected = TITLE if verdict.check == TITLE else verdict.expected
             name = f"{_test_name(verdict)}: {expected}"
             seen[name] += 1  # CI servers merge cases of one name
-            name += f" ({seen[name]})" * (seen[name] > 1)
+            if seen[name] > 1:
+                name += f" ({seen[name]})"
             group = f"{self._name}.{verdict.check.replace('.', '_')}"
             case = ElementTree.SubElement(suite, "testcase", classname=group, name=name)
             if verdict.is_failure:
@@ -156,7 +177,8 @@ class Verdicts:
             else:
                 text = f"{verdict.verdict}: observed {verdict.observed}."
                 if verdict.detectable < math.inf:
-                    text += f" It would catch {_power(verdict.detectable, verdict.blind_side)}."
+                    power = _describe_power(verdict.detectable, verdict.blind_side)
+                    text += f" It would catch {power}."
                 ElementTree.SubElement(case, "system-out").text = text
         ElementTree.indent(root)
         xml = _NOT_XML.sub("\ufffd", ElementTree.tostring(root, encoding="unicode"))
@@ -164,9 +186,9 @@ class Verdicts:
 
 
 def _test_name(verdict: Verdict) -> str:
-    return verdict.subject + f" at {verdict.scenario}" * bool(verdict.scenario)
+    return f"{verdict.subject} at {verdict.scenario}" if verdict.scenario else verdict.subject
 
 
-def _power(fault: float, blind_side: str) -> str:
+def _describe_power(fault: float, blind_side: str) -> str:
     blind = f", but none {blind_side} the expected value" if blind_side else ""
     return f"a fault of {fault:.3g} with 80% power{blind}"

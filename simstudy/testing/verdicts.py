@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from simstudy.errors import counted
 from simstudy.testing.batch import Cell
-from simstudy.testing.evidence import Side, units_needed
+from simstudy.testing.evidence import BoundTest, sampling_units_needed
 
 PASSED, FAILED = "passed", "failed"
 FAILING = (FAILED, "worse", "changed", "missing")
@@ -44,22 +44,22 @@ class Verdict:
 
     @property
     def observed(self) -> str:
-        return with_mcse(self.value, self.mcse) + self.remark
+        return format_with_mcse(self.value, self.mcse) + self.remark
 
 
-def with_mcse(value: float, mcse: float) -> str:
+def format_with_mcse(value: float, mcse: float) -> str:
     """Round a value to the second digit of its MCSE."""
     if math.isnan(value):
         return "nothing"
     if not 0 < mcse < math.inf:
-        return f"{value:.6g}" + " ± 0" * (mcse == 0)
+        return f"{value:.6g} ± 0" if mcse == 0 else f"{value:.6g}"
     decimals = 1 - math.floor(math.log10(mcse))
     if -4 < decimals < 8 and abs(value) < 1e7:
         return f"{value:.{max(decimals, 0)}f} ± {mcse:.{max(decimals, 0)}f}"
     return f"{value:.4g} ± {mcse:.2g}"
 
 
-def with_failures(verdict: Verdict, cell: Cell, max_failure_rate: float) -> Verdict:
+def judge_failures(verdict: Verdict, cell: Cell, max_failure_rate: float) -> Verdict:
     """Count a cell's lost replications, and fail if they are too many."""
     n_lost = cell.n_attempted - cell.n_usable
     verdict = replace(verdict, n_usable=cell.n_usable, n_failed=n_lost)
@@ -77,7 +77,9 @@ def with_failures(verdict: Verdict, cell: Cell, max_failure_rate: float) -> Verd
     return replace(verdict.failed(reason), replay=(scenario, replication, estimator))
 
 
-def with_power(verdict: Verdict, sides: list[Side], detect: float | None, unit: str) -> Verdict:
+def judge_power(
+    verdict: Verdict, sides: list[BoundTest], detect: float | None, sampling_unit: str
+) -> Verdict:
     """State the smallest fault that would be caught, and fail if that is not small enough."""
     evidence = sides[0].evidence
     is_judged = evidence.n >= evidence.min_n
@@ -95,14 +97,23 @@ def with_power(verdict: Verdict, sides: list[Side], detect: float | None, unit: 
     wanted = [side for side in sides if detect and detect <= side.room] or sides
     if seen and not (detect and any(side.detectable() > detect for side in wanted)):
         return verdict
-    so_few = f"too few {unit}s: {evidence.n:,}"
+    so_few = f"too few {sampling_unit}s: {evidence.n:,}"
     if not is_judged and (not detect or not evidence.mcse > 0):
         reason = f"{so_few}. This measure needs at least {evidence.min_n}."
-        reason += " Or name `draw` in `where`, to test each on its own." * (unit == "draw")
+        if sampling_unit == "draw":
+            reason += " Or name `draw` in `where`, to test each on its own."
         return replace(verdict.failed(reason), n_needed=evidence.min_n)
     if detect:
-        needed, aim = units_needed(wanted, detect), f"To catch a fault of {detect:g} with 80% power"
+        needed, aim = (
+            sampling_units_needed(wanted, detect),
+            f"To catch a fault of {detect:g} with 80% power",
+        )
     else:
-        needed, aim = min(units_needed([side], 1e300) for side in sides), "To be able to fail"
-    count = f"about {needed:,} {unit}s" if needed < math.inf else "more than a study can have"
+        needed, aim = (
+            min(sampling_units_needed([side], 1e300) for side in sides),
+            "To be able to fail",
+        )
+    count = (
+        f"about {needed:,} {sampling_unit}s" if needed < math.inf else "more than a study can have"
+    )
     return replace(verdict.failed(f"{so_few}. {aim}, it needs {count}."), n_needed=needed)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.analysis.results import Results, load
+from simstudy.analysis.results import Results, open_run, run_data_of
+from simstudy.analysis.run_data import RunData
 from simstudy.contract import Sample
 from simstudy.engine.execution.threads import one_thread
 from simstudy.engine.planning.requests import StudyCode
@@ -36,20 +37,44 @@ def replay(
 
     Parameters
     ----------
+    out
+        A results folder, or its `Results`.
     scenario
         A position in `Results.scenarios`.
+    replication
+        Its number, from 0.
+    estimator
+        A label, such as "boot[B=99]".
     study
         The mapping that was run, if it held functions that cannot be imported by name.
+
+    Returns
+    -------
+    Replay
+        It has the replication's `sample`, `data` and `weights`. Its `fit()` calls the estimator.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> def normal(rng):
+    ...     return simstudy.Sample(rng.normal(size=10), truth={"mu": 0.0})
+    >>> def mean(data):
+    ...     return {"mu": data.mean()}
+    >>> study = {"dgp": normal, "estimators": {"mean": mean}, "replications": 5, "figures": {}}
+    >>> results = simstudy.run(study, "cluster=serial", quiet=True)
+    >>> third = simstudy.replay(results, replication=2, study=study)
+    >>> bool(third.fit()["mu"] == results.replications["value"][2])
+    True
     """
-    results = out if isinstance(out, Results) else load(out)
-    manifest, request = results.manifest, results.selection.request
-    if "summarized" in manifest:
-        raise InputError(f"{results.out} holds results made elsewhere, which cannot be replayed.")
-    position, number, label, status = _choose(results, scenario, replication, estimator)
+    run = run_data_of(out) if isinstance(out, Results) else open_run(out)
+    manifest, request = run.manifest, run.selection.request
+    if run.is_imported:
+        raise InputError(f"{run.out} holds results made elsewhere, which cannot be replayed.")
+    position, number, label, status = _choose_replication(run, scenario, replication, estimator)
     loaded = load_study(
         manifest["config"] if study is None else study,
         manifest["overrides"] if study is not None else (),
-        folder=results.folder,
+        folder=run.folder,
         is_recorded=True,
     )
     ids = [own.id for own in loaded.scenarios]
@@ -61,20 +86,23 @@ def replay(
     return Replay(loaded, ids.index(wanted), number, label, status, manifest)
 
 
-def _choose(
-    results: Results, scenario: int | None, replication: int | None, estimator: str | None
+def _choose_replication(
+    run: RunData, scenario: int | None, replication: int | None, estimator: str | None
 ) -> tuple[int, int, str, str | None]:
-    selection = results.selection
-    units, n_scenarios = selection.request.scenario_estimators, len(selection.request.scenarios)
+    selection = run.selection
+    scenario_estimators, n_scenarios = (
+        selection.request.scenario_estimators,
+        len(selection.request.scenarios),
+    )
     if scenario is not None and not 0 <= scenario < n_scenarios:
         raise InputError(f"There is no scenario {scenario}. They run from 0 to {n_scenarios - 1}.")
     if estimator is not None and estimator not in selection.estimators:
-        raise InputError(f"'{estimator}' is not an estimator. {suggest(estimator, results.labels)}")
-    fits = np.ones(len(units), dtype=bool)
+        raise InputError(f"'{estimator}' is not an estimator. {suggest(estimator, run.labels)}")
+    fits = np.ones(len(scenario_estimators), dtype=bool)
     if scenario is not None:
-        fits &= units["scenario"].to_numpy() == scenario
+        fits &= scenario_estimators["scenario"].to_numpy() == scenario
     if estimator is not None:
-        fits &= np.asarray(units["estimator"] == selection.estimators[estimator])
+        fits &= np.asarray(scenario_estimators["estimator"] == selection.estimators[estimator])
     if not fits.any():
         raise InputError(f"{estimator} is not run in scenario {scenario}.")
     if replication is not None:
@@ -85,13 +113,18 @@ def _choose(
     if replication is not None:
         entries = entries[(entries["start"] <= replication) & (replication < entries["stop"])]
     entries = entries.assign(
-        fine=entries["status"].isin(NOT_FAILURES),
-        position=units["scenario"].to_numpy()[entries["scenario_estimator"]],
+        is_success=entries["status"].isin(NOT_FAILURES),
+        position=scenario_estimators["scenario"].to_numpy()[entries["scenario_estimator"]],
         number=entries["start"] if replication is None else replication,
-    ).sort_values(["fine", "position", "number", "scenario_estimator", "product"])
+    ).sort_values(["is_success", "position", "number", "scenario_estimator", "product"])
     if entries.empty:
-        unit = units[fits].iloc[0]
-        return int(unit["scenario"]), replication or 0, unit["estimator"], None
+        scenario_estimator = scenario_estimators[fits].iloc[0]
+        return (
+            int(scenario_estimator["scenario"]),
+            replication or 0,
+            scenario_estimator["estimator"],
+            None,
+        )
     first = entries.iloc[0]
     return int(first["position"]), int(first["number"]), first["estimator"], first["status"]
 
@@ -136,6 +169,7 @@ class Replay:
 
     @property
     def data(self) -> Any:
+        """A copy of the data, as the estimator gets them."""
         return private_copy(self.sample.data)
 
     @property
@@ -145,14 +179,31 @@ class Replay:
             return self._binder.fitting_weights(self._scenario, self._fit)[0]
 
     def fit(self) -> Any:
-        """Call the estimator and return what it returns. Its errors are raised."""
+        """Call the estimator. Its errors are raised.
+
+        Returns
+        -------
+        object
+            Whatever the estimator returns.
+        """
         checked_truth(self.sample)
         data = self.data
         with self._as_in_a_run():
             return self._binder.estimator(self._scenario, self._fit).call(self.replication, data)
 
     def score(self, output: Any) -> dict[str, float]:
-        """Check an output of `fit` as the engine does, and apply the metrics to it."""
+        """Check an output of `fit` as the engine does, and apply the metrics to it.
+
+        Parameters
+        ----------
+        output
+            What `fit` returned.
+
+        Returns
+        -------
+        dict
+            Each metric's label, after any variant's, -> its value.
+        """
         truth, scores = checked_truth(self.sample), {}
         with self._as_in_a_run():
             for variant, estimands in split_variants(output):
@@ -165,7 +216,13 @@ class Replay:
         return scores
 
     def code_changes(self) -> list[str]:
-        """What has been edited since the run."""
+        """Say what has been edited since the run.
+
+        Returns
+        -------
+        list of str
+            A sentence on each change.
+        """
         return list(code_changes(self._manifest, StudyCode(self._study, {}).describe()))
 
     def __repr__(self) -> str:

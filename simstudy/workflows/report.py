@@ -8,8 +8,10 @@ from typing import Any
 from simstudy import bundled
 from simstudy.analysis import spec
 from simstudy.analysis.outputs import write_findings
+from simstudy.analysis.query.spelling import check_reference
 from simstudy.analysis.report.findings import Findings
-from simstudy.analysis.results import Results, load
+from simstudy.analysis.results import Results, open_run
+from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError, suggest
 from simstudy.study.faults import Faults
 from simstudy.study.overrides import top_key
@@ -26,8 +28,8 @@ def report(
     The analysis keys come from `study`, or else from the run's own study file. If that is gone,
     or if `stored`, they are those that the run had.
     """
-    results = load(out)
-    manifest = results.manifest
+    run = open_run(out)
+    manifest = run.manifest
     for override in overrides:
         key = top_key(override)
         if key not in SETTINGS:
@@ -35,15 +37,15 @@ def report(
                 f"'{override}' is not a change to the analysis. {suggest(key, SETTINGS)} "
                 "To change what is simulated, use `simstudy run`."
             )
-    source = study or (None if stored else _own_file(results))
+    source = study or (None if stored else _find_study_file(run))
     faults, config = Faults(str(out)), manifest["config"]
     if source or overrides:
         earlier = manifest.get("overrides", []) if source and not study else []
         recorded = {key: config[key] for key in config if key != "cluster"}
         given, faults, folder = read_settings(source or recorded, [*earlier, *overrides])
         # What `summarize` was told on its command line is not in a study file.
-        replaced = spec.KEYS if "summarized" in manifest else SETTINGS
-        if "summarized" in manifest and not study:
+        replaced = spec.KEYS if run.is_imported else SETTINGS
+        if run.is_imported and not study:
             changed = {top_key(override) for override in overrides}
             given = {
                 k: v for k, v in given.items() if k in (*spec.KEYS, *changed) or k not in config
@@ -56,16 +58,16 @@ def report(
     if study or overrides:
         words = ["simstudy", "report", str(out), *overrides, *(["--study", study] if study else [])]
         manifest["report_command"] = shlex.join(words)
-    results = Results(manifest, results.selection)
-    check_settings(results, faults)
-    return write_findings(results)
+    run = RunData(manifest, run.selection)
+    check_settings(run, faults)
+    return write_findings(Results(run))
 
 
-def _own_file(results: Results) -> str | None:
-    name = results.manifest.get("study")
+def _find_study_file(run: RunData) -> str | None:
+    name = run.manifest.get("study")
     if not name or name in bundled.names_in(bundled.EXPERIMENTS):
         return name
-    file = results.folder / Path(name).name
+    file = run.folder / Path(name).name
     return str(file) if file.is_file() else None
 
 
@@ -81,17 +83,15 @@ def read_settings(
     return settings, composed.faults, composed.sources.folder
 
 
-def check_settings(results: Results, faults: Faults) -> None:
+def check_settings(run: RunData, faults: Faults) -> None:
+    """Raise one InputError for `faults` and all those in the analysis keys of a stored run."""
     from simstudy.measures import check_measure
 
-    for key, message in spec.faults_of(results):
+    for key, message in spec.faults_of(run):
         faults.add(key, message)
-    for name in results.config.get("measures", []):
+    for name in run.config.get("measures", []):
         with faults.catching("measures"):
             check_measure(name)
-    reference = results.config.get("reference")
-    if reference is not None and reference not in results.selection.estimators:
-        faults.add(
-            "reference", f"'{reference}' is not an estimator. {suggest(reference, results.labels)}"
-        )
+    with faults.catching("reference"):
+        check_reference(run)
     faults.raise_if_any()

@@ -1,11 +1,13 @@
 """Run a study: compute what its folder lacks, then write the summary and report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
 import yaml
 
-from simstudy.analysis.results import Results
+from simstudy.analysis.query.spelling import check_reference
+from simstudy.analysis.results import Results, run_data_of
+from simstudy.analysis.run_data import RunData
 from simstudy.engine.execution.collector import Collector
 from simstudy.engine.execution.payload import pack
 from simstudy.engine.execution.sandbox import Sandbox
@@ -52,13 +54,37 @@ def run(
         Recompute everything, or the estimators and metrics with these labels.
     quiet
         Print nothing. Warnings then come as Python warnings.
+
+    Returns
+    -------
+    Results
+        The replications, and the summary, tables and figures made from them.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> def normal(rng, n):
+    ...     return simstudy.Sample(rng.normal(size=n), truth={"mu": 0.0})
+    >>> def mean(data):
+    ...     return {"mu": simstudy.Estimate(data.mean(), se=len(data) ** -0.5)}
+    >>> study = {
+    ...     "dgp": normal,
+    ...     "estimators": {"mean": mean},
+    ...     "grid": {"dgp": {"n": [10, 40]}},
+    ...     "figures": {},
+    ... }
+    >>> simstudy.run(study, "replications=50", "cluster=serial", quiet=True)
+    <Results: 2 scenarios, 1 estimator, 50 replications, 0 failed>
     """
     from simstudy.analysis.outputs import write_findings
 
     checked, progress = checked_study(study, overrides), Progress(quiet)
     results = Run(checked, progress, retry_failed=retry_failed, force=force).complete()
-    for fault in write_findings(results).unmade():
-        progress.warn(fault)
+    if isinstance(study, Mapping):
+        run_data_of(results).given_defaults = study.get("defaults") or []
+    findings = write_findings(results)
+    for message in (*findings.describe_omissions(), *findings.describe_faults()):
+        progress.warn(message)
     return results
 
 
@@ -129,9 +155,20 @@ class Run:
         if not self._n_computed:
             self._progress.say("Nothing to compute: all of it is stored.")
         _warn_of_unused_estimands(selection, self._progress)
-        results = Results(self._manifest, selection)
-        results.live = self.study.sources.live
-        return results
+        data = RunData(self._manifest, selection)
+        data.live = self.study.sources.live
+        if not self._shard:
+            self._check_reference(data)
+        return Results(data)
+
+    def _check_reference(self, data: RunData) -> None:
+        """Variants are known only once fits have run, so a misspelt one shows only now."""
+        try:
+            check_reference(data)
+        except InputError as error:
+            raise InputError(
+                f"reference: {error} The rows are stored, so correct it and repeat the command."
+            ) from None
 
     def _record(self, stored: ledger.Ledger) -> None:
         out = self.study.out
@@ -167,7 +204,7 @@ class Run:
         return Selection(self.study.out, request, ledger.read(self.study.out, verify=False))
 
     def _reach_precision(self, selection: Selection, target: Precision) -> Selection:
-        options = Results(self._manifest, selection).measure_options
+        options = RunData(self._manifest, selection).measure_options
         rounds = Rounds(selection, target, options, self._shard)
         while True:
             settled = rounds.advance(selection)
@@ -213,7 +250,7 @@ class Run:
 
 def _forced_labels(study: Study, force: bool | Sequence[str]) -> Sequence[str]:
     if isinstance(force, bool):
-        return [EVERYTHING] * force
+        return [EVERYTHING] if force else []
     labels = [force] if isinstance(force, str) else force
     known = (*study.estimator_labels, *study.metric_labels)
     for label in labels:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.analysis.results import Results
+from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError, suggest
 from simstudy.records import NUMBERS
 from simstudy.store import folder, parts
@@ -83,12 +84,12 @@ def store_foreign(
         | {package: version(package) for package in packages},
         "request": request.save(target),
     }
-    results = Results(manifest, Selection(target, request))
-    check_settings(results, faults)
+    run = RunData(manifest, Selection(target, request))
+    check_settings(run, faults)
     folder.write_manifest(target, manifest)
     for stale in outdated:
         stale.unlink(missing_ok=True)
-    return Results(manifest, Selection(target, request)) if outdated else results
+    return Results(RunData(manifest, Selection(target, request)) if outdated else run)
 
 
 def _check_out(out: Path) -> None:

@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.results import Results
+from simstudy.analysis.results import Results, run_data_of
+from simstudy.analysis.run_data import RunData
 from simstudy.workflows.summarize import store_foreign
 
 _ROLES = ("se", "truth", "p_value", "estimator", "quantity", "replication")
@@ -29,7 +30,7 @@ def configured(results, folder=None, **config):
     manifest = results.manifest | {"config": results.config | config}
     if folder:
         manifest |= {"folder": str(folder), "folder_from_out": None}
-    return Results(manifest, results.selection)
+    return Results(RunData(manifest, run_data_of(results).selection))
 
 
 def location(seed=0, replications=200, sizes=(10, 40), effects=(0.0, 0.5)):

@@ -25,10 +25,10 @@ def judged(results, **keys):
         ({"measures": "rmse", "at_most": 0.25}, "fails"),
         ({"measures": "bias", "at_least": 0, "where": MEAN}, "unclear"),
         ({"measures": "bias", "at_least": 0, "where": MEAN, "face_value": True}, "fails"),
-        ({"measures": "bias", "at_least": 0, "where": {"n": 99}}, "not_judged"),
+        ({"measures": "bias", "at_least": 0, "where": {"n": {"min": 99}}}, "not_judged"),
         ({"_target_": lambda summary: (len(summary) > 0, "Some.")}, "holds"),
         ({"_target_": lambda replications: replications["value"].notna().all()}, "fails"),
-        ({"_target_": lambda summary: True, "where": {"n": 99}}, "not_judged"),
+        ({"_target_": lambda summary: True, "where": {"n": {"min": 99}}}, "not_judged"),
     ],
 )
 def test_verdicts(location, keys, verdict):

@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.analysis.defaults import DefaultOutputs
 from simstudy.analysis.outputs import write_findings
+from simstudy.analysis.results import run_data_of
 from simstudy.workflows.report import report
 from tests.analysis import stores
 
@@ -14,7 +16,7 @@ from tests.analysis import stores
 @pytest.fixture
 def moved(drawn, tmp_path):
     """A copy of the study and its results, to be edited."""
-    shutil.copytree(drawn.folder, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(run_data_of(drawn).folder, tmp_path, dirs_exist_ok=True)
     return tmp_path / "runs/drawn"
 
 
@@ -41,8 +43,10 @@ def test_the_report_has_the_design_failures_and_commands(drawn):
 
 def test_defaults_read_the_rows_once(location, monkeypatch):
     results, passes = stores.configured(location), []
-    batches = results.selection.batches
-    monkeypatch.setattr(results.selection, "batches", lambda *a: passes.append(a) or batches(*a))
+    batches = run_data_of(results).selection.batches
+    monkeypatch.setattr(
+        run_data_of(results).selection, "batches", lambda *a: passes.append(a) or batches(*a)
+    )
     findings = write_findings(results)
     assert len(passes) == 1
     assert (list(findings.tables), list(findings.figures)) == (
@@ -60,7 +64,10 @@ def test_defaults_of_a_large_grid_are_margins(tmp_path):
     results = stores.store(
         grid.assign(replication=0, value=grid["a"] + grid["b"], truth=0), tmp_path
     )
-    assert list(results.declared("tables")) == ["estimates_by_a", "estimates_by_b"]
+    assert list(DefaultOutputs(run_data_of(results)).tables()) == [
+        "estimates_by_a",
+        "estimates_by_b",
+    ]
     assert results.table("estimates_by_b", cell="value", digits=1)["bias"].iloc[2] == "16.5"
     assert len(results.figure("estimates_by_a").axes) == 2
 
@@ -94,7 +101,7 @@ def test_one_bad_output_does_not_cost_the_others(location):
         "good": {"measures": "bias"},
         "raises": {"_target_": lambda summary: summary["nothing"]},
         "misspelt": {"where": {"quantity": "mus"}},
-        "not_run": {"where": {"n": 99}},
+        "not_run": {"where": {"n": {"min": 99}}},
     }
     findings = write_findings(stores.configured(location, tables=tables, figures={}))
     assert list(findings.tables) == ["good"]

@@ -36,8 +36,10 @@ def test_a_right_estimator_agrees_at_the_nominal_rate_and_a_wrong_one_does_not(
     results = stores.store(pd.concat(rows), tmp_path)
     text = pd.DataFrame(paper, columns=["n", "statistic", "value"]).to_csv(float_format="%.4f")
     # The file holds 400 tables of 5 numbers, and each table is to have its own false alarms.
-    tail = tolerance.tail
-    monkeypatch.setattr(tolerance, "tail", lambda false_alarm, n: tail(false_alarm, n // 400))
+    tail = tolerance.tail_probability
+    monkeypatch.setattr(
+        tolerance, "tail_probability", lambda false_alarm, n: tail(false_alarm, n // 400)
+    )
     keys = {"columns": {"n": "n", "statistic": "measure"}, "replications": 200, "false_alarm": 0.2}
     right, wrong = (
         compare(results, tmp_path, text, where={"estimator": label}, **keys).pivot(
@@ -136,7 +138,7 @@ def test_another_model_draw_is_predicted_at_the_nominal_rate(transform):
     for _ in range(1500):
         *models, theirs = transform(rng.normal(0, 0.7, 21))
         values = models + rng.normal(0, 0.05, 20)
-        low, high = tolerance.around_draws(
+        low, high = tolerance.range_around_draws(
             np.median(values), np.nan, values, np.full(20, 0.05), 0.05, 0.025
         )
         misses.append(not low <= theirs <= high)

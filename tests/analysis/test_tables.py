@@ -10,9 +10,11 @@ import pytest
 
 from simstudy import InputError
 from simstudy.analysis.csv_files import write_csv
+from simstudy.analysis.formatting import format_rounded
+from simstudy.analysis.results import run_data_of
 from simstudy.analysis.tables import render
-from simstudy.analysis.tables.layout import from_frame, rounded
 from simstudy.analysis.tables.making import make_table
+from simstudy.analysis.tables.text import text_from_frame
 from tests.analysis import stores
 
 AWKWARD = ["<b>&x", "$a^$", "5% _b_", "=1+1", "[x]|*y*", r"\end{tabular}~#", "λ₀ ≤ é", '-a,"b"']
@@ -23,7 +25,7 @@ def awkward(tmp_path_factory):
     rows = pd.DataFrame({"estimator": AWKWARD * 2, "replication": [0] * 8 + [1] * 8, "truth": 0})
     results = stores.store(rows.assign(value=np.arange(16.0)), tmp_path_factory.mktemp("awkward"))
     keys = {"rows": ["estimator"], "title": AWKWARD[0] + AWKWARD[1], "caption": AWKWARD[2]}
-    return make_table(results, keys)
+    return make_table(run_data_of(results), keys)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +41,7 @@ def awkward(tmp_path_factory):
     ],
 )
 def test_rounding_follows_the_mcse(value, mcse, expected):
-    assert rounded([value, mcse], mcse) == expected
+    assert format_rounded([value, mcse], mcse) == expected
 
 
 def test_cells_hold_the_numbers_and_their_failures(location, rows):
@@ -53,7 +55,7 @@ def test_cells_hold_the_numbers_and_their_failures(location, rows):
     assert cell == f"{10 * values.mean():.3f} ({10 * values.std():.3f}) {lost}"
     assert (
         "200 replications each; none failed."
-        in make_table(location, {"where": {"n": 40}}).layout.notes
+        in make_table(run_data_of(location), {"where": {"n": 40}}).text.notes
     )
 
 
@@ -97,7 +99,7 @@ def test_a_function_gets_the_chosen_rows(drawn):
 
 
 def test_a_huge_table_is_refused(monkeypatch, location):
-    monkeypatch.setattr("simstudy.analysis.tables.layout.MAX_CELLS", 7)
+    monkeypatch.setattr("simstudy.analysis.tables.text.MAX_CELLS", 7)
     with pytest.raises(InputError, match="4 rows and 2 columns"):
         location.table(measures="bias")
 
@@ -106,15 +108,15 @@ def test_text_stays_text_in_html_and_the_terminal(awkward):
     found = []
     parser = html.parser.HTMLParser()
     parser.handle_data = found.append
-    parser.feed(render.to_html(awkward.layout))
+    parser.feed(render.to_html(awkward.text))
     assert set(AWKWARD) <= set(found)
-    assert all(label in render.to_text(awkward.layout) for label in AWKWARD)
-    assert "\x1b" not in render.to_text(from_frame(pd.DataFrame({"a": ["\x1b[2J"]})))
+    assert all(label in render.to_text(awkward.text) for label in AWKWARD)
+    assert "\x1b" not in render.to_text(text_from_frame(pd.DataFrame({"a": ["\x1b[2J"]})))
 
 
 def test_text_stays_text_in_markdown(awkward):
     markdown_it = pytest.importorskip("markdown_it")
-    page = markdown_it.MarkdownIt().enable("table").render(render.to_markdown(awkward.layout))
+    page = markdown_it.MarkdownIt().enable("table").render(render.to_markdown(awkward.text))
     assert set(AWKWARD) <= {html.unescape(cell) for cell in re.findall(">([^<]*)</td>", page)}
 
 
@@ -130,9 +132,9 @@ def test_csv_has_exact_numbers_and_no_formulas(awkward, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(awkward, location, tmp_path):
-    long = from_frame(pd.DataFrame({"label": AWKWARD * 8, "value": -1.5}), "Long")
-    nested = make_table(location, {"panels": ["effect"]}).layout
-    tables = "\n".join(map(render.to_latex, [awkward.layout, long, nested]))
+    long = text_from_frame(pd.DataFrame({"label": AWKWARD * 8, "value": -1.5}), "Long")
+    nested = make_table(run_data_of(location), {"panels": ["effect"]}).text
+    tables = "\n".join(map(render.to_latex, [awkward.text, long, nested]))
     start = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
     (tmp_path / "t.tex").write_text(start + tables + r"\end{document}", encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"]

@@ -4,6 +4,7 @@ import sys
 from pandas.testing import assert_frame_equal
 
 import simstudy
+from simstudy.analysis.results import run_data_of
 from simstudy.store import parts, selection
 from tests.studies import Project
 
@@ -14,7 +15,7 @@ def test_batch_size_changes_nothing(tmp_path, monkeypatch):
     expected = whole.replications, whole.summary
     monkeypatch.setattr(selection, "BATCH_ROWS", 1)
     split = simstudy.load(project.out)
-    assert len(list(split.batches())) == 2
+    assert len(list(run_data_of(split).batches())) == 2
     assert_frame_equal(split.replications, expected[0], check_exact=True)
     assert_frame_equal(split.summary, expected[1], check_exact=True)
 

@@ -5,14 +5,14 @@ import pytest
 from scipy import stats
 
 from simstudy.testing.averages import is_surely_above
+from simstudy.testing.cell_measure import CellMeasure
 from simstudy.testing.comparing import difference
 from simstudy.testing.counts import PairedRates, Quantile, Rate
-from simstudy.testing.evidence import sides_of, units_needed
-from simstudy.testing.series import Series
+from simstudy.testing.evidence import sampling_units_needed, sides_of
 
 
 def series(measure, terms):
-    return Series(measure, terms.mean(), np.nan, np.arange(len(terms)), terms, terms)
+    return CellMeasure(measure, terms.mean(), np.nan, np.arange(len(terms)), terms, terms)
 
 
 def rejected_counts(n, limit, side, alpha):
@@ -34,7 +34,7 @@ def test_a_rate_is_rejected_just_where_the_binomial_tail_is_small(n, limit, side
 
 
 def test_the_replications_asked_for_suffice_and_so_do_any_more():
-    needed = units_needed(sides_of(Rate(0.95, 0, 50, 50), 0.95, 0.95, 0.01), 0.03)
+    needed = sampling_units_needed(sides_of(Rate(0.95, 0, 50, 50), 0.95, 0.95, 0.01), 0.03)
     # The textbook's Normal approximation gives 693 for the lower side.
     assert 693 < needed < 693 * 1.25
     for n in range(needed, needed + 60):
@@ -105,7 +105,7 @@ def test_a_forecast_from_an_mcse_seldom_falls_short():
     def sides(n):
         return sides_of(series("bias", rng.normal(size=n)).evidence(), 0, 0, 0.01)
 
-    forecasts = [units_needed(sides(100), 0.12) for _ in range(100)]
+    forecasts = [sampling_units_needed(sides(100), 0.12) for _ in range(100)]
     suffices = [all(side.detectable() <= 0.12 for side in sides(n)) for n in forecasts]
     # With a known sd, ((2.58 + 0.84) / 0.12) ** 2 = 812 would do.
     assert np.mean(suffices) > 0.9 and 812 < np.median(forecasts) < 812 * 1.5

@@ -95,7 +95,7 @@ def test_absent_rows_are_missing_and_pairs_follow_the_ids(frame, stored):
 def test_labels_that_look_like_slips_are_named(frame, stored):
     slipped = frame.assign(method=["iv.", *frame["method"][1:]])
     with pytest.warns(simstudy.errors.SimstudyWarning, match="'IV' and 'iv.'"):
-        assert len(stored(slipped.to_csv(index=False)).labels) == 3
+        assert len(stored(slipped.to_csv(index=False)).status) == 3
 
 
 def test_a_column_may_have_one_of_our_names(frame, stored):

@@ -1,7 +1,6 @@
 """Our numbers against the published ones."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,17 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy import theme
-from simstudy.analysis.figures.panels import dressed, log_scale, wrapped
+from simstudy.analysis.figures.panels import (
+    add_title_and_notes,
+    set_log_scale,
+    wrap_label,
+)
+from simstudy.analysis.published.comparison import PublishedComparison
 from simstudy.analysis.query.names import Names
-
-if TYPE_CHECKING:
-    from simstudy.analysis.published.comparison import Comparison
 
 _MOST_PANELS = 16
 
 
 @theme.style()
-def agreement(comparison: "Comparison", names: Names) -> Figure:
+def draw_agreement(comparison: PublishedComparison, names: Names) -> Figure:
     """A panel for each measure, and for each quantity if they are few."""
     rows = pd.concat([comparison.numbers, comparison.ours], axis=1)[comparison.is_comparable]
     by = ["measure", "quantity"]
@@ -29,8 +30,8 @@ def agreement(comparison: "Comparison", names: Names) -> Figure:
     size = (4.0, 3.4) if len(groups) == 1 else (2.7, 2.5)
     figure, axes = theme.subplots(height, math.ceil(len(groups) / height), size)
     for ax, (key, part) in zip(axes.flat, groups, strict=False):
-        _draw(ax, part)
-        ax.set_title(wrapped(" of ".join(filter(None, map(names.show, key))), 32))
+        _draw_panel(ax, part)
+        ax.set_title(wrap_label(" of ".join(filter(None, map(names.show, key))), 32))
         ax.set_xlabel("published")
     for ax in axes.flat[len(groups) :]:
         ax.set_axis_off()
@@ -39,10 +40,10 @@ def agreement(comparison: "Comparison", names: Names) -> Figure:
     figure.set_size_inches(figure.get_size_inches() + [0.9, 0])
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
     note = "Each bar is the tolerance: a number agrees if its bar crosses the diagonal."
-    return dressed(figure, comparison.title, [note])
+    return add_title_and_notes(figure, comparison.title, [note])
 
 
-def _draw(ax: Axes, rows: pd.DataFrame) -> None:
+def _draw_panel(ax: Axes, rows: pd.DataFrame) -> None:
     for series, verdict in enumerate(("agrees", "differs")):
         part, look = rows[rows["verdict"] == verdict], theme.series(series)
         bar = {"color": look["color"], "linewidth": 0.7, "alpha": 0.45}
@@ -55,7 +56,8 @@ def _draw(ax: Axes, rows: pd.DataFrame) -> None:
     ends = (low / 1.5, high * 1.5) if is_log else (low - margin, high + margin)
     ax.plot(ends, ends, zorder=1, **theme.TRUTH)
     ax.set(xlim=ends, ylim=ends)
-    for which in "xy" if is_log else "":
-        log_scale(ax, which)
-    if not is_log:
+    if is_log:
+        set_log_scale(ax, "x")
+        set_log_scale(ax, "y")
+    else:
         ax.locator_params(nbins=4)

@@ -1,9 +1,9 @@
-"""Share a frame out among panels and series, and dress the figure."""
+"""Share a frame out among panels and series, and add the labels, legend and notes."""
 
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,11 @@ from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocato
 from numpy.typing import NDArray
 
 from simstudy import theme
+from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.query import Query
+from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError
 from simstudy.study.schema.vocabulary import as_list
-
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
 
 MAX_SIDE, MAX_WRAPPED, MAX_SERIES = 8, 24, 24
 _OF_ONE_SCALE = ("measure", "quantity")
@@ -28,16 +27,16 @@ def placed_names(keys: Mapping[str, Any]) -> list[str]:
     return [n for key in ("rows", "columns", "color", "x", "y") for n in as_list(keys.get(key))]
 
 
-def evenly(n: int, limit: int) -> NDArray:
+def spread_evenly(n: int, limit: int) -> NDArray:
     """The positions of at most `limit` of n things, spread from the first to the last."""
     return np.unique(np.linspace(0, n - 1, min(n, limit)).round().astype(int))
 
 
-def wrapped(text: str, width: int) -> str:
+def wrap_label(text: str, width: int) -> str:
     return theme.literal(textwrap.fill(text, width, max_lines=4, placeholder="..."))
 
 
-def log_scale(ax: Axes, which: str) -> None:
+def set_log_scale(ax: Axes, which: str) -> None:
     """Set a log scale whose ticks are plain numbers, even within one decade."""
     axis = getattr(ax, f"{which}axis")
     siblings = getattr(ax, f"get_shared_{which}_axes")().get_siblings(ax)
@@ -61,7 +60,7 @@ class Panels:
 
     def __init__(
         self,
-        results: "Results",
+        run: RunData,
         keys: Mapping[str, Any],
         query: Query,
         frame: pd.DataFrame,
@@ -69,10 +68,12 @@ class Panels:
         has_color: bool = True,
         size: tuple[float, float] = (3.2, 2.5),
     ) -> None:
-        self.names, self._keys, self._order = results.names, keys, query.order
+        self.names, self._keys, self._order = Names.of(run), keys, query.order
         self.notes: list[str] = []
         down, across, self.color = (as_list(keys.get(k)) for k in ("rows", "columns", "color"))
-        others = self.names.unplaced(frame, list(dict.fromkeys([*query.placed, *down, *inside])))
+        others = self.names.find_unplaced(
+            frame, list(dict.fromkeys([*query.placed, *down, *inside]))
+        )
         if has_color and not self.color and "estimator" in others:
             self.color = [others.pop(others.index("estimator"))]
         if not across and (down or len(others) > 1):
@@ -80,7 +81,7 @@ class Panels:
         down, across = ([*down, *(n for n in others if n not in across)], across)
         # Panels that differ only in their measure say so on their y axes.
         self._shown = [] if [*down, *across] == ["measure"] and has_color else [*down, *across]
-        self._fixed = self.names.fixed(frame, [*query.placed, *inside, *_OF_ONE_SCALE])
+        self._fixed = self.names.caption_fixed(frame, [*query.placed, *inside, *_OF_ONE_SCALE])
         series, self._series = self.names.combinations(frame, self.color, self._order)
         if len(self._series) > MAX_SERIES:
             raise InputError(
@@ -102,7 +103,10 @@ class Panels:
     def _grid(self, down: list[str], across: list[str]) -> dict[tuple[int, int], tuple]:
         row, row_keys = self.names.combinations(self.frame, down, self._order)
         column, column_keys = self.names.combinations(self.frame, across, self._order)
-        rows, columns = evenly(len(row_keys), MAX_SIDE), evenly(len(column_keys), MAX_SIDE)
+        rows, columns = (
+            spread_evenly(len(row_keys), MAX_SIDE),
+            spread_evenly(len(column_keys), MAX_SIDE),
+        )
         self._note_choice(len(rows) * len(columns), len(row_keys) * len(column_keys))
         return {
             (i, j): (
@@ -116,7 +120,7 @@ class Panels:
 
     def _wrap(self, names: list[str], width: int) -> dict[tuple[int, int], tuple]:
         panel, keys = self.names.combinations(self.frame, names, self._order)
-        chosen = evenly(len(keys), MAX_WRAPPED)
+        chosen = spread_evenly(len(keys), MAX_WRAPPED)
         self._note_choice(len(chosen), len(keys))
         if not width or len(chosen) > MAX_SIDE:
             width = math.ceil(len(chosen) / math.ceil(len(chosen) / 4))
@@ -138,13 +142,13 @@ class Panels:
     def n_series(self) -> int:
         return len(self._series)
 
-    def look(self, series: int) -> dict[str, Any]:
+    def style(self, series: int) -> dict[str, Any]:
         """The colour, marker and legend label of a series."""
         label = self.names.captions(self.color, self._series[series])
-        return {**theme.series(series), "label": wrapped(label, 28)}
+        return {**theme.series(series), "label": wrap_label(label, 28)}
 
-    def unmarked_look(self, series: int) -> dict[str, Any]:
-        return {name: value for name, value in self.look(series).items() if name != "marker"}
+    def style_without_marker(self, series: int) -> dict[str, Any]:
+        return {name: value for name, value in self.style(series).items() if name != "marker"}
 
     def categories(self, name: str | None) -> tuple[pd.Series, list[Any]]:
         """Each row's position among a name's values, and those values."""
@@ -163,7 +167,7 @@ class Panels:
         labels = [theme.literal(text) for text in texts[::step]]
         getattr(ax, f"set_{which}ticks")(at[::step], labels, **slant)
 
-    def what(self, part: pd.DataFrame) -> str:
+    def describe_values(self, part: pd.DataFrame) -> str:
         """The measure and quantity of a panel, as far as its title does not give them."""
         found = [n for n in _OF_ONE_SCALE if n in part and n not in self._shown]
         return " of ".join(
@@ -171,7 +175,7 @@ class Panels:
         )
 
     def finish(self, x_label: str | None, y_label: str | None, notes: Sequence[str]) -> Figure:
-        """Add scales, labels, the legend and the notes. A label of None is `what`."""
+        """Add scales, labels, the legend and the notes. A label of None names the measure."""
         keys, drawn = self._keys, list(self)
         if keys.get("share_y", y_label is None):
             self._share_y(drawn)
@@ -179,32 +183,32 @@ class Panels:
             # Shared axes change together, and a line sets its own log x.
             for ax, _ in drawn:
                 if getattr(ax, f"get_{which}scale")() != "log":
-                    log_scale(ax, which)
+                    set_log_scale(ax, which)
         for axis in (axis for ax, _ in drawn for axis in (ax.xaxis, ax.yaxis)):
             if type(axis.get_major_locator()) is AutoLocator:
                 axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         for (i, j), ax in np.ndenumerate(self._axes):
             chosen, title, side = self._places.get((i, j), (np.zeros(0), "", ""))
-            ax.set_title(wrapped(title, self._characters))
+            ax.set_title(wrap_label(title, self._characters))
             if side:
                 place: dict[str, Any] = {"xycoords": "axes fraction", "va": "center", "ha": "left"}
-                text = wrapped(side, self._characters * 3 // 4)
+                text = wrap_label(side, self._characters * 3 // 4)
                 ax.annotate(text, (1.03, 0.5), rotation=-90, multialignment="center", **place)
             if not chosen.any():
                 ax.set_axis_off()
                 continue
-            what = self.what(self.frame[chosen])
+            what = self.describe_values(self.frame[chosen])
             if (i + 1, j) not in self._places:
                 text = keys.get("x_label", what if x_label is None else x_label)
-                ax.set_xlabel(wrapped(str(text), self._characters))
+                ax.set_xlabel(wrap_label(str(text), self._characters))
             if j > 0 and ax.get_shared_y_axes().joined(ax, self._axes[i, j - 1]):
                 ax.tick_params(labelleft=False)
             elif j == 0 or not self._shown:
                 text = keys.get("y_label", what if y_label is None else y_label)
-                ax.set_ylabel(wrapped(str(text), self._characters * 3 // 4))
+                ax.set_ylabel(wrap_label(str(text), self._characters * 3 // 4))
         self._add_legend([ax for ax, _ in drawn])
         fixed = ["; ".join(self._fixed) + "."] if self._fixed else []
-        return dressed(self.figure, keys.get("title"), [*fixed, *self.notes, *notes])
+        return add_title_and_notes(self.figure, keys.get("title"), [*fixed, *self.notes, *notes])
 
     def _share_y(self, drawn: list[tuple[Axes, pd.DataFrame]]) -> None:
         leaders: dict[tuple, Axes] = {}
@@ -223,7 +227,7 @@ class Panels:
             entries |= {
                 k: v for k, v in zip(labels, handles, strict=True) if k and k not in entries
             }
-        order = [self.look(i)["label"] for i in range(self.n_series)]
+        order = [self.style(i)["label"] for i in range(self.n_series)]
         labels = sorted(entries, key=lambda k: order.index(k) if k in order else len(order))
         if labels:
             longest = max(len(line) for label in labels for line in label.splitlines())
@@ -233,12 +237,12 @@ class Panels:
             self.figure.legend([entries[k] for k in labels], labels, loc="outside right center")
 
 
-def dressed(figure: Figure, title: Any, notes: Sequence[str]) -> Figure:
+def add_title_and_notes(figure: Figure, title: Any, notes: Sequence[str]) -> Figure:
     """Add a title, and notes in small print, so that the figure can stand alone."""
     width, height = figure.get_size_inches()
     lines = textwrap.wrap(" ".join(notes), int(width * 17))
     if title:
-        figure.suptitle(wrapped(str(title), int(width * 11)))
+        figure.suptitle(wrap_label(str(title), int(width * 11)))
     if lines:
         text = theme.literal("\n".join(lines))
         figure.supxlabel(text, x=0.01, ha="left", fontsize=7.5, color="#555555")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,24 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from simstudy import theme
-from simstudy.analysis.figures.panels import Panels, placed_names
-from simstudy.analysis.query.numbers import key_columns, notes, require_some
+from simstudy.analysis.figures.panels import (
+    Panels,
+    placed_names,
+)
+from simstudy.analysis.formatting import (
+    format_with_error,
+)
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.numbers import (
+    choose_numbers,
+    describe_numbers,
+    key_columns,
+    require_numbers,
+)
 from simstudy.analysis.query.query import Query
-from simstudy.analysis.tables.layout import with_error
+from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError
-
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
+from simstudy.study.schema.vocabulary import as_list
 
 Keys = Mapping[str, Any]
 MAX_LOOP_SCENARIOS = 2000
@@ -26,20 +36,20 @@ _MOST_ANNOTATED = 64
 _BEST_AT_ZERO = ("bias", "relative_bias", "model_se_error", "precision_gain")
 
 
-def _numbers(results: "Results", keys: Keys) -> tuple[Query, pd.DataFrame]:
-    query = Query.parse(keys, placed_names(keys), ["rmse"])
-    frame = results.choose(query)
-    require_some(results, query, frame)
+def _choose_measures(run: RunData, keys: Keys) -> tuple[Query, pd.DataFrame]:
+    query = Query.parse(run, keys, placed_names(keys), ["rmse"])
+    frame = choose_numbers(run, query)
+    require_numbers(run, query, frame)
     return query, frame
 
 
-def _side_by_side(
-    results: "Results", keys: Keys, wanted: dict[str, str]
+def _choose_beside_median(
+    run: RunData, keys: Keys, wanted: dict[str, str]
 ) -> tuple[Query, pd.DataFrame]:
     """The median's rows, with each other measure's value in the column that `wanted` names."""
-    query = Query.parse({**keys, "measures": ["median", *wanted]}, placed_names(keys))
-    frame = results.choose(query)
-    require_some(results, query, frame)
+    query = Query.parse(run, {**keys, "measures": ["median", *wanted]}, placed_names(keys))
+    frame = choose_numbers(run, query)
+    require_numbers(run, query, frame)
     index = key_columns(frame, but=["measure"])
     wide = frame[frame["measure"] == "median"]
     for measure, column in wanted.items():
@@ -49,49 +59,51 @@ def _side_by_side(
     return replace(query, measures=("median",)), wide
 
 
-def _ideal(results: "Results", query: Query, part: pd.DataFrame) -> float | None:
+def _find_ideal(run: RunData, query: Query, part: pd.DataFrame) -> float | None:
     """The value that a perfect estimator would have, where there is one."""
     measures = set(part["measure"])
     if query.versus or measures <= set(_BEST_AT_ZERO):
         return 0.0
     if measures <= {"coverage", "bias_eliminated_coverage"}:
-        return results.level * query.scale
+        return run.level * query.scale
     if measures <= {"rejection_rate", "size_adjusted_power"}:
-        return (1 - results.level) * query.scale
+        return (1 - run.level) * query.scale
     return None
 
 
-def line(results: "Results", keys: Keys) -> Figure:
+def draw_lines(run: RunData, keys: Keys) -> Figure:
     has_band = keys.get("band") == "quartiles"
     quartiles = {"quantile_0.25": "lower", "quantile_0.75": "upper"}
-    query, frame = _side_by_side(results, keys, quartiles) if has_band else _numbers(results, keys)
-    panels = Panels(results, keys, query, frame)
+    query, frame = (
+        _choose_beside_median(run, keys, quartiles) if has_band else _choose_measures(run, keys)
+    )
+    panels = Panels(run, keys, query, frame)
     position, values = panels.categories(keys["x"])
     is_number = all(type(value) in (int, float) for value in values)
     is_log = bool(is_number and keys.get("log_x") and min(values) > 0)
     at = np.array(values, dtype=float) if is_number else np.arange(len(values))
     if keys.get("log_x") and not is_log:
-        panels = Panels(results, {**keys, "log_x": False}, query, frame)
+        panels = Panels(run, {**keys, "log_x": False}, query, frame)
     for ax, part in panels:
         slopes = []
         for series, points in part.groupby("series"):
             points = points.assign(x=at[position[points.index]]).sort_values("x")
-            look = panels.look(series)
+            style = panels.style(series)
             if not is_number:
                 points["x"] += 0.6 * ((series + 0.5) / panels.n_series - 0.5)
-            _draw_points(ax, points, look, joined=is_number, has_band=has_band)
+            _draw_points(ax, points, style, is_connected=is_number, has_band=has_band)
             if (
                 is_log
                 and keys.get("log_y")
                 and keys.get("slopes", True)
-                and (slope := _slope(points))
+                and (slope := _describe_slope(points))
             ):
-                slopes.append((slope, look["color"]))
+                slopes.append((slope, style["color"]))
         for k, (slope, color) in enumerate(reversed(slopes)):
             place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
             place["bbox"] = {"color": "white", "alpha": 0.7, "pad": 0, "linewidth": 0}
             ax.annotate(slope, (0, 0), (4, 4 + 9 * k), color=color, fontsize=7.5, **place)
-        if (ideal := _ideal(results, query, part)) is not None and not keys.get("log_y"):
+        if (ideal := _find_ideal(run, query, part)) is not None and not keys.get("log_y"):
             ax.axhline(ideal, **theme.TRUTH)
         if is_log:
             ax.set_xscale("log")
@@ -100,30 +112,35 @@ def line(results: "Results", keys: Keys) -> Figure:
             ax.set_xlim(-0.5, len(values) - 0.5)
         if not is_number or is_log or _are_well_apart(at):
             panels.label_ticks(ax, "x", values, at)
-    bars = f"Bars are {100 * results.level:g}% Monte Carlo intervals"
+    bars = f"Bars are {100 * run.level:g}% Monte Carlo intervals"
     bars += ", widened by the bounds for failures." if query.failures == "bounds" else "."
-    told = ["Bands run between the quartiles." if has_band else bars, *notes(results, query, frame)]
-    return panels.finish(results.names.show(keys["x"]), None, told)
+    notes = [
+        "Bands run between the quartiles." if has_band else bars,
+        *describe_numbers(run, query, frame),
+    ]
+    return panels.finish(Names.of(run).show(keys["x"]), None, notes)
 
 
 def _are_well_apart(at: np.ndarray) -> bool:
     return len(at) < 2 or np.diff(np.sort(at)).min() >= np.ptp(at) / 12
 
 
-def _draw_points(ax: Axes, points: pd.DataFrame, look: Keys, joined: bool, has_band: bool) -> None:
+def _draw_points(
+    ax: Axes, points: pd.DataFrame, style: Keys, is_connected: bool, has_band: bool
+) -> None:
     x, value, lower, upper = (points[name].to_numpy() for name in ("x", "value", "lower", "upper"))
     if "at_worst" in points:
         lower = lower - np.nan_to_num(value - points["at_worst"])
         upper = upper + np.nan_to_num(points["at_best"] - value)
     size = 4 if len(x) < 10 else 2.5
-    ax.plot(x, value, linestyle="-" if joined else "", markersize=size, **look)
-    if has_band and joined:
-        ax.fill_between(x, lower, upper, color=look["color"], alpha=0.2, linewidth=0)
+    ax.plot(x, value, linestyle="-" if is_connected else "", markersize=size, **style)
+    if has_band and is_connected:
+        ax.fill_between(x, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
     else:
-        ax.vlines(x, lower, upper, color=look["color"], linewidth=1)
+        ax.vlines(x, lower, upper, color=style["color"], linewidth=1)
 
 
-def _slope(points: pd.DataFrame) -> str:
+def _describe_slope(points: pd.DataFrame) -> str:
     """The least-squares slope of log value on log x, with its MCSE by the delta method."""
     points = points[points["value"] > 0]
     if len(points) < 2:
@@ -131,23 +148,27 @@ def _slope(points: pd.DataFrame) -> str:
     centred = np.log(points["x"]) - np.log(points["x"]).mean()
     weights = (centred / (centred**2).sum()).to_numpy()
     error = float(np.linalg.norm(weights * points["mcse"] / points["value"]))
-    return "slope " + with_error(weights @ np.log(points["value"]), error)
+    return "slope " + format_with_error(weights @ np.log(points["value"]), error)
 
 
-def heatmap(results: "Results", keys: Keys) -> Figure:
+def draw_heatmap(run: RunData, keys: Keys) -> Figure:
     import seaborn
 
-    query, frame = _numbers(results, keys)
-    panels = Panels(results, keys, query, frame, has_color=False, size=(3.8, 2.9))
+    query, frame = _choose_measures(run, keys)
+    panels = Panels(run, keys, query, frame, has_color=False, size=(3.8, 2.9))
     (column, xs), (row, ys) = panels.categories(keys["x"]), panels.categories(keys["y"])
     is_annotated = len(xs) <= 6 and len(xs) * len(ys) <= _MOST_ANNOTATED
     scales: dict[tuple[str, ...], list[Axes]] = {}
     for ax, part in panels:
-        scale = (panels.what(part), *part["measure"].unique(), *part["quantity"].unique())
+        scale = (
+            panels.describe_values(part),
+            *part["measure"].unique(),
+            *part["quantity"].unique(),
+        )
         scales.setdefault(scale, []).append(ax)
         alike = frame["measure"].isin(part["measure"]) & frame["quantity"].isin(part["quantity"])
         low, high = frame["value"][alike].min(), frame["value"][alike].max()
-        if (ideal := _ideal(results, query, part)) is not None and low < ideal < high:
+        if (ideal := _find_ideal(run, query, part)) is not None and low < ideal < high:
             reach = max(high - ideal, ideal - low)
             colors = {"cmap": theme.DIVERGING, "vmin": ideal - reach, "vmax": ideal + reach}
         else:
@@ -157,7 +178,7 @@ def heatmap(results: "Results", keys: Keys) -> Figure:
         grid[place] = part["value"]
         if is_annotated:
             pairs = zip(part["value"], part["mcse"], strict=True)
-            texts[place] = [with_error(value, mcse, "\n") for value, mcse in pairs]
+            texts[place] = [format_with_error(value, mcse, "\n") for value, mcse in pairs]
         seaborn.heatmap(
             grid,
             ax=ax,
@@ -178,14 +199,17 @@ def heatmap(results: "Results", keys: Keys) -> Figure:
             axes[0].collections[0], ax=axes, label=theme.literal(label), aspect=30
         )
     errors = f"The largest MCSE is {frame['mcse'].max():.2g}."
-    told = ["MCSEs in parentheses." if is_annotated else errors, *notes(results, query, frame)]
-    return panels.finish(results.names.show(keys["x"]), results.names.show(keys["y"]), told)
+    notes = [
+        "MCSEs in parentheses." if is_annotated else errors,
+        *describe_numbers(run, query, frame),
+    ]
+    return panels.finish(Names.of(run).show(keys["x"]), Names.of(run).show(keys["y"]), notes)
 
 
-def nested_loop(results: "Results", keys: Keys) -> Figure:
+def draw_nested_loop(run: RunData, keys: Keys) -> Figure:
     """Rücker and Schwarzer's plot: every scenario in turn, in the order of nested loops."""
-    query, frame = _numbers(results, keys)
-    names = results.names
+    query, frame = _choose_measures(run, keys)
+    names = Names.of(run)
     loops = [
         n for n in names.axes if n in frame and n not in query.placed and frame[n].nunique() > 1
     ]
@@ -196,25 +220,25 @@ def nested_loop(results: "Results", keys: Keys) -> Figure:
             "Narrow it with where, or pool over some axes."
         )
     frame = frame.assign(position=position)
-    others = names.unplaced(frame, [*query.placed, *loops])
+    others = names.find_unplaced(frame, [*query.placed, *loops])
     stacked = {"rows": [n for n in others if n != "estimator"], "share_y": False, **keys}
     size = (8.0, 2.4 + 0.2 * len(loops))
-    panels = Panels(results, stacked, query, frame, loops, size=size)
+    panels = Panels(run, stacked, query, frame, loops, size=size)
     edges = np.arange(len(scenarios) + 1)
     for ax, part in panels:
         for series, points in part.groupby("series"):
-            look = panels.unmarked_look(series)
+            style = panels.style_without_marker(series)
             points = points.set_index("position").reindex(edges[:-1])
-            ax.stairs(points["value"], edges, baseline=None, linewidth=1.2, **look)
+            ax.stairs(points["value"], edges, baseline=None, linewidth=1.2, **style)
             lower, upper = (np.repeat(points[end].to_numpy(), 2) for end in ("lower", "upper"))
             steps = np.repeat(edges, 2)[1:-1]
-            ax.fill_between(steps, lower, upper, color=look["color"], alpha=0.2, linewidth=0)
-        if (ideal := _ideal(results, query, part)) is not None and not keys.get("log_y"):
+            ax.fill_between(steps, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
+        if (ideal := _find_ideal(run, query, part)) is not None and not keys.get("log_y"):
             ax.axhline(ideal, **theme.TRUTH)
         ax.set(xticks=[], xlim=(0, len(scenarios)))
     _draw_loops(ax, panels, loops, 0.13 * len(loops))
-    bands = f"Bands are {100 * results.level:g}% Monte Carlo intervals."
-    return panels.finish("", None, [bands, *notes(results, query, frame)])
+    bands = f"Bands are {100 * run.level:g}% Monte Carlo intervals."
+    return panels.finish("", None, [bands, *describe_numbers(run, query, frame)])
 
 
 def _draw_loops(ax: Axes, panels: Panels, loops: list[str], height: float) -> None:
@@ -234,29 +258,30 @@ def _draw_loops(ax: Axes, panels: Panels, loops: list[str], height: float) -> No
         key.text(0, -k - 0.48, text, fontsize=7.5, color="#444444")
 
 
-def fan(results: "Results", keys: Keys) -> Figure:
+def draw_fan(run: RunData, keys: Keys) -> Figure:
     wanted = {f"quantile_{q}": f"q{round(100 * q)}" for q in (0.1, 0.25, 0.75, 0.9)}
     arrays = {"element": {"not": ""}}
-    where = [{**arrays, **item} for item in _alternatives(keys.get("where"))]
+    where = [{**arrays, **item} for item in as_list(keys.get("where") or {})]
     more = {"mean": "mean", "bias": "bias"}
-    query, frame = _side_by_side(results, {**keys, "where": where}, wanted | more)
-    panels = Panels(results, keys, query, frame, ["element"], has_color=False)
+    query, frame = _choose_beside_median(run, {**keys, "where": where}, wanted | more)
+    panels = Panels(run, keys, query, frame, ["element"], has_color=False)
     color = theme.COLORS[0]
     for ax, part in panels:
-        position, elements = results.names.levels(part, "element")
+        position, elements = Names.of(run).levels(part, "element")
         is_vector = all(element.isdecimal() for element in elements)
         at = np.array(elements, dtype=int) if is_vector else np.arange(len(elements))
         part = part.assign(x=at[position]).sort_values("x")
         for low, high, alpha in ((10, 90, 0.18), (25, 75, 0.35)):
-            look: Keys = {"color": color, "alpha": alpha, "linewidth": 0, "label": f"{low}-{high}%"}
-            ax.fill_between(part["x"], part[f"q{low}"], part[f"q{high}"], **look)
+            style: Keys = {
+                "color": color,
+                "alpha": alpha,
+                "linewidth": 0,
+                "label": f"{low}-{high}%",
+            }
+            ax.fill_between(part["x"], part[f"q{low}"], part[f"q{high}"], **style)
         ax.plot(part["x"], part["value"], color=color, linewidth=1, label="median")
         if part["bias"].notna().any():
             ax.plot(part["x"], part["mean"] - part["bias"], label="truth", **theme.TRUTH)
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     panels.frame = panels.frame.drop(columns="measure")
-    return panels.finish(results.names.show("element"), None, notes(results, query, frame))
-
-
-def _alternatives(where: Any) -> list[Keys]:
-    return where if isinstance(where, list) else [where or {}]
+    return panels.finish(Names.of(run).show("element"), None, describe_numbers(run, query, frame))

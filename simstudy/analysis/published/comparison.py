@@ -3,24 +3,32 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.analysis.formatting import (
+    count_with_verb,
+)
 from simstudy.analysis.published import tolerance
 from simstudy.analysis.published.source import VERDICT_COLUMNS, Source, locate, read_source
-from simstudy.analysis.query.numbers import PROPORTIONS, effective_n, key_columns
-from simstudy.analysis.query.query import Cells, Query
-from simstudy.analysis.tables.layout import that
+from simstudy.analysis.query.estimators import expand_estimators
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.numbers import (
+    PROPORTIONS,
+    choose_numbers,
+    effective_n,
+    key_columns,
+)
+from simstudy.analysis.query.pooling import PooledCells
+from simstudy.analysis.query.query import Query
+from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError, counted
 from simstudy.records import LABELS
 from simstudy.study.schema.filters import Condition, Filter
 from simstudy.study.schema.vocabulary import N_SCENARIOS
-
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
 
 VERDICTS = ("agrees", "differs", "not_comparable")
 FALSE_ALARM, MIN_DRAWS = 0.05, 3
@@ -28,7 +36,7 @@ _POSITIVE = ("sd", "empirical_se", "mse", "rmse", "model_se", "interval_width")
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PublishedComparison:
     """One published table. Its three frames have a row for each number.
 
     Attributes
@@ -70,7 +78,7 @@ class Comparison:
         why = self.numbers["reason"].where(~self.is_comparable, self.explanations)
         counts = Counter(zip(verdict[verdict != "agrees"], why[verdict != "agrees"], strict=True))
         return [
-            f"{that(n, 'differ') if kind == 'differs' else f'{n:,} not comparable'}. "
+            f"{count_with_verb(n, 'differ') if kind == 'differs' else f'{n:,} not comparable'}. "
             + (text or "No reason is known.")
             for (kind, text), n in counts.most_common(10)
         ]
@@ -81,7 +89,7 @@ class Comparison:
         ]
 
 
-def stacked(comparisons: list[Comparison]) -> pd.DataFrame:
+def concat_comparisons(comparisons: list[PublishedComparison]) -> pd.DataFrame:
     """All tables in one frame, with the columns of every file before ours."""
     if not comparisons:
         return pd.DataFrame(columns=VERDICT_COLUMNS)
@@ -89,48 +97,51 @@ def stacked(comparisons: list[Comparison]) -> pd.DataFrame:
     return frame[["table", *(n for n in frame if n not in VERDICT_COLUMNS), *VERDICT_COLUMNS[1:]]]
 
 
-def compare(results: "Results", name: str, entry: Mapping[str, Any]) -> Comparison:
-    source = read_source(locate(results.folder, results.out, name, entry), entry)
-    query = _query(entry, source)
-    frame = results.choose(query)
-    matcher = _Matcher(results, frame)
-    matches = [matcher.only(conditions) for conditions in source.conditions]
+def compare(run: RunData, name: str, entry: Mapping[str, Any]) -> PublishedComparison:
+    source = read_source(locate(run.folder, run.out, name, entry), entry)
+    query = _make_query(run, entry, source)
+    frame = choose_numbers(run, query)
+    matcher = _RowMatcher(run, frame)
+    matches = [matcher.find_row(conditions) for conditions in source.conditions]
     found = frame.reindex([row for row, _ in matches]).reset_index(drop=True)
-    draws = _draws(results, query, found) if entry.get("one_draw") else None
+    draws = _measure_each_draw(run, query, found) if entry.get("one_draw") else None
     obstacles = [
-        excluded or unmatched or _obstacle(number, value, None if draws is None else draws[i])
+        excluded or unmatched or _find_obstacle(number, value, None if draws is None else draws[i])
         for i, (excluded, (_, unmatched), number, value) in enumerate(
             zip(source.excluded, matches, found.itertuples(), source.value, strict=True)
         )
     ]
-    p = tolerance.tail(entry.get("false_alarm") or FALSE_ALARM, obstacles.count(""))
+    p = tolerance.tail_probability(entry.get("false_alarm") or FALSE_ALARM, obstacles.count(""))
     n_theirs = found[N_SCENARIOS].to_numpy(float) * (entry.get("replications") or np.nan)
     # A count is compared as a share of the paper's own number of replications.
     is_count = (found["measure"] == "count").to_numpy()
     total = source.scale * (entry.get("scale") or 1) * np.where(is_count, n_theirs, 1)
     if query.pool_by != "replications":
         total /= np.where(is_count, found[N_SCENARIOS].to_numpy(float), 1)
-    per_unit = np.where(is_count, 1 / _count_totals(results, query, found), 1)
-    found = found.assign(value=found["value"] * per_unit, mcse=found["mcse"] * per_unit)
-    n_draws = len(results.axes["draw"]) if "draw" in Cells(results, query).pooled else 0
+    to_share = np.where(is_count, 1 / _count_totals(run, query, found), 1)
+    found = found.assign(value=found["value"] * to_share, mcse=found["mcse"] * to_share)
+    n_draws = len(run.axes["draw"]) if "draw" in PooledCells(run, query).pooled else 0
     ends = np.full((len(found), 2), np.nan)
     for i, number in enumerate(found.itertuples()):
         if not obstacles[i]:
             theirs = n_theirs[i], source.mcse[i] / total[i]
-            ends[i] = _range(number, *theirs, n_draws, draws and draws[i], query, p)
+            ends[i] = _predict_range(number, *theirs, n_draws, draws and draws[i], query, p)
     is_exact = is_count | (found["measure"] == N_SCENARIOS).to_numpy()
     rounding = np.where(is_exact & (source.scale == 1), 0, source.rounding)
-    numbers = _verdicts(source, found, total, np.sort(ends * total[:, None]), rounding, obstacles)
+    numbers = _make_verdicts(
+        source, found, total, np.sort(ends * total[:, None]), rounding, obstacles
+    )
     ours = found[["measure", "quantity"]].assign(total=total)
-    told = source.distribution, source.explanations
-    return Comparison(name, entry, source.keys, numbers, ours, *told)
+    return PublishedComparison(
+        name, entry, source.keys, numbers, ours, source.distribution, source.explanations
+    )
 
 
-def _query(entry: Mapping[str, Any], source: Source) -> Query:
+def _make_query(run: RunData, entry: Mapping[str, Any], source: Source) -> Query:
     """Ask for every number that some row needs, and no labels besides."""
     rows = Filter(tuple(source.conditions))
     keys = {"pool_by": "mean" if entry.get("one_draw") else None, **entry, "scale": 1}
-    query = Query.parse(keys, rows.names, ["mean"])
+    query = Query.parse(run, keys, rows.names, ["mean"])
     kinds = {
         repr(kind): kind
         for row in source.conditions
@@ -140,43 +151,45 @@ def _query(entry: Mapping[str, Any], source: Source) -> Query:
     measures = [*rows.listed("measure"), *(query.measures if is_open else ())]
     return replace(
         query,
-        where=query.where & Filter(tuple(kinds.values())),
+        where=query.where & expand_estimators(run, Filter(tuple(kinds.values()))),
         measures=tuple(dict.fromkeys(measures)),
         outcomes=tuple(float(v) for v in rows.listed("outcome") if not isinstance(v, str)),
         robust=True,
     )
 
 
-def _count_totals(results: "Results", query: Query, found: pd.DataFrame) -> NDArray:
+def _count_totals(run: RunData, query: Query, found: pd.DataFrame) -> NDArray:
     """How many replications each of our counts is out of."""
     n = found["n_usable"].to_numpy(float).clip(1)
-    cells = Cells(results, query)
+    cells = PooledCells(run, query)
     if query.pool_by == "replications" or not cells.pooled:
         return n
-    return n / (len(results.axes["draw"]) if cells.pooled == ["draw"] else found[N_SCENARIOS])
+    return n / (len(run.axes["draw"]) if cells.pooled == ["draw"] else found[N_SCENARIOS])
 
 
-class _Matcher:
+class _RowMatcher:
     """Finds the one number of ours that meets a published row's conditions."""
 
-    def __init__(self, results: "Results", frame: pd.DataFrame) -> None:
-        self._names, self._frame = results.names, frame
+    def __init__(self, run: RunData, frame: pd.DataFrame) -> None:
+        self._run, self._names, self._frame = run, Names.of(run), frame
         self._masks: dict[str, NDArray] = {}
 
-    def only(self, conditions: tuple[Condition, ...]) -> tuple[int, str]:
+    def find_row(self, conditions: tuple[Condition, ...]) -> tuple[int, str]:
         """Return its row, or else -1 and the reason."""
         matched = np.ones(len(self._frame), dtype=bool)
         for condition in conditions:
             if (key := repr(condition)) not in self._masks:
-                self._masks[key] = Filter.requiring(condition).mask(self._frame)
-            # The frame has only the labels that go together in the file, so blame none alone.
+                where = expand_estimators(self._run, Filter.requiring(condition))
+                self._masks[key] = where.mask(self._frame)
+            # Name one condition alone only if it is on a scenario. A label may be absent from the
+            # frame merely because the file pairs it with another that the run lacks.
             is_absent = not self._masks[key].any() and len(self._frame)
-            if is_absent and self._names.of_scenario(condition[0]):
+            if is_absent and self._names.is_of_scenario(condition[0]):
                 return -1, f"The run has no result with {self._text(condition)}."
             matched &= self._masks[key]
         rows = np.flatnonzero(matched)
         if len(rows) > 1:
-            apart = " and ".join(self._names.unplaced(self._frame.iloc[rows], ()))
+            apart = " and ".join(self._names.find_unplaced(self._frame.iloc[rows], ()))
             return -1, (
                 f"It matches {counted(len(rows), 'result')}, which differ in {apart}. "
                 "Choose one in columns or where, or pool them."
@@ -190,9 +203,11 @@ class _Matcher:
         return f"{name} = {f'{value:g}' if isinstance(value, float) else value}"
 
 
-def _draws(results: "Results", query: Query, found: pd.DataFrame) -> list[pd.DataFrame]:
+def _measure_each_draw(run: RunData, query: Query, found: pd.DataFrame) -> list[pd.DataFrame]:
     """For each matched number, its value in every model draw."""
-    each = results.choose(replace(query, placed=(*query.placed, "draw"), pool_by="replications"))
+    each = choose_numbers(
+        run, replace(query, placed=(*query.placed, "draw"), pool_by="replications")
+    )
     is_count = each["measure"] == "count"
     each = each.assign(
         **{n: each[n].mask(is_count, each[n] / each["n_usable"]) for n in ("value", "mcse")}
@@ -204,7 +219,7 @@ def _draws(results: "Results", query: Query, found: pd.DataFrame) -> list[pd.Dat
     return [groups.get(i, each.iloc[:0]) for i in found.index]
 
 
-def _obstacle(number: Any, published: float, draws: pd.DataFrame | None) -> str:
+def _find_obstacle(number: Any, published: float, draws: pd.DataFrame | None) -> str:
     if not np.isfinite(published):
         return "The file gives no number."
     if np.isnan(number.value):
@@ -217,7 +232,7 @@ def _obstacle(number: Any, published: float, draws: pd.DataFrame | None) -> str:
     return "Too few replications or draws for an MCSE." if np.isnan(number.mcse) else ""
 
 
-def _range(
+def _predict_range(
     number: Any,
     n_theirs: float,
     their_error: float,
@@ -234,19 +249,19 @@ def _range(
     if draws is not None:
         values, errors = draws["value"].to_numpy(), draws["mcse"].to_numpy()
         ratio = np.nan_to_num(draws["n_attempted"].mean() / n_theirs, nan=1.0)
-        return tolerance.around_draws(value, mcse, values, errors, ratio, p)
+        return tolerance.range_around_draws(value, mcse, values, errors, ratio, p)
     if number.measure in (*PROPORTIONS, "count") and not query.versus and n_theirs > 0:
         n_ours = float(effective_n(np.array(value), np.array(mcse), number.n_usable))
         n_theirs = n_theirs * n_ours / number.n_attempted if not n_draws else n_theirs
-        return tolerance.around_rate(value, n_ours, n_theirs, p)
+        return tolerance.range_around_rate(value, n_ours, n_theirs, p)
     if np.isnan(their_error):
         their_error = mcse * np.sqrt(number.n_attempted / n_theirs)
     is_log = number.measure in _POSITIVE and not query.versus
     df = max((n_draws or number.n_usable) - 1, 1)
-    return tolerance.around(value, np.hypot(mcse, their_error), df, p, is_log)
+    return tolerance.range_around(value, np.hypot(mcse, their_error), df, p, is_log)
 
 
-def _verdicts(
+def _make_verdicts(
     source: Source,
     found: pd.DataFrame,
     total: NDArray,
@@ -260,7 +275,7 @@ def _verdicts(
     agrees = (lower - slack <= published) & (published <= upper + slack)
     tolerances = np.where(published >= value, upper - value, value - lower)
     reasons = [
-        obstacle or ("" if is_inside else f"{_gap(ours, theirs, allowed)} {why}".strip())
+        obstacle or ("" if is_inside else f"{_describe_gap(ours, theirs, allowed)} {why}".strip())
         for obstacle, is_inside, ours, theirs, allowed, why in zip(
             obstacles, agrees, value, published, tolerances, source.explanations, strict=True
         )
@@ -280,6 +295,6 @@ def _verdicts(
     )
 
 
-def _gap(ours: float, theirs: float, allowed: float) -> str:
+def _describe_gap(ours: float, theirs: float, allowed: float) -> str:
     side = "higher" if ours > theirs else "lower"
     return f"Ours is {abs(ours - theirs):.3g} {side}, and the tolerance is {allowed:.3g}."

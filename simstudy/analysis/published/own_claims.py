@@ -2,25 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from simstudy.analysis.query.numbers import NothingSelected, key_columns, require_some
-from simstudy.analysis.query.query import Query
-from simstudy.analysis.tables.layout import that, with_error
+from simstudy.analysis.formatting import (
+    count_with_verb,
+    format_with_error,
+)
+from simstudy.analysis.query.estimators import expand_estimators
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.numbers import (
+    choose_numbers,
+    key_columns,
+    require_numbers,
+)
+from simstudy.analysis.query.query import NothingSelected, Query
+from simstudy.analysis.run_data import RunData
 from simstudy.errors import counted
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.normal import normal_critical_value
 from simstudy.records import LABELS
 from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.vocabulary import FURTHER_MEASURES, as_list
-
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
-
 
 Keys = Mapping[str, Any]
 
@@ -32,51 +38,54 @@ def slack_within(values: pd.Series, keys: Keys) -> pd.Series:
     return np.fmin(above, (np.inf if high is None else high) - values)
 
 
-def judge_ours(results: "Results", keys: Keys) -> tuple[str, str]:
+def judge_on_run(run: RunData, keys: Keys) -> tuple[str, str]:
+    """Return the verdict on a claim about the run alone, and the numbers behind it."""
     along, listed = next(iter((keys.get("order") or {None: None}).items()))
     if listed:
         keys = {**keys, "where": [{**w, along: listed} for w in as_list(keys.get("where") or {})]}
     along = along or keys.get("increasing") or keys.get("decreasing")
-    query = Query.parse(keys, [*as_list(keys.get("by")), *as_list(along)], ["mean"])
-    frame = results.choose(query)
-    require_some(results, query, frame)
+    query = Query.parse(run, keys, [*as_list(keys.get("by")), *as_list(along)], ["mean"])
+    frame = choose_numbers(run, query)
+    require_numbers(run, query, frame)
     if along is None:
-        tests = _bounds(frame, keys, results.level)
+        tests = _test_bounds(frame, keys, run.level)
     else:
-        tests = _steps(results, query, frame, along, bool(listed), bool(keys.get("decreasing")))
+        tests = _test_steps(run, query, frame, along, as_list(listed), bool(keys.get("decreasing")))
     if tests.empty:
         raise NothingSelected(f"The run has no two values of {along} to compare.")
-    error = tests["error"] * (not keys.get("face_value"))
-    error = error.fillna(0) if keys.get("face_value") else error
-    # Every comparison must pass, so passing needs no allowance for their number. Failing does.
-    is_right = tests["slack"] - normal_critical_value(results.level) * error
+    error = pd.Series(0.0, tests.index) if keys.get("face_value") else tests["error"]
+    # A claim holds only if every comparison does, so that verdict needs no allowance for their
+    # number. One comparison is enough to make it fail, so that test is made stricter.
+    is_right = tests["slack"] - normal_critical_value(run.level) * error
     is_right = is_right > 0 if along else is_right >= 0
-    strict = normal_critical_value(results.level ** (1 / len(tests)))
+    strict = normal_critical_value(run.level ** (1 / len(tests)))
     is_wrong = (tests["slack"] + strict * error < 0) | (~is_right & bool(keys.get("face_value")))
     verdict = "fails" if is_wrong.any() else "holds" if is_right.all() else "unclear"
     score = (tests["slack"] / error).where(error > 0, tests["slack"] * 1e300).fillna(-np.inf)
     worst = tests[is_wrong if is_wrong.any() else slice(None)].index
     worst = tests.loc[score[worst].idxmin()]
-    shown = [n for n in results.names.unplaced(frame, as_list(along)) if n in tests]
+    shown = [n for n in Names.of(run).find_unplaced(frame, as_list(along)) if n in tests]
     shown = list(dict.fromkeys([*as_list(keys.get("by")), *shown]))
-    at = results.names.captions(shown, worst[shown].tolist())
-    tally = f"Of {counted(len(tests), 'comparison')}, {that(is_right.sum(), 'hold')}"
-    tally += f", {that(is_wrong.sum(), 'fail')}" * bool(is_wrong.any())
+    at = Names.of(run).captions(shown, worst[shown].tolist())
+    tally = f"Of {counted(len(tests), 'comparison')}, {count_with_verb(is_right.sum(), 'hold')}"
+    if is_wrong.any():
+        tally += f", {count_with_verb(is_wrong.sum(), 'fail')}"
     if n_unclear := int((~is_right & ~is_wrong).sum()):
-        tally += f", {that(n_unclear, 'lie')} within Monte Carlo error"
+        tally += f", {count_with_verb(n_unclear, 'lie')} within Monte Carlo error"
     kind = "Closest" if verdict == "holds" else "Worst"
-    return verdict, f"{tally}. {kind}{f', at {at}' * bool(at)}: {_numbers(results, worst, along)}."
+    place = f", at {at}" if at else ""
+    return verdict, f"{tally}. {kind}{place}: {_describe_test(run, worst, along)}."
 
 
-def _numbers(results: "Results", test: pd.Series, along: str | None) -> str:
+def _describe_test(run: RunData, test: pd.Series, along: str | None) -> str:
     def number(suffix: str) -> str:
-        text = with_error(test[f"value{suffix}"], test[f"mcse{suffix}"])
-        return f"{text} for {results.names.caption(along, test[along + suffix])}" if along else text
+        text = format_with_error(test[f"value{suffix}"], test[f"mcse{suffix}"])
+        return f"{text} for {Names.of(run).caption(along, test[along + suffix])}" if along else text
 
     return f"{number('')} against {number('_next')}" if along else number("")
 
 
-def _bounds(frame: pd.DataFrame, keys: Keys, level: float) -> pd.DataFrame:
+def _test_bounds(frame: pd.DataFrame, keys: Keys, level: float) -> pd.DataFrame:
     slack = slack_within(frame["value"], keys)
     if "at_worst" in frame:
         ends = np.fmin(slack_within(frame["at_worst"], keys), slack_within(frame["at_best"], keys))
@@ -86,15 +95,12 @@ def _bounds(frame: pd.DataFrame, keys: Keys, level: float) -> pd.DataFrame:
     return frame.assign(slack=slack, error=frame["mcse"].where(frame["mcse"] > 0, width))
 
 
-def _steps(
-    results: "Results", query: Query, frame: pd.DataFrame, along: str, listed: bool, falls: bool
+def _test_steps(
+    run: RunData, query: Query, frame: pd.DataFrame, along: str, listed: list[Any], falls: bool
 ) -> pd.DataFrame:
     """A row for each step from one value of `along` to the next, all else being equal."""
-    names = results.names
-    order = Filter.requiring((along, query.where.listed(along))) if listed else None
-    position, values = names.levels(frame, along, order)
-    if not listed and all(type(value) in (int, float) for value in values):
-        position = np.argsort(np.argsort(values))[position]
+    names = Names.of(run)
+    position = _rank_rows(run, frame, along, listed)
     others = key_columns(frame)
     if names.sources(along) == {"estimator"} and along != "estimator":
         frame = names.with_derived(frame, ["method", "variant", *names.options])
@@ -114,23 +120,34 @@ def _steps(
     tests = frame.merge(following, on=[*others, "step"], suffixes=("", "_next"))
     error = np.hypot(tests["mcse"], tests["mcse_next"])
     if along == "estimator":
-        error = _paired_errors(results, query, tests, others, values).fillna(error)
-    return tests.assign(slack=(tests["value_next"] - tests["value"]) * (-1) ** falls, error=error)
+        error = _paired_errors(run, query, tests, others).fillna(error)
+    rise = tests["value_next"] - tests["value"]
+    return tests.assign(slack=-rise if falls else rise, error=error)
 
 
-def _paired_errors(
-    results: "Results", query: Query, tests: pd.DataFrame, others: list[str], labels: list[str]
-) -> pd.Series:
+def _rank_rows(run: RunData, frame: pd.DataFrame, along: str, listed: list[Any]) -> NDArray:
+    """Return each row's step. The labels that one listed estimator stands for share a step."""
+    if listed:
+        item = np.zeros(len(frame), dtype=int)
+        for i, value in reversed(list(enumerate(listed))):
+            item[expand_estimators(run, Filter.requiring((along, [value]))).mask(frame)] = i
+        return np.unique(item, return_inverse=True)[1]
+    position, values = Names.of(run).levels(frame, along)
+    if all(type(value) in (int, float) for value in values):
+        return np.argsort(np.argsort(values))[position]
+    return position
+
+
+def _paired_errors(run: RunData, query: Query, tests: pd.DataFrame, others: list[str]) -> pd.Series:
     """Estimators see the same data, so the MCSE of their difference is taken from pairs."""
     errors = pd.Series(np.nan, index=tests.index)
     unpaired = {*FURTHER_MEASURES, *FAILURE_MEASURES} & set(query.measures)
     if query.versus or query.pool_by != "replications" or unpaired:
         return errors
-    for first, second in pairwise(labels):
+    for (first, second), own in tests.groupby(["estimator", "estimator_next"], sort=False):
         only = query.where & Filter.requiring(("estimator", second))
-        paired = results.choose(replace(query, where=only, versus=first))
+        paired = choose_numbers(run, replace(query, where=only, versus=first))
         keys = [*others, *(name for name in LABELS[1:] if name not in others)]
-        own = tests[tests["estimator"] == first]
         paired = paired.drop_duplicates(keys)[[*keys, "mcse"]]
         errors[own.index] = own[keys].merge(paired, on=keys, how="left")["mcse"].to_numpy()
     return errors

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.analysis.query.spelling import suggest_value
 from simstudy.data import find_column, numbers, read_table
 from simstudy.data.table import label, name_key
 from simstudy.errors import InputError, examples, suggest
-from simstudy.study.schema.filters import Condition, Filter
+from simstudy.study.schema.filters import Condition, Filter, holds
 from simstudy.study.schema.vocabulary import as_list
 
 MAX_NUMBERS = 20_000
@@ -50,15 +51,15 @@ class Source:
     distribution: list[str]
 
 
-def copy_in(out: Path, name: str, entry: Mapping[str, Any]) -> Path:
+def path_of_copy(out: Path, name: str, entry: Mapping[str, Any]) -> Path:
     """Where a results folder keeps a published file, so that it can be reported anywhere."""
     return out / "published" / (name + "".join(Path(entry["file"]).suffixes[-2:]))
 
 
 def locate(folder: Path, out: Path | None, name: str, entry: Mapping[str, Any]) -> Path:
     original = folder / Path(entry["file"]).expanduser()
-    if out is not None and not original.exists() and copy_in(out, name, entry).exists():
-        return copy_in(out, name, entry)
+    if out is not None and not original.exists() and path_of_copy(out, name, entry).exists():
+        return path_of_copy(out, name, entry)
     return original
 
 
@@ -72,12 +73,12 @@ def read_source(path: Path, entry: Mapping[str, Any]) -> Source:
     scale, distribution = np.ones(len(file)), []
     for written, mapping in entry["columns"].items():
         column = find_column(file, written)
-        meanings = [_meaning(column, cell, mapping) for cell in file[column].tolist()]
+        meanings = [_read_cell(column, cell, mapping) for cell in file[column].tolist()]
         conditions = [old + new for old, (new, _) in zip(conditions, meanings, strict=True)]
         scale *= [factor for _, factor in meanings]
         if not any(name == "outcome" for found, _ in meanings for name, _ in found):
-            distribution.append(_unreserved(column))
-    excluded = _reasons(file, entry.get("not_comparable"))
+            distribution.append(_rename_if_reserved(column))
+    excluded = _find_reasons(file, entry.get("not_comparable"))
     if entry.get("flag"):
         flags = file[find_column(file, entry["flag"])].tolist()
         excluded = [
@@ -86,30 +87,30 @@ def read_source(path: Path, entry: Mapping[str, Any]) -> Source:
         ]
     printed = read_table(path, text=[value])[value]
     return Source(
-        keys=file.drop(columns=[value, *errors]).rename(columns=_unreserved),
+        keys=file.drop(columns=[value, *errors]).rename(columns=_rename_if_reserved),
         value=numbers(file, value),
         rounding=_rounding(printed, numbers(file, value), entry.get("decimals")),
         mcse=numbers(file, errors[0]) if errors else np.full(len(file), np.nan),
         scale=scale,
         conditions=conditions,
         excluded=excluded,
-        explanations=_reasons(file, entry.get("reasons")),
+        explanations=_find_reasons(file, entry.get("reasons")),
         distribution=distribution,
     )
 
 
-def _unreserved(column: str) -> str:
+def _rename_if_reserved(column: str) -> str:
     return f"{column}_" if column in VERDICT_COLUMNS else column
 
 
-def _meaning(column: str, cell: Any, mapping: Any) -> tuple[tuple[Condition, ...], float]:
+def _read_cell(column: str, cell: Any, mapping: Any) -> tuple[tuple[Condition, ...], float]:
     """The conditions and the scale that one cell stands for. A blank sets none."""
     if pd.isna(cell):
         return (), 1.0
     if isinstance(mapping, str):
         is_text = mapping in ("estimator", "quantity", "element", "measure")
-        return ((mapping, label(cell) if is_text else _typed(cell)),), 1.0
-    found = [key for key in mapping if _typed(str(key)) == _typed(cell)]
+        return ((mapping, label(cell) if is_text else _parse_value(cell)),), 1.0
+    found = [key for key in mapping if _parse_value(str(key)) == _parse_value(cell)]
     found = found or [key for key in mapping if name_key(key) == name_key(label(cell))]
     if len(found) != 1:
         raise InputError(
@@ -121,7 +122,7 @@ def _meaning(column: str, cell: Any, mapping: Any) -> tuple[tuple[Condition, ...
     return Filter.parse(meaning).alternatives[0], scale
 
 
-def _typed(cell: Any) -> Any:
+def _parse_value(cell: Any) -> Any:
     """A number or truth value, even from a column that also holds words."""
     if not isinstance(cell, str):
         return cell
@@ -144,17 +145,30 @@ def _rounding(printed: pd.Series, values: NDArray, decimals: int | None) -> NDAr
     return np.array(halves)
 
 
-def _reasons(file: pd.DataFrame, rules: Any) -> list[str]:
+def _find_reasons(file: pd.DataFrame, rules: Any) -> list[str]:
     """For each row, the reason of the first rule that it matches."""
     reasons = np.full(len(file), "", dtype=object)
     for rule in reversed(as_list(rules)):
-        reasons[matching(file, rule.get("where"))] = str(rule["reason"]).strip()
+        reasons[_apply_filter(file, Filter.parse(rule.get("where")))] = str(rule["reason"]).strip()
     return reasons.tolist()
 
 
 def matching(file: pd.DataFrame, written: Any) -> NDArray:
-    """Apply a filter on the file's columns."""
+    """Apply a claim's filter to the file's columns. Refuse a value that its column lacks."""
     where = Filter.parse(written)
+    matches = _apply_filter(file, where)
+    for name in where.names:
+        present = file[find_column(file, name)].dropna().unique().tolist()
+        for value in where.mentioned(name):
+            if value is not None and not any(holds([value], own) for own in present):
+                raise InputError(
+                    f"where: {name} is never {value!r} in the published table. "
+                    f"{suggest_value(value, present)}"
+                )
+    return matches
+
+
+def _apply_filter(file: pd.DataFrame, where: Filter) -> NDArray:
     if unknown := [name for name in where.names if name_key(name) not in map(name_key, file)]:
         raise InputError(
             f"where: the published table has no column {examples(unknown)}. "

@@ -4,37 +4,39 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.query.measuring import COUNTS, GROUP, UPPER_BOUND
+from simstudy.analysis.query.measuring import COUNTS, GROUP, UPPER_BOUND, measure_columns
 from simstudy.measures import summarize
 
 _BOOTSTRAP_DRAWS = 200
 
 
-def averaged(units: pd.DataFrame, how: str, are_draws: bool, independent: bool) -> pd.DataFrame:
+def average_measures(
+    separate: pd.DataFrame, how: str, are_draws: bool, independent: bool
+) -> pd.DataFrame:
     """Average the rows that share a group and measure. Each is one scenario's or one draw's.
 
     Draws are a random sample, so their spread gives the MCSE. Scenarios are fixed, so only
     their own MCSEs count; if those are missing, the spread gives an upper bound.
     """
-    keys = [*GROUP, "measure", *({"outcome"} & set(units))]
-    grouped = units.groupby(keys, sort=False, dropna=False)
+    keys = [*GROUP, *measure_columns(separate)]
+    grouped = separate.groupby(keys, sort=False, dropna=False)
     frame, index = grouped[COUNTS].sum().reset_index(), grouped.ngroup().to_numpy()
-    rows = pd.DataFrame({"cell": index, "replication": units.index, "value": units["value"]})
+    rows = pd.DataFrame({"cell": index, "replication": separate.index, "value": separate["value"]})
     sample = summarize(rows, ["cell"], [how]).set_index("cell").reindex(frame.index)
-    frame = frame.assign(value=sample["value"], mcse=sample["mcse"], note="")[units.columns]
+    frame = frame.assign(value=sample["value"], mcse=sample["mcse"], note="")[separate.columns]
     if are_draws:
         return frame
-    units = units.assign(cell=index)[units["value"].notna()]
-    has_errors = units["mcse"].notna().groupby(units["cell"]).transform("all")
-    exact = _own_error(units[has_errors], how, independent).reindex(frame.index)
+    separate = separate.assign(cell=index)[separate["value"].notna()]
+    has_errors = separate["mcse"].notna().groupby(separate["cell"]).transform("all")
+    exact = _mcse_from_parts(separate[has_errors], how, independent).reindex(frame.index)
     return frame.assign(
         mcse=exact.fillna(frame["mcse"]),
         note=np.where(exact.isna() | (not independent), UPPER_BOUND, ""),
     )
 
 
-def _own_error(units: pd.DataFrame, how: str, independent: bool) -> pd.Series:
-    cell, value, mcse = units["cell"], units["value"], units["mcse"]
+def _mcse_from_parts(separate: pd.DataFrame, how: str, independent: bool) -> pd.Series:
+    cell, value, mcse = separate["cell"], separate["value"], separate["mcse"]
     if not independent:
         return mcse.groupby(cell).agg("mean" if how == "mean" else "max")
     if how == "mean":

@@ -2,23 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simstudy import measures
-from simstudy.analysis.query.query import Cells, Query
-from simstudy.errors import InputError, suggest
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.pooling import PooledCells
+from simstudy.analysis.query.query import Query
+from simstudy.analysis.run_data import RunData
+from simstudy.errors import InputError
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.measures.frequencies import frequencies
 from simstudy.measures.power import size_adjusted_power
 from simstudy.measures.summary import NOTES
 from simstudy.records import LABELS, NOT_FAILURES
 from simstudy.study.schema.vocabulary import FREQUENCIES, SIZE_ADJUSTED_POWER
-
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
 
 GROUP = ["scenario", *LABELS]
 COUNTS = ["n_usable", "n_failed", "n_attempted"]
@@ -27,44 +27,45 @@ _ROBUST = {"sd": "sd_robust", "empirical_se": "empirical_se_robust"}
 _ATTEMPTS = "attempts"
 
 
-def measured(results: "Results", query: Query, cells: Cells) -> pd.DataFrame:
+def compute_measures(run: RunData, query: Query, cells: PooledCells) -> pd.DataFrame:
     """A row per group and measure, where `scenario` stands for a cell.
 
     The query's measures must be of one kind: ordinary, frequencies, or size-adjusted power. A
     group that lost every replication has rows too, without values.
     """
-    if query.versus is not None and query.versus not in results.labels:
-        raise InputError(
-            f"versus: '{query.versus}' is not an estimator. {suggest(query.versus, results.labels)}"
-        )
-    if (query.versus or query.failures == "common") and results.manifest.get("unpaired"):
+    if (query.versus or query.failures == "common") and run.manifest.get("unpaired"):
         raise InputError("Estimators cannot be paired. Summarize the file with --replication.")
-    if _is_in_summary(results, query, cells):
-        summary = results.compact_summary
-        summary = cells.select(
+    if _is_in_summary(run, query, cells):
+        summary = run.summary
+        summary = cells.selector.select_for_measuring(
             summary[summary["measure"].isin([*query.measures, *FAILURE_MEASURES])]
         )
         pieces = list(_with_attempts(summary, query))
     else:
-        pieces = [p.rename(columns={"cell": "scenario"}) for p in _from_rows(results, query, cells)]
+        pieces = [p.rename(columns={"cell": "scenario"}) for p in _measure_rows(run, query, cells)]
     text = dict.fromkeys([*LABELS, "measure"], str)
     frame = pd.concat([piece.astype(text) for piece in pieces], ignore_index=True)
     is_attempts = frame["measure"] == _ATTEMPTS
-    attempts, frame = _attempts(frame[is_attempts]), frame[~is_attempts]
+    attempts, frame = _count_attempts(frame[is_attempts]), frame[~is_attempts]
     frame = frame.merge(attempts[[*GROUP, "n_attempted"]], on=GROUP)
     if query.measures[0] in FREQUENCIES:
         frame = _with_every_outcome(frame, query)
-    frame = pd.concat([frame, _lost(results, query, frame, attempts)], ignore_index=True)
+    frame = pd.concat([frame, _make_rows_for_lost(run, query, frame, attempts)], ignore_index=True)
     note = frame["note"].astype(object) if "note" in frame else pd.Series("", index=frame.index)
     frame = frame.assign(note=np.where(note == UPPER_BOUND, UPPER_BOUND, ""))
-    columns = [*GROUP, "measure", *({"outcome"} & set(frame)), "value", "mcse", *COUNTS, "note"]
+    columns = [*GROUP, *measure_columns(frame), "value", "mcse", *COUNTS, "note"]
     return frame.loc[frame["estimator"] != query.versus, columns]
 
 
-def _is_in_summary(results: "Results", query: Query, cells: Cells) -> bool:
+def measure_columns(frame: pd.DataFrame) -> list[str]:
+    """Return the columns that say what was measured: only frequencies have an `outcome`."""
+    return ["measure", "outcome"] if "outcome" in frame else ["measure"]
+
+
+def _is_in_summary(run: RunData, query: Query, cells: PooledCells) -> bool:
     return (
         cells.are_those_of_summary
-        and set(query.measures) <= set(results.summary_measures)
+        and set(query.measures) <= set(run.summary_measures)
         and not (query.robust and set(query.measures) & set(_ROBUST))
         and query.failures != "common"
         and query.versus is None
@@ -77,19 +78,19 @@ def _with_attempts(summary: pd.DataFrame, query: Query) -> Iterator[pd.DataFrame
     yield summary[summary["measure"].isin(FAILURE_MEASURES)].assign(measure=_ATTEMPTS)
 
 
-def _from_rows(results: "Results", query: Query, cells: Cells) -> Iterator[pd.DataFrame]:
-    options: dict[str, Any] = {**results.measure_options, "pool_draws": "draw" in cells.pooled}
+def _measure_rows(run: RunData, query: Query, cells: PooledCells) -> Iterator[pd.DataFrame]:
+    options: dict[str, Any] = {**run.measure_options, "pool_draws": "draw" in cells.pooled}
     # Scenarios that share their random numbers are not independent, but replications are.
-    by_replication = not options["pool_draws"] and shares_streams(results, cells)
+    by_replication = not options["pool_draws"] and shares_streams(run, cells)
     options["pool_draws"] |= by_replication
     reference = options.pop("reference")
     also = query.versus or (reference if "precision_gain" in query.measures else None)
     is_null = np.zeros_like(cells.wanted)
     together, first, nulls = cells.index, cells.first, {}
     if query.null_scenario and SIZE_ADJUSTED_POWER in query.measures:
-        together, is_null, first, nulls = _null_cells(results, query, cells)
-    for rows in results.batches(cells.wanted | is_null, together):
-        rows = cells.select(rows, also, is_null)
+        together, is_null, first, nulls = _find_null_cells(run, query, cells)
+    for rows in run.batches(cells.wanted | is_null, together):
+        rows = cells.selector.select_for_measuring(rows, also, is_null)
         rows = rows.assign(cell=first[rows["scenario"]])
         if by_replication:
             rows["draw"] = rows["replication"]
@@ -97,17 +98,18 @@ def _from_rows(results: "Results", query: Query, cells: Cells) -> Iterator[pd.Da
             if own := [name for name in query.measures if name in FAILURE_MEASURES]:
                 yield measures.summarize(rows, ["cell"], own, **options)
             query_left = replace(query, measures=tuple(m for m in query.measures if m not in own))
-            rows = _common_successes(rows) if query.failures == "common" else rows
-            yield from _measures_of(rows, query_left, options, reference, nulls)
+            rows = _keep_common_successes(rows) if query.failures == "common" else rows
+            yield from _measure_batch(rows, query_left, options, reference, nulls)
         else:
-            yield from _measures_of(rows, query, options, reference, nulls)
+            yield from _measure_batch(rows, query, options, reference, nulls)
 
 
-def shares_streams(results: "Results", cells: Cells) -> bool:
-    return bool(set(cells.pooled) & set(results.config.get("common_random") or ()))
+def shares_streams(run: RunData, cells: PooledCells) -> bool:
+    """Whether a cell pools scenarios that have common random numbers."""
+    return bool(set(cells.pooled) & set(run.config.get("common_random") or ()))
 
 
-def _measures_of(
+def _measure_batch(
     rows: pd.DataFrame, query: Query, options: dict[str, Any], reference: str, nulls: dict[int, int]
 ) -> Iterator[pd.DataFrame]:
     ordinary: list[str] = []
@@ -122,7 +124,7 @@ def _measures_of(
     robust = {_ROBUST[name]: name for name in ordinary if query.robust and name in _ROBUST}
     names = list(dict.fromkeys([*ordinary, *robust, *FAILURE_MEASURES]))
     summary = measures.summarize(
-        rows, ["cell"], names, details=True, reference=reference, **options
+        rows, ["cell"], names, reference=reference, details=True, **options
     )
     for stand_in, name in robust.items():
         own, other = (summary["measure"] == m for m in (name, stand_in))
@@ -131,11 +133,13 @@ def _measures_of(
     yield from _with_attempts(summary, replace(query, measures=tuple(ordinary)))
 
 
-def _null_cells(results: "Results", query: Query, cells: Cells) -> tuple[Any, ...]:
+def _find_null_cells(run: RunData, query: Query, cells: PooledCells) -> tuple[Any, ...]:
     """Find each cell's null, which `where` may have left out, and keep the two together."""
-    names, null = results.names, query.null_scenario
+    names, null = Names.of(run), query.null_scenario
     assert null is not None
-    family = cells.numbered([n for n in cells.kept if not names.sources(n) & set(null.names)])
+    family = cells.number_scenarios(
+        [n for n in cells.kept if not names.sources(n) & set(null.names)]
+    )
     is_null = null.mask(names.scenario_columns(null.names))
     others = [n for n in cells.where.names if not names.sources(n) & set(null.names)]
     is_null &= cells.where.mask(names.scenario_columns(others))
@@ -150,7 +154,7 @@ def _null_cells(results: "Results", query: Query, cells: Cells) -> tuple[Any, ..
     return family, is_null, first, {cell: null_of[f] for cell, f in pairs if f in null_of}
 
 
-def _common_successes(rows: pd.DataFrame) -> pd.DataFrame:
+def _keep_common_successes(rows: pd.DataFrame) -> pd.DataFrame:
     """Count a replication as failed for all estimators if it failed for one."""
     failed = ~rows["status"].isin(NOT_FAILURES).to_numpy()
     data_set = rows["scenario"].to_numpy(np.int64) << 32 | rows["replication"].to_numpy()
@@ -162,7 +166,7 @@ def _common_successes(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(status=rows["status"].mask(lost & (rows["status"] == "ok"), "error"))
 
 
-def _attempts(rates: pd.DataFrame) -> pd.DataFrame:
+def _count_attempts(rates: pd.DataFrame) -> pd.DataFrame:
     """A row per group, from its rows of `failure_rate` and `dgp_failure_rate`."""
     rates = rates.assign(n_attempted=rates["n_usable"] + rates["n_failed"])
     totals = rates.groupby(GROUP, sort=False).agg({"n_attempted": "max", "n_failed": "sum"})
@@ -182,8 +186,8 @@ def _with_every_outcome(shares: pd.DataFrame, query: Query) -> pd.DataFrame:
     return pd.concat([both[name].assign(measure=name) for name in query.measures])
 
 
-def _lost(
-    results: "Results", query: Query, frame: pd.DataFrame, attempts: pd.DataFrame
+def _make_rows_for_lost(
+    run: RunData, query: Query, frame: pd.DataFrame, attempts: pd.DataFrame
 ) -> pd.DataFrame:
     """Rows without a value for the groups in which nothing succeeded, so that they still show."""
     is_lost = attempts["n_failed"] >= attempts["n_attempted"]
@@ -192,8 +196,8 @@ def _lost(
     if lost.empty:
         return frame.iloc[:0]
     unnamed = lost["quantity"] == ""
-    lost = pd.concat([lost[~unnamed], _named(results, lost[unnamed])])
-    columns = ["quantity", "measure", *({"outcome"} & set(frame))]
+    lost = pd.concat([lost[~unnamed], _name_quantities(run, lost[unnamed])])
+    columns = ["quantity", *measure_columns(frame)]
     seen = frame[columns].drop_duplicates()
     asked = pd.DataFrame({"measure": query.measures})
     unseen = lost[~lost["quantity"].isin(seen["quantity"])].merge(asked, how="cross")
@@ -204,13 +208,13 @@ def _lost(
     return lost[is_new].assign(value=np.nan, mcse=np.nan, n_usable=0)
 
 
-def _named(results: "Results", failures: pd.DataFrame) -> pd.DataFrame:
+def _name_quantities(run: RunData, failures: pd.DataFrame) -> pd.DataFrame:
     """Give failed fits the quantities that their estimator has elsewhere, or else any has."""
-    known = results.compact_summary[list(LABELS)].drop_duplicates().astype(str)
+    known = run.summary[list(LABELS)].drop_duplicates().astype(str)
     known = known[known["quantity"] != ""]
     if known.empty:
         return failures
-    fits = known["estimator"].map(results.selection.estimators)
+    fits = known["estimator"].map(run.selection.estimators)
     known = pd.concat([known.assign(failed=known["estimator"]), known.assign(failed=fits)])
     failures = failures.drop(columns=["quantity", "element"])
     never = ~failures["estimator"].isin(known["failed"])

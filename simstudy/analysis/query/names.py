@@ -1,39 +1,47 @@
 """The names that outputs are laid out by: their values, their order and how they are shown."""
 
+import json
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.analysis.query.estimators import expand_estimators
+from simstudy.analysis.run_data import RunData
 from simstudy.records import LABEL_PARTS, LABELS
 from simstudy.store.selection import in_order
 from simstudy.study.schema.filters import Filter, holds
 from simstudy.study.schema.vocabulary import OPTION_PREFIX, constants, label_parts
 
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
-
-_SPEAK_FOR_THEMSELVES = ("estimator", "quantity", "measure", *LABEL_PARTS)
+_SHOWN_WITHOUT_NAME = ("estimator", "quantity", "measure", *LABEL_PARTS)
 
 
 class Names:
     """A name belongs to a scenario (an axis, or a group of axes), or else to a row's labels."""
 
-    def __init__(self, results: "Results") -> None:
-        self._results, config = results, results.config
-        self.axes = list(results.axes)
+    def __init__(self, run: RunData) -> None:
+        self._run, config = run, run.config
+        self.axes = list(run.axes)
         self._constants = constants(config)
         self._labels = {str(k): str(v) for k, v in (config.get("labels") or {}).items()}
         self.groups = {
-            name: {label: Filter.parse(written) for label, written in classes.items()}
+            name: {
+                label: expand_estimators(run, Filter.parse(written))
+                for label, written in classes.items()
+            }
             for name, classes in (config.get("groups") or {}).items()
         }
         self._parts = {
-            label: label_parts(label, fit) for label, fit in results.selection.estimators.items()
+            label: label_parts(label, fit) for label, fit in run.selection.estimators.items()
         }
         self._scenario_groups: dict[str, pd.Series] = {}
+
+    @classmethod
+    def of(cls, run: RunData) -> "Names":
+        """Return the names of a run, which all its outputs share."""
+        return run.cached("names", lambda: cls(run))
 
     @property
     def options(self) -> list[str]:
@@ -50,13 +58,35 @@ class Names:
             return set().union(*map(self.sources, used))
         return {"estimator"} if name in LABEL_PARTS or name.startswith(OPTION_PREFIX) else {name}
 
-    def of_scenario(self, name: str) -> bool:
+    def is_of_scenario(self, name: str) -> bool:
+        """Whether a name has one value in each scenario, whatever the row."""
         return all(s in self.axes or s in self._constants for s in self.sources(name))
+
+    def values_of(self, name: str) -> list[Any]:
+        """Return the values that an axis, a group, a label or a part of a label has in the run."""
+        run = self._run
+        if name in self.axes:
+            values = run.axes[name]
+        elif name in self.groups:
+            values = list(self.groups[name])
+        elif name in self._constants:
+            values = [self._constants[name]]
+        elif name == "estimator":
+            values = list(run.labels)
+        elif name == "quantity":
+            values = list(run.selection.quantities)
+        elif name == "element":
+            values = in_order(run.summary["element"].unique().tolist())
+        else:
+            values = list(dict.fromkeys(self._parts[label].get(name) for label in run.labels))
+        # Frames hold lists and mappings as text.
+        values = [json.dumps(v) if isinstance(v, list | dict) else v for v in values]
+        return [value for value in values if value is not None and value != ""]
 
     def scenario_columns(self, names: Iterable[str]) -> pd.DataFrame:
         """A row per scenario, and a column for each of these names that belongs to a scenario."""
-        scenarios, columns = self._results.scenarios, {}
-        for name in filter(self.of_scenario, names):
+        scenarios, columns = self._run.scenarios, {}
+        for name in filter(self.is_of_scenario, names):
             if name in self.axes:
                 columns[name] = scenarios[name]
             elif name in self.groups:
@@ -110,13 +140,13 @@ class Names:
 
     def _usual_order(self, name: str, values: list[Any]) -> list[Any]:
         if name in self.axes:
-            return [v for v in self._results.axes[name] if not isinstance(v, list | dict)]
+            return [v for v in self._run.axes[name] if not isinstance(v, list | dict)]
         if name in self.groups:
             return list(self.groups[name])
         if name == "estimator":
             return list(self._parts)
         if name == "quantity":
-            return self._results.selection.quantities
+            return self._run.selection.quantities
         if name == "element":
             return in_order(values)
         if name == "outcome":
@@ -135,7 +165,7 @@ class Names:
             _, first, index = np.unique(index * len(values) + codes, True, True)
         return index, [tuple(values[codes[row]] for codes, values in levels) for row in first]
 
-    def unplaced(self, frame: pd.DataFrame, placed: Collection[str]) -> list[str]:
+    def find_unplaced(self, frame: pd.DataFrame, placed: Collection[str]) -> list[str]:
         """The further names that it takes to tell the frame's rows apart."""
         shown = set().union(*map(self.sources, placed))
         found: list[str] = []
@@ -144,13 +174,14 @@ class Names:
             if name in placed or name not in frame or _n_distinct(frame, [name]) < 2:
                 continue
             n = _n_distinct(frame, [*placed, *found, name])
-            # An axis tied to another adds nothing, but a reader must know what a number is of.
+            # An axis that is tied to another tells no more rows apart, so it is left out. But the
+            # estimator, quantity and measure are always shown, since they say what a number is.
             if n > n_told_apart or (name in (*LABELS[:2], "measure") and name not in shown):
                 found.append(name)
                 n_told_apart = n
         return sorted(found, key=[*self.axes, *LABELS, "measure", "outcome"].index)
 
-    def fixed(self, frame: pd.DataFrame, placed: Collection[str]) -> list[str]:
+    def caption_fixed(self, frame: pd.DataFrame, placed: Collection[str]) -> list[str]:
         """Captions of the names that are not shown, because they have one value."""
         names = ("measure", "quantity", "element", "estimator", *self.axes)
         return [
@@ -170,7 +201,7 @@ class Names:
     def caption(self, name: str, value: Any) -> str:
         """``dgp.n = 20``, or the value alone where it speaks for itself."""
         text = self.show(value)
-        is_clear = name in (*_SPEAK_FOR_THEMSELVES, *self.groups) and isinstance(value, str)
+        is_clear = name in (*_SHOWN_WITHOUT_NAME, *self.groups) and isinstance(value, str)
         is_clear = is_clear or (name.endswith("._choice_") and name not in self._labels)
         return (
             text if is_clear or not text or not self.show(name) else f"{self.show(name)} = {text}"

@@ -2,15 +2,17 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.query.averaging import averaged
-from simstudy.analysis.query.measuring import COUNTS, UPPER_BOUND, measured, shares_streams
-from simstudy.analysis.query.query import Cells, Query
-from simstudy.errors import InputError, counted, suggest
+from simstudy.analysis.query.averaging import average_measures
+from simstudy.analysis.query.measuring import COUNTS, UPPER_BOUND, compute_measures, shares_streams
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.pooling import PooledCells
+from simstudy.analysis.query.query import NothingSelected, Query
+from simstudy.analysis.run_data import RunData
+from simstudy.errors import counted
 from simstudy.measures import RATES, rate_bounds, wilson_interval
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.normal import normal_critical_value
@@ -19,76 +21,79 @@ from simstudy.store.ledger import USABLE
 from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.vocabulary import FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER
 
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
-
 PROPORTIONS = (*RATES, "share", SIZE_ADJUSTED_POWER)
-_IN_UNITS_OF_VALUE = ("value", "mcse", "lower", "upper", "at_worst", "at_best")
+_SCALED_COLUMNS = ("value", "mcse", "lower", "upper", "at_worst", "at_best")
 
 
-class NothingSelected(InputError):
-    """The run has no results for an output, as when an override narrows the grid."""
-
-
-def choose(results: "Results", query: Query) -> pd.DataFrame:
+def choose_numbers(run: RunData, query: Query) -> pd.DataFrame:
     """A row per number, after a column for each name that tells the numbers apart.
 
     Besides the columns of `summary.csv` there are `lower` and `upper` (a Monte Carlo interval),
     `n_attempted`, `n_scenarios` and a `note` on the MCSE. `failures: bounds` adds `at_worst` and
-    `at_best`, and frequencies add `outcome`.
+    `at_best`, and frequencies add `outcome`. Outputs that ask alike share the frame, so leave it
+    as it is.
     """
+    return run.cached(repr(query), lambda: _compute_numbers(run, query))
+
+
+def _kind_of(measure: str) -> str:
+    """Measures of one kind are computed together."""
+    if measure in (N_SCENARIOS, SIZE_ADJUSTED_POWER):
+        return measure
+    return "frequency" if measure in FREQUENCIES else "ordinary"
+
+
+def _compute_numbers(run: RunData, query: Query) -> pd.DataFrame:
     kinds: dict[str, list[str]] = {}
     for name in query.measures:
-        is_apart = name in (N_SCENARIOS, SIZE_ADJUSTED_POWER)
-        kinds.setdefault(name if is_apart else str(name in FREQUENCIES), []).append(name)
-    frames = [_of_one_kind(results, _narrowed(query, names)) for names in kinds.values()]
+        kinds.setdefault(_kind_of(name), []).append(name)
+    frames = [_compute_one_kind(run, _narrow_query(query, names)) for names in kinds.values()]
     frame = pd.concat([f for f in frames if len(f)] or frames, ignore_index=True)
     if query.mean_is_fallback:
         is_mean = frame["measure"] == "mean"
         has_more = frame["quantity"][~is_mean & frame["value"].notna()].unique()
         frame = frame[is_mean != frame["quantity"].isin(has_more)]
-    frame = _with_intervals(frame.astype(dict.fromkeys(COUNTS, int)), query, results.level)
-    scaled = {name: frame[name] * query.scale for name in _IN_UNITS_OF_VALUE if name in frame}
+    frame = _with_intervals(frame.astype(dict.fromkeys(COUNTS, int)), query, run.level)
+    scaled = {name: frame[name] * query.scale for name in _SCALED_COLUMNS if name in frame}
     absent = {name: None for name in query.placed if name not in frame}
     return frame.assign(**scaled, **absent).reset_index(drop=True)
 
 
-def _narrowed(query: Query, names: list[str]) -> Query:
+def _narrow_query(query: Query, names: list[str]) -> Query:
     """The query for some of its measures, without the parts of its filter that exclude them."""
     asked = pd.DataFrame({"measure": names})
-    kept = [item for item in query.where.alternatives if Filter((item,)).mask(asked).any()]
+    kept = [item for item in query.where.alternatives if Filter.requiring(*item).mask(asked).any()]
     return replace(query, measures=tuple(names), where=Filter(tuple(kept)))
 
 
-def _of_one_kind(results: "Results", query: Query) -> pd.DataFrame:
-    cells = Cells(results, query)
+def _compute_one_kind(run: RunData, query: Query) -> pd.DataFrame:
+    cells = PooledCells(run, query)
     if query.measures == (N_SCENARIOS,):
-        return _scenario_counts(results, cells)
+        return _count_scenarios(run, cells)
     if query.pool_by == "replications" or not cells.pooled:
-        frame = measured(results, query, cells)
+        frame = compute_measures(run, query, cells)
     else:
         are_draws = cells.pooled == ["draw"]
         apart = [name for name in cells.pooled if are_draws or name != "draw"]
         each = replace(query, placed=(*query.placed, *apart))
-        unit_cells = Cells(results, each)
-        units = measured(results, each, unit_cells)
-        units = unit_cells.described(units, ())[units.columns]
-        units = units.assign(scenario=cells.first[units["scenario"]])
-        independent = "draw" not in cells.pooled and not shares_streams(results, cells)
-        frame = averaged(units, query.pool_by, are_draws, independent)
-    frame = frame.assign(**{N_SCENARIOS: cells.n_scenarios()[frame["scenario"]]})
-    return cells.described(frame, query.placed).drop(columns="scenario")
+        separate_cells = PooledCells(run, each)
+        separate = compute_measures(run, each, separate_cells)
+        separate = separate_cells.label_and_filter(separate, ())[separate.columns]
+        separate = separate.assign(scenario=cells.first[separate["scenario"]])
+        independent = "draw" not in cells.pooled and not shares_streams(run, cells)
+        frame = average_measures(separate, query.pool_by, are_draws, independent)
+    frame = frame.assign(**{N_SCENARIOS: cells.count_scenarios()[frame["scenario"]]})
+    return cells.label_and_filter(frame, query.placed).drop(columns="scenario")
 
 
-def _scenario_counts(results: "Results", cells: Cells) -> pd.DataFrame:
-    fits, units = results.selection.fits, results.selection.request.scenario_estimators
+def _count_scenarios(run: RunData, cells: PooledCells) -> pd.DataFrame:
+    fits, request = run.selection.fits, run.selection.request
+    usable = fits["scenario_estimator"][fits["status"].isin(USABLE)]
     has_results = np.zeros(len(cells.index), dtype=bool)
-    has_results[
-        units["scenario"].to_numpy()[fits["scenario_estimator"][fits["status"].isin(USABLE)]]
-    ] = True
+    has_results[request.scenario_estimators["scenario"].to_numpy()[usable]] = True
     first = np.unique(cells.first[cells.wanted])
-    n, asked = cells.n_scenarios(has_results)[first], cells.n_scenarios()[first]
-    frame = results.names.scenario_columns(cells.kept).iloc[first]
+    n, asked = cells.count_scenarios(has_results)[first], cells.count_scenarios()[first]
+    frame = Names.of(run).scenario_columns(cells.kept).iloc[first]
     return frame.assign(
         **dict.fromkeys(LABELS, ""),
         measure=N_SCENARIOS,
@@ -132,26 +137,21 @@ def effective_n(rate: np.ndarray, mcse: np.ndarray, n: np.ndarray) -> np.ndarray
 
 def key_columns(frame: pd.DataFrame, but: Collection[str] = ()) -> list[str]:
     """The columns that say what each number is."""
-    numbers = (*_IN_UNITS_OF_VALUE, *COUNTS, N_SCENARIOS, "note", *but)
+    numbers = (*_SCALED_COLUMNS, *COUNTS, N_SCENARIOS, "note", *but)
     return [name for name in frame if name not in numbers]
 
 
-def n_lost(frame: pd.DataFrame) -> pd.Series:
+def count_lost(frame: pd.DataFrame) -> pd.Series:
     """The replications that each number lacks: failures, and those without the SE it needs."""
     lost = frame["n_attempted"] - frame["n_usable"]
     return lost.where(~frame["measure"].isin(FAILURE_MEASURES), frame["n_failed"])
 
 
-def require_some(results: "Results", query: Query, frame: pd.DataFrame) -> None:
-    """Explain an empty frame: by a misspelt label, or as a part of the grid that was not run."""
+def require_numbers(run: RunData, query: Query, frame: pd.DataFrame) -> None:
+    """Raise NothingSelected, with the reason, if a query's frame is empty."""
     if len(frame):
         return
-    known = {"quantity": results.selection.quantities[1:], "estimator": results.labels}
-    for name, valid in known.items():
-        for value in query.where.listed(name):
-            if valid and value not in valid:
-                raise InputError(f"where: no {name} is called '{value}'. {suggest(value, valid)}")
-    if not Cells(results, query).wanted.any():
+    if not PooledCells(run, query).wanted.any():
         raise NothingSelected("No scenario of this run matches.")
     raise NothingSelected(
         f"No result that matches has {' or '.join(query.measures)}. A measure may need a truth, "
@@ -159,16 +159,16 @@ def require_some(results: "Results", query: Query, frame: pd.DataFrame) -> None:
     )
 
 
-def notes(results: "Results", query: Query, frame: pd.DataFrame) -> list[str]:
+def describe_numbers(run: RunData, query: Query, frame: pd.DataFrame) -> list[str]:
     """Sentences on how the numbers were made, and from how many replications."""
-    names, cells, found = results.names, Cells(results, query), []
+    names, cells, found = Names.of(run), PooledCells(run, query), []
     if query.versus:
         found.append(f"Differences from {names.show(query.versus)}, paired by replication.")
     if query.scale != 1:
         found.append(f"Multiplied by {query.scale:g}.")
     if cells.pooled:
         how = "Pooled" if query.pool_by == "replications" else query.pool_by.capitalize()
-        draws = counted(len(results.axes.get("draw", ())), "draw")
+        draws = counted(len(run.axes.get("draw", ())), "draw")
         over = [draws if name == "draw" else names.show(name) or name for name in cells.pooled]
         found.append(f"{how} over {', '.join(over)}.")
     if (frame["note"] == UPPER_BOUND).any():
@@ -176,8 +176,10 @@ def notes(results: "Results", query: Query, frame: pd.DataFrame) -> list[str]:
     frame = frame[frame["measure"] != N_SCENARIOS]
     if frame.empty:
         return found
-    low, high, lost = frame["n_attempted"].min(), frame["n_attempted"].max(), n_lost(frame)
-    attempted = f"{low:,} to " * bool(low < high) + counted(high, "replication")
+    low, high, lost = frame["n_attempted"].min(), frame["n_attempted"].max(), count_lost(frame)
+    attempted = counted(high, "replication")
+    if low < high:
+        attempted = f"{low:,} to {attempted}"
     if not lost.any():
         return [*found, f"{attempted} each; none failed."]
     worst = frame.iloc[int(np.argmax(lost / frame["n_attempted"]))]

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.analysis.formatting import (
+    format_plain,
+)
 from simstudy.analysis.report.page import Page
-from simstudy.analysis.results import Results
-from simstudy.analysis.tables.layout import plain
+from simstudy.analysis.run_data import RunData
 from simstudy.errors import counted, examples
 
 _MEANINGS = {
@@ -35,47 +37,47 @@ _MEANINGS = {
 _MOST_ROWS = 60
 
 
-def add_design(page: Page, results: Results) -> None:
-    config, source = results.config, results.manifest.get("summarized")
+def add_design(page: Page, run: RunData) -> None:
+    config, source = run.config, run.manifest.get("summarized")
     page.heading("Design")
     if aims := str(config.get("description") or "").strip():
         page.subheading("Aims")
         for paragraph in aims.split("\n\n"):
             page.paragraph(paragraph)
     page.subheading("Data")
-    counts = results.selection.request.scenarios["replications"]
+    counts = run.selection.request.scenarios["replications"]
     facts = {"file": source} if source else {}
     facts |= {
-        key: _call(config[key], key, results) for key in ("dgp", "weights") if config.get(key)
+        key: _format_call(config[key], key, run) for key in ("dgp", "weights") if config.get(key)
     }
-    for name, values in results.axes.items():
+    for name, values in run.axes.items():
         if name != "draw" and values != [None]:
-            facts[name] = examples((_short(value) for value in values), 30)
-    facts["scenarios"] = f"{results.selection.request.cells.max(initial=0) + 1:,}"
+            facts[name] = examples((_shorten(value) for value in values), 30)
+    facts["scenarios"] = f"{run.selection.request.cells.max(initial=0) + 1:,}"
     low, high = counts.min(), counts.max()
-    facts["replications"] = f"{low:,} to " * bool(low < high) + f"{high:,} of each"
-    if "draw" in results.axes:
+    facts["replications"] = f"{low:,} to {high:,} of each" if low < high else f"{high:,} of each"
+    if "draw" in run.axes:
         facts["scenarios"] += f", or {len(counts):,} counting each draw"
-        facts["replications"] += f", in each of {counted(len(results.axes['draw']), 'model draw')}"
+        facts["replications"] += f", in each of {counted(len(run.axes['draw']), 'model draw')}"
     settings = ("fixed_across", "common_random", "precision", "timeout", "seed")
-    facts |= {key: _short(config[key]) for key in settings if config.get(key) is not None}
+    facts |= {key: _shorten(config[key]) for key in settings if config.get(key) is not None}
     page.facts(facts)
-    _add_estimands(page, results)
+    _add_estimands(page, run)
     page.subheading("Methods")
     methods = (config.get("estimators") or {}).items()
-    page.facts({label: _call(node, f"estimators.{label}", results) for label, node in methods})
-    if results.labels != list(config.get("estimators") or {}):
-        page.paragraph(f"Compared as: {examples(results.labels, _MOST_ROWS)}.")
+    page.facts({label: _format_call(node, f"estimators.{label}", run) for label, node in methods})
+    if run.labels != list(config.get("estimators") or {}):
+        page.paragraph(f"Compared as: {examples(run.labels, _MOST_ROWS)}.")
     page.subheading("Measures")
-    present, options = set(results.compact_summary["measure"].unique()), results.measure_options
-    words = {"level": f"{100 * results.level:g}%", "size": f"{100 - 100 * results.level:g}%"}
+    present, options = set(run.summary["measure"].unique()), run.measure_options
+    words = {"level": f"{100 * run.level:g}%", "size": f"{100 - 100 * run.level:g}%"}
     words["reference"] = options["reference"]
     page.facts({name: text.format(**words) for name, text in _MEANINGS.items() if name in present})
     page.note("summary.csv has each of these with its Monte Carlo standard error (MCSE).")
 
 
-def _add_estimands(page: Page, results: Results) -> None:
-    summary, metrics = results.compact_summary, results.config.get("metrics") or {}
+def _add_estimands(page: Page, run: RunData) -> None:
+    summary, metrics = run.summary, run.config.get("metrics") or {}
     # A group's mean comes just before its bias, and their difference is the mean truth.
     place = np.flatnonzero(summary["measure"] == "bias")
     means = np.flatnonzero(summary["measure"] == "mean")
@@ -85,44 +87,44 @@ def _add_estimands(page: Page, results: Results) -> None:
     ranges = truth.groupby(summary["quantity"].iloc[place].astype(str).to_numpy()).agg(
         ["min", "max"]
     )
-    arrays = {r.name for items in results.selection.returned.values() for r in items if r.is_array}
+    arrays = {r.name for items in run.selection.returned.values() for r in items if r.is_array}
     facts = {}
-    for name in results.selection.quantities[1 : _MOST_ROWS + 1]:
+    for name in run.selection.quantities[1 : _MOST_ROWS + 1]:
         if (label := name.partition("[")[0]) in metrics:
-            facts[name] = f"a metric: {_call(metrics[label], f'metrics.{label}', results)}"
+            facts[name] = f"a metric: {_format_call(metrics[label], f'metrics.{label}', run)}"
         elif name in ranges.index:
-            low, high = (plain(float(end)) for end in ranges.loc[name])
-            facts[name] = f"mean true value {low}" + f" to {high}" * (low != high)
+            low, high = (format_plain(float(end)) for end in ranges.loc[name])
+            facts[name] = f"mean true value {low if low == high else f'{low} to {high}'}"
         else:
             facts[name] = "an array" if name in arrays else "reported without a true value"
     page.subheading("Estimands and metrics" if metrics else "Estimands")
     page.facts(facts)
 
 
-def _call(node: Any, path: str, results: Results) -> str:
+def _format_call(node: Any, path: str, run: RunData) -> str:
     """A node as the call that it stands for, less the options that the grid sets."""
     if not isinstance(node, Mapping):
-        return _short(node)
-    grid: Any = results.config.get("grid") or {}
+        return _shorten(node)
+    grid: Any = run.config.get("grid") or {}
     for step in path.split("."):
         grid = grid.get(step, {}) if isinstance(grid, Mapping) else {}
-    if f"{path}._choice_" in results.axes and results.axes[f"{path}._choice_"] != [None]:
+    if f"{path}._choice_" in run.axes and run.axes[f"{path}._choice_"] != [None]:
         return "chosen by the grid"
     options = [
-        f"{name}={_call(value, f'{path}.{name}', results)}"
+        f"{name}={_format_call(value, f'{path}.{name}', run)}"
         for name, value in node.items()
-        if name not in ("_target_", "_choice_", *grid) and f"{path}.{name}" not in results.axes
+        if name not in ("_target_", "_choice_", *grid) and f"{path}.{name}" not in run.axes
     ]
     return f"{node.get('_choice_') or node.get('_target_') or ''}({', '.join(options)})"
 
 
-def _short(value: Any) -> str:
+def _shorten(value: Any) -> str:
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     return textwrap.shorten(text[:1000], 120, placeholder=" ...") if len(text) > 120 else text
 
 
-def add_provenance(page: Page, results: Results) -> None:
-    manifest = results.manifest
+def add_provenance(page: Page, run: RunData) -> None:
+    manifest = run.manifest
     page.heading("Repeat it")
     page.code(manifest.get("command") or "")
     if not manifest.get("command"):
@@ -130,9 +132,9 @@ def add_provenance(page: Page, results: Results) -> None:
     if manifest.get("report_command"):
         page.code(manifest["report_command"])
     page.subheading("Versions")
-    page.paragraph(_versions(manifest.get("versions") or {}))
+    page.paragraph(_format_versions(manifest.get("versions") or {}))
     for earlier in manifest.get("earlier_versions") or ():
-        page.note(f"Some rows may come from an earlier run with {_versions(earlier)}.")
+        page.note(f"Some rows may come from an earlier run with {_format_versions(earlier)}.")
     if manifest.get("code"):
         with page.folded("Fingerprints of the code"):
             page.facts(
@@ -143,5 +145,5 @@ def add_provenance(page: Page, results: Results) -> None:
             )
 
 
-def _versions(versions: Mapping[str, str]) -> str:
+def _format_versions(versions: Mapping[str, str]) -> str:
     return ", ".join(f"{name} {version}" for name, version in versions.items())

@@ -1,4 +1,4 @@
-"""What the analysis of a run found, and its telling for a terminal."""
+"""The tables, verdicts and failures of a run, and how to print them."""
 
 import shlex
 import textwrap
@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from simstudy.analysis.formatting import (
+    count_with_verb,
+)
 from simstudy.analysis.problems import WARNING
-from simstudy.analysis.results import Results
-from simstudy.analysis.tables.layout import Layout, that
-from simstudy.analysis.tables.render import printable, to_text
+from simstudy.analysis.run_data import RunData
+from simstudy.analysis.tables.render import make_printable, to_text
+from simstudy.analysis.tables.text import TableText
 from simstudy.errors import counted
 
 if TYPE_CHECKING:
-    from simstudy.analysis.published.comparison import Comparison
+    from simstudy.analysis.published.comparison import PublishedComparison
 
 _ROWS_PRINTED, _PROBLEMS_PRINTED = 60, 8
 _WIDE = 0.5
@@ -29,20 +32,28 @@ class Picture(NamedTuple):
 
 @dataclass
 class Findings:
-    """`faults` and `skipped` say, by dotted key, why an output is wrong or has no results."""
+    """All that was made from a run.
 
-    results: Results
-    tables: dict[str, Layout] = field(default_factory=dict)
+    Attributes
+    ----------
+    problems
+        Failures and warnings, as `find_problems` gives them.
+    faults, skipped
+        By dotted key, why an output could not be made, or has no results.
+    gaps
+        Sentences on values that the outputs name, and the run lacks for a known reason.
+    """
+
+    run: RunData
+    problems: pd.DataFrame
+    tables: dict[str, TableText] = field(default_factory=dict)
     figures: dict[str, Picture] = field(default_factory=dict)
-    comparisons: list["Comparison"] = field(default_factory=list)
+    comparisons: list["PublishedComparison"] = field(default_factory=list)
     agreements: dict[str, bytes] = field(default_factory=dict)
     claims: pd.DataFrame | None = None
     faults: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def is_foreign(self) -> bool:
-        return "summarized" in self.results.manifest
+    gaps: list[str] = field(default_factory=list)
 
     def claims_by_kind(self) -> dict[str, pd.DataFrame]:
         if self.claims is None:
@@ -51,55 +62,63 @@ class Findings:
         kinds = {"Rules for reproduction": self.claims[rule], "Claims": self.claims[~rule]}
         return {kind: claims for kind, claims in kinds.items() if len(claims)}
 
-    def incompleteness(self) -> str:
-        status = self.results.status
+    def describe_missing_fits(self) -> str:
+        status = self.run.status
         if not (missing := int(status["missing"].sum())):
             return ""
         counts = f"{missing:,} of {counted(int(status['requested'].sum()), 'fit')}"
-        if self.is_foreign:
+        if self.run.is_imported:
             return (
                 f"The file has no row for {counts}, in replications that other estimators have. "
                 "If those failed, add their rows with a blank estimate, so that they count."
             )
         return f"The run is incomplete: {counts} are missing. The results use the others."
 
-    def unmade(self) -> list[str]:
+    def describe_faults(self) -> list[str]:
         return [f"{key} could not be made: {why}" for key, why in self.faults.items()]
 
-    def describe(self, problem: Any) -> str:
-        """One row of `Results.problems` in words, with its denominator."""
-        requested = self.results.status.loc[problem.fit, "requested"]
+    def describe_omissions(self) -> list[str]:
+        """Say which outputs were skipped or are shorter than declared, and why."""
+        return [*(f"{key} was skipped. {why}" for key, why in self.skipped.items()), *self.gaps]
+
+    def describe_problem(self, problem: Any) -> str:
+        """One row of `problems` in words, with its denominator."""
+        requested = self.run.status.loc[problem.fit, "requested"]
         what = "warned" if problem.status == WARNING else f"failed ({problem.status})"
         message = textwrap.shorten(problem.message, 400, placeholder="...") or problem.message[:400]
         return f"{problem.fit}: {problem.count:,} of {requested:,} fits {what}: {message}".rstrip(
             ": "
         )
 
-    def replay(self, problem: Any) -> str:
+    def command_for(self, problem: Any) -> str:
         """The command that repeats a problem's first replication."""
-        if self.is_foreign:
+        if self.run.is_imported:
             return ""
-        out = self.results.out
+        out = self.run.out
         folder = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
         return replay_command(folder, problem.scenario, problem.replication, problem.fit)
 
     def text(self) -> str:
-        blocks = [to_text(layout, _ROWS_PRINTED) for layout in self.tables.values()]
-        scores = [f"{comparison.title}: {score(comparison)}" for comparison in self.comparisons]
+        blocks = [to_text(table, _ROWS_PRINTED) for table in self.tables.values()]
+        scores = [
+            f"{comparison.title}: {describe_score(comparison)}" for comparison in self.comparisons
+        ]
         for kind, claims in self.claims_by_kind().items():
-            scores.append(f"{kind}: {tally(claims)}")
+            scores.append(f"{kind}: {tally_claims(claims)}")
             for claim in claims[claims["verdict"].isin(["fails", "unclear"])].itertuples():
                 scores.append(f"  {claim.verdict}: {claim.text.removesuffix('.')}. {claim.detail}")
-        problems = self.results.problems
+        problems = self.problems
         troubles: list[str] = []
         for problem in problems.head(_PROBLEMS_PRINTED).itertuples():
-            troubles += filter(None, [self.describe(problem), f"  {self.replay(problem)}".rstrip()])
+            troubles += filter(
+                None, [self.describe_problem(problem), f"  {self.command_for(problem)}".rstrip()]
+            )
         if len(problems) > _PROBLEMS_PRINTED:
             troubles.append(f"... and {len(problems) - _PROBLEMS_PRINTED:,} more: see the report.")
-        troubles += filter(None, [self.incompleteness()])
-        troubles += [f"{key} was skipped. {why}" for key, why in self.skipped.items()]
-        troubles += self.unmade()
-        blocks += ["\n".join(map(printable, lines)) for lines in (scores, troubles) if lines]
+        troubles += filter(None, [self.describe_missing_fits()])
+        troubles += self.describe_omissions()
+        troubles += self.describe_faults()
+        blocks += ["\n".join(map(make_printable, lines)) for lines in (scores, troubles) if lines]
         return "\n\n".join(blocks)
 
 
@@ -111,28 +130,35 @@ def replay_command(out: Path, scenario: int, replication: int, fit: str) -> str:
     return shlex.join(["simstudy", "replay", folder, *place, *label])
 
 
-def score(comparison: "Comparison") -> str:
+def describe_score(comparison: "PublishedComparison") -> str:
     agrees, differs, other = comparison.counts.values()
-    text = f"{that(agrees, 'agree')}, {that(differs, 'differ')}, {other:,} not comparable."
+    text = f"{count_with_verb(agrees, 'agree')}, {count_with_verb(differs, 'differ')}, "
+    text += f"{other:,} not comparable."
     widths = comparison.relative_tolerance[comparison.is_comparable].dropna()
     if len(widths):
-        text += f" The median tolerance is {percent(widths.median())} of the published value."
+        text += (
+            f" The median tolerance is {format_percent(widths.median())} of the published value."
+        )
     agreeing = comparison.relative_tolerance[comparison.numbers["verdict"] == "agrees"]
     if n_wide := int((agreeing > _WIDE).sum()):
-        text += f" It is above {percent(_WIDE)} for {n_wide:,} of those that agree."
+        text += f" It is above {format_percent(_WIDE)} for {n_wide:,} of those that agree."
     return text
 
 
-def tally(claims: pd.DataFrame) -> str:
+def tally_claims(claims: pd.DataFrame) -> str:
     counts = claims["verdict"].value_counts()
-    found = [that(counts[f"{verb}s"], verb) for verb in ("hold", "fail") if f"{verb}s" in counts]
+    found = [
+        count_with_verb(counts[f"{verb}s"], verb)
+        for verb in ("hold", "fail")
+        if f"{verb}s" in counts
+    ]
     found += [
         f"{counts[k]} {k.replace('_', ' ')}" for k in ("unclear", "not_judged") if k in counts
     ]
     return f"of {len(claims)}, {', '.join(found)}."
 
 
-def percent(share: float) -> str:
+def format_percent(share: float) -> str:
     if pd.isna(share):
         return ""
     return f"{100 * share:,.0f}%" if share >= 0.0995 else f"{100 * share:.2g}%"

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from simstudy.analysis.tables.layout import Layout, from_frame
 from simstudy.analysis.tables.render import to_html
+from simstudy.analysis.tables.text import TableText, text_from_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,8 +65,8 @@ class Page:
 
     def verdict(self, verdict: str, text: str, evidence: str) -> None:
         badge = f'<b class="{escape(verdict)}">{escape(verdict.replace("_", " "))}</b>'
-        told = f'{escape(text)}<br><span class="note">{escape(evidence)}</span>'
-        self._body.append(f'<div class="verdict">{badge}<div>{told}</div></div>')
+        detail = f'{escape(text)}<br><span class="note">{escape(evidence)}</span>'
+        self._body.append(f'<div class="verdict">{badge}<div>{detail}</div></div>')
 
     @contextmanager
     def folded(self, text: str) -> Iterator[None]:
@@ -75,11 +75,11 @@ class Page:
         yield
         self._body.append("</details>")
 
-    def table(self, table: Layout | pd.DataFrame, title: str = "", note: str = "") -> None:
-        layout = table if isinstance(table, Layout) else from_frame(table)
-        self.subheading(title or layout.title)
-        self._body.append(f'<div class="scroll">{to_html(layout)}</div>')
-        self.note(note or " ".join(layout.notes))
+    def table(self, table: TableText | pd.DataFrame, title: str = "", note: str = "") -> None:
+        text = table if isinstance(table, TableText) else text_from_frame(table)
+        self.subheading(title or text.title)
+        self._body.append(f'<div class="scroll">{to_html(text)}</div>')
+        self.note(note or " ".join(text.notes))
 
     def figure(self, figure: "Figure | bytes", title: str = "", caption: str = "") -> None:
         """Embed a matplotlib figure, or the bytes of a PNG."""

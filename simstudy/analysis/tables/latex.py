@@ -26,6 +26,6 @@ _LATEX = str.maketrans(
 )
 
 
-def escaped(text: str) -> str:
+def escape(text: str) -> str:
     text = text.translate(_LATEX)
     return re.sub(r"(?<![\w)}-])-(?=\d)", "$-$", text).replace("--", "-{}-{}")

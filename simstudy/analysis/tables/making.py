@@ -1,29 +1,31 @@
-"""Make a declared table."""
+"""Make a table from its keys."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis import hooks
-from simstudy.analysis.query.numbers import PROPORTIONS, key_columns, n_lost, notes, require_some
-from simstudy.analysis.query.query import Query
-from simstudy.analysis.tables.layout import (
+from simstudy.analysis.formatting import (
     NO_VALUE,
-    Layout,
-    Row,
-    check_size,
-    from_frame,
-    plain,
-    rounded,
+    format_plain,
+    format_rounded,
 )
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.numbers import (
+    PROPORTIONS,
+    choose_numbers,
+    count_lost,
+    describe_numbers,
+    key_columns,
+    require_numbers,
+)
+from simstudy.analysis.query.query import Query
+from simstudy.analysis.run_data import RunData
+from simstudy.analysis.tables.text import TableRow, TableText, check_size, text_from_frame
 from simstudy.errors import InputError
 from simstudy.study.schema.vocabulary import N_SCENARIOS, as_list
-
-if TYPE_CHECKING:
-    from simstudy.analysis.results import Results
 
 DEFAULT_MEASURES = ("bias", "rmse", "coverage")
 _PLACES = ("panels", "rows", "columns")
@@ -34,87 +36,88 @@ _COUNTS = ("count", N_SCENARIOS)
 class Table:
     """A table as it is shown, and its unrounded numbers."""
 
-    layout: Layout
+    text: TableText
     numbers: pd.DataFrame
 
 
-def make_table(results: "Results", keys: Mapping[str, Any]) -> Table:
-    title, caption = str(keys.get("title") or ""), str(keys.get("caption") or "")
-    if keys.get("_target_"):
-        return _from_function(hooks.call(results, keys), title, caption)
-    names, style = results.names, keys.get("cell") or "mcse"
+def make_table(run: RunData, keys: Mapping[str, Any]) -> Table:
+    """Measure the numbers that a table's keys choose, and lay them out."""
+    names, style = Names.of(run), keys.get("cell") or "mcse"
     places = {place: as_list(keys.get(place)) for place in _PLACES}
     placed = [name for place in places.values() for name in place]
-    query = Query.parse(keys, placed, ["mean"] if style == "sd" else DEFAULT_MEASURES)
-    frame = results.choose(query)
-    require_some(results, query, frame)
+    query = Query.parse(run, keys, placed, ["mean"] if style == "sd" else DEFAULT_MEASURES)
+    frame = choose_numbers(run, query)
+    require_numbers(run, query, frame)
     if style == "sd":
-        frame = _with_sd(results, query, frame)
+        frame = _with_sd(run, query, frame)
     # An override can leave an axis without values.
     places = {k: [n for n in v if frame[n].notna().any()] for k, v in places.items()}
-    unplaced = names.unplaced(frame, placed)
+    unplaced = names.find_unplaced(frame, placed)
     if not as_list(keys.get("columns")):
         places["columns"] = [name for name in ("measure", "estimator") if name in unplaced]
     places["rows"] += [name for name in unplaced if name not in places["columns"]]
     if not places["columns"]:
         places["columns"] = ["measure"]
-    layout = _lay_out(results, query, frame, places, keys)
-    fixed = names.fixed(frame, [name for place in places.values() for name in place])
-    layout.title = title
-    layout.notes = [
-        *filter(None, [caption, "; ".join(fixed) + "." * bool(fixed)]),
-        *_legend(frame, style),
-        *notes(results, query, frame),
+    text = _lay_out(run, query, frame, places, keys)
+    fixed = names.caption_fixed(frame, [name for place in places.values() for name in place])
+    text.title = str(keys.get("title") or "")
+    text.notes = [
+        *filter(None, [str(keys.get("caption") or ""), "; ".join(fixed) + "." if fixed else ""]),
+        *_explain_cells(frame, style),
+        *describe_numbers(run, query, frame),
     ]
-    return Table(layout, frame)
+    return Table(text, frame)
 
 
-def _from_function(frame: Any, title: str, caption: str) -> Table:
+def table_from_frame(frame: Any, keys: Mapping[str, Any]) -> Table:
+    """Show the DataFrame that a study's own function returned, as it is."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"its function returned a {type(frame).__name__}. Return a DataFrame.")
-    layout = from_frame(frame, title, caption)
-    flat = frame.set_axis([", ".join(filter(None, c)) for c in layout.columns], axis=1)
-    return Table(layout, flat.reset_index(allow_duplicates=True) if layout.stub else flat)
+    text = text_from_frame(frame, str(keys.get("title") or ""), str(keys.get("caption") or ""))
+    flat = frame.set_axis([", ".join(filter(None, c)) for c in text.columns], axis=1)
+    return Table(text, flat.reset_index(allow_duplicates=True) if text.stub else flat)
 
 
-def _with_sd(results: "Results", query: Query, frame: pd.DataFrame) -> pd.DataFrame:
+def _with_sd(run: RunData, query: Query, frame: pd.DataFrame) -> pd.DataFrame:
     where = query.where.without("measure")
-    spread = results.choose(replace(query, measures=("sd",), where=where))
+    spread = choose_numbers(run, replace(query, measures=("sd",), where=where))
     keys = key_columns(frame, but=["measure"])
     return frame.merge(spread[keys].assign(sd=spread["value"]), on=keys, how="left")
 
 
 def _lay_out(
-    results: "Results",
+    run: RunData,
     query: Query,
     frame: pd.DataFrame,
     places: dict[str, list[str]],
     keys: Mapping[str, Any],
-) -> Layout:
-    names, down = results.names, [*places["panels"], *places["rows"]]
+) -> TableText:
+    names, down = Names.of(run), [*places["panels"], *places["rows"]]
     row, row_keys = names.combinations(frame, down, query.order)
     column, column_keys = names.combinations(frame, places["columns"], query.order)
     check_size(len(row_keys), len(column_keys))
     grid = np.full((len(row_keys), len(column_keys)), NO_VALUE, dtype=object)
     style, digits = keys.get("cell") or "mcse", keys.get("digits")
-    numbers = frame.assign(lost=n_lost(frame)).to_dict("records")
-    grid[row, column] = [_cell(number, style, digits, query) for number in numbers]
+    numbers = frame.assign(lost=count_lost(frame)).to_dict("records")
+    grid[row, column] = [_format_cell(number, style, digits, query) for number in numbers]
     # A frequency table lists an outcome only where it occurred.
     occurs = np.bincount(row, frame["value"] != 0) > 0
     shown = occurs if "outcome" in down else np.ones_like(occurs)
     n = len(places["panels"])
-    return Layout(
+    return TableText(
         stub=[names.show(name) for name in places["rows"]],
         columns=[tuple(map(names.caption, places["columns"], key)) for key in column_keys],
         rows=[
-            Row(names.captions(down[:n], key[:n]), tuple(map(names.show, key[n:])), list(cells))
+            TableRow(
+                names.captions(down[:n], key[:n]), tuple(map(names.show, key[n:])), list(cells)
+            )
             for key, cells, is_shown in zip(row_keys, grid, shown, strict=True)
             if is_shown
         ],
     )
 
 
-def _cell(number: dict[str, Any], style: str, digits: int | None, query: Query) -> str:
+def _format_cell(number: dict[str, Any], style: str, digits: int | None, query: Query) -> str:
     value, mcse, measure = number["value"], number["mcse"], number["measure"]
     second = number["sd"] if style == "sd" else mcse
     if digits is None and measure in _COUNTS and query.scale == 1:
@@ -123,24 +126,28 @@ def _cell(number: dict[str, Any], style: str, digits: int | None, query: Query) 
     is_extreme = measure in PROPORTIONS and mcse == 0
     error = query.scale / max(number["n_attempted"], 1) * 10 if is_extreme else mcse
     bounds = [number["at_worst"], number["at_best"]] if query.failures == "bounds" else []
-    text, second_text, *bound_texts = rounded([value, second, *bounds], error, digits)
+    text, second_text, *bound_texts = format_rounded([value, second, *bounds], error, digits)
     if second > 0 and not float(second_text):
         second_text = (
-            f"<{10.0 ** -(digits or 0):.{digits or 0}f}" if digits is not None else plain(second, 2)
+            f"<{10.0 ** -(digits or 0):.{digits or 0}f}"
+            if digits is not None
+            else format_plain(second, 2)
         )
     if bounds and number["lost"] and not np.isnan(bounds[0]):
         text = " to ".join(bound_texts)
     if style != "value" and measure != N_SCENARIOS and not np.isnan(value):
         text += f" ({second_text})"
-    return text + f" [{number['lost']}/{number['n_attempted']}]" * bool(number["lost"])
+    if number["lost"]:
+        text += f" [{number['lost']}/{number['n_attempted']}]"
+    return text
 
 
-def _legend(frame: pd.DataFrame, style: str) -> list[str]:
+def _explain_cells(frame: pd.DataFrame, style: str) -> list[str]:
     found = []
     if style != "value" and (frame["measure"] != N_SCENARIOS).any():
         found.append("Monte Carlo standard errors" if style == "mcse" else "Standard deviations")
         found[0] += " in parentheses."
-    if n_lost(frame).any():
+    if count_lost(frame).any():
         found.append("[lost/attempted] counts replications.")
         if "at_worst" in frame:
             found.append("A range counts every lost one as a miss, then as a hit.")

@@ -6,13 +6,13 @@ import textwrap
 import unicodedata
 
 from simstudy.analysis.tables import latex
-from simstudy.analysis.tables.layout import Layout
+from simstudy.analysis.tables.text import TableText
 
 _GAP = "  "
 _ROWS_ON_A_PAGE = 45
 
 
-def printable(text: str) -> str:
+def make_printable(text: str) -> str:
     """One line with no control characters, which a terminal would obey."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
 
@@ -29,16 +29,16 @@ def _pad(text: str, width: int, left: bool) -> str:
     return text + space if left else space + text
 
 
-def to_text(layout: Layout, max_rows: int | None = None) -> str:
+def to_text(table: TableText, max_rows: int | None = None) -> str:
     """Aligned columns for a terminal. Rows past `max_rows` are counted instead of shown."""
-    *upper, last = ([(printable(t), n) for t, n in level] for level in layout.header)
-    heads = [*map(printable, layout.stub), *(text for text, _ in last)]
-    panels = [(t, [list(map(printable, row)) for row in rows]) for t, rows in layout.panels]
+    *upper, last = ([(make_printable(t), n) for t, n in level] for level in table.header)
+    heads = [*map(make_printable, table.stub), *(text for text, _ in last)]
+    panels = [(t, [list(map(make_printable, row)) for row in rows]) for t, rows in table.panels]
     body = [row for _, rows in panels for row in rows]
     widths = [max(map(_width, column)) for column in zip(heads, *body, strict=True)]
-    n_stub = len(layout.stub)
+    n_stub = len(table.stub)
 
-    def spanned(level: list[tuple[str, int]]) -> list[tuple[str, int, int]]:
+    def place_spans(level: list[tuple[str, int]]) -> list[tuple[str, int, int]]:
         """Each text, its last column, and the room that it has."""
         found, start = [], n_stub
         for text, n in level:
@@ -47,83 +47,92 @@ def to_text(layout: Layout, max_rows: int | None = None) -> str:
         return found
 
     for level in reversed(upper):
-        for text, end, room in spanned(level):
+        for text, end, room in place_spans(level):
             widths[end] += max(_width(text) - room, 0)
 
     def line(cells: list[str]) -> str:
-        return _GAP.join(map(_pad, cells, widths, layout.is_left))
+        return _GAP.join(map(_pad, cells, widths, table.is_left))
 
     rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
-    lines = [printable(layout.title)] if layout.title else []
+    lines = [make_printable(table.title)] if table.title else []
     for level in upper:
         spans = [
             f" {text} ".center(room, "-") if text and room > len(text) + 3 else text.center(room)
-            for text, _, room in spanned(level)
+            for text, _, room in place_spans(level)
         ]
         lines.append(_GAP.join([*(" " * width for width in widths[:n_stub]), *spans]))
     lines += [line(heads), rule]
     room = len(body) if max_rows is None else max_rows
     for title, rows in panels:
         if room > 0:
-            lines += [printable(title)] * bool(title) + [line(row) for row in rows[:room]]
+            if title:
+                lines.append(make_printable(title))
+            lines += [line(row) for row in rows[:room]]
         room -= len(rows)
     if room < 0:
         lines.append(f"... and {-room:,} more rows")
-    lines += textwrap.wrap(printable(" ".join(layout.notes)), min(max(len(rule), 72), 100))
+    lines += textwrap.wrap(make_printable(" ".join(table.notes)), min(max(len(rule), 72), 100))
     return "\n".join(text.rstrip() for text in lines)
 
 
-def _markdown(text: str) -> str:
+def _escape_markdown(text: str) -> str:
     # An underscore inside a word starts no emphasis, so most labels stay readable as source.
-    return re.sub(r"([\\`*\[\]<>|$&~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", printable(text))
+    return re.sub(r"([\\`*\[\]<>|$&~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", make_printable(text))
 
 
-def to_markdown(layout: Layout) -> str:
+def to_markdown(table: TableText) -> str:
     def line(cells: list[str]) -> str:
         return f"| {' | '.join(cells)} |"
 
-    heads = [*layout.stub, *(", ".join(filter(None, column)) for column in layout.columns)]
-    lines = [f"**{_markdown(layout.title)}**", ""] if layout.title else []
-    lines.append(line([_markdown(head) for head in heads]))
-    lines.append(line([":--" if left else "--:" for left in layout.is_left]))
-    for title, rows in layout.panels:
+    heads = [*table.stub, *(", ".join(filter(None, column)) for column in table.columns)]
+    lines = [f"**{_escape_markdown(table.title)}**", ""] if table.title else []
+    lines.append(line([_escape_markdown(head) for head in heads]))
+    lines.append(line([":--" if left else "--:" for left in table.is_left]))
+    for title, rows in table.panels:
         if title:
-            lines.append(line([f"**{_markdown(title)}**", *[""] * (len(heads) - 1)]))
-        lines += [line([_markdown(cell) for cell in row]) for row in rows]
-    return "\n".join([*lines, "", _markdown(" ".join(layout.notes))]).rstrip()
+            lines.append(line([f"**{_escape_markdown(title)}**", *[""] * (len(heads) - 1)]))
+        lines += [line([_escape_markdown(cell) for cell in row]) for row in rows]
+    return "\n".join([*lines, "", _escape_markdown(" ".join(table.notes))]).rstrip()
 
 
-def _latex(text: str) -> str:
-    return latex.escaped(printable(text))
+def _escape_latex(text: str) -> str:
+    return latex.escape(make_printable(text))
 
 
-def to_latex(layout: Layout) -> str:
+def to_latex(table: TableText) -> str:
     """A `table` float, or a `longtable` if it would not fit on a page."""
 
     def line(cells: list[str]) -> str:
         return " & ".join(cells) + r" \\"
 
-    n_stub, n_columns = len(layout.stub), len(layout.is_left)
-    *upper, last = layout.header
+    n_stub, n_columns = len(table.stub), len(table.is_left)
+    *upper, last = table.header
     head = [r"\toprule"]
     for level in upper:
         cells, rules, start = [""] * n_stub, [], n_stub + 1
         for text, n in level:
-            cells.append(rf"\multicolumn{{{n}}}{{c}}{{{_latex(text)}}}")
-            rules += [rf"\cmidrule(lr){{{start}-{start + n - 1}}}"] * bool(text)
+            cells.append(rf"\multicolumn{{{n}}}{{c}}{{{_escape_latex(text)}}}")
+            if text:
+                rules.append(rf"\cmidrule(lr){{{start}-{start + n - 1}}}")
             start += n
         head += [line(cells), *rules]
-    head += [line([*map(_latex, layout.stub), *(_latex(text) for text, _ in last)]), r"\midrule"]
+    head += [
+        line([*map(_escape_latex, table.stub), *(_escape_latex(text) for text, _ in last)]),
+        r"\midrule",
+    ]
     body: list[str] = []
-    for title, rows in layout.panels:
+    for title, rows in table.panels:
         if title:
-            body += [r"\addlinespace"] * bool(body)
-            body.append(line([rf"\multicolumn{{{n_columns}}}{{l}}{{\textit{{{_latex(title)}}}}}"]))
-        body += [line([_latex(cell) for cell in row]) for row in rows]
+            if body:
+                body.append(r"\addlinespace")
+            body.append(
+                line([rf"\multicolumn{{{n_columns}}}{{l}}{{\textit{{{_escape_latex(title)}}}}}"])
+            )
+        body += [line([_escape_latex(cell) for cell in row]) for row in rows]
     body.append(r"\bottomrule")
-    alignment = "".join("l" if left else "r" for left in layout.is_left)
-    caption = [rf"\caption{{{_latex(layout.title)}}}"] if layout.title else []
-    note = [rf"\par\smallskip{{\footnotesize {_latex(' '.join(layout.notes))}\par}}"]
+    alignment = "".join("l" if left else "r" for left in table.is_left)
+    caption = [rf"\caption{{{_escape_latex(table.title)}}}"] if table.title else []
+    note = [rf"\par\smallskip{{\footnotesize {_escape_latex(' '.join(table.notes))}\par}}"]
     if len(body) > _ROWS_ON_A_PAGE:
         top = [rf"\begin{{longtable}}{{{alignment}}}", *(line([c]) for c in caption)]
         lines = [
@@ -147,22 +156,25 @@ def to_latex(layout: Layout) -> str:
     return "\n".join(lines)
 
 
-def to_html(layout: Layout) -> str:
+def to_html(table: TableText) -> str:
     def cell(tag: str, text: str, style: str = "", span: int = 1) -> str:
-        attributes = f' class="{style}"' * bool(style) + f' colspan="{span}"' * (span > 1)
+        attributes = f' class="{style}"' if style else ""
+        if span > 1:
+            attributes += f' colspan="{span}"'
         return f"<{tag}{attributes}>{html.escape(text)}</{tag}>"
 
     def line(tag: str, texts: list[str]) -> str:
-        styles = ("words" if left else "" for left in layout.is_left)
+        styles = ("words" if left else "" for left in table.is_left)
         return f"<tr>{''.join(cell(tag, *pair) for pair in zip(texts, styles, strict=True))}</tr>"
 
-    *upper, last = layout.header
+    *upper, last = table.header
     lines = ["<table><thead>"]
     for level in upper:
-        spans = "".join(cell("th", text, "span" * bool(text), n) for text, n in level)
-        lines.append(f"<tr>{cell('th', '') * len(layout.stub)}{spans}</tr>")
-    lines += [line("th", [*layout.stub, *(text for text, _ in last)]), "</thead><tbody>"]
-    for title, rows in layout.panels:
-        lines += [f"<tr>{cell('th', title, 'panel', len(layout.is_left))}</tr>"] * bool(title)
+        spans = "".join(cell("th", text, "span" if text else "", n) for text, n in level)
+        lines.append(f"<tr>{cell('th', '') * len(table.stub)}{spans}</tr>")
+    lines += [line("th", [*table.stub, *(text for text, _ in last)]), "</thead><tbody>"]
+    for title, rows in table.panels:
+        if title:
+            lines.append(f"<tr>{cell('th', title, 'panel', len(table.is_left))}</tr>")
         lines += [line("td", row) for row in rows]
     return "\n".join([*lines, "</tbody></table>"])

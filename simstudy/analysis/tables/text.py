@@ -1,34 +1,42 @@
 """A table as text in rows and columns, ready for any format."""
 
-import math
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from simstudy.analysis.formatting import (
+    format_plain,
+)
 from simstudy.errors import InputError
 
 MAX_CELLS = 50_000
-NO_VALUE = "-"
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     panel: str
     labels: tuple[str, ...]
     cells: list[str]
 
 
 @dataclass
-class Layout:
-    """`stub` heads the rows' labels. Each of `columns` has one text for each level of the header.
+class TableText:
+    """The text of a table's header, cells and notes.
 
-    `left` holds the positions of the columns that are words rather than numbers.
+    Attributes
+    ----------
+    stub
+        The headings of the rows' labels.
+    columns
+        For each column, one text for each level of the header.
+    left
+        The positions of the columns that are words rather than numbers.
     """
 
     stub: list[str]
     columns: list[tuple[str, ...]]
-    rows: list[Row]
+    rows: list[TableRow]
     title: str = ""
     notes: list[str] = field(default_factory=list)
     left: frozenset[int] = frozenset()
@@ -64,10 +72,10 @@ class Layout:
 
     def to_frame(self) -> pd.DataFrame:
         has_panels = any(row.panel for row in self.rows)
-        labels = [(row.panel,) * has_panels + row.labels for row in self.rows]
+        labels = [(row.panel, *row.labels) if has_panels else row.labels for row in self.rows]
         return pd.DataFrame(
             [row.cells for row in self.rows],
-            _index(labels, [None] * has_panels + [*self.stub]),
+            _index(labels, [None, *self.stub] if has_panels else self.stub),
             _index(self.columns, [None] * len(self.header)),
         )
 
@@ -86,7 +94,7 @@ def check_size(n_rows: int, n_columns: int) -> None:
         )
 
 
-def from_frame(frame: pd.DataFrame, title: str = "", note: str = "") -> Layout:
+def text_from_frame(frame: pd.DataFrame, title: str = "", note: str = "") -> TableText:
     """Lay out a DataFrame as it is. Its index shows only if it is more than row numbers."""
     check_size(*frame.shape)
     index = frame.index
@@ -94,14 +102,14 @@ def from_frame(frame: pd.DataFrame, title: str = "", note: str = "") -> Layout:
     has_labels = has_labels and len(frame) > 0
 
     def texts(key: Any) -> tuple[str, ...]:
-        return tuple(map(plain, key if isinstance(key, tuple) else (key,)))
+        return tuple(map(format_plain, key if isinstance(key, tuple) else (key,)))
 
-    columns = [[plain(value) for value in column.tolist()] for _, column in frame.items()]
-    return Layout(
+    columns = [[format_plain(value) for value in column.tolist()] for _, column in frame.items()]
+    return TableText(
         stub=[str(name or "") for name in index.names] if has_labels else [],
         columns=[texts(name) for name in frame.columns],
         rows=[
-            Row("", texts(key) if has_labels else (), [column[i] for column in columns])
+            TableRow("", texts(key) if has_labels else (), [column[i] for column in columns])
             for i, key in enumerate(index)
         ],
         title=title,
@@ -112,51 +120,3 @@ def from_frame(frame: pd.DataFrame, title: str = "", note: str = "") -> Layout:
 
 def _is_numeric(text: str) -> bool:
     return not text.strip("0123456789.,-+e%()[]/ ")
-
-
-def that(n: int, verb: str) -> str:
-    """Return ``1 agrees`` or ``12 agree``."""
-    return f"{n:,} {verb}{'s' * bool(n == 1)}"
-
-
-def plain(value: Any, digits: int = 4) -> str:
-    """A value with no MCSE to round it by."""
-    if not pd.api.types.is_float(value):
-        return "" if pd.api.types.is_scalar(value) and pd.isna(value) else str(value)
-    if math.isnan(value):
-        return ""
-    if 10**digits - 1 < abs(value) < 1e15:
-        return f"{value:.0f}"
-    return f"{value + 0.0:.{digits}g}"
-
-
-def rounded(values: list[float], error: float, decimals: int | None = None) -> list[str]:
-    """Show values to the decimal place of the second digit of `error`, unless one is given."""
-    values = [float(value) for value in values]  # NumPy rounds halves in another way
-    if decimals is None:
-        if not 0 < error < math.inf or error < 1e-12 * max(map(abs, values)):
-            return [plain(value) or NO_VALUE for value in values]
-        decimals = 1 - _exponent(float(f"{error:.1e}"))
-        if not -4 <= decimals <= 6:
-            return [_scientific(value, decimals) for value in values]
-    return [
-        f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}" if math.isfinite(value) else NO_VALUE
-        for value in values
-    ]
-
-
-def with_error(value: float, mcse: float, gap: str = " ") -> str:
-    """Return ``0.123 (0.045)``."""
-    shown, error = rounded([value, mcse], mcse)
-    return f"{shown}{gap}({error})"
-
-
-def _exponent(value: float) -> int:
-    return math.floor(math.log10(abs(value)))
-
-
-def _scientific(value: float, decimals: int) -> str:
-    if not math.isfinite(value):
-        return NO_VALUE
-    value = round(value, decimals)
-    return f"{value:.{max(_exponent(value) + decimals, 0)}e}" if value else "0"

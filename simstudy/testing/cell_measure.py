@@ -23,12 +23,12 @@ def quantile_level(measure: str) -> float | None:
 
 
 @dataclass(frozen=True)
-class Series:
-    """A measure with the rows behind it.
+class CellMeasure:
+    """A measure in one cell, with the rows behind it.
 
     Attributes
     ----------
-    units
+    sampling_units
         For each row, its replication; or its draw, where draws are pooled.
     influence
         For each row, a number whose mean varies as the measure does.
@@ -39,18 +39,18 @@ class Series:
     measure: str
     value: float
     mcse: float
-    units: NDArray
+    sampling_units: NDArray
     influence: NDArray
     sample: NDArray
 
     def shares(self, size: int = 0) -> NDArray:
-        """Each unit's part in the error, by the unit's number."""
+        """Each sampling unit's part in the error, by its number."""
         centred = self.influence - self.influence[0]  # so that a constant gives exact zeros
-        return np.bincount(self.units, (centred - centred.mean()) / len(centred), size)
+        return np.bincount(self.sampling_units, (centred - centred.mean()) / len(centred), size)
 
     def block_shares(self) -> NDArray:
-        """The same for N_BLOCKS blocks, of every N_BLOCKS-th unit each."""
-        blocks = self.units % N_BLOCKS
+        """The same for N_BLOCKS blocks, of every N_BLOCKS-th sampling unit each."""
+        blocks = self.sampling_units % N_BLOCKS
         q = quantile_level(self.measure)
         if q is None or (blocks == blocks[0]).all():
             shares = self.shares()
@@ -60,8 +60,8 @@ class Series:
         return (without.mean() - without) * (N_BLOCKS - 1) / N_BLOCKS
 
     @property
-    def n_units(self) -> int:
-        return int(np.count_nonzero(np.bincount(self.units)))
+    def n_sampling_units(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.sampling_units)))
 
     @property
     def is_rate(self) -> bool:
@@ -84,16 +84,20 @@ class Series:
         return step * (step + 2 * math.sqrt(self.value)) if self.measure == "mse" else step
 
     def average(self) -> Average:
-        name, counts = self.measure, np.bincount(self.units)
+        name, counts = self.measure, np.bincount(self.sampling_units)
         shares = self.shares()[counts > 0]
         if name in PERCENTAGES:
             squares = -1 if name == "model_se_error" else 0
             return Average(self.value, shares, -100.0, 0, squares, resolution=self.resolution)
         is_size = name in (*SIZES, *SPREADS)
-        power = 0 if not is_size else 1 if name in ("mse", "interval_width") else 2
+        power = 0
+        if is_size:
+            power = 1 if name in ("mse", "interval_width") else 2
         terms = None
         if (is_size or name == "mean") and self.influence.min() >= 0 and self.value > 0:
-            means = np.bincount(self.units, self.influence)[counts > 0] / counts[counts > 0]
+            means = (
+                np.bincount(self.sampling_units, self.influence)[counts > 0] / counts[counts > 0]
+            )
             terms = means * (self.value ** (power or 1) / means.mean())
         squares = int(self.has_squares)
         floor = 0.0 if is_size else None
@@ -101,31 +105,35 @@ class Series:
 
     def evidence(self, low: float = 0.5, high: float = 0.5) -> Evidence:
         """The best test of the measure against these limits."""
-        n_rows, n_units = len(self.units), self.n_units
+        n_rows, n_sampling_units = len(self.sampling_units), self.n_sampling_units
         fits_a_rate = 0 < low <= 1 or 0 <= high < 1
         if self.is_rate and (fits_a_rate or self.measure in RATES):
             variance = self.value * (1 - self.value)
-            if n_units == n_rows:
+            if n_sampling_units == n_rows:
                 return Rate(self.value, math.sqrt(variance / n_rows), n_rows, n_rows)
             mcse = self.average().mcse
-            implied = variance / mcse**2 if mcse > 0 else n_rows if variance else n_units
-            return Rate(self.value, mcse, n_units, min(implied, n_rows), is_clustered=True)
+            implied = variance / mcse**2 if mcse > 0 else n_rows if variance else n_sampling_units
+            return Rate(self.value, mcse, n_sampling_units, min(implied, n_rows), is_clustered=True)
         q = quantile_level(self.measure)
-        if q is not None and n_units == n_rows:
+        if q is not None and n_sampling_units == n_rows:
             return Quantile(self.value, self.mcse, q, self.sample)
         return self.average()
 
 
-def combined(parts: list[tuple[float, Series]], value: float, in_blocks: bool = False) -> Average:
-    """A weighted sum of measures. Shares are added by unit, so common data are allowed for."""
-    size = max(int(series.units.max()) + 1 for _, series in parts)
-    present = sum(np.bincount(series.units, minlength=size) for _, series in parts) > 0
+def combine_measures(
+    parts: list[tuple[float, CellMeasure]], value: float, in_blocks: bool = False
+) -> Average:
+    """Return a weighted sum of measures. Adding shares by sampling unit allows for common data."""
+    size = max(int(measured.sampling_units.max()) + 1 for _, measured in parts)
+    present = sum(np.bincount(measured.sampling_units, minlength=size) for _, measured in parts) > 0
     block_size = np.count_nonzero(present) / N_BLOCKS if in_blocks else 0.0
     if block_size >= 1:
-        shares = np.sum([weight * series.block_shares() for weight, series in parts], axis=0)
+        shares = np.sum([weight * measured.block_shares() for weight, measured in parts], axis=0)
     else:
-        shares = np.sum([weight * series.shares(size) for weight, series in parts], axis=0)[present]
-    resolution = sum(abs(weight) * series.resolution for weight, series in parts)
+        shares = np.sum([weight * measured.shares(size) for weight, measured in parts], axis=0)[
+            present
+        ]
+    resolution = sum(abs(weight) * measured.resolution for weight, measured in parts)
     return Average(
         value,
         shares,

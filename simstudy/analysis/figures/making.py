@@ -1,0 +1,38 @@
+"""Make a figure from its keys."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from simstudy import theme
+from simstudy.analysis.figures import distributions, summaries
+from simstudy.analysis.run_data import RunData
+from simstudy.errors import InputError
+
+_KINDS = {
+    "line": summaries.draw_lines,
+    "heatmap": summaries.draw_heatmap,
+    "nested_loop": summaries.draw_nested_loop,
+    "fan": summaries.draw_fan,
+    "box": distributions.draw_boxes,
+    "density": distributions.draw_densities,
+    "histogram": distributions.draw_histograms,
+    "zip": distributions.draw_zip,
+}
+
+
+@theme.style()
+def make_figure(run: RunData, keys: Mapping[str, Any]) -> Figure:
+    """Draw a figure of one of the built-in kinds."""
+    return _KINDS[keys["kind"]](run, keys)
+
+
+@theme.style()
+def draw_own_figure(draw: Callable[[], Any]) -> Figure:
+    """Call a study's own function in simstudy's style, and check what it returns."""
+    figure = draw()
+    figure = getattr(figure, "figure", figure)  # axes and seaborn's grids have one
+    if not isinstance(figure, Figure):
+        raise InputError(f"its function returned a {type(figure).__name__}. Return a Figure.")
+    return figure

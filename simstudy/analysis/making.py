@@ -1,0 +1,141 @@
+"""Make one table, figure, comparison or verdict from its keys, or by the study's own function."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from simstudy.analysis import hooks, inputs, spec
+from simstudy.analysis.defaults import DefaultOutputs
+from simstudy.analysis.query.numbers import choose_numbers, require_numbers
+from simstudy.analysis.query.query import NothingSelected, Query
+from simstudy.analysis.query.spelling import check_values
+from simstudy.analysis.run_data import RunData
+from simstudy.analysis.tables.making import DEFAULT_MEASURES, Table, make_table, table_from_frame
+from simstudy.errors import InputError, examples, suggest
+from simstudy.study.schema.vocabulary import as_list
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from simstudy.analysis.published.comparison import PublishedComparison
+
+Keys = Mapping[str, Any]
+
+
+class OutputMaker:
+    """Makes the outputs of one run, having checked that the run has what each one names.
+
+    `results` is only passed on, to those of the study's own functions that ask for it. `typed`,
+    in a method, holds the keys that were given in a call from Python rather than in the study.
+    """
+
+    def __init__(self, run: RunData, results: object) -> None:
+        self._run, self._results = run, results
+        self._gaps: dict[str, dict[str, None]] = {}
+
+    def declared(self, section: str) -> dict[str, dict[str, Any]]:
+        """Return the entries under one of the study's keys, or the default tables or figures."""
+        entries = self._run.config.get(section)
+        if entries is None and section == "tables":
+            return DefaultOutputs(self._run).tables()
+        if entries is None and section == "figures":
+            return DefaultOutputs(self._run).figures()
+        return {name: keys for name, keys in (entries or {}).items() if keys}
+
+    def merge_keys(self, section: str, name: str | None, changes: Keys) -> dict[str, Any]:
+        """Return the checked keys of a declared table or figure, with some of them changed."""
+        declared = {} if name is None and changes else self.declared(section)
+        if name is not None and name not in declared:
+            raise InputError(f"'{name}' is not among the {section}. {suggest(name, declared)}")
+        keys = {**declared.get(name or next(iter(declared), ""), {}), **changes}
+        spec.check(self._run, section, keys)
+        return keys
+
+    def describe_gaps(self) -> list[str]:
+        """Say what the outputs made so far named, but the run lacks for a known reason."""
+        return [f"{examples(outputs)}: {gap}" for gap, outputs in self._gaps.items()]
+
+    def _check(self, section: str, name: str, keys: Keys, typed: Collection[str] = ()) -> None:
+        for gap in check_values(self._run, keys, typed):
+            self._gaps.setdefault(gap, {})[f"{section}.{name}" if name else section] = None
+
+    def measure(self, keys: Keys) -> pd.DataFrame:
+        """Return the numbers that the keywords of `Results.measure` choose."""
+        spec.check(self._run, "numbers", keys)
+        self._check("measure", "", keys, typed=keys)
+        query = Query.parse(self._run, keys, as_list(keys.get("by")), DEFAULT_MEASURES)
+        frame = choose_numbers(self._run, query)
+        try:
+            require_numbers(self._run, query, frame)
+        except NothingSelected as error:
+            self._gaps[str(error)] = {"measure": None}
+        return frame.copy()
+
+    def make_table(self, name: str, keys: Keys, typed: Collection[str] = ()) -> Table:
+        self._check("tables", name, keys, typed)
+        if keys.get("_target_"):
+            return table_from_frame(self._call_own_function(keys), keys)
+        return make_table(self._run, keys)
+
+    def make_figure(self, name: str, keys: Keys, typed: Collection[str] = ()) -> "Figure":
+        from simstudy.analysis.figures.making import draw_own_figure, make_figure
+
+        self._check("figures", name, keys, typed)
+        if keys.get("_target_"):
+            return draw_own_figure(lambda: self._call_own_function(keys))
+        return make_figure(self._run, keys)
+
+    def compare(self, name: str) -> "PublishedComparison":
+        """Compare the run with one of the study's published tables."""
+        from simstudy.analysis.published.comparison import compare
+
+        entry = self.declared("published")[name]
+        self._check("published", name, entry)
+        return self._run.cached(("published", name), lambda: compare(self._run, name, entry))
+
+    def compare_all(self) -> pd.DataFrame:
+        """Return the rows of `comparison.csv`."""
+        from simstudy.analysis.published.comparison import concat_comparisons
+
+        return concat_comparisons([self.compare(name) for name in self.declared("published")])
+
+    def judge(self, name: str, keys: Keys) -> tuple[str, str]:
+        """Return a claim's verdict, and the numbers behind it."""
+        from simstudy.analysis.published import claims, own_claims
+
+        table = keys.get("published")
+        if table and table not in self.declared("published"):
+            return "not_judged", f"published.{table} was taken out."
+        try:
+            if not table:
+                self._check("claims", name, keys)
+                if keys.get("_target_"):
+                    return claims.read_verdict(self._call_own_function(keys))
+                return own_claims.judge_on_run(self._run, keys)
+            if keys.get("_target_"):
+                rows = claims.select_published_rows(self.compare(table), keys)
+                # `where` was about the published rows, so it does not apply to ours.
+                return claims.read_verdict(self._call_own_function({**keys, "where": None}, rows))
+            return claims.judge_on_published(self.compare(table), keys)
+        except NothingSelected as error:
+            return "not_judged", str(error)
+
+    def judge_all(self) -> pd.DataFrame:
+        """Return the rows of `claims.csv`."""
+        from simstudy.analysis.published.claims import tabulate_claims
+
+        declared = self.declared("claims")
+        verdicts = {name: self.judge(name, keys) for name, keys in declared.items()}
+        return tabulate_claims(declared, verdicts)
+
+    def _call_own_function(self, keys: Keys, comparison: pd.DataFrame | None = None) -> Any:
+        run = self._run
+        offered: dict[str, Callable[[], Any]] = {
+            "replications": lambda: inputs.select_replications(run, keys),
+            "summary": lambda: inputs.select_summary(run, keys),
+            "comparison": self.compare_all if comparison is None else comparison.copy,
+            "results": lambda: self._results,
+        }
+        with hooks.function_of(keys["_target_"], run.folder, run.live) as function:
+            return hooks.call_function(function, offered, keys.get("options") or {})

@@ -1,0 +1,243 @@
+"""RunData: the rows, axes, labels and summary of a run, from which every output is made."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simstudy import bundled, measures
+from simstudy.errors import counted
+from simstudy.records import LABELS, NOT_FAILURES, NUMBERS
+from simstudy.store.selection import Selection, in_order, variant_label
+from simstudy.store.status import count_by_status
+from simstudy.study.schema.vocabulary import labels_named
+
+T = TypeVar("T")
+_ROW_COLUMNS = [
+    *("replication", *LABELS, *NUMBERS[:3], "status", "message", *NUMBERS[3:], "warning")
+]
+
+
+class RunData:
+    """The rows that a study last asked for. They are read on first use.
+
+    Attributes
+    ----------
+    live
+        Target -> function, for those that a study took from a notebook rather than a file.
+    given_defaults
+        The `defaults` list of a study that was a mapping, which no file records. Else None.
+    """
+
+    def __init__(self, manifest: dict[str, Any], selection: Selection) -> None:
+        self.manifest, self.selection, self.out = manifest, selection, selection.out
+        self.live: Mapping[str, Any] = {}
+        self.given_defaults: Sequence[Any] | None = None
+        self._cache: dict[Hashable, Any] = {}
+
+    def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute something from this run once, for all the outputs that need it."""
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The study as it ran: composed, with its overrides applied."""
+        return self.manifest["config"]
+
+    @property
+    def folder(self) -> Path:
+        """Where the study's relative paths and modules are."""
+        if self.manifest.get("study") in bundled.names_in(bundled.EXPERIMENTS):
+            return bundled.EXPERIMENTS
+        # A project that was moved whole still has its study in the same place, seen from here.
+        name = Path(self.manifest.get("study") or "").name
+        relative = self.manifest.get("folder_from_out")
+        if name and relative and (self.out / relative / name).is_file():
+            return (self.out / relative).resolve()
+        return Path(self.manifest.get("folder") or ".")
+
+    @property
+    def is_imported(self) -> bool:
+        """Whether the rows were made elsewhere, and stored by `simstudy summarize`."""
+        return "summarized" in self.manifest
+
+    @property
+    def level(self) -> float:
+        return self.config.get("level", 0.95)
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        """Axis -> its values, in the grid's order."""
+        return self.selection.request.axes
+
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        """A row per scenario, and a column per axis."""
+        return self.selection.request.axis_columns()
+
+    @cached_property
+    def status(self) -> pd.DataFrame:
+        """For each estimator: fits requested, by status, missing, and seconds spent."""
+        return count_by_status(self.selection)
+
+    @property
+    def labels(self) -> list[str]:
+        """The estimators' labels in order, with variants in place of their estimator."""
+        return [
+            variant_label(label, variant)
+            for label, items in self.selection.returned.items()
+            for variant in dict.fromkeys(item.variant for item in items) or [""]
+        ]
+
+    def labels_for(self, name: Any) -> list[str]:
+        """Return the `labels` that a name stands for. One of them stands for itself alone."""
+        labels = self.labels
+        if str(name) in labels:
+            return [str(name)]
+        return labels_named(name, {label: self.selection.estimators[label] for label in labels})
+
+    @property
+    def reference(self) -> str | None:
+        """The label that `precision_gain` compares with, if the run has exactly one such."""
+        if "reference" not in self.config:
+            return self.labels[0] if len(self.labels) > 1 else None
+        name = self.config["reference"]
+        labels = [] if name is None else self.labels_for(name)
+        return labels[0] if len(labels) == 1 else None
+
+    @property
+    def measure_options(self) -> dict[str, Any]:
+        """The study's settings, as keywords of `measures.summarize`."""
+        return {
+            "level": self.level,
+            "reference": self.reference,
+            "null_values": self.config.get("null_values"),
+            "pool_draws": len(self.axes.get("draw", ())) > 1,
+        }
+
+    def batches(
+        self, scenarios: NDArray | None = None, together: NDArray | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """Yield the rows in frames of bounded size, ready for `measures.summarize`.
+
+        `scenario` is a position in `self.scenarios`. See `Selection.batches` for the arguments.
+        """
+        for rows in self.selection.batches(scenarios, together):
+            if "draw" in self.axes:
+                rows["draw"] = self.scenarios["draw"].to_numpy()[rows["scenario"]]
+            yield rows
+
+    def to_long_table(self, batches: Iterable[pd.DataFrame]) -> pd.DataFrame:
+        """Sort some batches of rows, and give them the columns of `Results.replications`."""
+        rows = _concat_batches(list(batches))
+        order = [rows[name].cat.codes for name in reversed(LABELS)]
+        rows = rows.iloc[np.lexsort([*order, rows["replication"], rows["scenario"]])]
+        return self.for_users(rows[["scenario", *_ROW_COLUMNS]])
+
+    def for_users(self, frame: pd.DataFrame, pooled: Sequence[str] = ()) -> pd.DataFrame:
+        """Replace `scenario` by the axes that are not `pooled`, and categories by plain text."""
+        axes = self.scenarios.drop(columns=list(pooled), errors="ignore").iloc[frame["scenario"]]
+        parts = [axes, frame.drop(columns="scenario")]
+        whole = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+        texts = {
+            name: whole[name].cat.categories.astype(str).take(whole[name].cat.codes)
+            for name in whole.select_dtypes("category")
+        }
+        return whole.assign(**texts)
+
+    @property
+    def summary_measures(self) -> list[str]:
+        """The measures that `summary` holds."""
+        return list(dict.fromkeys([*measures.MEASURES, *self.config.get("measures", [])]))
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The usual measures, with categorical labels. `scenario` is the first of pooled draws."""
+        return self._summary_from(self.batches())
+
+    def scan_rows(self, visit: Callable[[pd.DataFrame], None]) -> None:
+        """Call `visit` on every batch of rows, and make `summary` in the same reading of them."""
+
+        def visited() -> Iterator[pd.DataFrame]:
+            for rows in self.batches():
+                visit(rows)
+                yield rows
+
+        batches = visited()
+        self._summary_from(batches)
+        for _ in batches:  # None was read above, if the summary had been made before.
+            pass
+
+    def _summary_from(self, batches: Iterable[pd.DataFrame]) -> pd.DataFrame:
+        return self.cached(
+            "summary", lambda: self.summarize(batches, self.summary_measures, details=False)
+        )
+
+    def summarize(
+        self, batches: Iterable[pd.DataFrame], names: Sequence[str], details: bool
+    ) -> pd.DataFrame:
+        """Take these measures of all the rows, laid out as `summary` is."""
+        first, options = self.selection.request.first_of_cell, self.measure_options
+        pieces = [
+            measures.summarize(
+                rows.assign(cell=first[rows["scenario"]]),
+                ["cell"],
+                names,
+                details=details,
+                **options,
+            )
+            for rows in batches
+        ]
+        summary = _concat_batches(pieces).rename(columns={"cell": "scenario"})
+        return _name_lost_quantities(summary, self.selection)
+
+    def describe(self) -> str:
+        """Return ``2 scenarios, 3 estimators, 1,000 replications, 12 failed``."""
+        request, status = self.selection.request, self.status
+        low, high = request.replications.min(), request.replications.max()
+        failed = status.drop(columns=["requested", *NOT_FAILURES, "missing", "seconds"])
+        replications = counted(high, "replication")
+        parts = [
+            counted(len(request.scenarios), "scenario"),
+            counted(len(self.labels), "estimator"),
+            f"{low} to {replications}" if low < high else replications,
+            f"{failed.to_numpy().sum():,} failed",
+        ]
+        if missing := status["missing"].sum():
+            parts.append(f"{missing:,} missing")
+        return ", ".join(parts)
+
+
+def _concat_batches(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Stack frames made from several batches. Categorical columns stay categorical."""
+    if len(frames) == 1:
+        return frames[0]
+    frames = [frame.copy(deep=False) for frame in frames]
+    for name in frames[0].select_dtypes("category"):
+        labels = list(dict.fromkeys(c for frame in frames for c in frame[name].cat.categories))
+        for frame in frames:
+            frame[name] = frame[name].cat.set_categories(
+                in_order(labels) if name == "element" else labels
+            )
+    return pd.concat(frames, ignore_index=True)
+
+
+def _name_lost_quantities(summary: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    """Where every fit of a cell failed, count it against the quantities seen in other cells."""
+    lost = summary["quantity"] == ""
+    if not lost.any():
+        return summary
+    seen = summary.loc[~lost, list(LABELS)].drop_duplicates()
+    fits = seen["estimator"].astype(str).map(selection.estimators)
+    seen = pd.concat([seen.assign(failed=seen["estimator"].astype(str)), seen.assign(failed=fits)])
+    failures = summary[lost].assign(failed=summary.loc[lost, "estimator"].astype(str))
+    named = failures.drop(columns=list(LABELS)).merge(seen.drop_duplicates(), on="failed")
+    unnamed = failures[~failures["failed"].isin(seen["failed"])]
+    whole = pd.concat([summary[~lost], named[summary.columns], unnamed[summary.columns]])
+    return whole.sort_values(["scenario", *LABELS, "measure"], ignore_index=True)
