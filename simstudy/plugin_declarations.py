@@ -12,7 +12,7 @@ GEOGRAPHY = ("weights", "coordinates", "ids", "neighbours", "normalize")
 """The options of `fit` that place the units and make W."""
 
 TRANSFORMS = ("log", "scale", "difference", "demean", "detrend")
-"""The options of `fit` that `simstudy.fit_tools.prepare_series` applies."""
+"""The options of `fit` that `simstudy.fit_tools.transform_panel` applies."""
 
 OPTIONS_BY_REQUEST = (*GEOGRAPHY, *TRANSFORMS, "regressors", "holdout", "errors")
 """The options of `fit` that a model has only if it lists them."""

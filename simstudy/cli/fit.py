@@ -1,16 +1,17 @@
 """Fit a model to a real panel, and write a study with that fit as its truth."""
 
 import shlex
-from argparse import SUPPRESS, ArgumentParser, Namespace
-from dataclasses import fields
+from argparse import SUPPRESS, Action, ArgumentParser, Namespace
 from typing import Any
 
-from simstudy.workflows.fit.catalogue import APPLICATIONS, MODELS
-from simstudy.workflows.fit.request import Request, parse_options
+from simstudy.errors import InputError
+from simstudy.plugins import Catalogue, Option
 
+# A flag's name, what stands for its value, its help, and how argparse reads it.
+_Flag = tuple[str, str | None, str, dict[str, Any]]
 _LIST: dict[str, Any] = {"nargs": "+", "action": "extend"}
-_FLAG: dict[str, Any] = {"action": "store_true"}
-_OPTIONS: dict[str, list[tuple[str, str | None, str, dict[str, Any]]]] = {
+_SWITCH: dict[str, Any] = {"action": "store_true"}
+_SHARED_FLAGS: dict[str, list[_Flag]] = {
     "the panel, long or wide": [
         ("value", "COLUMN", "the variable, or arithmetic such as 'log(gdp/pop)'", {}),
         ("unit", "COLUMN", "the units' ids", {}),
@@ -19,9 +20,9 @@ _OPTIONS: dict[str, list[tuple[str, str | None, str, dict[str, Any]]]] = {
         ("drop", "UNIT", "units to leave out", _LIST),
         ("start", "PERIOD", "the first period to use", {}),
         ("end", "PERIOD", "the last period to use", {}),
-        ("day-first", None, "01/02/2000 is in February", _FLAG),
+        ("day-first", None, "01/02/2000 is in February", _SWITCH),
         ("month-first", None, "it is in January", {"action": "store_false", "dest": "day_first"}),
-        ("allow-gaps", None, "treat the periods present as consecutive", _FLAG),
+        ("allow-gaps", None, "treat the periods present as consecutive", _SWITCH),
         ("sheet", "NAME", "a workbook's sheet (default: the largest)", {}),
         ("decimal", "MARK", "'.' or ',', if the file leaves it open", {}),
         ("encoding", "NAME", "for text that is neither Unicode nor Windows-1252", {}),
@@ -34,20 +35,15 @@ _OPTIONS: dict[str, list[tuple[str, str | None, str, dict[str, Any]]]] = {
         ("normalize", "HOW", "row (default), l2, spectral or none", {}),
     ],
     "transforms, in the order applied": [
-        ("log", None, "take natural logarithms", _FLAG),
+        ("log", None, "take natural logarithms", _SWITCH),
         ("scale", "FACTOR", "multiply, such as by 100 for percent", {"type": float}),
-        ("difference", None, "take first differences", _FLAG),
+        ("difference", None, "take first differences", _SWITCH),
         ("holdout", "N", "fit without the last N periods, and forecast them", {"type": int}),
-        ("demean", None, "remove each unit's mean", _FLAG),
-        ("detrend", None, "remove each unit's linear trend", _FLAG),
-    ],
-    "disaggregation": [
-        ("totals", "FILE", "one total per period (default: the sums of --value)", {}),
-        ("total", "COLUMN", "the totals' column, in that file or in DATA", {}),
-        ("anchors", "PERIOD", "periods whose known values the fit may use", _LIST),
+        ("demean", None, "remove each unit's mean", _SWITCH),
+        ("detrend", None, "remove each unit's linear trend", _SWITCH),
     ],
     "the fit": [
-        ("set", "NAME=VALUE", "the model's options, such as method=ward", _LIST),
+        ("set", "NAME=VALUE", "the model's own settings", _LIST),
         ("level", "LEVEL", "of bands and intervals (default 0.95)", {"type": float}),
         ("errors", "KIND", "in study.yaml: normal (default) or resampled", {}),
     ],
@@ -55,27 +51,59 @@ _OPTIONS: dict[str, list[tuple[str, str | None, str, dict[str, Any]]]] = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    models = f"{', '.join(MODELS)}; or an application: {', '.join(APPLICATIONS)}"
-    parser.add_argument("model", metavar="MODEL", help=models)
+    catalogue = Catalogue()
+    names = ", ".join(model.name for model in catalogue.models())
+    if applications := catalogue.applications():
+        names += f"; or an application: {', '.join(each.name for each in applications)}"
+    parser.add_argument("model", metavar="MODEL", help=names)
     parser.add_argument(
         "data", metavar="DATA", help="a CSV, Excel, Parquet or Stata file; an application's folder"
     )
     parser.add_argument("--out", metavar="DIR", help="where to write (default: fits/MODEL)")
-    for title, options in _OPTIONS.items():
+    flags = {title: list(shared) for title, shared in _SHARED_FLAGS.items()}
+    for claims in catalogue.own_options().values():
+        title = f"only for {', '.join(model for model, _ in claims)}"
+        flags.setdefault(title, []).append(_describe_own_flag(claims))
+    for title, group_flags in flags.items():
         group = parser.add_argument_group(title)
-        for name, metavar, text, how in options:
+        for name, metavar, text, how in group_flags:
             shown: dict[str, Any] = {"metavar": metavar} if metavar else {}
             group.add_argument(f"--{name}", help=text, default=SUPPRESS, **shown, **how)
 
 
+def _describe_own_flag(claims: list[tuple[str, Option]]) -> _Flag:
+    """Describe the one flag that serves all the models that declare an option of this name."""
+    first = claims[0][1]
+    name = first.name.replace("_", "-")
+    texts = {option.help: f"{model}: {option.help}" for model, option in claims}
+    text = first.help if len(texts) == 1 else "; ".join(texts.values())
+    text = text.replace("%", "%%")  # argparse formats it
+    if any(option.kind is not first.kind for _, option in claims):
+        models = " and ".join(model for model, _ in claims)
+        return name, None, text, {"action": _AmbiguousFlag, "nargs": "*", "const": models}
+    if first.kind is bool:
+        return name, None, text, _SWITCH
+    return name, first.metavar, text, _LIST if first.kind is list else {"type": first.kind}
+
+
+class _AmbiguousFlag(Action):
+    """A flag that models declare with different kinds of value. `const` names those models."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        raise InputError(
+            f"{self.const} declare {flag} with different kinds of value, so it cannot be read. "
+            "Uninstall a plug-in, or pass the option to simstudy.fit in Python."
+        )
+
+
 def execute(arguments: Namespace) -> int:
+    from simstudy.fit_tools.options import parse_settings
     from simstudy.workflows.fit import fit
 
-    given = vars(arguments)
-    options = {field.name: given[field.name] for field in fields(Request) if field.name in given}
+    given = dict(vars(arguments))
     if "set" in given:
-        options["options"] = parse_options(given["set"])
-    fitted = fit(out=arguments.out, **options)
+        given["options"] = parse_settings(given.pop("set"))
+    fitted = fit(**given)
     if fitted.credit:
         print(fitted.credit, end="\n\n")
     summary = fitted.result.summary()

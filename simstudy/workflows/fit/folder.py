@@ -21,7 +21,7 @@ def check_folder(out: Path) -> None:
 
 
 @contextmanager
-def staged(out: Path) -> Iterator[Path]:
+def stage_files(out: Path) -> Iterator[Path]:
     """Yield an empty folder, whose files then replace those of any earlier fit in `out`."""
     with tempfile.TemporaryDirectory() as temporary:
         stage = Path(temporary)
@@ -34,28 +34,28 @@ def staged(out: Path) -> Iterator[Path]:
 
 
 def _publish(files: dict[str, Path], out: Path) -> None:
-    earlier = _recorded(out)
+    earlier = _read_record(out)
     for path in [path for path in out.rglob("*") if path.is_file()]:
         name = path.relative_to(out).as_posix()
-        if name in earlier and earlier[name] == _digest(path):
+        if name in earlier and earlier[name] == _hash_file(path):
             path.unlink()
         elif name in earlier or name in files:
             spare = (path.with_stem(f"{path.stem}.edited{i or ''}") for i in count())
             kept = path.rename(next(option for option in spare if not option.exists()))
             note(f"{name} had been edited, so it was kept as {kept.name}.")
     out.mkdir(parents=True, exist_ok=True)
-    (out / _RECORD).write_text(json.dumps({name: _digest(path) for name, path in files.items()}))
+    (out / _RECORD).write_text(json.dumps({name: _hash_file(path) for name, path in files.items()}))
     for name, path in files.items():
         (out / name).parent.mkdir(exist_ok=True)
         shutil.copyfile(path, out / name)
 
 
-def _recorded(out: Path) -> dict[str, str]:
+def _read_record(out: Path) -> dict[str, str]:
     try:
         return dict(json.loads((out / _RECORD).read_text()))
     except (OSError, ValueError, TypeError):
         return {}
 
 
-def _digest(path: Path) -> str:
+def _hash_file(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -13,11 +14,18 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 
 from simstudy import theme
-from simstudy.workflows.fit.space import Space
+from simstudy.fit_tools import Space
 
 _MISSING = "#DDDDDD"
 _MOST_IN_LEGEND = 20
 _MOST_NAMED = 25
+# Whether values lie below the scale and above it -> the ends of the colour bar that get arrows.
+_ARROWS = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
 
 
 @theme.style()
@@ -29,9 +37,9 @@ def draw_maps(space: Space, maps: Mapping[str, pd.Series]) -> Figure:
     figure, axes = theme.subplots(-(-len(maps) // columns), columns, size=(4.8, 3.2))
     aspect = 1 / max(np.cos(np.radians(points[:, 1].mean())), 0.1) if space.places.lonlat else 1
     named = space.ids if len(points) <= _MOST_NAMED else ()
-    outlines = None if space.shapes is None else [_outline(shape) for shape in space.shapes]
+    outlines = None if space.shapes is None else [_trace_outline(shape) for shape in space.shapes]
     for ax, (title, values) in zip(axes.flat, maps.items(), strict=False):
-        paint = _group_colours if values.dtype.kind in "iu" else _scale_colours
+        paint = _colour_by_group if values.dtype.kind in "iu" else _colour_by_scale
         colours = paint(ax, values.loc[list(space.ids)].to_numpy())
         if outlines is None:
             size = np.clip(4000 / len(points), 4, 120)
@@ -52,7 +60,7 @@ def draw_maps(space: Space, maps: Mapping[str, pd.Series]) -> Figure:
     return figure
 
 
-def _outline(shape: Any) -> Path:
+def _trace_outline(shape: Any) -> Path:
     from shapely import get_parts
     from shapely.geometry.polygon import orient
 
@@ -62,9 +70,7 @@ def _outline(shape: Any) -> Path:
     return Path.make_compound_path(*(Path(np.array(r.coords)[:, :2], closed=True) for r in rings))
 
 
-def _scale_colours(ax: Any, values: np.ndarray) -> Any:
-    from matplotlib.cm import ScalarMappable
-
+def _colour_by_scale(ax: Any, values: np.ndarray) -> Any:
     known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     # One wild estimate would leave all the others the same colour.
     low, high = np.quantile(known, [0.025, 0.975], method="nearest")
@@ -72,12 +78,12 @@ def _scale_colours(ax: Any, values: np.ndarray) -> Any:
     limits = (-max(-low, high), max(-low, high)) if is_signed else (low, high)
     palette = colormaps[theme.DIVERGING if is_signed else theme.SEQUENTIAL]
     scale = ScalarMappable(Normalize(*limits), palette.with_extremes(bad=_MISSING))
-    beyond = int(known.min() < limits[0]) + 2 * int(known.max() > limits[1])
-    ax.figure.colorbar(scale, ax=ax, shrink=0.6, extend=("neither", "min", "max", "both")[beyond])
+    arrows = _ARROWS[bool(known.min() < limits[0]), bool(known.max() > limits[1])]
+    ax.figure.colorbar(scale, ax=ax, shrink=0.6, extend=arrows)
     return scale.to_rgba(values)
 
 
-def _group_colours(ax: Any, labels: np.ndarray) -> list:
+def _colour_by_group(ax: Any, labels: np.ndarray) -> list:
     groups, members, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     palette = theme.COLORS[:6] if len(groups) <= 6 else colormaps["tab20"](np.arange(20))
     colours = [palette[i % len(palette)] for i in range(len(groups))]

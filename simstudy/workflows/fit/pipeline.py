@@ -1,26 +1,22 @@
 """Read a panel and its geography, fit a model, and write everything."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from importlib import import_module
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from simstudy.contract import NotApplicable
 from simstudy.data.panel import Panel, open_panel
-from simstudy.errors import InputError, SimstudyWarning, counted, suggest
-from simstudy.workflows.fit.catalogue import APPLICATIONS, MODELS
-from simstudy.workflows.fit.folder import check_folder, staged
+from simstudy.errors import InputError, SimstudyWarning, counted
+from simstudy.fit_tools import FitReport, Space
+from simstudy.workflows.fit.choosing import ChosenFit, choose_fit
+from simstudy.workflows.fit.folder import check_folder, stage_files
+from simstudy.workflows.fit.joining import add_other_ids, read_space
 from simstudy.workflows.fit.maps import draw_maps
-from simstudy.workflows.fit.outcome import Outcome
-from simstudy.workflows.fit.report import write_files, write_report
-from simstudy.workflows.fit.request import Request
-from simstudy.workflows.fit.space import Space, read_space, with_other_ids
 from simstudy.workflows.fit.study_file import write_study
-
-Fitter = Callable[[Panel, Space, Request], Outcome]
+from simstudy.workflows.fit.writing import write_files, write_page
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +27,8 @@ class Fitted:
     ----------
     result
         The model's own result, as its library returns it.
+    out
+        The folder that was written.
     applied, notes, findings
         The steps taken, what calls for care, and the main results, as sentences.
     no_study
@@ -49,66 +47,82 @@ class Fitted:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        return self.result.to_frame()
+        """The table of estimates.csv: `unit`, `parameter`, `value` and `se`."""
+        return self.result.estimates()
 
     def __repr__(self) -> str:
         return f"<Fitted: {counted(len(self.notes), 'note')}, written to {self.out}>"
 
 
 def fit(model: str, data: Any, out: str | Path | None = None, **options: Any) -> Fitted:
-    """Do what ``simstudy fit MODEL DATA`` does. Keywords are its options; `options` is `--set`.
+    """Fit a model to a real panel, and write its report and a study with the fit as its truth.
 
-    `data`, `weights`, `coordinates` and `totals` may be DataFrames, and `weights` a Weights.
+    This is ``simstudy fit MODEL DATA``, which docs/real-data.md describes.
+
+    Parameters
+    ----------
+    model
+        A model or an application. ``simstudy list`` shows those that are installed.
+    data
+        The panel, long or wide: a file or a DataFrame. For an application, its folder.
+    out
+        The folder to write. By default it is fits/MODEL.
+    **options
+        The command's flags, such as ``value="gdp"`` or ``allow_gaps=True``. ``--set`` is the
+        mapping `options`. A DataFrame may stand for any file, and a Weights for `weights`. An
+        option that the model does not take is refused.
+
+    Returns
+    -------
+    Fitted
+        The model's own `result`, its `estimates`, and the `notes` that call for care.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, simstudy
+    >>> from simstudy.workflows.fit import fit
+    >>> values = np.random.default_rng(1).normal(size=(30, 4))
+    >>> panel = pd.DataFrame(values, pd.Index(range(1991, 2021), name="year"), list("abcd"))
+    >>> W = simstudy.weights.Weights(1 - np.eye(4), list("abcd"))
+    >>> fitted = fit("star", panel, "example", weights=W, demean=True)
+    >>> list(fitted.estimates.columns)
+    ['unit', 'parameter', 'value', 'se']
+    >>> (fitted.out / "study.yaml").exists()
+    True
     """
-    if model not in MODELS and model not in APPLICATIONS:
-        raise InputError(
-            f"The model '{model}' is not known. {suggest(model, MODELS | APPLICATIONS)}"
-        )
-    known = [field.name for field in fields(Request)][2:]
-    for name in set(options) - set(known):
-        raise InputError(f"fit has no option '{name}'. {suggest(name, known)}")
-    folder = Path("fits", model) if out is None else Path(out)
-    check_folder(folder)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SimstudyWarning)
-        if model in APPLICATIONS:
-            from simstudy.workflows.fit.applications import prepare_application
-
-            request, fitter, credit = prepare_application(model, data, options)
-        else:
-            request, fitter, credit = Request(model, data, **options), fitter_of(model), ""
-        panel = _panel(request)
-        space = read_space(panel, request)
-        outcome = fitter(panel, space, request)
-        outcome.applied = [f"Read the data as {panel.cells.layout}.", *outcome.applied]
-        outcome.applied += space.applied
-        if space.places is not None and outcome.maps:
-            outcome.figures = {"map": draw_maps(space, outcome.maps), **outcome.figures}
-        title = f"{request.model} fitted to {Path(panel.place).name}"
-        with staged(folder) as stage:
-            no_study = _try_study(outcome, request, title, stage)
-            write_files(outcome, stage)
-            facts = _facts(panel, outcome) | ({"Credit": credit} if credit else {})
-            write_report(outcome, stage, title, facts, _messages(caught), no_study)
-    notes = _messages(caught)
+        chosen = choose_fit(model, data, options)
+        folder = Path("fits", model) if out is None else Path(out)
+        check_folder(folder)
+        panel = _read_panel(chosen)
+        report = _fit_model(chosen, panel, read_space(panel, chosen.options))
+        title = f"{chosen.model.name} fitted to {Path(panel.place).name}"
+        with stage_files(folder) as stage:
+            no_study = None
+            try:
+                write_study(report, chosen, panel.ids, title, stage)
+            except (InputError, NotApplicable) as error:
+                no_study = str(error) or "The fit cannot be simulated."
+            write_files(report, stage)
+            facts = _describe_sample(panel, report)
+            write_page(report, stage, title, chosen.credit, facts, _list_notes(caught), no_study)
+    notes = _list_notes(caught)
     return Fitted(
-        outcome.result, folder, outcome.applied, notes, outcome.findings, no_study, credit
+        report.result, folder, report.applied, notes, report.findings, no_study, chosen.credit
     )
 
 
-def fitter_of(model: str) -> Fitter:
-    module, name = MODELS[model].split(".")
-    return getattr(import_module(f"{__package__}.{module}"), name)
-
-
-def _panel(request: Request) -> Panel:
-    reading = {name: getattr(request, name) for name in ("sheet", "decimal", "encoding")}
-    panel = open_panel(request.data, request.unit, request.time, request.day_first, **reading)
-    if request.ids is not None:
-        panel = with_other_ids(panel, request.ids)
-    panel = panel.without(request.drop).between(request.start, request.end)
-    panel.check_periods(request.allow_gaps)
-    if len(panel.ids) < 2:
+def _read_panel(chosen: ChosenFit) -> Panel:
+    options = chosen.options
+    reading = {name: getattr(options, name) for name in ("sheet", "decimal", "encoding")}
+    panel = open_panel(options.data, options.unit, options.time, options.day_first, **reading)
+    if options.ids is not None:
+        panel = add_other_ids(panel, options.ids)
+    panel = panel.without(options.drop).between(options.start, options.end)
+    panel.check_periods(options.allow_gaps)
+    is_spatial = "weights" in chosen.model.options or "coordinates" in chosen.model.options
+    if is_spatial and len(panel.ids) < 2:
         raise InputError(
             f"{panel.place} has 1 unit when read as {panel.cells.layout}, and a spatial model "
             "needs more. Check --unit and --time."
@@ -116,16 +130,22 @@ def _panel(request: Request) -> Panel:
     return panel
 
 
-def _try_study(outcome: Outcome, request: Request, title: str, folder: Path) -> str | None:
-    try:
-        write_study(outcome.simulation, request, title, folder)
-    except InputError as error:
-        return str(error)
-    return None
+def _fit_model(chosen: ChosenFit, panel: Panel, space: Space) -> FitReport:
+    """Call the model's function, and add the steps of reading, and the maps, to its report."""
+    report = chosen.function(panel, space, chosen.options, **chosen.own_options)
+    if not isinstance(report, FitReport):
+        raise InputError(f"{chosen.model.fit} must return a simstudy.fit_tools.FitReport.")
+    for method in ("summary", "estimates"):
+        if not callable(getattr(report.result, method, None)):
+            raise InputError(f"The result from {chosen.model.fit} needs the method {method}().")
+    report.applied = [f"Read the data as {panel.cells.layout}.", *report.applied, *space.applied]
+    if space.places is not None and report.maps:
+        report.figures = {"map": draw_maps(space, report.maps), **report.figures}
+    return report
 
 
-def _facts(panel: Panel, outcome: Outcome) -> dict[str, str]:
-    periods = outcome.periods.astype(str)
+def _describe_sample(panel: Panel, report: FitReport) -> dict[str, str]:
+    periods = report.periods.astype(str)
     return {
         "File": Path(panel.place).name,
         "Units": f"{len(panel.ids):,}",
@@ -133,6 +153,6 @@ def _facts(panel: Panel, outcome: Outcome) -> dict[str, str]:
     }
 
 
-def _messages(caught: list[warnings.WarningMessage]) -> list[str]:
+def _list_notes(caught: list[warnings.WarningMessage]) -> list[str]:
     relevant = (w for w in caught if issubclass(w.category, SimstudyWarning | RuntimeWarning))
     return list(dict.fromkeys(str(warning.message) for warning in relevant))

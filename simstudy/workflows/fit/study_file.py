@@ -2,46 +2,58 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
 
-from simstudy.data.text import note
+from simstudy import bundled
 from simstudy.errors import InputError
+from simstudy.fit_tools import FitReport, Simulation
 from simstudy.weights import Weights
-from simstudy.workflows.fit.outcome import Simulation
-from simstudy.workflows.fit.request import Request
+from simstudy.workflows.fit.choosing import ChosenFit
 
 _MEASURES = ["bias", "empirical_se", "model_se", "coverage"]
-_NOTABLE_CORRELATION = 0.2
-_COVERED = "simstudy.models.sdpd.estimators.share_covered"
+_COVERAGE_METRIC = bundled.CONF / "metric" / "share_covered.yaml"
 
 
-def write_study(simulation: Simulation, request: Request, title: str, folder: Path) -> None:
-    """Write study.yaml, or raise an InputError that says why this fit cannot be simulated."""
-    dgp = simulation.dgp(folder)
-    _write_weights(simulation.weights, folder / "weights.txt")
-    weights = {"path": "weights.txt", "normalize": "none", "directed": True}
-    metrics = _per_unit_metrics(simulation, request.level) | simulation.metrics
+def write_study(
+    report: FitReport, chosen: ChosenFit, units: Sequence[str], title: str, folder: Path
+) -> None:
+    """Write study.yaml, or raise an error that says why this fit cannot be simulated."""
+    simulation, options = report.simulation, chosen.options
+    if simulation is None:
+        raise InputError(f"{options.model} offers no simulation of its fit.")
+    make_dgp = simulation.dgp or getattr(report.result, "to_dgp", None)
+    if make_dgp is None:
+        raise InputError(f"The result of {options.model} has no method to_dgp().")
+    dgp, weights = make_dgp(folder), None
+    if simulation.weights is not None:
+        units = simulation.weights.ids
+        weights = _write_weights(simulation.weights, folder / "weights.txt")
+    description = f"{title}, as the truth"
+    if "errors" in chosen.model.options:
+        description += f" (--errors {options.errors})"
+    metrics = _declare_per_unit_metrics(simulation, options.level) | simulation.metrics
     study = {
-        "description": f"{title}, as the truth (--errors {request.errors})",
+        "description": description,
         "replications": simulation.replications,
         "seed": 1,
-        "level": request.level,
+        "level": options.level,
         "out": "simulation",
         "dgp": dgp,
-        "weights": {"_target_": "simstudy.weights.read", **weights},
-        "estimators": {request.model: simulation.estimator},
+        "weights": weights,
+        "estimators": {options.model: simulation.estimator},
         "metrics": metrics,
-        "keep": simulation.keep + simulation.per_unit,
-        **_outputs(simulation, list(metrics), request.level),
+        "keep": [*simulation.keep, *simulation.per_unit],
+        **_declare_outputs(simulation, list(metrics), list(units), options.level),
     }
     used = {key: value for key, value in study.items() if value}
     text = yaml.dump(
         used,
-        Dumper=_Dumper,
+        Dumper=_StudyDumper,
         sort_keys=False,
         default_flow_style=False,
         allow_unicode=True,
@@ -51,38 +63,11 @@ def write_study(simulation: Simulation, request: Request, title: str, folder: Pa
     (folder / "study.yaml").write_text(advice + text, encoding="utf-8")
 
 
-def refuse_explosive(spectral_radius: float) -> None:
-    if spectral_radius >= 1:
-        raise InputError(
-            f"The fit is explosive (spectral radius {spectral_radius:.4g}), so it cannot be "
-            "simulated. Difference or detrend the data, and fit again."
-        )
+def _write_weights(W: Weights, path: Path) -> dict[str, Any]:
+    """Write an edge list, and return the node that reads it.
 
-
-def warn_if_correlated(request: Request, residuals: Any) -> None:
-    """For a DGP whose Normal errors are independent across units."""
-    values = np.asarray(residuals)
-    scores, n = (values - values.mean(axis=0)) / values.std(axis=0), values.shape[1]
-    mean_correlation = (scores.sum(axis=1).var() - n) / (n * (n - 1))
-    if request.errors == "normal" and mean_correlation > _NOTABLE_CORRELATION:
-        note(
-            f"The residuals of two units have a mean correlation of {mean_correlation:.2f}, but "
-            "study.yaml draws independent errors. --errors resampled keeps that correlation."
-        )
-
-
-def data_files(folder: Path, request: Request, residuals: Any, X: Any = None) -> dict[str, str]:
-    """Write the residuals to resample and the regressors, and return the DGP's options."""
-    tables = {"residuals": np.asarray(residuals)} if request.errors == "resampled" else {}
-    if X is not None:
-        tables["regressors"] = X.reshape(-1, X.shape[2])
-    for name, values in tables.items():
-        np.savetxt(folder / f"{name}.csv", values, "%.17g", ",")
-    return {name: f"{name}.csv" for name in tables}
-
-
-def _write_weights(W: Weights, path: Path) -> None:
-    """Write an edge list. The diagonal comes first, which fixes the order and keeps islands."""
+    The diagonal comes first, which fixes the order and keeps islands.
+    """
     links = W.to_sparse().tocoo()
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
@@ -90,20 +75,25 @@ def _write_weights(W: Weights, path: Path) -> None:
         writer.writerows(zip(W.ids, W.ids, W.matrix.diagonal().tolist(), strict=True))
         entries = zip(links.row, links.col, links.data.tolist(), strict=True)
         writer.writerows((W.ids[i], W.ids[j], weight) for i, j, weight in entries if i != j)
+    reading = {"path": path.name, "normalize": "none", "directed": True}
+    return {"_target_": "simstudy.weights.read", **reading}
 
 
-def _per_unit_metrics(simulation: Simulation, level: float) -> dict[str, dict[str, Any]]:
+def _declare_per_unit_metrics(simulation: Simulation, level: float) -> dict[str, dict[str, Any]]:
+    coverage = yaml.safe_load(_COVERAGE_METRIC.read_bytes())["_target_"]
     metrics: dict[str, dict[str, Any]] = {}
     for name in simulation.per_unit:
         metrics |= {
             f"{name}_bias": {"_target_": "simstudy.metrics.average_error", "estimand": name},
             f"{name}_rmse": {"_target_": "simstudy.metrics.rmse", "estimand": name},
-            f"{name}_coverage": {"_target_": _COVERED, "estimand": name, "level": level},
+            f"{name}_coverage": {"_target_": coverage, "estimand": name, "level": level},
         }
     return metrics
 
 
-def _outputs(simulation: Simulation, metrics: list[str], level: float) -> dict[str, Any]:
+def _declare_outputs(
+    simulation: Simulation, metrics: list[str], units: list[str], level: float
+) -> dict[str, Any]:
     tables: dict[str, Any] = {}
     figures: dict[str, Any] = {}
     if simulation.scalars:
@@ -129,7 +119,6 @@ def _outputs(simulation: Simulation, metrics: list[str], level: float) -> dict[s
             biases = [f"{name}_bias" for name in simulation.per_unit]
             figures["errors"] = {"kind": "histogram", "where": {"quantity": biases}}
     if simulation.per_unit and simulation.units_differ:
-        units = list(simulation.weights.ids)
         hook = {
             "title": "Bias and coverage by unit",
             "caption": "Coverage is among the replications that gave the unit an interval.",
@@ -143,8 +132,8 @@ def _outputs(simulation: Simulation, metrics: list[str], level: float) -> dict[s
     return {"tables": tables, "figures": figures, "labels": simulation.labels}
 
 
-class _Dumper(yaml.SafeDumper):
-    """Keeps lists on few lines, and text as text: ids such as 1e3 or ${x} mean nothing."""
+class _StudyDumper(yaml.SafeDumper):
+    """Writes lists on few lines, and quotes text, so that an id such as 1e3 or ${x} stays text."""
 
     def ignore_aliases(self, data: Any) -> bool:
         return True
@@ -158,6 +147,7 @@ class _Dumper(yaml.SafeDumper):
         return self.represent_scalar("tag:yaml.org,2002:str", text, style)
 
 
-_Dumper.add_representer(list, _Dumper.represent_list)
-_Dumper.add_representer(str, _Dumper.represent_str)
-_Dumper.add_representer(np.float64, lambda dumper, x: dumper.represent_float(float(x)))
+_StudyDumper.add_representer(list, _StudyDumper.represent_list)
+_StudyDumper.add_representer(str, _StudyDumper.represent_str)
+_StudyDumper.add_multi_representer(np.generic, lambda dumper, x: dumper.represent_data(x.item()))
+_StudyDumper.add_representer(np.ndarray, lambda dumper, x: dumper.represent_data(x.tolist()))

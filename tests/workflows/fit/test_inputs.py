@@ -5,44 +5,43 @@ import pytest
 from simstudy.cli import main
 from simstudy.data.panel import open_panel
 from simstudy.errors import InputError, SimstudyWarning
+from simstudy.fit_tools import FitOptions, read_variable
 from simstudy.workflows.fit import fit
-from simstudy.workflows.fit.request import Request
-from simstudy.workflows.fit.space import read_space, with_other_ids
-from simstudy.workflows.fit.variables import variable
+from simstudy.workflows.fit.joining import add_other_ids, read_space
 
 CHAIN = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
 
 
-def joined(tmp_path, units, gal, drop=(), ids=None):
+def read_joined_weights(tmp_path, units, gal, drop=(), ids=None):
     (tmp_path / "w.gal").write_text(gal)
     panel = open_panel(pd.DataFrame(np.eye(3), pd.Index([1, 2, 3], name="year"), units))
-    panel = (panel if ids is None else with_other_ids(panel, ids)).without(drop)
-    request = Request("star", None, weights=tmp_path / "w.gal", normalize="none")
-    return read_space(panel, request).weights(request).to_dense().tolist()
+    panel = (panel if ids is None else add_other_ids(panel, ids)).without(drop)
+    options = FitOptions("star", None, weights=tmp_path / "w.gal", normalize="none")
+    return read_space(panel, options).make_weights(options).to_dense().tolist()
 
 
 def test_units_are_joined_by_id_whatever_their_order_case_or_zeros(tmp_path):
     gal = "3\nb 2\n1001 c\nc 1\nb\n1001 1\nb\n"
-    assert joined(tmp_path, ["01001", "B", "c"], gal) == CHAIN
+    assert read_joined_weights(tmp_path, ["01001", "B", "c"], gal) == CHAIN
     names = pd.DataFrame({"name": ["z", "x", "y"], "code": ["c", "1001", "b"]})
-    assert joined(tmp_path, list("xyz"), gal, ids=names) == CHAIN
+    assert read_joined_weights(tmp_path, list("xyz"), gal, ids=names) == CHAIN
     with pytest.raises(InputError, match="lacks the ids x. Its ids that the data lack are 1001"):
-        joined(tmp_path, list("xbc"), gal)
+        read_joined_weights(tmp_path, list("xbc"), gal)
 
 
 def test_record_numbers_are_joined_by_position_only_if_they_are_not_the_ids(tmp_path):
     gal = "3\n1 1\n2\n2 2\n1 3\n3 1\n2\n"
-    assert joined(tmp_path, ["2", "1", "3"], gal)[0] == [0, 1, 1]
+    assert read_joined_weights(tmp_path, ["2", "1", "3"], gal)[0] == [0, 1, 1]
     with pytest.warns(SimstudyWarning, match="by position"):
-        assert joined(tmp_path, list("zyx"), gal) == CHAIN
+        assert read_joined_weights(tmp_path, list("zyx"), gal) == CHAIN
     with pytest.warns(SimstudyWarning) as caught:
-        assert joined(tmp_path, list("zyx"), gal, drop=["y"]) == [[0, 0], [0, 0]]
+        assert read_joined_weights(tmp_path, list("zyx"), gal, drop=["y"]) == [[0, 0], [0, 0]]
     assert "islands keep rows of zeros in W: z, x" in str(caught[-1].message)
 
 
 def test_arithmetic_on_columns(long, wide):
     panel = open_panel(long.rename(columns={"x": "net pay"}))
-    result = variable(panel, 'log(LEVEL) - 2 * "net pay" ** 2')
+    result = read_variable(panel, 'log(LEVEL) - 2 * "net pay" ** 2')
     np.testing.assert_allclose(result[wide["y"].columns], wide["y"] - 2 * wide["x"] ** 2)
 
 
@@ -66,6 +65,10 @@ def test_arithmetic_on_columns(long, wide):
         ("disaggregation", {}, "needs --regressors"),
         ("disaggregation", {"regressors": "x", "log": True}, "--log does not apply"),
         ("disaggregation", {"regressors": "x", "value": None}, "needs the totals"),
+        ("star", {"totals": pd.DataFrame({"all": [1]})}, "--totals does not apply to star"),
+        ("star", {"anchors": "1961"}, "a model that takes it: disaggregation"),
+        ("dswm", {"neighbours": "knn"}, "--neighbours does not apply"),
+        ("star", {"options": {"method": "ward"}}, "star has no option 'method'"),
         ("cigar_qml", {}, "fixes its own options"),
     ],
 )

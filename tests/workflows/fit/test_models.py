@@ -7,9 +7,10 @@ import pytest
 import simstudy
 from simstudy import theme
 from simstudy.models import disaggregation, dswm, sdpd, star
+from simstudy.models.star.clustering import METHODS
+from simstudy.plugins import Catalogue
 from simstudy.weights import distances
 from simstudy.workflows.fit import fit
-from simstudy.workflows.fit.catalogue import MODELS
 
 pytestmark = [
     pytest.mark.usefixtures("unrendered"),
@@ -43,7 +44,32 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("model", MODELS)
+def test_every_bundled_model_has_a_case():
+    ours = [model for model in Catalogue().models() if model.fit.startswith("simstudy.")]
+    assert {model.name for model in ours} == set(CASES)
+
+
+def test_fstar_declares_the_methods_that_its_library_has():
+    (fstar,) = (model for model in Catalogue().models() if model.name == "fstar")
+    assert fstar.settings["method"] == tuple(METHODS)
+
+
+@pytest.mark.parametrize("model", CASES)
+def test_a_gap_in_time_is_refused_unless_it_is_allowed(model, long, wide, places, W, tmp_path):
+    options, by_library, estimand = CASES[model]
+    options = {"value": "y", "weights": places, "neighbours": "knn,k=2", **options}
+    gapped = long.assign(year=long["year"].where(long["year"] < 1990, long["year"] + 5))
+    with pytest.raises(simstudy.InputError, match="--allow-gaps"):
+        fit(model, gapped, tmp_path, **options)
+    fitted = fit(model, gapped, tmp_path, allow_gaps=True, **options)
+    ours, expected = (
+        np.sort(table.loc[table["parameter"] == estimand, "value"])
+        for table in (fitted.estimates, by_library(wide["y"], wide["x"], W).estimates())
+    )
+    np.testing.assert_allclose(ours, expected, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("model", CASES)
 def test_fit_matches_the_library_and_is_the_truth_of_its_study(
     model, long, wide, places, W, tmp_path
 ):
@@ -53,7 +79,7 @@ def test_fit_matches_the_library_and_is_the_truth_of_its_study(
     options = {"weights": tmp_path / "places.csv", "neighbours": "knn,k=2", **options}
     fitted = fit(model, tmp_path / "panel.csv", tmp_path / "fit", value="y", **options)
 
-    expected = by_library(wide["y"], wide["x"], W).to_frame().query("parameter != 'group'")
+    expected = by_library(wide["y"], wide["x"], W).estimates().query("parameter != 'group'")
     written = pd.read_csv(
         tmp_path / "fit/estimates.csv", dtype={"unit": str}, keep_default_na=False
     )
@@ -115,7 +141,7 @@ def test_forecasts_undo_the_transforms_and_never_see_the_hold_out(wide, W, tmp_p
 
 
 def test_partly_known_values_are_anchors_and_totals_are_joined_by_period(long, wide, W, tmp_path):
-    totals = wide["y"].sum(axis=1).rename("all")[::-1].to_frame()
+    totals = wide["y"].sum(axis=1).rename("all")[::-1].estimates()
     partial = long.assign(y=long["y"].where((long["id"] == "NA") & (long["year"] < 1970)))
     fit("disaggregation", partial, tmp_path, value="y", regressors="x", weights=W, totals=totals)
     cells = pd.read_csv(tmp_path / "values.csv")

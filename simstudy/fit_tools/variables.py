@@ -23,15 +23,28 @@ _FUNCTIONS: dict[str, Callable] = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt
 _SIGNS: dict[type, Callable] = {ast.USub: operator.neg, ast.UAdd: operator.pos}
 
 
-def variables(panel: Panel, texts: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """Return several by name. A text may list them with commas."""
+def read_variables(panel: Panel, texts: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """Return name -> variable. Each text is one variable, or several with commas between."""
     columns = panel.cells.frame.columns
     names = [n.strip() for text in texts for n in ([text] if text in columns else text.split(","))]
-    return {name: variable(panel, name) for name in names}
+    return {name: read_variable(panel, name) for name in names}
 
 
-def variable(panel: Panel, text: str | None) -> pd.DataFrame:
-    """Return a column, or an expression in columns, as periods x units with no gaps."""
+def read_variable(panel: Panel, text: str | None) -> pd.DataFrame:
+    """Read one variable of the panel as it is, without transforms.
+
+    Parameters
+    ----------
+    panel
+        As the model's fitting function received it.
+    text
+        A column, or arithmetic such as "log(gdp/pop)". None takes the only variable.
+
+    Returns
+    -------
+    DataFrame
+        Periods x units. Missing values are refused.
+    """
     columns = {name_key(name) for name in panel.cells.frame.columns}
     if text is None or name_key(text) in columns or not panel.cells.is_long:
         return panel.variable(text)

@@ -1,7 +1,7 @@
 """Join weights, coordinates and polygons to a panel's units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,56 +17,11 @@ from simstudy.data.places import read_places
 from simstudy.data.text import note
 from simstudy.data.weight_files import read_geography
 from simstudy.errors import InputError, counted, examples
+from simstudy.fit_tools import FitOptions, Space
 from simstudy.weights import Weights
-from simstudy.workflows.fit.request import Request
-from simstudy.workflows.fit.rules import by_rule, default_k
 
 
-@dataclass(frozen=True)
-class Space:
-    """What is known of the units, in the panel's order.
-
-    Attributes
-    ----------
-    links
-        The weights as read, not normalised.
-    places
-        A W without links that carries the ids and coordinates.
-    applied
-        How the files were joined and W was made, in words.
-    """
-
-    ids: tuple[str, ...]
-    links: Weights | None = None
-    places: Weights | None = None
-    shapes: Any = None
-    applied: list[str] = field(default_factory=list)
-
-    def weights(self, request: Request) -> Weights:
-        """Return the links, or else apply `--neighbours` to the places. Islands are named."""
-        if self.links is not None and request.neighbours is None:
-            W = self.links.normalized(request.normalize)
-        elif self.places is not None:
-            rule = request.neighbours or "knn"
-            W = by_rule(self.places, rule, request.normalize)
-            default = f" with k = {default_k(W.n)}, the default" if not request.neighbours else ""
-            self.applied.append(f"Made W from the coordinates by {rule}{default}.")
-        elif request.neighbours:
-            raise InputError(f"--neighbours {request.neighbours} needs --coordinates.")
-        else:
-            raise InputError(
-                f"{request.model} needs a W. Give --weights: a GAL or GWT file, a matrix, "
-                "an edge list, coordinates or polygons."
-            )
-        self.applied.append(f"Normalised W by '{request.normalize}'.")
-        if W.islands:
-            note(f"These islands keep rows of zeros in W: {examples(W.islands, 10)}.")
-        if (own := np.flatnonzero(W.matrix.diagonal())).size:
-            note(f"W's diagonal is not zero for {examples(W.ids[i] for i in own)}.")
-        return W
-
-
-def with_other_ids(panel: Panel, source: Any) -> Panel:
+def add_other_ids(panel: Panel, source: Any) -> Panel:
     """Add the ids of a table that pairs, say, codes with names."""
     lookup = table.read_cells(source)
     naming = id_columns(lookup)
@@ -77,7 +32,7 @@ def with_other_ids(panel: Panel, source: Any) -> Panel:
         )
     _, column, found = best_match(panel.cells.naming, naming)
     if None in found:
-        raise _mismatch(table.place_of(lookup), panel.cells.naming, naming[column], found)
+        raise _mismatch_error(table.place_of(lookup), panel.cells.naming, naming[column], found)
     return panel.also_named(
         {
             name: tuple(ids[i] for i in found if i is not None)
@@ -87,25 +42,27 @@ def with_other_ids(panel: Panel, source: Any) -> Panel:
     )
 
 
-def read_space(panel: Panel, request: Request) -> Space:
+def read_space(panel: Panel, options: FitOptions) -> Space:
     space = Space(panel.ids)
     expected = next(iter(panel.cells.naming.values()), None)
-    if isinstance(request.weights, Weights):
-        space = _joined(space, panel, _as_geography(request.weights), "W")
-    elif request.weights is not None:
-        found = read_geography(request.weights, expected=expected)
-        space = _joined(space, panel, found, _name(request.weights, "W"))
-    if request.coordinates is not None:
+    if isinstance(options.weights, Weights):
+        space = _join_geography(space, panel, _as_geography(options.weights), "W")
+    elif options.weights is not None:
+        found = read_geography(options.weights, expected=expected)
+        space = _join_geography(space, panel, found, _name_source(options.weights, "W"))
+    if options.coordinates is not None:
         # Polygons give borders too, unless --weights has given the links.
-        is_map = space.links is None and _name(request.coordinates, "")
-        found = (read_geography if is_map else read_places)(request.coordinates)
+        is_map = space.links is None and _name_source(options.coordinates, "")
+        found = (read_geography if is_map else read_places)(options.coordinates)
         if found.coordinates is None:
-            raise InputError(f"--coordinates {request.coordinates} holds links. Use --weights.")
-        space = _joined(space, panel, found, _name(request.coordinates, "The coordinates"))
+            raise InputError(f"--coordinates {options.coordinates} holds links. Use --weights.")
+        space = _join_geography(
+            space, panel, found, _name_source(options.coordinates, "The coordinates")
+        )
     return space
 
 
-def _name(source: Any, otherwise: str) -> str:
+def _name_source(source: Any, otherwise: str) -> str:
     return Path(source).name if isinstance(source, str | Path) else otherwise
 
 
@@ -116,8 +73,8 @@ def _as_geography(W: Weights) -> Geography:
     )
 
 
-def _joined(space: Space, panel: Panel, found: Geography, name: str) -> Space:
-    order, how = _order(panel, found, name)
+def _join_geography(space: Space, panel: Panel, found: Geography, name: str) -> Space:
+    order, how = _find_positions(panel, found, name)
     space.applied.append(how)
     if unused := sorted(set(range(found.n)) - set(order)):
         ids = found.ids or [f"number {i + 1}" for i in range(found.n)]
@@ -131,7 +88,7 @@ def _joined(space: Space, panel: Panel, found: Geography, name: str) -> Space:
     return space if found.shapes is None else replace(space, shapes=found.shapes[order])
 
 
-def _order(panel: Panel, found: Geography, name: str) -> tuple[NDArray, str]:
+def _find_positions(panel: Panel, found: Geography, name: str) -> tuple[NDArray, str]:
     """Return each unit's position in the other file, and how it was found."""
     if panel.naming and found.naming:
         # Any column of 1..n would match record numbers, so only those named as ids are tried.
@@ -146,7 +103,7 @@ def _order(panel: Panel, found: Geography, name: str) -> tuple[NDArray, str]:
             return np.array(positions), how
         nearly = positions.count(None) < len(positions) / 10
         if not found.numbered or (nearly and not are_record_numbers(panel.cells.naming[ours])):
-            raise _mismatch(name, {ours: naming[ours]}, found.naming[theirs], positions)
+            raise _mismatch_error(name, {ours: naming[ours]}, found.naming[theirs], positions)
     lack = "only numbers its units" if found.naming else "has no ids"
     without = f"{name} {lack}" if panel.naming else "The data have no ids"
     if found.n != panel.cells.n_units:
@@ -161,7 +118,7 @@ def _order(panel: Panel, found: Geography, name: str) -> tuple[NDArray, str]:
     return panel.units, f"Joined {name} by position."
 
 
-def _mismatch(
+def _mismatch_error(
     name: str, ours: Any, theirs: Sequence[str], positions: list[int | None]
 ) -> InputError:
     ids = next(iter(ours.values()))

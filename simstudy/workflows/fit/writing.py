@@ -8,7 +8,7 @@ import pandas as pd
 from simstudy import theme
 from simstudy.analysis.csv_files import write_csv
 from simstudy.analysis.report.page import Page
-from simstudy.workflows.fit.outcome import Outcome
+from simstudy.fit_tools import FitReport
 
 _OPEN_ROWS = 25
 _MOST_ROWS = 500
@@ -18,43 +18,46 @@ _FORECAST_NOTE = (
 )
 
 
-def write_files(outcome: Outcome, folder: Path) -> None:
-    for name, frame in {"estimates": outcome.result.to_frame(), **outcome.files}.items():
+def write_files(report: FitReport, folder: Path) -> None:
+    for name, frame in {"estimates": report.result.estimates(), **report.files}.items():
         write_csv(frame, folder / f"{name}.csv")
-    for name, frame in outcome.tables.items():
+    for name, frame in report.tables.items():
         write_csv(frame, folder / "tables" / f"{name}.csv")
-    for name, figure in outcome.figures.items():
+    for name, figure in report.figures.items():
         theme.save(figure, folder / "figures" / name)
 
 
-def write_report(
-    outcome: Outcome,
+def write_page(
+    report: FitReport,
     folder: Path,
     title: str,
+    credit: str,
     facts: Mapping[str, str],
     notes: list[str],
     no_study: str | None,
 ) -> None:
-    page = Page(title, facts.get("Credit", ""))
+    page = Page(title, credit)
     for text in notes:
         page.warning(text)
     page.heading("Data")
-    page.facts({name: text for name, text in facts.items() if name != "Credit"})
-    page.items(outcome.applied)
+    page.facts(facts)
+    page.items(report.applied)
     page.heading("Results")
-    page.items(outcome.findings)
-    page.code(outcome.result.summary())
-    for name in outcome.figures:
-        page.figure((folder / "figures" / f"{name}.png").read_bytes(), _title(name))
+    page.items(report.findings)
+    page.code(report.result.summary())
+    for name in report.figures:
+        page.figure((folder / "figures" / f"{name}.png").read_bytes(), _spell_title(name))
     page.heading("Tables")
-    _table(page, outcome.result.to_frame(), "estimates", "estimates.csv")
-    for name, frame in outcome.tables.items():
-        _table(page, frame, name, f"tables/{name}.csv")
-    for name, frame in outcome.files.items():
+    _add_table(page, report.result.estimates(), "estimates", "estimates.csv")
+    for name, frame in report.tables.items():
+        _add_table(page, frame, name, f"tables/{name}.csv")
+    for name, frame in report.files.items():
         if name == "diagnostics":
-            _diagnostics(page, frame)
+            _add_diagnostics(page, frame)
+        elif name == "forecasts":
+            _add_table(page, frame, name, "forecasts.csv", _FORECAST_NOTE)
         else:
-            _table(page, frame, name, f"{name}.csv", _FORECAST_NOTE * (name == "forecasts"))
+            _add_table(page, frame, name, f"{name}.csv")
     page.heading("Can the estimator be trusted on data like these?")
     if no_study:
         page.warning(f"No study.yaml was written. {no_study}")
@@ -68,11 +71,11 @@ def write_report(
     (folder / "report.html").write_text(page.html(), encoding="utf-8")
 
 
-def _title(name: str) -> str:
+def _spell_title(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
 
-def _table(page: Page, frame: pd.DataFrame, name: str, file: str, note: str = "") -> None:
+def _add_table(page: Page, frame: pd.DataFrame, name: str, file: str, note: str = "") -> None:
     shown = (
         f"The first {_MOST_ROWS} rows of {file}." if len(frame) > _MOST_ROWS else f"From {file}."
     )
@@ -80,15 +83,15 @@ def _table(page: Page, frame: pd.DataFrame, name: str, file: str, note: str = ""
         return
     frame = frame.dropna(axis=1, how="all")
     if len(frame) <= _OPEN_ROWS:
-        page.table(frame, _title(name), f"{shown} {note}")
+        page.table(frame, _spell_title(name), f"{shown} {note}")
         return
-    with page.folded(f"{_title(name)} ({len(frame):,} rows)"):
+    with page.folded(f"{_spell_title(name)} ({len(frame):,} rows)"):
         page.table(frame.head(_MOST_ROWS), note=f"{shown} {note}")
 
 
-def _diagnostics(page: Page, rows: pd.DataFrame) -> None:
+def _add_diagnostics(page: Page, rows: pd.DataFrame) -> None:
     overall, by_unit = rows[rows["unit"] == ""], rows[rows["unit"] != ""]
-    _table(page, overall.drop(columns="unit"), "diagnostics", "diagnostics.csv")
+    _add_table(page, overall.drop(columns="unit"), "diagnostics", "diagnostics.csv")
     wide = by_unit.pivot(index="unit", columns="diagnostic", values="value")
     wide = wide.loc[by_unit["unit"].unique(), by_unit["diagnostic"].unique()]
-    _table(page, wide.reset_index(), "diagnostics by unit", "diagnostics.csv")
+    _add_table(page, wide.reset_index(), "diagnostics by unit", "diagnostics.csv")
