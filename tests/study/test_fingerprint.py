@@ -1,8 +1,11 @@
+import pkgutil
+import re
 from textwrap import dedent
 
 import numpy as np
 import pytest
 
+from simstudy import bundled
 from simstudy.study.code.fingerprint import Fingerprints
 from simstudy.study.code.live_fingerprint import fingerprint_live
 from simstudy.study.code.snapshot import Sources
@@ -170,3 +173,20 @@ def test_live_functions_are_told_apart_by_code_globals_and_closures():
     assert made(source, K=np.ones(2)) == made(source, K=np.ones(2)) != made(source, K=np.zeros(2))
     closure = "f = (lambda k: lambda x: x + k)(K)"
     assert made(closure, K=1) == made(closure, K=1) != made(closure, K=2)
+
+
+def list_bundled_targets():
+    files = [*bundled.CONF.rglob("*.yaml"), *bundled.EXPERIMENTS.glob("*.yaml")]
+    found = (re.findall(r"_target_: (simstudy\.models\.[\w.]+)", f.read_text()) for f in files)
+    return sorted({target for targets in found for target in targets})
+
+
+def test_a_bundled_target_is_followed_to_its_definition_through_any_re_export(tmp_path):
+    targets = list_bundled_targets()
+    found = Fingerprints(Sources(tmp_path), targets).definitions
+    assert len(targets) > 20
+    for target in targets:
+        code = pkgutil.resolve_name(target)
+        assert f"{code.__module__}.{code.__name__}" in found[target], target
+        # Otherwise an edit of `fit` would recompute every study of the model.
+        assert not [name for name in found[target] if ".fit_command." in name], target
