@@ -162,7 +162,7 @@ def test_a_model_can_read_a_cross_section_as_the_manual_shows(add_plugin):
     add_plugin("lags", f"PLUGIN = Plugin([{model}])", {"code.py": code, "read.py": add_period})
     Path("towns.csv").write_text("town,crime,income\nb,4,7\na,2,8\nc,10,9\n")
     Path("chain.gal").write_text("3\na 1\nb\nb 2\na c\nc 1\nb\n")
-    fitted = fit("lag", "towns.csv", value="crime", weights="chain.gal")
+    fitted = fit("lag", "towns.csv", value="crime", unit="town", weights="chain.gal")
     assert fitted.estimates["value"].tolist() == [6, 4, 4]
     assert (
         "no simulation" in fitted.no_study

@@ -138,6 +138,10 @@ class _StudyDumper(yaml.SafeDumper):
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
+    def represent_data(self, data: Any) -> Any:
+        is_numpy = isinstance(data, np.generic | np.ndarray)
+        return super().represent_data(data.tolist() if is_numpy else data)
+
     def represent_list(self, data: Any) -> Any:
         return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
 
@@ -149,5 +153,3 @@ class _StudyDumper(yaml.SafeDumper):
 
 _StudyDumper.add_representer(list, _StudyDumper.represent_list)
 _StudyDumper.add_representer(str, _StudyDumper.represent_str)
-_StudyDumper.add_multi_representer(np.generic, lambda dumper, x: dumper.represent_data(x.item()))
-_StudyDumper.add_representer(np.ndarray, lambda dumper, x: dumper.represent_data(x.tolist()))

@@ -141,7 +141,7 @@ def test_forecasts_undo_the_transforms_and_never_see_the_hold_out(wide, W, tmp_p
 
 
 def test_partly_known_values_are_anchors_and_totals_are_joined_by_period(long, wide, W, tmp_path):
-    totals = wide["y"].sum(axis=1).rename("all")[::-1].estimates()
+    totals = wide["y"].sum(axis=1).rename("all")[::-1].to_frame()
     partial = long.assign(y=long["y"].where((long["id"] == "NA") & (long["year"] < 1970)))
     fit("disaggregation", partial, tmp_path, value="y", regressors="x", weights=W, totals=totals)
     cells = pd.read_csv(tmp_path / "values.csv")
