@@ -12,10 +12,11 @@ from typing import Any
 
 import yaml
 
-from scripts.reproduction.index import index_page, read_rows
+from scripts.reproduction.index import make_index_page, read_rows
 
 ROOT = Path(__file__).resolve().parents[2]
-PAPERS = ("sdpd", "fstar", "disaggregation", "dswm")
+# The order of the first papers in results/README.md. Any others follow by name.
+FIRST_PAPERS = ("sdpd", "fstar", "disaggregation", "dswm")
 LARGEST_TABLE_BYTES = 400_000
 
 
@@ -50,10 +51,15 @@ def copy_outputs(out: Path, target: Path) -> None:
             shutil.copyfile(file, copy)
 
 
+def read_papers() -> list[dict[str, Any]]:
+    folder = ROOT / "experiments/reproduce"
+    others = sorted({file.stem for file in folder.glob("*.yaml")} - set(FIRST_PAPERS))
+    files = [folder / f"{name}.yaml" for name in (*FIRST_PAPERS, *others)]
+    return [yaml.safe_load(file.read_bytes()) for file in files]
+
+
 def main() -> int:
-    papers = [
-        yaml.safe_load((ROOT / f"experiments/reproduce/{p}.yaml").read_bytes()) for p in PAPERS
-    ]
+    papers = read_papers()
     experiments: dict[str, Any] = {
         k: v for paper in papers for k, v in paper["experiments"].items()
     }
@@ -82,7 +88,7 @@ def main() -> int:
     with ThreadPoolExecutor(2) as pool:
         if not all(list((pool.map if quick else map)(reproduce, names))):
             return 1
-    (results / "README.md").write_text(index_page(papers, results, ROOT), encoding="utf-8")
+    (results / "README.md").write_text(make_index_page(papers, results, ROOT), encoding="utf-8")
     print(f"The verdicts are in {results / 'README.md'}")
     broken = [
         f"{name}: {claim['claim']}"

@@ -27,7 +27,7 @@ def read_rows(path: Path) -> Rows:
         return list(csv.DictReader(file))
 
 
-def index_page(papers: list[dict[str, Any]], results: Path, root: Path) -> str:
+def make_index_page(papers: list[dict[str, Any]], results: Path, root: Path) -> str:
     def link(text: str, path: Path) -> str:
         return (
             f"[{text}]({Path(os.path.relpath(path, results)).as_posix()})"
@@ -47,9 +47,13 @@ def index_page(papers: list[dict[str, Any]], results: Path, root: Path) -> str:
         for row in (row for name in published for row in numbers[name]):
             label = next((text for text, tables in apart.items() if row["table"] in tables), "")
             scores.setdefault(label, Counter())[row["verdict"]] += 1
-        said, rules = _split([row for name in published for row in claims[name]])
+        said, rules = _split_claims([row for name in published for row in claims[name]])
         for label, score in scores.items():
-            judged = ["", ""] if label else [_count(said, _CLAIMS), _count(rules, _CLAIMS)]
+            judged = (
+                ["", ""]
+                if label
+                else [_count_verdicts(said, _CLAIMS), _count_verdicts(rules, _CLAIMS)]
+            )
             title = f"{paper['paper']}, {label}" if label else paper["paper"]
             totals.append([title, *(str(score[verdict]) for verdict in _VERDICTS), *judged])
 
@@ -57,7 +61,7 @@ def index_page(papers: list[dict[str, Any]], results: Path, root: Path) -> str:
         for item in paper["items"]:
             name, output = item.get("experiment"), item.get("output")
             path = (results / name if name else root) / (output or "no output")
-            verdict = _verdict(item, numbers.get(name, []), claims.get(name, []))
+            verdict = _describe_verdict(item, numbers.get(name, []), claims.get(name, []))
             items.append([link(item["name"], path), verdict, item.get("note", "")])
         folders = [
             link(f"`{name}`", results / name) + ("" if name in published else " (ours)")
@@ -65,18 +69,18 @@ def index_page(papers: list[dict[str, Any]], results: Path, root: Path) -> str:
         ]
         sections.append(
             f"## {paper['paper']}\n\n{link('The model and our choices', root / paper['docs'])}. "
-            f"Experiments: {', '.join(folders)}.\n\n{_table(items)}"
+            f"Experiments: {', '.join(folders)}.\n\n{_format_table(items)}"
         )
-    return "\n".join([_INTRODUCTION, _table(totals), *sections])
+    return "\n".join([_INTRODUCTION, _format_table(totals), *sections])
 
 
-def _split(claims: Rows) -> tuple[Rows, Rows]:
-    """The paper's claims, and our rules."""
+def _split_claims(claims: Rows) -> tuple[Rows, Rows]:
+    """Return the paper's claims, and then our rules."""
     rules = [row for row in claims if row["rule"].lower() == "true"]
     return [row for row in claims if row not in rules], rules
 
 
-def _count(rows: Rows, words: dict[str, str]) -> str:
+def _count_verdicts(rows: Rows, words: dict[str, str]) -> str:
     counts = Counter(row["verdict"] for row in rows)
     return ", ".join(
         f"{counts[verdict]} {verdict if counts[verdict] == 1 and '_' not in verdict else word}"
@@ -85,22 +89,23 @@ def _count(rows: Rows, words: dict[str, str]) -> str:
     )
 
 
-def _verdict(item: dict[str, Any], numbers: Rows, claims: Rows) -> str:
+def _describe_verdict(item: dict[str, Any], numbers: Rows, claims: Rows) -> str:
     if "experiment" not in item:
         return "illustration" if item.get("output") else "not reproduced"
     tables = item.get("published", [])
     parts = [
-        f"{f'`{table}`' if len(tables) > 1 else 'Numbers'}: {_count(rows, _VERDICTS)}"
+        f"{f'`{table}`' if len(tables) > 1 else 'Numbers'}: {_count_verdicts(rows, _VERDICTS)}"
         for table in tables
         if (rows := [row for row in numbers if row["table"] == table])
     ]
-    judged = _split([row for row in claims if row["claim"] in item.get("claims", [])])
+    judged = _split_claims([row for row in claims if row["claim"] in item.get("claims", [])])
     for title, rows in zip(("Claims", "Rules"), judged, strict=True):
-        parts += [f"{title}: {_count(rows, _CLAIMS)}"] if rows else []
+        if rows:
+            parts.append(f"{title}: {_count_verdicts(rows, _CLAIMS)}")
     return "<br>".join(parts) or "drawn; nothing to compare with"
 
 
-def _table(rows: list[list[str]]) -> str:
+def _format_table(rows: list[list[str]]) -> str:
     lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
     escaped = ([" ".join(cell.split()).replace("|", "\\|") for cell in line] for line in lines)
     return "".join(f"| {' | '.join(line)} |\n" for line in escaped)

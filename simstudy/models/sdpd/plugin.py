@@ -56,7 +56,7 @@ PLUGIN = Plugin(
             credit=f"{_ILLUSTRATION} Data: Baltagi and Levin (1992), from R's plm. "
             "Contiguity: R's SDPDmod (R. Simonovska).",
             where_to_get=_WHERE_TO_GET,
-            fit="simstudy.models.sdpd.paper.fit_applications.report_cigarette_sales",
+            fit="simstudy.models.sdpd.fit_applications.report_cigarette_sales",
         ),
     ],
 )
