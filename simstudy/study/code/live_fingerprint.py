@@ -30,7 +30,8 @@ def is_users_module(name: str | None) -> bool:
 
 
 class LiveFingerprint(NamedTuple):
-    """
+    """What was found in an object that has no file.
+
     Attributes
     ----------
     hashed

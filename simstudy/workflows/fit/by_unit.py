@@ -10,7 +10,21 @@ _MOST_NAMED_UNITS = 80
 
 
 def table(summary: pd.DataFrame, units: list[str]) -> pd.DataFrame:
-    """Return each unit's measures and their MCSEs. Elements are positions in `units`."""
+    """Tabulate each unit's measures and their MCSEs.
+
+    Parameters
+    ----------
+    summary
+        The study's summary, with a row for each element of the per-unit estimands.
+    units
+        The units' ids. An element is a position in this list.
+
+    Returns
+    -------
+    DataFrame
+        A row for each scenario, quantity and unit. Each measure has a column, and its MCSE
+        another. `intervals` counts the replications that gave the unit an interval.
+    """
     rows = summary[summary["element"].astype(str) != ""]
     axes = list(rows.columns[: rows.columns.get_loc("quantity")])
     keys = [*(name for name in axes if rows[name].nunique() > 1), "quantity", "unit"]
@@ -27,7 +41,22 @@ def table(summary: pd.DataFrame, units: list[str]) -> pd.DataFrame:
 
 @theme.style()
 def figure(summary: pd.DataFrame, units: list[str], level: float = 0.95) -> Figure:
-    """Draw each unit's bias and coverage, with two MCSEs either side."""
+    """Draw each unit's bias and coverage, with two MCSEs either side.
+
+    Parameters
+    ----------
+    summary
+        The study's summary, with a row for each element of the per-unit estimands.
+    units
+        The units' ids. An element is a position in this list.
+    level
+        The nominal coverage, which is drawn as a line.
+
+    Returns
+    -------
+    Figure
+        A panel for each quantity and measure.
+    """
     numbers = table(summary, units)
     scenario = list(numbers.columns[: numbers.columns.get_loc("quantity")])
     quantities = numbers["quantity"].unique()
