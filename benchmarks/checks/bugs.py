@@ -85,9 +85,9 @@ def clusters(rng: np.random.Generator, repeat: int = 0) -> Sample:
 
 
 def clustered(data: np.ndarray, bug: bool) -> Result:
-    units = data.ravel() if bug else data.mean(axis=1)
-    centre, se = _mean(units)
-    return {"mu": Estimate(centre, se=se, df=len(units) - 1)}
+    observations = data.ravel() if bug else data.mean(axis=1)
+    centre, se = _mean(observations)
+    return {"mu": Estimate(centre, se=se, df=len(observations) - 1)}
 
 
 @dataclass(frozen=True)

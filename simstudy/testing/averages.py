@@ -10,7 +10,8 @@ from scipy.special import gammaincinv, ndtr, stdtrit
 from simstudy.testing.evidence import MIN_SAMPLING_UNITS, Z_POWER
 
 # A sample that lacks its rare large values understates its mean, spread and skewness all at once,
-# so the skewness is taken to be worse than it looks. scripts/validate-checks measures the result.
+# so the skewness is taken to be larger than the sample's. scripts/validate-checks measures the
+# false-alarm rates that these constants give.
 _SKEW_FACTOR, _SKEW_MARGIN = 2.5, 1.5
 _SKEW_OF_SQUARED_NORMAL, _SKEW_OF_MIXED_SQUARES = math.sqrt(8), 4.0
 _STAKES = np.array([0.001, 0.01, 0.1, 0.5, 0.9])
@@ -135,24 +136,28 @@ class Average:
 
     def upper_bound(self, alpha: float) -> float:
         """A value that the true measure exceeds with a probability of at most `alpha`."""
-        return self.value + self._past(self.value, 1, self._reach(self.value, -1, alpha, None, 0))
+        return self.value + self._to_own_scale(
+            self.value, 1, self._margin(self.value, -1, alpha, None, 0)
+        )
 
-    def _reach(self, limit: float, side: int, alpha: float, n: int | None, z: float) -> float:
+    def _margin(self, limit: float, side: int, alpha: float, n: int | None, z: float) -> float:
+        """The critical value plus `z`, times the error, on the scale that is tested."""
         error = self._error(limit)
         if n is not None:  # add two standard errors of the MCSE, lest the forecast fall short
             error *= math.sqrt(self.n / n) * (1 + math.sqrt((self._kurtosis - 1) / self.n))
         return (self._critical(limit, side, alpha, n or self.n) + z) * error if error else 0.0
 
-    def _past(self, limit: float, side: int, reach: float) -> float:
+    def _to_own_scale(self, limit: float, side: int, margin: float) -> float:
+        """Turn a distance from the limit on the tested scale into one on the measure's own."""
         if not self._is_logged(limit):
-            return reach
-        if reach > 30:
+            return margin
+        if margin > 30:
             return math.inf
-        return (limit - (self.floor or 0)) * abs(math.expm1(side * reach))
+        return (limit - (self.floor or 0)) * abs(math.expm1(side * margin))
 
     def detectable(self, limit: float, side: int, alpha: float, n: int | None = None) -> float:
         if self.floor is not None and limit <= self.floor:
             return self.resolution
-        return self.resolution + self._past(
-            limit, side, self._reach(limit, side, alpha, n, Z_POWER)
+        return self.resolution + self._to_own_scale(
+            limit, side, self._margin(limit, side, alpha, n, Z_POWER)
         )

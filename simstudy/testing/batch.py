@@ -102,7 +102,7 @@ class CellBatch:
                 table.sibling(estimator=table.fits(), quantity="", element=""),
             ]
         )
-        self.cells = list(self._cells(run.selection.estimators, requested, pools_draws))
+        self.cells = list(self._make_cells(run.selection.estimators, requested, pools_draws))
 
     def _rows_of(self, group: int) -> NDArray:
         """A group's rows, and those of the failures that count against it."""
@@ -111,7 +111,7 @@ class CellBatch:
         rows = [np.arange(starts[g], starts[g] + n[g]) for g in groups]
         return np.concatenate([rows[0], *(above[~self._ok[above]] for above in rows[1:])])
 
-    def _cells(
+    def _make_cells(
         self, fits: Mapping[str, str], requested: Mapping[tuple[int, str], int], pools: bool
     ) -> Iterator[Cell]:
         table, null_values = self._table, self._options["null_values"] or {}
@@ -190,7 +190,7 @@ class CellBatch:
         self, measure: str, reference: str
     ) -> list[tuple[NDArray, Measured, NDArray]]:
         table, options = self._table, self._options
-        take = definition(measure) if measure != P_VALUES else _p_values
+        take = definition(measure) if measure != P_VALUES else _take_p_values
         fields = [table.fields]
         table.usable = self._usable
         if reference:
@@ -199,8 +199,9 @@ class CellBatch:
             fields.append({name: column[partner] for name, column in table.fields.items()})
         settings = (options["level"], options["null_values"], options["reference"])
         sides = [Estimates(table, *settings, fields=own) for own in fields]
-        for side in sides if reference else ():  # a missing SE on either side drops the pair
-            table.usable = take(side).groups
+        if reference:
+            for side in sides:  # a missing SE on either side drops the pair
+                table.usable = take(side).groups
         taken = [(side.value, take(side)) for side in sides]
         return [(sample, measured, measured.influence()) for sample, measured in taken]
 
@@ -231,7 +232,7 @@ class CellBatch:
         return replace(cell, n_usable=n_usable, measured=rate)
 
 
-def _p_values(estimates: Estimates) -> Measured:
+def _take_p_values(estimates: Estimates) -> Measured:
     """An estimator's own p-values, or else those of its Wald test."""
     fields = estimates.table.fields
     distance, df = estimates.distance_from_null / estimates.se, fields["df"]

@@ -46,7 +46,7 @@ def judge_change(
     has_outliers = not measured.is_rate and measured.average().exceeds_by_outliers(ceiling, half)
     if not (has_outliers or any(side.is_broken() for side in sides)):
         return replace(verdict, verdict="within_noise")
-    return _moved(verdict, old, ideal)
+    return _judge_direction(verdict, old, ideal)
 
 
 def _ceiling_in_mcses(old: SavedMeasure, alpha: float) -> float:
@@ -54,7 +54,7 @@ def _ceiling_in_mcses(old: SavedMeasure, alpha: float) -> float:
     return critical_value(alpha, max(old.n, N_BLOCKS), 10.0)
 
 
-def _moved(verdict: Verdict, old: SavedMeasure, ideal: float | None) -> Verdict:
+def _judge_direction(verdict: Verdict, old: SavedMeasure, ideal: float | None) -> Verdict:
     """Judge a change that is beyond noise."""
     if ideal is None:
         return replace(

@@ -103,7 +103,7 @@ class _ContractTrial:
             results = [
                 (sample, item)
                 for sample, output in zip(samples, outputs, strict=True)
-                for item in _estimands(output, sample)
+                for item in _read_all_estimands(output, sample)
             ]
         for metric in fit.metrics:
             if own := [(sample, item) for sample, item in results if item[0] == metric.estimand]:
@@ -169,9 +169,11 @@ class _ContractTrial:
             raise self._breach(f"{message} The difference is in {place}.")
 
 
-def _estimands(output: Any, sample: Sample) -> Iterator[Any]:
+def _read_all_estimands(output: Any, sample: Sample) -> Iterator[Any]:
     """A fit that reports its own failure keeps the contract."""
-    for _, estimands in split_variants(output) if output is not None else ():
+    if output is None:
+        return
+    for _, estimands in split_variants(output):
         try:
             yield from read_estimands(estimands, checked_truth(sample))
         except Failure as failure:

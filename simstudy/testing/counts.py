@@ -63,7 +63,8 @@ class Rate:
     def detectable(self, limit: float, side: int, alpha: float, n: int | None = None) -> float:
         trials, rate = self.trials * (n or self.n) / self.n, self.room(limit, side)
         critical = _critical_count(trials, rate, self._level(alpha, n or self.n))
-        # Exact power rises in a sawtooth. A forecast follows its troughs.
+        # Exact power does not rise steadily with n, but in a sawtooth. A forecast takes one count
+        # less, so that it holds at the low points too.
         k = math.floor(critical) if n is None or critical < 1 else critical - 1
         if k < 0:
             return math.inf

@@ -17,14 +17,14 @@ def first_difference(before: Any, after: Any, path: str, depth: int = 0) -> str 
         return None
     if type(before).__qualname__ != type(after).__qualname__:
         return path
-    parts = _parts(before, after)
+    parts = _compare_or_split(before, after)
     if isinstance(parts, bool):
         return None if parts else path
     found = (first_difference(old, new, path + step, depth + 1) for step, old, new in parts)
     return next(filter(None, found), None)
 
 
-def _parts(before: Any, after: Any) -> bool | Iterable[tuple[str, Any, Any]]:
+def _compare_or_split(before: Any, after: Any) -> bool | Iterable[tuple[str, Any, Any]]:
     """Whether two things of one type are equal, or else the pairs of parts that decide it."""
     if isinstance(before, pd.DataFrame | pd.Series | pd.Index):
         return bool(before.equals(after))

@@ -75,8 +75,9 @@ class Expectation:
         sides = sides_of(evidence, limits[0], limits[1], alpha)
         if not sides:
             raise InputError("it could never fail, as the value cannot pass these bounds.")
-        for side in sides if evidence.n >= evidence.min_n and not verdict.is_failure else ():
-            if side.is_broken():
+        can_be_tested = evidence.n >= evidence.min_n and not verdict.is_failure
+        for side in sides:
+            if can_be_tested and side.is_broken():
                 gap = abs(evidence.value - side.limit)
                 errors = f", or {gap / evidence.mcse:.3g} MCSEs," if evidence.mcse > 0 else ""
                 way = "above" if side.side > 0 else "below"

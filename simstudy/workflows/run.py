@@ -211,7 +211,8 @@ class Run:
             request = selection.request.with_replications(rounds.n)
             selection = Selection(self.study.out, request, selection.ledger)
             plan = Plan(self.study, selection, self._retry, self._shard, settled)
-            # A resumed run passes again through rounds that are stored, and must not rewind.
+            # A resumed run passes again through rounds that are stored. Saving those would
+            # replace the stored stopping points by earlier ones.
             if not self._shard and (plan.n_fits or rounds.is_over):
                 save_stops(self.study.out, self._manifest["request"], request)
             if rounds.is_over:
@@ -263,8 +264,8 @@ def _warn_of_unused_estimands(selection: Selection, progress: Progress) -> None:
     """Estimands are known only once fits have run, so a misspelt one shows only now."""
     returned = {item.name for items in selection.returned.values() for item in items} - {""}
     outputs = {output for own in selection.request.product_sets for output in own}
-    for output in sorted(outputs) if returned else ():
-        if output.estimand not in returned:
+    for output in sorted(outputs):
+        if returned and output.estimand not in returned:
             key = f"metrics.{output.name}.estimand" if output.is_metric else "keep"
             hint = suggest(output.estimand, sorted(returned))
             progress.warn(f"{key}: no estimator returned '{output.estimand}'. {hint}")

@@ -140,4 +140,5 @@ def suggest_value(value: Any, present: list[Any]) -> str:
 def _is_unkept_array(run: RunData, name: Any) -> bool:
     returned = [i for items in run.selection.returned.values() for i in items if i.name == name]
     is_array = bool(returned) and all(item.is_array for item in returned)
-    return is_array and name not in run.config.get("keep", ())
+    stored = {output.name for outputs in run.selection.request.product_sets for output in outputs}
+    return is_array and name not in stored
