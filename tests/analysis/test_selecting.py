@@ -163,6 +163,13 @@ def test_groups_take_in_variants_and_their_classes_are_checked(marked):
         misspelt.table(rows="g")
 
 
+def test_a_group_may_cover_more_than_the_grid(marked):
+    results = stores.configured(marked, groups={"size": {"Small": {"dgp.n": [1, 0.5]}}})
+    with pytest.warns(SimstudyWarning, match="dgp.n is never 0.5"):
+        found = by_measure(results, {"size": "Small", "estimator": "boot"})
+    assert sorted(found.round()) == ALL_BOOT
+
+
 def test_a_list_orders_whole_families(marked):
     where = {"estimator": ["boot.perc", "ols"], "quantity": "mu", "dgp.n": 1}
     table = marked.table(rows="estimator", measures="bias", where=where)

@@ -22,6 +22,7 @@ class UnknownValue(NamedTuple):
 
     message: str
     excuse: str
+    is_number: bool = False
 
     def __str__(self) -> str:
         return f"{self.message} {self.excuse}".rstrip()
@@ -82,7 +83,10 @@ def _find_in_output(run: RunData, keys: Mapping[str, Any]) -> Iterator[tuple[str
         if group in used:
             filters |= {f"groups.{group}.{c}": Filter.parse(own) for c, own in classes.items()}
     for key, where in filters.items():
-        yield from ((key, unknown) for unknown in find_unknown_values(run, where))
+        for unknown in find_unknown_values(run, where):
+            if key.startswith("groups.") and unknown.is_number and not unknown.excuse:
+                unknown = unknown._replace(excuse="A group may cover more than the grid.")
+            yield key, unknown
     if keys.get("versus") is not None:
         try:
             unknown = find_unknown_estimator(run, keys["versus"])
@@ -126,7 +130,8 @@ def _find_unknown_of(run: RunData, name: str, values: list[Any]) -> Iterator[Unk
             continue
         else:
             message = f"{name} is never {value!r} in this run. {suggest_value(value, present)}"
-        yield UnknownValue(message, explain_absence(run, name, value, present))
+        excuse = explain_absence(run, name, value, present)
+        yield UnknownValue(message, excuse, is_number=type(value) in (int, float))
 
 
 def suggest_value(value: Any, present: list[Any]) -> str:
