@@ -1,37 +1,36 @@
-"""The process in which a worker runs users' code. `sandbox.py` is its parent."""
+"""The process in which a worker runs users' code. `supervisor.py` is its parent."""
 
 import builtins
-import ctypes
-import mmap
 import os
 import pickle
 import signal
 import sys
 import threading
-import time
 from collections.abc import MutableSequence
-from typing import IO, Any
+from typing import Any
 
+import numpy as np
+
+from simstudy.engine.execution.channel import Channel, connect_to_parent
+from simstudy.engine.execution.descendants import die_with_parent
 from simstudy.engine.execution.payload import unpack_payload
+from simstudy.engine.execution.protocol import CHECKPOINT, REPLY
 from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.runner import Runner
-from simstudy.engine.work import IMPORTING, RefusedDesign
+from simstudy.engine.work import IMPORTING, ChunkResult, Cursor, Job, RefusedDesign
 from simstudy.errors import InputError
+from simstudy.records import Entry, Header, RowBatch, concat_batches
 from simstudy.study.code.targets import load_target
 
-_PR_SET_PDEATHSIG = 1
 _EMIT_SECONDS = 0.1
 """The most finished work that a crashing fit makes the next child repeat."""
 
 
-def serve(current_step: MutableSequence[int], requests: IO[bytes], replies: IO[bytes]) -> None:
+def serve(channel: Channel) -> None:
     """Load the study from the first request, then run the chunk of each later one."""
-
-    def send(kind: str, *content: Any) -> None:
-        pickle.dump((kind, *content), replies, pickle.HIGHEST_PROTOCOL)
-        replies.flush()
-
-    packed, has_timeout = pickle.load(requests)
+    shared_slots, has_timeout = channel.recv()
+    current_step = shared_slots.open()
+    packed = channel.recv_bytes()
     try:
         payload = pickle.loads(packed)
         sources, binder = unpack_payload(payload)
@@ -41,67 +40,99 @@ def serve(current_step: MutableSequence[int], requests: IO[bytes], replies: IO[b
                 load_target(sources, target)
     except Exception as error:
         prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return send("raise", InputError(f"A worker cannot load the study: {prefix}{error}"))
+        return _send(channel, REPLY, InputError(f"A worker cannot load the study: {prefix}{error}"))
+    _send(channel, REPLY, None)
     if has_timeout:
         _report_imports(current_step)
     context = ChunkContext(current_step, fatal=())
     runner = Runner(binder, context, _EMIT_SECONDS)
     with sources.active():
         while True:
-            chunk, cursor, context.crashed_steps, budget = pickle.load(requests)
+            chunk, cursor, context.crashed_steps, budget = channel.recv()
             try:
-                runner.run(chunk, cursor, lambda *content: send("rows", *content), budget)
-                send("done")
+                _send(channel, REPLY, _run_chunk(runner, chunk, cursor, budget, channel))
             except RefusedDesign as error:
-                send("raise", error)
+                _send(channel, REPLY, error)
+
+
+def _send(channel: Channel, kind: bytes, content: Any) -> None:
+    channel.send_bytes(kind + pickle.dumps(content, pickle.HIGHEST_PROTOCOL))
+
+
+def _run_chunk(
+    runner: Runner, chunk: list[Job], start: Cursor, budget: float, channel: Channel
+) -> ChunkResult:
+    """Return all of a chunk's rows as one batch, leaving checkpoints on the way."""
+    result = ChunkResult()
+
+    def emit(batch: RowBatch, cursor: Cursor | None, seconds: float) -> None:
+        result.batches.append(batch)
+        result.cursor = cursor
+        result.seconds += seconds
+        if cursor is not None:
+            _send(channel, CHECKPOINT, ChunkResult([batch], cursor, seconds))
+
+    runner.run(chunk, start, emit, budget)
+    if len(result.batches) > 1:
+        result.batches = [merge_batches(result.batches)]
+    return result
+
+
+def merge_batches(batches: list[RowBatch]) -> RowBatch:
+    """Return one batch, with each header once and with adjoining ledger entries joined."""
+    batch = concat_batches(batches)
+    positions: dict[Header, int] = {}
+    moved_to = [positions.setdefault(header, len(positions)) for header in batch.headers]
+    batch.headers = list(positions)
+    batch.numbers[:, 0] = np.array(moved_to)[batch.numbers[:, 0].astype(int)]
+    by_end: dict[Entry, Entry] = {}
+    for entry in batch.entries:
+        kind = entry._replace(start=0, seconds=0.0)
+        if earlier := by_end.pop(kind._replace(stop=entry.start), None):
+            entry = entry._replace(start=earlier.start, seconds=earlier.seconds + entry.seconds)
+        by_end[kind] = entry
+    batch.entries = list(by_end.values())
+    return batch
 
 
 def _report_imports(current_step: MutableSequence[int]) -> None:
-    """Let the parent stop the clock while a fit imports something."""
-    plain_import = builtins.__import__
+    """While a fit imports something, show how many modules are loaded. Otherwise show 0."""
+    plain_import, depth = builtins.__import__, 0
+    fitting_thread: int | None = threading.get_ident()
 
-    def counted_import(*arguments: Any, **named: Any) -> Any:
-        current_step[IMPORTING] += 1
+    def reported_import(*arguments: Any, **named: Any) -> Any:
+        nonlocal depth
+        if threading.get_ident() != fitting_thread:
+            return plain_import(*arguments, **named)
+        depth += 1
+        current_step[IMPORTING] = len(sys.modules)
         try:
             return plain_import(*arguments, **named)
         finally:
-            current_step[IMPORTING] -= 1
+            depth -= 1
+            if fitting_thread is not None:
+                current_step[IMPORTING] = len(sys.modules) if depth else 0
 
-    builtins.__import__ = counted_import
+    def stop_reporting() -> None:
+        nonlocal fitting_thread
+        fitting_thread = None
 
-
-def _die_with_parent(parent: int) -> None:
-    # A scheduler's SIGTERM reaches parent and child at once, and must not pass for a crash.
-    for name in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(name, lambda *_: None)
-    if sys.platform == "linux":  # this works even while C code holds the GIL
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-
-    def exit_when_orphaned() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=exit_when_orphaned, daemon=True).start()
+    builtins.__import__ = reported_import
+    if sys.platform != "win32":
+        os.register_at_fork(after_in_child=stop_reporting)
 
 
 def main() -> None:
-    _die_with_parent(int(sys.argv[2]))
-    # Take the pipes for ourselves. What users' code prints goes to standard error.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
+    channel, _ = connect_to_parent()
+    die_with_parent()
+    # These end the process, and its forks. As exceptions they would be stored as a fit's error.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+    if sys.platform != "win32":
+        os.register_at_fork(after_in_child=channel.close)
+    os.dup2(2, 1)  # what users' code prints goes to standard error
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
-    with open(sys.argv[1], "r+b") as file:
-        current_step: Any = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
-    if os.name == "posix":
-        os.unlink(sys.argv[1])  # so that even kill -9 leaves nothing behind
     try:
-        serve(current_step, requests, replies)
-    except (EOFError, BrokenPipeError):
+        serve(channel)
+    except (EOFError, ConnectionError):
         os._exit(0)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,19 +1,21 @@
-"""Run chunks in a child process, so that a crash or a hang costs one row."""
+"""Run chunks in a child process, so that a crash or a hang costs one row.
 
-import mmap
+A sandbox costs its process one descriptor, no thread, and one message each way for a chunk. The
+watching is done by `supervisor.py`, in a process between this one and `child.py`.
+"""
+
 import os
 import pickle
-import queue
 import signal
 import subprocess
-import sys
-import tempfile
 import threading
 import time
 from contextlib import suppress
 from typing import Any
 
-from simstudy.engine.execution.payload import PACKAGE_PARENT
+from simstudy.engine.execution.channel import start_process
+from simstudy.engine.execution.descendants import QUIET_TRACKERS, kill_group
+from simstudy.engine.execution.protocol import Death, Settings
 from simstudy.engine.execution.threads import ONE_THREAD
 from simstudy.engine.work import (
     FITTING,
@@ -30,153 +32,149 @@ from simstudy.engine.work import (
 from simstudy.errors import IncompleteRun
 from simstudy.records import concat_batches
 
-_POLL_SECONDS = 0.02
 _MOST_UNEXPLAINED_DEATHS = 3
-_CHILD_PROGRAM = (
-    "import sys; sys.path.append({!r}); from simstudy.engine.execution.child import main; main()"
-)
+_STALLED_IMPORT_SECONDS = 10.0
+"""An import that loads no further module for this long starts to count towards the timeout."""
+_PATIENCE_SECONDS = 10.0
+_ASKED_TO_STOP = (-signal.SIGINT, -signal.SIGTERM)
 
 
 class Sandbox:
-    """A persistent child process, restarted whenever it dies."""
+    """A persistent child process, restarted whenever it dies. Any thread may close it."""
 
     def __init__(self, payload: bytes, timeout: float | None) -> None:
         self._payload, self._timeout = payload, timeout
-        self._child: _ChildProcess | None = None
+        self._child: _SupervisedChild | None = None
         self._closed = False
+        self._in_use = threading.RLock()
 
     def run(self, chunk: list[Job], budget: float) -> ChunkResult:
         """Run a chunk for about `budget` seconds at most, recording steps that kill the child."""
-        result = ChunkResult(cursor=Cursor(0, chunk[0].start, 0))
-        deadline = time.monotonic() + budget
+        with self._in_use:
+            parts = self._run_to_reply(chunk, time.monotonic() + budget)
+        if len(parts) == 1:
+            return parts[0]
+        batch = concat_batches([batch for part in parts for batch in part.batches])
+        return ChunkResult([batch], parts[-1].cursor, sum(part.seconds for part in parts))
+
+    def _run_to_reply(self, chunk: list[Job], deadline: float) -> list[ChunkResult]:
+        """Return the checkpoints of each child that died, and then the last child's reply."""
+        parts: list[ChunkResult] = []
         crashed_steps: dict[Step, Failure] = {}
+        stopped_steps: set[Step] = set()
         n_unexplained_deaths = 0
-        while result.cursor is not None:
-            if self._closed:
-                raise IncompleteRun("The run was stopped.")
-            if self._child is None or self._child.process.poll() is not None:
-                self._end_child()
-                self._child = _ChildProcess()
-                self._child.send(self._payload, self._timeout is not None)
-            child = self._child
-            child.send(chunk, result.cursor, crashed_steps, deadline - time.monotonic())
-            death = self._collect_rows(child, result)
-            if death is None:
-                break
-            step, failure = death
-            if step[PHASE] != IDLE:
+        while True:
+            cursor = parts[-1].cursor if parts else Cursor(0, chunk[0].start, 0)
+            answer = self._ask((chunk, cursor, crashed_steps, deadline - time.monotonic()))
+            if isinstance(answer, Exception):
+                raise answer
+            if not isinstance(answer, Death):
+                return [*parts, answer]
+            self._end_child()
+            self._refuse_if_closed()
+            parts += map(pickle.loads, answer.checkpoints)
+            step, failure = answer.step, self._describe(answer)
+            if step[PHASE] == IDLE:
+                n_unexplained_deaths += 1
+            elif answer.exit_status in _ASKED_TO_STOP and step not in stopped_steps:
+                # A scheduler signals every process of a job, which must not pass for a crash.
+                stopped_steps.add(step)
+            else:
                 crashed_steps[step] = failure
-            elif (n_unexplained_deaths := n_unexplained_deaths + 1) >= _MOST_UNEXPLAINED_DEATHS:
+            if n_unexplained_deaths >= _MOST_UNEXPLAINED_DEATHS:
                 raise IncompleteRun(
                     f"A worker cannot start or keep its process: {failure}, outside any fit. "
                     "Check its memory, and that the study's modules import there."
                 )
-        result.batches = [concat_batches(result.batches)]
-        return result
 
-    def _collect_rows(
-        self, child: "_ChildProcess", result: ChunkResult
-    ) -> tuple[Step, Failure] | None:
-        """Add the child's rows to `result`. If it dies first, return in which step and how."""
-        step, seconds_in_step, last_checked = child.read_step(), 0.0, time.monotonic()
-        timed_out: Step | None = None
-        while True:
-            try:
-                kind, *content = child.replies.get(timeout=_POLL_SECONDS if self._timeout else 0.5)
-            except queue.Empty:
-                kind = "waiting"
-                if child.process.poll() is not None:
-                    child.kill()  # its own children may be holding the pipe open
-            if kind == "rows":
-                batch, result.cursor, seconds = content
-                result.batches.append(batch)
-                result.seconds += seconds
-            elif kind == "done":
-                return None
-            elif kind == "raise":
-                raise content[0]
-            elif kind == "ended":
-                child.kill()
-                if timed_out:
-                    return timed_out, Failure("timeout", f"no result within {self._timeout:g} s")
-                return child.read_step(), Failure(
-                    "crashed", _describe_exit(child.process.returncode)
-                )
-            if self._timeout and not timed_out:
-                # Capped, so that time spent suspended or asleep is not held against a fit.
-                interval, last_checked = min(time.monotonic() - last_checked, 0.5), time.monotonic()
-                previous, step = step, child.read_step()
-                if step != previous:
-                    seconds_in_step = 0.0
-                elif not child.current_step[IMPORTING]:
-                    seconds_in_step += interval
-                if step[PHASE] == FITTING and seconds_in_step > self._timeout:
-                    timed_out = step
-                    child.kill()
+    def _ask(self, request: tuple[Any, ...]) -> Any:
+        """Return the answer to a request, from a new child if there is none."""
+        self._refuse_if_closed()
+        try:
+            if self._child is None:
+                self._child = _SupervisedChild()
+                self._refuse_if_closed()  # `close` may have come too early to see this child
+                if (problem := self._child.load(self._payload, self._timeout)) is not None:
+                    self._end_child()
+                    return problem
+            return self._child.ask(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
+        except BaseException:
+            self._end_child()
+            raise
+
+    def _refuse_if_closed(self) -> None:
+        if self._closed:
+            raise IncompleteRun("The run was stopped.")
+
+    def _describe(self, death: Death) -> Failure:
+        if not death.timed_out:
+            return Failure("crashed", _describe_exit(death.exit_status))
+        cause = ", as an import did not finish" if death.was_importing else ""
+        return Failure("timeout", f"no result within {self._timeout:g} s{cause}")
 
     def _end_child(self) -> None:
         child, self._child = self._child, None
         if child:
-            child.kill()
+            child.stop()
+            child.channel.close()
 
     def close(self) -> None:
+        """End the child and whatever it started. A `run` in another thread raises."""
         self._closed = True
-        self._end_child()
+        if child := self._child:
+            child.stop()
+        with self._in_use:
+            self._end_child()
 
 
-class _ChildProcess:
-    """One process that runs `child.main`, with its pipes and its shared `current_step`."""
+class _SupervisedChild:
+    """A supervisor's process, and the connection through which its child is reached."""
 
     def __init__(self) -> None:
-        descriptor, self._step_file = tempfile.mkstemp(prefix="simstudy-")
-        with os.fdopen(descriptor, "r+b") as file:
-            file.write(bytes(8 * N_SLOTS))
-            file.flush()
-            self.current_step: Any = memoryview(mmap.mmap(descriptor, 0)).cast("q")
-        program = _CHILD_PROGRAM.format(str(PACKAGE_PARENT))
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", program, self._step_file, str(os.getpid())],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD,
-            start_new_session=True,
-        )
-        self.replies: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
-        self._killed = False
-        threading.Thread(target=self._read_replies, daemon=True).start()
+        filters = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), QUIET_TRACKERS]))
+        environment = os.environ | ONE_THREAD | {"PYTHONWARNINGS": filters}
+        try:
+            self._supervisor, self.channel = start_process(
+                "simstudy.engine.execution.supervisor", environment
+            )
+        except OSError as error:
+            raise IncompleteRun(
+                f"A worker cannot start its process: {error}. Use fewer workers, or raise the "
+                "limits on open files and processes."
+            ) from None
+        self._child_id: int | None = None
 
-    def read_step(self) -> Step:
-        return tuple(self.current_step[: PHASE + 1])
+    def load(self, payload: bytes, timeout: float | None) -> Death | Exception | None:
+        """Have the child load the study, and return what went wrong, if anything did."""
+        settings = Settings(timeout, _STALLED_IMPORT_SECONDS, N_SLOTS, PHASE, IMPORTING, FITTING)
+        answer = self.ask(pickle.dumps(settings))
+        if isinstance(answer, Death):
+            return answer
+        self._child_id = answer
+        return self.ask(payload)
 
-    def send(self, *content: Any) -> None:
-        assert self.process.stdin is not None
-        with suppress(OSError, ValueError):  # it has died, which its replies will show
-            pickle.dump(content, self.process.stdin, pickle.HIGHEST_PROTOCOL)
-            self.process.stdin.flush()
+    def ask(self, request: bytes) -> Any:
+        """Send a request, and sleep until its answer comes."""
+        with suppress(OSError):  # the supervisor has gone, perhaps leaving an answer
+            self.channel.send_bytes(request)
+        try:
+            answer = self.channel.recv_bytes()
+        except (EOFError, OSError):
+            self.stop()
+            status = self._supervisor.returncode
+            if status and self._child_id:  # it was killed before it could tidy up
+                kill_group(self._child_id)
+            return Death((IDLE,) * (PHASE + 1), status or -signal.SIGTERM)
+        return pickle.loads(answer)
 
-    def _read_replies(self) -> None:
-        assert self.process.stdout is not None
-        with self.process.stdout as pipe, suppress(Exception):
-            while True:
-                self.replies.put(pickle.load(pipe))
-        with suppress(subprocess.TimeoutExpired):
-            self.process.wait(1)  # its pipes close just before its exit status is known
-        self.replies.put(("ended",))
-
-    def kill(self) -> None:
-        """End the child and whatever it started."""
-        if self._killed:
-            return
-        self._killed = True
-        with suppress(OSError):
-            if os.name == "posix":
-                os.killpg(self.process.pid, signal.SIGKILL)
-            self.process.kill()
-        self.process.wait()
-        with suppress(OSError):
-            os.unlink(self._step_file)
-        with suppress(OSError):
-            self.process.stdin.close()  # type: ignore[union-attr]
+    def stop(self) -> None:
+        """Have the supervisor end the child and its descendants, and wait for that."""
+        self._supervisor.terminate()
+        try:
+            self._supervisor.wait(_PATIENCE_SECONDS)
+        except subprocess.TimeoutExpired:
+            self._supervisor.kill()
+            self._supervisor.wait()
 
 
 def _describe_exit(status: int) -> str:

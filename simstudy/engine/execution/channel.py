@@ -1,0 +1,58 @@
+"""Start a Python process that is joined to its parent by one two-way connection."""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+from multiprocessing import connection
+from pathlib import Path
+from typing import Any
+
+Channel = Any
+"""One end of a `multiprocessing.Pipe`, whose class depends on the system."""
+
+_PACKAGE_PARENT = str(Path(__file__).resolve().parents[3])
+_START_LOCK = threading.Lock()
+"""A start takes five descriptors for a moment, so threads must not all start at once."""
+
+
+def start_process(
+    module: str, environment: Mapping[str, str], shared_descriptors: Sequence[int] = ()
+) -> tuple[subprocess.Popen[bytes], Channel]:
+    """Run `module.main()` in a process that the terminal's signals do not reach."""
+    program = f"import sys; sys.path.append({_PACKAGE_PARENT!r}); import {module} as m; m.main()"
+    with _START_LOCK:
+        ours, theirs = connection.Pipe()
+        with theirs:
+            handle = theirs.fileno()
+            options: dict[str, Any]
+            if sys.platform == "win32":
+                os.set_handle_inheritable(handle, True)
+                options = {
+                    "creationflags": subprocess.CREATE_NEW_PROCESS_GROUP,
+                    "startupinfo": subprocess.STARTUPINFO(
+                        lpAttributeList={"handle_list": [handle]}
+                    ),
+                }
+            else:
+                options = {"start_new_session": True, "pass_fds": (handle, *shared_descriptors)}
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", program, str(handle), str(os.getpid())],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                env=environment,
+                **options,
+            )
+    return process, ours
+
+
+def connect_to_parent() -> tuple[Channel, int]:
+    """In a process from `start_process`, return its end of the connection and its parent's id."""
+    handle, parent_id = map(int, sys.argv[1:])
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, False)
+        return connection.PipeConnection(handle), parent_id
+    else:
+        os.set_inheritable(handle, False)
+        return connection.Connection(handle), parent_id
