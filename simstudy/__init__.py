@@ -1,8 +1,8 @@
 """Monte Carlo simulation studies: declared in YAML, run on Dask, reported with their errors."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from simstudy.lazy import make_getattr
 from simstudy.version import VERSION
 
 __version__ = VERSION
@@ -10,23 +10,10 @@ __version__ = VERSION
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results, load
     from simstudy.contract import Estimate, NotApplicable, Sample
-    from simstudy.errors import InputError, SimstudyError
+    from simstudy.errors import InputError, SimstudyError, SimstudyWarning
+    from simstudy.workflows.fit import fit
     from simstudy.workflows.replay import replay
     from simstudy.workflows.run import run
-
-# Exports load on first use, so that an estimator's module never pays for pandas or Dask.
-_HOMES = {
-    "Estimate": "simstudy.contract",
-    "InputError": "simstudy.errors",
-    "NotApplicable": "simstudy.contract",
-    "Results": "simstudy.analysis.results",
-    "Sample": "simstudy.contract",
-    "SimstudyError": "simstudy.errors",
-    "load": "simstudy.analysis.results",
-    "replay": "simstudy.workflows.replay",
-    "run": "simstudy.workflows.run",
-}
-_SUBPACKAGES = ("data", "measures", "metrics", "models", "testing", "weights")
 
 __all__ = [
     "Estimate",
@@ -35,20 +22,41 @@ __all__ = [
     "Results",
     "Sample",
     "SimstudyError",
+    "SimstudyWarning",
+    "fit",
     "load",
     "replay",
     "run",
 ]
+_PUBLIC_MODULES = (
+    "data",
+    "measures",
+    "metrics",
+    "models",
+    "plugins",
+    "testing",
+    "theme",
+    "weights",
+)
 
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return import_module(f"simstudy.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
-    globals()[name] = value = getattr(import_module(_HOMES[name]), name)
-    return value
+# Everything loads on first use, so that an estimator's module never pays for pandas or Dask.
+__getattr__ = make_getattr(
+    __name__,
+    {
+        "Estimate": "simstudy.contract",
+        "InputError": "simstudy.errors",
+        "NotApplicable": "simstudy.contract",
+        "Results": "simstudy.analysis.results",
+        "Sample": "simstudy.contract",
+        "SimstudyError": "simstudy.errors",
+        "SimstudyWarning": "simstudy.errors",
+        "fit": "simstudy.workflows.fit",
+        "load": "simstudy.analysis.results",
+        "replay": "simstudy.workflows.replay",
+        "run": "simstudy.workflows.run",
+    },
+)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_SUBPACKAGES]
+    return [*__all__, *_PUBLIC_MODULES]

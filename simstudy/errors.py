@@ -6,11 +6,17 @@ from difflib import get_close_matches
 
 
 class SimstudyError(Exception):
-    """A problem that its message explains in full, so the command line shows no traceback."""
+    """The base of every error that simstudy raises on purpose.
+
+    Its message explains the problem in full, so the command line shows no traceback.
+    """
 
 
 class InputError(SimstudyError, ValueError):
-    """Bad input. The message names the place, the cause and the fix."""
+    """Bad input, such as a fault in a study or in a file. It is also a `ValueError`.
+
+    The message names the place, the cause and the fix. The command line exits with status 2.
+    """
 
 
 class IncompleteRun(SimstudyError):
@@ -18,7 +24,17 @@ class IncompleteRun(SimstudyError):
 
 
 class SimstudyWarning(UserWarning):
-    """Something that a user should know, though the work goes on."""
+    """The category of every warning that simstudy gives: something to know, as the work goes on.
+
+    Examples
+    --------
+    To have any such warning stop a script or a test:
+
+    >>> import warnings
+    >>> import simstudy
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", simstudy.SimstudyWarning)
+    """
 
 
 @contextmanager
