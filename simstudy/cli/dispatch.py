@@ -30,12 +30,26 @@ COMMANDS = {
     "fit": "fit a model to a real panel, and write a study from the fit",
     "list": "show the experiments, config groups and models that are installed",
     "new": "write a starter study",
+    "schema": "print the JSON Schema of a study file, for an editor",
 }
 _KEYS_MISTAKEN_FOR_FLAGS = ("out", "replications", "seed", "cluster")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Return 0 when done, 1 for a failed check or an incomplete run, 2 for bad input, or 130."""
+    """Run the command `simstudy` in this process.
+
+    Parameters
+    ----------
+    argv
+        The words after `simstudy`, such as ``["run", "study.yaml"]``. By default, those of this
+        process's own command line.
+
+    Returns
+    -------
+    int
+        The exit status: 0 when done, 1 for a failed check or an incomplete run, 2 for bad input,
+        and 130 if interrupted.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or words[0] in ("-h", "--help", "help"):
         print(_usage())

@@ -71,7 +71,10 @@ def read_panel(
     """
     panel = open_panel(source, unit, time, day_first, **options).without(drop).between(start, end)
     panel.check_periods(allow_gaps)
-    return panel.variable(value)
+    values = panel.variable(value)
+    if allow_gaps:  # the models check a DataFrame's periods too
+        values.attrs["allow_gaps"] = True
+    return values
 
 
 @dataclass(frozen=True)

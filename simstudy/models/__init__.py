@@ -1,9 +1,5 @@
 """The bundled models, each usable as a plain library."""
 
-from types import ModuleType
+from simstudy.lazy import make_getattr
 
-from simstudy.models._shared.submodules import load_submodule
-
-
-def __getattr__(name: str) -> ModuleType:
-    return load_submodule(__name__, name)
+__getattr__ = make_getattr(__name__)

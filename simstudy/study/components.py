@@ -35,10 +35,6 @@ class Components:
         self._dropped: dict[Key, tuple[str, Signature]] = {}
         self.files: dict[str, str] = {}
 
-    @property
-    def before_overrides(self) -> dict[str, Any]:
-        return self._overridden.original
-
     def fault(self, key: Key, message: str) -> None:
         """Record a fault, against the grid if that is where the key was written."""
         in_grid = tree.get(self._overridden.config, ("grid", *key)) is not None

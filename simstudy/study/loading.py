@@ -83,6 +83,7 @@ def load_study(
         expansion.expand()
     if not is_recorded:
         parts.report_unused_keys()
+        expansion.report_unknown_filter_values(overridden.original)
 
     def located(text: str) -> Path:
         start = Path.cwd() if text in overridden.texts else home

@@ -66,10 +66,12 @@ class Expansion:
             known = [*self._names, *map(tree.dotted, self._options_seen)]
             for axis in set(map(tree.dotted, keys)) - set(known):
                 self._faults.add(name, f"'{axis}' is not an axis. {suggest(axis, set(known))}")
-        if not self._faults:
-            self._filters.report_unknown_values(self._parts.before_overrides, self._idle_filters())
         if not (self.scenarios or self._faults):
             self._faults.add("grid.exclude", "with the `where` filters, it leaves nothing to run.")
+
+    def report_unknown_filter_values(self, before_overrides: Tree) -> None:
+        if not self._faults:
+            self._filters.report_unknown_values(before_overrides, self._idle_filters())
 
     def _list_methods(self) -> dict[Key, list[tuple[str, Setting]]]:
         """Return each estimator's and metric's labels, with the options that each label sets."""

@@ -14,7 +14,8 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from simstudy import InputError, NotApplicable, Sample
+from simstudy import InputError, NotApplicable, Sample, SimstudyWarning
+from simstudy.data import read_panel
 from simstudy.models import disaggregation, dswm, sdpd, star
 from simstudy.weights import Weights, lattice
 
@@ -117,6 +118,13 @@ def test_shuffled_reversed_and_repeated_rows_are_refused(name, index):
             FITS[name](y.iloc[rows], x.iloc[rows])
     with pytest.raises(InputError, match="repeats the periods"):
         FITS[name](y.iloc[[*range(T), T - 1]], x)
+
+
+def test_gaps_that_the_reader_allowed_are_allowed_in_a_fit():
+    with_gap = Y.drop(MONTHS[5]).rename_axis("month").reset_index()
+    with pytest.warns(SimstudyWarning, match="1 gap in time"):
+        y = read_panel(with_gap, allow_gaps=True)
+    assert_allclose(star.fit_ustar(y, W).phi, star.fit_ustar(y.to_numpy(), W).phi)
 
 
 @every_fit

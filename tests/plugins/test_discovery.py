@@ -27,11 +27,8 @@ def test_the_framework_names_no_model():
         *(path.parent.name for path in PACKAGE.glob("models/*/plugin.py")),
     ]
     pattern = re.compile(rf"\b({'|'.join(names)})\b|simstudy\.models\.\w", re.IGNORECASE)
-    files = [
-        f
-        for part in ("workflows", "cli", "fit_tools", "study")
-        for f in (PACKAGE / part).rglob("*.py")
-    ]
+    parts = ("workflows", "cli", "fit_tools", "study", "engine", "analysis", "store", "testing")
+    files = [f for part in parts for f in (PACKAGE / part).rglob("*.py")]
     lines = [f"{f.name}: {line}" for f in files for line in f.read_text().splitlines()]
     # A docstring's example has to fit some model.
     assert [line for line in lines if pattern.search(line) and ">>>" not in line] == []

@@ -8,6 +8,7 @@ import jsonschema
 import pytest
 
 from simstudy import InputError
+from simstudy.cli import main
 from simstudy.study.faults import Faults
 from simstudy.study.schema.forms import Entries, ListOf, Record, Variants
 from simstudy.study.schema.json_schema import build_json_schema
@@ -25,9 +26,11 @@ def editor():
     return jsonschema.Draft7Validator(build_json_schema())
 
 
-def test_the_published_schema_is_up_to_date():
+def test_the_published_schema_is_what_the_command_prints(capsys):
+    assert main(["schema"]) == 0
     published = json.loads((ROOT / "docs" / "study.schema.json").read_text())
-    assert published == build_json_schema(), "run: simstudy schema > docs/study.schema.json"
+    printed = json.loads(capsys.readouterr().out)
+    assert published == printed, "run: simstudy schema > docs/study.schema.json"
 
 
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.stem)

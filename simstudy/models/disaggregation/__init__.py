@@ -1,8 +1,6 @@
 """Spatial disaggregation of time series (Tobar et al.): regional values from their totals."""
 
-from types import ModuleType
-
-from simstudy.models._shared.submodules import load_submodule
+from simstudy.lazy import make_getattr
 from simstudy.models.disaggregation.dgp import simulate
 from simstudy.models.disaggregation.estimation import fit
 from simstudy.models.disaggregation.result import DisaggregationFit
@@ -22,5 +20,4 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    return load_submodule(__name__, name)
+__getattr__ = make_getattr(__name__)

@@ -1,8 +1,6 @@
 """Score-driven spatial weights, after Billé, Blasques and Catania (2019)."""
 
-from types import ModuleType
-
-from simstudy.models._shared.submodules import load_submodule
+from simstudy.lazy import make_getattr
 from simstudy.models.dswm.distances import uniform_distances
 from simstudy.models.dswm.estimation import filter_panel, fit, fit_static
 from simstudy.models.dswm.filtered import Filtered
@@ -29,5 +27,4 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    return load_submodule(__name__, name)
+__getattr__ = make_getattr(__name__)

@@ -1,8 +1,6 @@
 """Spatial dynamic panel data (SDPD) models: stationary, generalized and classic."""
 
-from types import ModuleType
-
-from simstudy.models._shared.submodules import load_submodule
+from simstudy.lazy import make_getattr
 from simstudy.models.sdpd.baselines import fit_ar1, fit_var
 from simstudy.models.sdpd.designs import w1, w2, w3
 from simstudy.models.sdpd.dgps import ClassicDGP, GeneralizedDGP, StationaryDGP
@@ -25,5 +23,4 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    return load_submodule(__name__, name)
+__getattr__ = make_getattr(__name__)

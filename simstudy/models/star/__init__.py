@@ -3,9 +3,7 @@
 ``y[t, i] = phi[i] * y[t-1, i] + psi[i] * (W y[t-1])[i] + e[t, i]``, where y has mean zero.
 """
 
-from types import ModuleType
-
-from simstudy.models._shared.submodules import load_submodule
+from simstudy.lazy import make_getattr
 from simstudy.models.star.dgp import FittedPanel, GroupedPanel
 from simstudy.models.star.fit import fit_fstar, fit_star, fit_ustar
 from simstudy.models.star.result import StarFit
@@ -23,5 +21,4 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    return load_submodule(__name__, name)
+__getattr__ = make_getattr(__name__)

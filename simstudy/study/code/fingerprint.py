@@ -19,7 +19,7 @@ from simstudy.study.code.statements import Reference, Statement, statements_of
 from simstudy.study.identity import digest
 
 _ROOT = Path(__file__).resolve().parents[3]
-_INERT = ("simstudy", "simstudy.contract", "simstudy.errors")
+_INERT = ("simstudy", "simstudy.contract", "simstudy.errors", "simstudy.lazy")
 _LOOKS_UP_NAMES = {"globals", "vars", "eval", "exec", "modules", "__dict__", "__globals__"}
 _IMPORTS_BY_NAME = {"import_module", "__import__", "run_path", "spec_from_file_location"}
 Found = tuple[str, Statement]
