@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy import bundled, measures
+from simstudy import measures
 from simstudy.errors import counted
+from simstudy.plugins import find_experiment_folder
 from simstudy.records import LABELS, NOT_FAILURES, NUMBERS
 from simstudy.store.selection import Selection, in_order, variant_label
 from simstudy.store.status import count_by_status
@@ -53,8 +54,8 @@ class RunData:
     @property
     def folder(self) -> Path:
         """Where the study's relative paths and modules are."""
-        if self.manifest.get("study") in bundled.names_in(bundled.EXPERIMENTS):
-            return bundled.EXPERIMENTS
+        if experiments := find_experiment_folder(self.manifest.get("study")):
+            return experiments
         # A project that was moved whole still has its study in the same place, seen from here.
         name = Path(self.manifest.get("study") or "").name
         relative = self.manifest.get("folder_from_out")

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from simstudy import bundled
 from simstudy.analysis import spec
 from simstudy.analysis.outputs import write_findings
 from simstudy.analysis.query.spelling import check_reference
@@ -13,6 +12,7 @@ from simstudy.analysis.report.findings import Findings
 from simstudy.analysis.results import Results, open_run
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError, suggest
+from simstudy.plugins import find_experiment_folder
 from simstudy.study.faults import Faults
 from simstudy.study.overrides import top_key
 
@@ -65,7 +65,7 @@ def report(
 
 def _find_study_file(run: RunData) -> str | None:
     name = run.manifest.get("study")
-    if not name or name in bundled.names_in(bundled.EXPERIMENTS):
+    if not name or find_experiment_folder(name):
         return name
     file = run.folder / Path(name).name
     return str(file) if file.is_file() else None
