@@ -1,5 +1,7 @@
 """One table of filters, put through every way of choosing rows."""
 
+import re
+
 import pandas as pd
 import pytest
 import yaml
@@ -63,17 +65,22 @@ FILTERS = [
 ]
 MISTAKES = [
     ({"estimator": "boot.basci"}, "'boot.basci' is not an estimator. Did you mean 'boot.basic'"),
-    ({"estimator": ["ols", "boot[B=3]"]}, r"'boot\[B=3\]' is not an estimator"),
+    ({"estimator": "boot[B=3]"}, r"'boot\[B=3\]' is not an estimator"),
     ({"estimator": {"not": "bot"}}, "'bot' is not an estimator. Did you mean 'boot'"),
     ({"variant": ["basic", "prec"]}, "'prec'.*Did you mean 'perc'"),
     ({"method": "boot"}, "method is never 'boot'"),
-    ({"estimator.B": [1, 5]}, "never 5.*nearest is 2"),
     ({"quantity": ["mu", "paht"]}, "'paht'. Did you mean 'path'"),
     ({"quantity": {"not": "muu"}}, "'muu'. Did you mean 'mu'"),
-    ({"element": [0, 3]}, "element is never 3"),
-    ({"dgp.n": [1, 20]}, "dgp.n is never 20.*nearest is 2"),
     ({"dgp.shape": {"not": "normall"}}, "Did you mean 'normal'"),
     ({"dgp.m": 1}, "Did you mean 'dgp.n'"),
+    ({"dgp.n": 5}, "never 5.*nearest is 2"),
+    ({"element": 3}, "element is never 3"),
+]
+# A filter that was written for a larger grid still selects the right rows.
+SURPLUS_NUMBERS = [
+    ({"estimator.B": [1, 5]}, "never 5.*nearest is 2"),
+    ({"element": [0, 3]}, "element is never 3"),
+    ({"dgp.n": [1, 20]}, "dgp.n is never 20.*nearest is 2"),
 ]
 
 
@@ -152,6 +159,18 @@ def test_a_misspelt_filter_is_refused_everywhere(marked, way, where, message):
         way(marked, where)
 
 
+@pytest.mark.parametrize("way", [by_measure, by_table, by_figure, by_claim])
+@pytest.mark.parametrize(("where", "message"), SURPLUS_NUMBERS)
+def test_a_surplus_number_is_named_everywhere(marked, way, where, message):
+    with pytest.warns(SimstudyWarning, match=message):
+        assert len(list(way(marked, where)))
+
+
+@pytest.mark.parametrize(("where", "message"), SURPLUS_NUMBERS)
+def test_a_surplus_number_is_named_in_a_check(marked, where, message):
+    assert re.search(message, str(judge_check(marked, at_least=0, where=where)))
+
+
 def test_groups_take_in_variants_and_their_classes_are_checked(marked):
     assert sorted(by_measure(marked, {"family": "Resampled", "dgp.n": 1}).round()) == ALL_BOOT
     with pytest.raises(InputError, match="Did you mean 'Plain'"):
@@ -161,6 +180,20 @@ def test_groups_take_in_variants_and_their_classes_are_checked(marked):
     misspelt = stores.configured(marked, groups={"g": {"A": {"variant": "bsaic"}}})
     with pytest.raises(InputError, match="groups.g.A: .*Did you mean 'basic'"):
         misspelt.table(rows="g")
+
+
+@pytest.mark.parametrize("condition", [[1, 7], {"not": [2, 7]}])
+def test_a_filter_written_for_a_larger_grid_still_works_and_says_so(marked, condition):
+    with pytest.warns(SimstudyWarning, match="dgp.n is never 7"):
+        found = by_measure(marked, {"dgp.n": condition, "estimator": "boot"})
+    assert sorted(found.round()) == ALL_BOOT
+
+
+def test_a_declared_table_may_list_an_estimator_that_is_gone(marked):
+    where = {"estimator": ["ols", "lasso"], "quantity": "mu", "dgp.n": 1}
+    results = stores.configured(marked, tables={"t": {"rows": "estimator", "where": where}})
+    with pytest.warns(SimstudyWarning, match="'lasso' is not an estimator"):
+        assert list(results.table("t").index) == ["ols"]
 
 
 def test_a_group_may_cover_more_than_the_grid(marked):
@@ -254,7 +287,7 @@ def test_what_an_override_took_out_is_noted_and_stops_nothing(file, tmp_path):
     with pytest.warns(SimstudyWarning, match=note):
         results.table("shorter")
     with pytest.raises(InputError, match="dgp.n is never 2"):
-        results.table("shorter", where={"dgp.n": [1, 2]})
+        results.table("shorter", where={"dgp.n": 2})
     verdicts = judge_check(results, at_least=0, where={"dgp.n": [1, 2]})
     assert verdicts.passed
     assert "dgp.n is never 2" in str(verdicts)

@@ -33,7 +33,7 @@ def explain_absence(run: RunData, name: str, value: Any, present: list[Any]) -> 
         return _OVERRIDDEN
     if _is_left_out(run, name, value):
         return "A `where` or `exclude` of the study may have left it out."
-    if name in ("estimator", "method", "variant", "quantity") and _is_misspelling(value, present):
+    if name in ("estimator", "method", "variant", "quantity") and is_misspelling(value, present):
         return ""
     # A DGP's options can decide which estimands there are.
     if name == "quantity" and _is_overridden(run, list(_DESIGN_KEYS)):
@@ -42,7 +42,7 @@ def explain_absence(run: RunData, name: str, value: Any, present: list[Any]) -> 
     return _OVERRIDDEN if _may_inherit(run) else ""
 
 
-def _is_misspelling(value: Any, present: list[Any]) -> bool:
+def is_misspelling(value: Any, present: list[Any]) -> bool:
     """Whether a name is close to one that is present, and differs in more than its numbers."""
     text, *others = (re.sub(r"\d+", "0", str(own)) for own in (value, *present))
     return text not in others and bool(get_close_matches(text, others, cutoff=0.7))

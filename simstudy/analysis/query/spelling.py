@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from simstudy.analysis.query.absences import explain_absence
+from simstudy.analysis.query.absences import explain_absence, is_misspelling
 from simstudy.analysis.query.estimators import find_one_label
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.query import NothingSelected
@@ -15,6 +15,7 @@ from simstudy.study.schema.vocabulary import FURTHER_MEASURES, as_list, names_of
 
 _KEYS_THAT_PLACE = ("rows", "columns", "panels", "color", "x", "y", "by")
 _KEYS_OF_TRENDS = ("increasing", "decreasing")
+_SURPLUS = "The filter's other values are used."
 
 
 class UnknownValue(NamedTuple):
@@ -23,19 +24,26 @@ class UnknownValue(NamedTuple):
     message: str
     excuse: str
     is_number: bool = False
+    is_surplus: bool = False
 
     def __str__(self) -> str:
         return f"{self.message} {self.excuse}".rstrip()
+
+    def is_mistake(self, is_typed: bool) -> bool:
+        """In a call from Python, only a number that is surplus to a list is excused."""
+        if is_typed:
+            return not (self.is_number and self.is_surplus)
+        return not self.excuse
 
 
 def check_values(run: RunData, keys: Mapping[str, Any], typed: Collection[str] = ()) -> list[str]:
     """Refuse an output that names what the run lacks, unless an override or failures explain it.
 
-    Return a sentence on each value that is so explained. Nothing excuses the keys in `typed`,
-    which were given in a call from Python.
+    Return a sentence on each value that is so explained. The keys in `typed` were given in a call
+    from Python.
     """
     found = list(_find_in_output(run, keys))
-    if mistakes := [f"{key}: {value}" for key, value in found if key in typed or not value.excuse]:
+    if mistakes := [f"{key}: {value}" for key, value in found if value.is_mistake(key in typed)]:
         raise InputError("\n".join(mistakes))
     null = Filter.parse(keys.get("null_scenario"))
     for key, value in found:
@@ -69,7 +77,7 @@ def find_unknown_values(run: RunData, where: Filter) -> Iterator[UnknownValue]:
         if name == "measure":
             yield from _find_unknown_measures(values)
         elif values and name != "outcome":  # An outcome that never occurred has a count of 0.
-            yield from _find_unknown_of(run, name, values)
+            yield from _find_unknown_of(run, name, values, where.listed(name))
 
 
 def _find_in_output(run: RunData, keys: Mapping[str, Any]) -> Iterator[tuple[str, UnknownValue]]:
@@ -109,19 +117,28 @@ def _find_unknown_measures(names: list[Any]) -> Iterator[UnknownValue]:
             yield UnknownValue(str(error), "")
 
 
-def _find_unknown_of(run: RunData, name: str, values: list[Any]) -> Iterator[UnknownValue]:
+def _find_unknown_of(
+    run: RunData, name: str, values: list[Any], asked_for: list[Any]
+) -> Iterator[UnknownValue]:
+    """`asked_for` holds those of the `values` that do not stand under `not`."""
     names = Names.of(run)
     present = names.values_of(name)
+
+    def is_present(value: Any) -> bool:
+        is_family = name == "estimator" and bool(run.labels_for(value))
+        return is_family or any(holds([value], own) for own in present)
+
+    choices = list(present)
+    if name == "estimator":
+        fits = run.selection.estimators
+        choices += sorted({n for own in present for n in names_of(own, fits[own])})
+    selects_something = not asked_for or any(map(is_present, asked_for))
     for value in values:
         if name == "quantity" and _is_unkept_array(run, value):
             message = f"{value} is an array. Add `keep: [{value}]`."
-        elif any(holds([value], own) for own in present):
+        elif is_present(value):
             continue
         elif name == "estimator":
-            if run.labels_for(value):
-                continue
-            fits = run.selection.estimators
-            choices = [*present, *sorted({n for own in present for n in names_of(own, fits[own])})]
             message = f"'{value}' is not an estimator. {suggest(value, dict.fromkeys(choices))}"
         elif name == "quantity":
             message = f"no estimator returned '{value}'. {suggest(value, present)}"
@@ -130,8 +147,11 @@ def _find_unknown_of(run: RunData, name: str, values: list[Any]) -> Iterator[Unk
             continue
         else:
             message = f"{name} is never {value!r} in this run. {suggest_value(value, present)}"
-        excuse = explain_absence(run, name, value, present)
-        yield UnknownValue(message, excuse, is_number=type(value) in (int, float))
+        is_number = type(value) in (int, float)
+        # A filter may be written for a larger grid than the one that was run.
+        is_surplus = selects_something and (is_number or not is_misspelling(value, choices))
+        excuse = explain_absence(run, name, value, present) or (_SURPLUS if is_surplus else "")
+        yield UnknownValue(message, excuse, is_number, is_surplus)
 
 
 def suggest_value(value: Any, present: list[Any]) -> str:
