@@ -95,10 +95,8 @@ class Results:
     ... )
     >>> results
     <Results: 2 scenarios, 1 estimator, 5 replications, 0 failed>
-    >>> results.measure(measures=["bias"])["value"].round(3).tolist()
-    [-0.2, -0.1]
-    >>> results.table(rows=["dgp.n"], measures=["rmse"], cell="value", digits=2)["rmse"].to_dict()
-    {'4': '0.20', '9': '0.10'}
+    >>> results.replications.shape[0]
+    10
     """
 
     def __init__(self, run: RunData) -> None:
@@ -202,6 +200,18 @@ class Results:
         ------
         InputError
             If a key names something that the run does not have.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> def constant(rng, n):
+        ...     return simstudy.Sample([1.0] * n, truth={"mu": 1.0})
+        >>> def shrunk(data):
+        ...     return {"mu": sum(data) / (len(data) + 1)}
+        >>> study = {"dgp": constant, "estimators": {"shrunk": shrunk}, "figures": {}}
+        >>> results = simstudy.run(study, "grid.dgp.n=[4,9]", "cluster=serial", quiet=True)
+        >>> results.measure(measures=["bias"])["value"].round(3).tolist()
+        [-0.2, -0.1]
         """
         with self._maker() as maker:
             return maker.measure(keys)
@@ -223,6 +233,19 @@ class Results:
         -------
         DataFrame
             Text cells. Use `measure` for numbers.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> def constant(rng, n):
+        ...     return simstudy.Sample([1.0] * n, truth={"mu": 1.0})
+        >>> def shrunk(data):
+        ...     return {"mu": sum(data) / (len(data) + 1)}
+        >>> study = {"dgp": constant, "estimators": {"shrunk": shrunk}, "figures": {}}
+        >>> results = simstudy.run(study, "grid.dgp.n=[4,9]", "cluster=serial", quiet=True)
+        >>> table = results.table(rows=["dgp.n"], measures=["rmse"], cell="value", digits=2)
+        >>> table["rmse"].to_dict()
+        {'4': '0.20', '9': '0.10'}
         """
         with self._maker() as maker:
             merged = maker.merge_keys("tables", name, keys)
@@ -245,6 +268,17 @@ class Results:
         -------
         matplotlib.figure.Figure
             Yours to edit and save.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> def constant(rng, n):
+        ...     return simstudy.Sample([1.0] * n, truth={"mu": 1.0})
+        >>> def shrunk(data):
+        ...     return {"mu": sum(data) / (len(data) + 1)}
+        >>> study = {"dgp": constant, "estimators": {"shrunk": shrunk}, "figures": {}}
+        >>> results = simstudy.run(study, "grid.dgp.n=[4,9]", "cluster=serial", quiet=True)
+        >>> results.figure(kind="line", x="dgp.n", measures=["rmse"]).savefig("rmse.png")
         """
         with self._maker() as maker:
             merged = maker.merge_keys("figures", name, keys)
