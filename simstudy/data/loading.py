@@ -10,6 +10,7 @@ import pyarrow as pa
 from simstudy.data import cells
 from simstudy.data.delimited import Columns, read_delimited
 from simstudy.data.excel import read_excel
+from simstudy.data.stata import read_stata
 from simstudy.data.text import check_file, extension, note, read_bytes
 from simstudy.errors import InputError
 
@@ -41,7 +42,7 @@ def _read_binary(path: Path, kind: str) -> pd.DataFrame:
     if not (kind != ".dta" and path.is_dir()):
         check_file(path)
     try:
-        return pd.read_stata(path) if kind == ".dta" else pd.read_parquet(path)
+        return read_stata(read_bytes(path)) if kind == ".dta" else pd.read_parquet(path)
     except Exception as error:  # a damaged file fails in many ways inside the parsers
         raise InputError(
             f"{path} cannot be read as {'Stata' if kind == '.dta' else 'Parquet'} ({error}). "

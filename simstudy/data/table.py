@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from simstudy.data import cells
 from simstudy.data.cells import label
 from simstudy.data.loading import UNNAMED, as_text_array, drop_padding, load_file, tidy_frame
+from simstudy.data.value_labels import codes_behind
 from simstudy.errors import InputError, examples, suggest
 
 
@@ -51,6 +52,11 @@ def read_table(
     -------
     DataFrame
         The table. A SimstudyWarning names any caption, footnote or total that was skipped.
+
+        A Stata column with value labels is a Categorical of the labels, in the order of their
+        codes. So is one of weeks, months, quarters or half-years, such as 2001q3.
+        `frame.attrs["codes"][column]` maps each label to its code, and `numbers` gives each row's
+        code, unless the labels are themselves numbers.
 
     Examples
     --------
@@ -94,8 +100,11 @@ def read_cells(
         if is_frame
         else load_file(Path(source), sheet, encoding)
     )
+    codes = (source if is_frame else frame).attrs.get("codes")
     frame = drop_padding(frame, place)
     frame.attrs = {"place": place, "decimal": decimal or mark}
+    if codes:
+        frame.attrs["codes"] = codes
     return frame
 
 
@@ -190,6 +199,8 @@ def numbers(frame: pd.DataFrame, name: str) -> NDArray:
     name = find_column(frame, name)
     values = try_numbers(frame, name)
     if values is not None:
+        return values
+    if (values := codes_behind(frame, name)) is not None:
         return values
     where = f"{place_of(frame)}, column '{name}'"
     column = cells.null_missing_cells(pa.array(labels(frame[name]), pa.string(), from_pandas=True))
