@@ -61,6 +61,9 @@ _CLUSTER_KEYS: dict[str, dict[str, Key]] = {
         "account": Key(TEXT, "The account, as for sbatch."),
         "min_jobs": Key(whole_number(0, 100_000), "The fewest jobs to keep."),
         "max_jobs": Key(whole_number(1, 100_000), "The most jobs at one time."),
+        "start_timeout": Key(
+            _SECONDS, "Seconds that a started job has to connect a worker. By default, 300."
+        ),
         "interface": Key(TEXT, "The network interface on which the scheduler listens."),
         "host": Key(TEXT, "The address at which the scheduler listens."),
         "tls": _TLS,
