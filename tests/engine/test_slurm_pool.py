@@ -20,7 +20,7 @@ class Simulation:
         self.cancelled, self.said, self.asked = [], [], []
         self.n_squeues = self.n_sbatches = 0
         self.queue_error = "" if has_squeue else "no squeue"
-        self.refusal, self.can_cancel = lambda: "", True
+        self.refusal, self.can_cancel, self.usable_per_job = lambda: "", True, 16
         limits = PoolLimits(min_jobs, max_jobs, first_jobs=0, start_timeout=300)
         self.pool = JobPool(limits, self, self, "Advice.", self.said.append)
 
@@ -84,7 +84,9 @@ class Simulation:
             if finishes_fits and self.heartbeats:
                 self.n_fits -= 1
             work = self.seconds_per_fit and self.n_fits * self.seconds_per_fit
-            left = WorkLeft(self.n_fits, work, self.n_fits, 16 * len(self.heartbeats))
+            left = WorkLeft(
+                self.n_fits, work, self.n_fits, self.usable_per_job * len(self.heartbeats)
+            )
             workers = [
                 WorkerState(str(job), job, heartbeat, job in self.busy)
                 for job, heartbeat in self.heartbeats.items()
@@ -164,6 +166,14 @@ def test_a_silent_job_is_given_up_and_replaced(has_squeue):
     assert not slurm.given_up
     slurm.wait(25)
     assert slurm.given_up == {lost} and slurm.cancelled == [lost] and slurm.jobs() == [3]
+
+
+def test_a_job_whose_workers_are_all_left_out_is_replaced():
+    slurm = Simulation(max_jobs=1)
+    slurm.start_next_job()
+    slurm.usable_per_job = 0
+    slurm.wait(45, finishes_fits=False)
+    assert slurm.cancelled == [1] and slurm.jobs() == [2]
 
 
 def test_a_job_that_leaves_the_queue_unseen_is_replaced():

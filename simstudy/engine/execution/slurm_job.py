@@ -22,6 +22,7 @@ class Ending(Enum):
     MEMORY = "ran out of memory"
     CANCELLED = "got cancelled"
     NO_WORKERS = "lost all workers"
+    LEFT_OUT = "had only workers that were left out"
     NEVER_CONNECTED = "had no worker after cluster.start_timeout"
     OTHER = "ended"
 

@@ -105,6 +105,8 @@ class JobLosses:
             "A fit may need more than cluster.walltime or cluster.memory allows. "
             "Raise that, or set `timeout` to give up on slow fits."
         )
+        if ending is Ending.LEFT_OUT:
+            advice = "Give every node the same Python, simstudy and packages as here."
         if self._walltimes.length >= MOST_FRUITLESS_WALLTIMES or (
             self._fruitless.length >= MOST_FRUITLESS_JOBS and was_the_last
         ):
@@ -114,8 +116,7 @@ class JobLosses:
             )
         if is_first:
             self._say(
-                f"SLURM job {job.id} {ending.value} before any fit was finished, and is replaced. "
-                f"{advice}"
+                f"SLURM job {job.id} {ending.value}, with no fit finished. It is replaced. {advice}"
             )
 
 

@@ -24,6 +24,8 @@ _SLOW_FIT_SECONDS = 30
 """When workers finish nothing for this long, each fit that is left is worth a worker."""
 SILENCE_SECONDS = 60
 """A worker that sends no heartbeat for this long has lost its node."""
+_LEFT_OUT_SECONDS = 40
+"""A job is replaced when it has been connected for this long while no worker could be used."""
 _SURPLUS_SECONDS = 20
 _SURPLUS_SECONDS_WITH_ROUNDS = 600
 """The next round of `precision` can use the jobs, which would otherwise have to queue again."""
@@ -73,6 +75,7 @@ class JobPool:
         self._heartbeats: dict[str, tuple[float, float]] = {}  # the last, and when it was seen
         self._n_fits: int | None = None
         self._has_rounds = False
+        self._had_usable_workers_at = 0.0
         self._stalled_since = self._no_surplus_at = self._cancel_at = self._submit_at = 0.0
         self._squeue_at, self._squeue_gap = math.inf, _SQUEUE_SHORTEST_GAP_SECONDS
         self._submit_error, self._submit_failing_since = "", 0.0
@@ -110,6 +113,8 @@ class JobPool:
             self._losses.note_progress(now)
         if has_changed or not left.n_workers:
             self._stalled_since = now
+        if left.n_workers:
+            self._had_usable_workers_at = now
         if self._n_fits is not None and left.n_fits > self._n_fits:
             self._has_rounds = True
         self._n_fits = left.n_fits
@@ -151,12 +156,20 @@ class JobPool:
             if f"{number}.started" in marks:
                 job.note_start(now)
         for job in list(self._jobs.values()):
-            if ending := job.find_ending(marks, self._limits.start_timeout, now):
+            ending = job.find_ending(marks, self._limits.start_timeout, now)
+            if ending is None and self._is_left_out(job, now):
+                ending = Ending.LEFT_OUT
+            if ending:
                 self._drop([job])
                 log = self._scripts.read_log_end(job.number, job.id)
                 if ending in (Ending.OTHER, Ending.NO_WORKERS, Ending.NEVER_CONNECTED):
                     ending = find_ending_in_log(log[1]) or ending
                 self._losses.judge(job, ending, log, self._jobs.values(), now)
+
+    def _is_left_out(self, job: BatchJob, now: float) -> bool:
+        if job.first_connected_at is None or not job.n_workers:
+            return False
+        return now - max(job.first_connected_at, self._had_usable_workers_at) >= _LEFT_OUT_SECONDS
 
     def _drop(self, jobs: Iterable[BatchJob]) -> None:
         """Forget jobs and have them cancelled, even ended ones, which SLURM may have requeued."""

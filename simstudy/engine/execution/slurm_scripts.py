@@ -88,7 +88,7 @@ def start_scheduler(settings: dict[str, Any]) -> Any:
             options[key] = ours + value
         elif isinstance(ours, dict) and isinstance(value, dict | None):
             options[key] = ours | (value or {})
-            if "dashboard_address" in (value or {}):
+            if value and "dashboard_address" in value:
                 options[key]["dashboard"] = value.get("dashboard", True)
         elif isinstance(ours, list) and value is not None:
             raise InputError(f"cluster.options.{key}: give a list, as [{value!r}].")
