@@ -1,12 +1,14 @@
 """Apply overrides, written in Hydra's grammar, to a composed config."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from simstudy.errors import InputError, suggest
 from simstudy.study import tree
 from simstudy.study.faults import Faults
 from simstudy.study.limits import MAX_DEPTH, MAX_SCENARIOS
+from simstudy.study.override_paths import quote_paths, would_be_misread
 from simstudy.study.schema.component_keys import OWN_KEYS, SWEPT_KEYS
 from simstudy.study.tree import Key
 
@@ -162,7 +164,6 @@ def _strings(value: Any) -> list[str]:
 
 def _parse(text: str) -> tuple[str, Key, Any]:
     """Return the action (set, sweep or delete), the key and the value."""
-    from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.core.override_parser.types import RangeSweep
     from hydra.errors import HydraException
 
@@ -174,10 +175,10 @@ def _parse(text: str) -> tuple[str, Key, Any]:
     if max(raw.count("[") - raw.count("],"), raw.count("{") - raw.count("},")) > MAX_DEPTH:
         raise InputError(f"the override of {name} is over the limit of {MAX_DEPTH} nested levels.")
     try:
-        override = OverridesParser.create().parse_override(text)
+        override = _parse_with_hydra(text)
     except (HydraException, RecursionError) as error:
         if "/" in raw and not set(raw) & set("[]{}'\"") and name.replace(".", "").isidentifier():
-            return "set", tree.split(name), raw  # a path with accents, ~ or brackets
+            return "set", tree.split(name), raw  # such as a caption, with commas or accents
         cause = str(error).splitlines()[0]
         raise InputError(
             f"the override '{text}' cannot be read: {cause}. Close its brackets, and put text "
@@ -197,6 +198,19 @@ def _parse(text: str) -> tuple[str, Key, Any]:
         raise InputError(f"the override '{text}' is over the limit of {MAX_SCENARIOS:,} values.")
     # Steps of 0.3 would reach 0 as -5.6e-17.
     return "sweep", key, [round(v, 12) + 0.0 if isinstance(v, float) else v for v in values]
+
+
+def _parse_with_hydra(text: str) -> Any:
+    """Parse an override as it is typed, or else with its paths in quotes."""
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.errors import HydraException
+
+    parser = OverridesParser.create()
+    name, equals, raw = text.partition("=")
+    if not would_be_misread(raw):
+        with suppress(HydraException):
+            return parser.parse_override(text)
+    return parser.parse_override(name + equals + quote_paths(raw))
 
 
 def _plain(value: Any) -> Any:

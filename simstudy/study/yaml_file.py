@@ -48,14 +48,21 @@ def read_yaml(path: Path, shown: str, faults: Faults, is_study: bool) -> dict[st
         mark = error.problem_mark or error.context_mark
         opened = error.context_mark
         context = f" ({error.context} from line {opened.line + 1})" if opened else ""
-        has_tab = mark and "\t" in "".join(text.splitlines()[mark.line : mark.line + 1])
-        fix = "Indent with spaces, not tabs." if has_tab else "Check indents, brackets and quotes."
+        fix = _suggest_fix("".join(text.splitlines()[mark.line : mark.line + 1]) if mark else "")
         place = f"{shown}:{mark.line + 1}" if mark else shown
         raise InputError(f"{place}: not valid YAML: {error.problem}{context}. {fix}") from None
     except InputError:
         raise
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{shown}: not valid YAML: {str(error).splitlines()[0]}.") from None
+
+
+def _suggest_fix(line: str) -> str:
+    if re.search(r'"[^"]*\\', line):
+        return "In double quotes a backslash escapes: put a Windows path or LaTeX in single quotes."
+    if "\t" in line:
+        return "Indent with spaces, not tabs."
+    return "Check indents, brackets and quotes."
 
 
 def _read_text(path: Path, shown: str) -> str:

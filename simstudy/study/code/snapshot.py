@@ -8,6 +8,7 @@ copy of the files.
 import hashlib
 import importlib
 import linecache
+import os
 import re
 import sys
 import sysconfig
@@ -51,12 +52,21 @@ def is_installed(path: Path) -> bool:
 
 
 def module_in(folder: Path, name: str, bare_folder: bool = True) -> ModuleFile | None:
-    for path in (folder / name / "__init__.py", folder / f"{name}.py"):
-        if path.is_file():
-            return ModuleFile(path, path.read_bytes(), path.name == "__init__.py")
-    if bare_folder and (folder / name).is_dir():
-        return ModuleFile(folder / name / "__init__.py", b"", True)
-    return None
+    package, file = folder / name, folder / f"{name}.py"
+    is_folder, start = package.is_dir() and _has_exact_name(package), package / "__init__.py"
+    if is_folder and start.is_file():
+        return ModuleFile(start, start.read_bytes(), True)
+    if file.is_file() and _has_exact_name(file):
+        return ModuleFile(file, file.read_bytes(), file.name == "__init__.py")
+    return ModuleFile(start, b"", True) if is_folder and bare_folder else None
+
+
+def _has_exact_name(path: Path) -> bool:
+    """Windows and macOS open model.py when asked for Model.py, but Python does not import it."""
+    try:
+        return path.name in os.listdir(path.parent)
+    except OSError:  # a folder that may be entered, but not listed
+        return True
 
 
 class Sources:
