@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import cloudpickle
-
 from simstudy.contract import Estimate, NotApplicable, Sample
 from simstudy.engine.execution.threads import one_thread
 from simstudy.engine.replication.binding import Binder, Bound
@@ -16,6 +14,7 @@ from simstudy.engine.replication.isolation import private_copy
 from simstudy.engine.replication.outputs import read_estimands, split_variants
 from simstudy.engine.replication.streams import Stream, global_random_state
 from simstudy.engine.work import Failure
+from simstudy.study.code.live_pickling import pickle_with_code
 from simstudy.study.model import Estimator, Metric, Scenario, Study
 from simstudy.testing.equality import first_difference
 
@@ -159,7 +158,7 @@ class _ContractTrial:
 
     def _pickle_and_restore(self, value: Any, what: str = "") -> Any:
         try:
-            return pickle.loads(cloudpickle.dumps(value))
+            return pickle.loads(pickle_with_code(value))
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             raise self._breach(f"{what} does not survive pickling: {cause}.".lstrip()) from error

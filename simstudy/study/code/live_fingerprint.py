@@ -17,6 +17,8 @@ from simstudy.study.identity import digest
 _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "_abc_impl"),
     *("__dataclass_fields__", "__dataclass_params__", "__annotations__", "__slotnames__"),
+    # Python 3.13 and 3.14 add these, some of them only once the annotations have been read.
+    *("__static_attributes__", "__annotate_func__", "__annotations_cache__", "__classdictcell__"),
 }
 
 
@@ -112,8 +114,10 @@ class _Walk:
         self.other_modules.add(type(value).__module__)
         try:
             return hashlib.blake2b(pickle.dumps(value, protocol=4)).hexdigest()
-        except Exception:  # It cannot be compared with last time, so it counts as changed.
-            return secrets.token_hex()
+        except Exception:
+            if type(value).__module__ == "typing":  # the T of `class Model[T]` has only a name
+                return repr(value)
+            return secrets.token_hex()  # It cannot be compared with last time, so it has changed.
 
     def _definition(self, value: Any) -> Any:
         is_module = isinstance(value, types.ModuleType)

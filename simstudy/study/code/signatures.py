@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 import types
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -47,9 +48,9 @@ def signature_of(target: Any, role: str) -> Signature:
         call = f"__call__(self, {', '.join(positional)})"
         raise InputError(f"the class {target.__name__} cannot be called. Give it {call}.")
     called = _after(
-        _parameters(target.__call__)[1:] if is_built else _parameters(target), positional
+        list_parameters(target.__call__)[1:] if is_built else list_parameters(target), positional
     )
-    built = _parameters(target) if is_built else []
+    built = list_parameters(target) if is_built else []
     asked = [p for p in built if p.name in _FOR_CONSTRUCTORS]
     asked_in_call = [p for p in called if p.name in offered]
     configured = built if is_built else called
@@ -68,10 +69,20 @@ def signature_of(target: Any, role: str) -> Signature:
     )
 
 
-def _parameters(function: Any) -> list[inspect.Parameter]:
-    for evaluate in (True, False):
+def list_parameters(function: Any) -> list[inspect.Parameter]:
+    """Return a callable's parameters, with their annotations evaluated as far as they can be.
+
+    If it has no signature, as compiled code may not, it is taken to accept anything.
+    """
+    attempts: list[dict[str, Any]] = [{"eval_str": True}, {}]
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        # Annotations are evaluated when read, and may use names imported under TYPE_CHECKING.
+        attempts += [{"annotation_format": form} for form in (Format.FORWARDREF, Format.STRING)]
+    for options in attempts:
         try:
-            return list(inspect.signature(function, eval_str=evaluate).parameters.values())
+            return list(inspect.signature(function, **options).parameters.values())
         except Exception:  # an annotation that cannot be evaluated, or compiled code
             continue
     return [
