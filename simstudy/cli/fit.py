@@ -1,11 +1,11 @@
 """Fit a model to a real panel, and write a study with that fit as its truth."""
 
-import shlex
 from argparse import SUPPRESS, Action, ArgumentParser, Namespace
 from typing import Any
 
 from simstudy.errors import InputError
 from simstudy.plugins import Catalogue, Option
+from simstudy.study.command_line import join_command
 
 # A flag's name, what stands for its value, its help, and how argparse reads it.
 _Flag = tuple[str, str | None, str, dict[str, Any]]
@@ -115,6 +115,6 @@ def execute(arguments: Namespace) -> int:
     if fitted.no_study:
         print(f"No study.yaml was written. {fitted.no_study}")
     else:
-        study = shlex.quote(str(fitted.out / "study.yaml"))
+        study = join_command([str(fitted.out / "study.yaml")])
         print(f"For the estimator's bias and coverage on data like these: simstudy run {study}")
     return 0

@@ -1,8 +1,8 @@
 """simstudy new"""
 
 import argparse
-import shlex
 
+from simstudy.study.command_line import join_command
 from simstudy.workflows.starter import write_starter
 
 
@@ -12,5 +12,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     study, code = write_starter(arguments.name)
-    print(f"Wrote {study} and {code}. Next:\n  simstudy run {shlex.quote(str(study))}")
+    command = join_command(["simstudy", "run", str(study)])
+    print(f"Wrote {study} and {code}. Next:\n  {command}")
     return 0

@@ -1,10 +1,10 @@
 """simstudy status"""
 
 import argparse
-import shlex
 from pathlib import Path
 
 from simstudy.errors import counted
+from simstudy.study.command_line import join_command
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +39,8 @@ def execute(arguments: argparse.Namespace) -> int:
     if is_report_outdated(selection):
         print("\nThe summary and report are of an earlier state. `simstudy report` rebuilds them.")
     if total["failed"]:
-        print(f"\nTo see the first failure: simstudy replay {shlex.quote(str(arguments.out))}")
+        command = join_command(["simstudy", "replay", str(arguments.out)])
+        print(f"\nTo see the first failure: {command}")
     if total["missing"] and manifest["command"]:
         print(f"\nTo carry on, unless it is still running: {manifest['command']}")
     return 0

@@ -1,9 +1,9 @@
 """Analyse simulation results from R, Stata or anywhere else."""
 
 import argparse
-import shlex
 
 from simstudy.cli.report import print_findings, reuse_freed_memory
+from simstudy.study.command_line import join_command
 
 _COLUMNS = {
     "estimate": "the estimates",
@@ -52,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> int:
     given = {name: value for name, value in given.items() if value is not None}
     by = arguments.by or []
     words = [f"{_flag(name)}={value}" for name, value in [*given.items(), *(("by", b) for b in by)]]
-    command = shlex.join(["simstudy", "summarize", arguments.file, *words])
+    command = join_command(["simstudy", "summarize", arguments.file, *words])
     reuse_freed_memory()
     return print_findings(
         write_findings(store_foreign(arguments.file, by=by, command=command, **given))

@@ -1,7 +1,6 @@
 """Checks from Python, and as assertions for pytest."""
 
 import os
-import shlex
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,6 +11,7 @@ from simstudy.analysis.results import run_data_of
 from simstudy.engine.progress import Progress
 from simstudy.errors import InputError, suggest
 from simstudy.measures import MEASURES, OPTIONAL_MEASURES
+from simstudy.study.command_line import join_command
 from simstudy.study.loading import StudySource
 from simstudy.study.overrides import top_key
 from simstudy.testing.checking import Checking, command_for
@@ -77,7 +77,7 @@ def check(
         loaded = replace(loaded, cluster={"kind": "serial"})
     path = None if baseline is None else Path(baseline).expanduser().absolute()
     test = os.environ.get("PYTEST_CURRENT_TEST", "").rpartition(" (")[0]
-    command = shlex.join(["pytest", test]) if test else f"the same call, with seed={loaded.seed}"
+    command = join_command(["pytest", test]) if test else f"the same call, with seed={loaded.seed}"
     how_to_save = f"{SAVE_VARIABLE}=1 {command}" if test else f"set {SAVE_VARIABLE}=1 and repeat."
     if loaded.source:
         command = command_for(loaded, overrides, path)

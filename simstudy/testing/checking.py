@@ -1,7 +1,6 @@
 """Run a study, and judge its checks and its baseline."""
 
 import os
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from simstudy.engine.planning.requests import StudyCode
 from simstudy.engine.progress import Progress
 from simstudy.errors import InputError, counted, examples
 from simstudy.store.folder import previous_manifest
+from simstudy.study.command_line import join_command
 from simstudy.study.faults import Faults
 from simstudy.study.model import Study
 from simstudy.study.schema.check_keys import read_checks
@@ -33,7 +33,9 @@ from simstudy.workflows.run import Run
 def command_for(study: Study, overrides: Sequence[str], baseline: Path | None) -> str:
     """The command that checks a study file."""
     flags = ["--baseline", _shorten_path(baseline)] if baseline else []
-    return shlex.join(["simstudy", "check", _shorten_path(Path(study.source)), *overrides, *flags])
+    return join_command(
+        ["simstudy", "check", _shorten_path(Path(study.source)), *overrides, *flags]
+    )
 
 
 def _shorten_path(path: Path) -> str:

@@ -1,6 +1,5 @@
 """`simstudy report`: rebuild a run's outputs, with the analysis keys as they are now."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from simstudy.analysis.results import Results, open_run
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError, suggest
 from simstudy.plugins import find_experiment_folder
+from simstudy.study.command_line import join_command
 from simstudy.study.faults import Faults
 from simstudy.study.overrides import top_key
 
@@ -57,7 +57,7 @@ def report(
             manifest |= {"study": study, "folder": str(folder), "folder_from_out": None}
     if study or overrides:
         words = ["simstudy", "report", str(out), *overrides, *(["--study", study] if study else [])]
-        manifest["report_command"] = shlex.join(words)
+        manifest["report_command"] = join_command(words)
     run = RunData(manifest, run.selection)
     check_settings(run, faults)
     return write_findings(Results(run))

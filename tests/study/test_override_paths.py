@@ -1,8 +1,11 @@
+import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from simstudy.errors import InputError
+from simstudy.study import command_line
 from simstudy.study.code.snapshot import module_in
 from simstudy.study.faults import Faults
 from simstudy.study.interpolation import resolve
@@ -114,3 +117,13 @@ def test_a_module_must_be_named_in_its_own_case_on_any_file_system(tmp_path, mon
         monkeypatch.setattr(Path, name, lambda p, m=method: m(p.with_name(p.name.lower())))
     assert module_in(tmp_path, "model") and module_in(tmp_path, "tools")
     assert module_in(tmp_path, "Model") is None and module_in(tmp_path, "Tools") is None
+
+
+def test_a_suggested_command_is_quoted_for_the_systems_shell(monkeypatch):
+    words = ["run", "seed=1", r"C:\a b\s.yaml", "out=D:\\", "n=[1,2]", 'title="R&D"', ""]
+    monkeypatch.setattr(command_line, "sys", SimpleNamespace(platform="win32"))
+    assert command_line.join_command(words) == (
+        r'run seed=1 "C:\a b\s.yaml" "out=D:\\" "n=[1,2]" "title=\"R&D\"" ""'
+    )
+    monkeypatch.setattr(command_line, "sys", SimpleNamespace(platform="linux"))
+    assert shlex.split(command_line.join_command(words)) == words
