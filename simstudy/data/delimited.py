@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from simstudy.data.cells import tidy_cells
-from simstudy.data.layout import HeaderPosition, Row, find_header, is_footnote
+from simstudy.data.layout import HeaderPosition, find_header
+from simstudy.data.remarks import Row, count_footnotes
 from simstudy.data.text import detect_wide_encoding, note, read_bytes, read_text
 from simstudy.errors import InputError, examples
 
@@ -43,11 +45,9 @@ def from_rows(rows: list[Row], lines: list[int], path: Path, may_name_rows: bool
     rows, lines = rows[first:], lines[first:]
     position = find_header(rows)
     names = _column_names(rows, position, may_name_rows)
-    body = [i for i in range(position.start, len(rows)) if any(rows[i])]
-    footnotes = []
-    while len(names) > 1 and body and is_footnote(rows[body[-1]]):
-        footnotes.append(body.pop())
-    _note_skipped(path, [rows[i] for i in (*position.captions, *footnotes)])
+    end = len(rows) - count_footnotes(rows[position.start :], len(names))
+    _note_skipped(path, [*(rows[i] for i in position.remarks), *filter(any, rows[end:])])
+    body = _find_records(rows, range(position.start, end), len(names))
     if long := [i for i in body if any(rows[i][len(names) :])]:
         raise InputError(
             f"{path}, line {lines[long[0]]} has {len(rows[long[0]])} cells, but the header on "
@@ -55,12 +55,22 @@ def from_rows(rows: list[Row], lines: list[int], path: Path, may_name_rows: bool
             "separator, such as a number with a decimal comma."
         )
     named = max(j for j, name in enumerate(names) if name) + 1
-    if short := [lines[i] for i in body if len(rows[i]) < named]:
+    if short := [lines[i] for i in body if 0 < len(rows[i]) < named]:
         note(f"{path.name}: lines {examples(short)} end early. Their last cells count as missing.")
     return [
         (name, pa.array([(rows[i][j] or None) if j < len(rows[i]) else None for i in body], "str"))
         for j, name in enumerate(names)
     ]
+
+
+def _find_records(rows: list[Row], span: range, width: int) -> list[int]:
+    """Leave out blank lines. A row of empty cells stays, as its values may all be missing."""
+    records = [i for i in span if any(rows[i]) or len(rows[i]) >= width]
+    if width > 1 or not records:
+        return records
+    # In a single column a missing value is a blank line, unless the file is double-spaced.
+    is_double_spaced = len(records) > 2 and all(b - a > 1 for a, b in pairwise(records))
+    return records if is_double_spaced else list(range(span.start, records[-1] + 1))
 
 
 def _read_regular(path: Path, head: bytes) -> tuple[Columns, str] | None:
@@ -79,15 +89,17 @@ def _read_regular(path: Path, head: bytes) -> tuple[Columns, str] | None:
             arrow_csv.ReadOptions(
                 column_names=keys, skip_rows=lines[position.start] - 1, block_size=2**24
             ),
-            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+            arrow_csv.ParseOptions(
+                delimiter=separator, newlines_in_values=True, ignore_empty_lines=len(names) > 1
+            ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
         )
     except (ValueError, IndexError, OSError, pa.ArrowException):
         return None
     last = [cell or "" for cell in table.slice(table.num_rows - 1).to_pylist()[0].values()]
-    if len(names) > 1 and is_footnote(last):
+    if sum(map(bool, last)) < min(2, len(names)) or count_footnotes([last], len(names)):
         return None
-    _note_skipped(path, [rows[i] for i in position.captions])
+    _note_skipped(path, [rows[i] for i in position.remarks])
     columns = table.columns
     del table  # so that each column is freed as its tidy copy is made
     return [(name, tidy_cells(columns.pop(0))) for name in names], separator
@@ -148,4 +160,7 @@ def _column_names(rows: list[Row], position: HeaderPosition, may_name_rows: bool
 
 def _note_skipped(path: Path, rows: list[Row]) -> None:
     if texts := [f"'{' '.join(filter(None, row))[:40]}'" for row in rows if row[0][:3] != "```"]:
-        note(f"{path.name}: skipped the rows {examples(texts)}, which hold no data.")
+        note(
+            f"{path.name}: skipped the rows {examples(texts)} as remarks. If one is data, "
+            "put it under a header, with a value or NA in each cell."
+        )

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.data.delimited import Columns, from_rows
-from simstudy.data.layout import Row
+from simstudy.data.remarks import Row
 from simstudy.data.text import note, read_bytes
 from simstudy.errors import InputError, examples, suggest
 
@@ -22,6 +22,8 @@ def read_excel(path: Path, sheet: str | None) -> Columns:
         note(f"{path.name}: read the largest sheet, '{name}', and not {examples(others)}.")
     width = max(map(len, grids[name]), default=0)
     rows = [row + [""] * (width - len(row)) for row in grids[name]]
+    while rows and not any(rows[-1]):  # formatted, but never filled
+        rows.pop()
     return from_rows(rows, list(range(1, len(rows) + 1)), path, may_name_rows=False)
 
 

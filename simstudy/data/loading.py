@@ -4,8 +4,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from simstudy.data import cells
 from simstudy.data.delimited import Columns, read_delimited
@@ -53,11 +55,13 @@ def _read_binary(path: Path, kind: str) -> pd.DataFrame:
 def _from_columns(columns: Columns) -> pd.DataFrame:
     used = [(name, column) for name, column in columns if name or column.null_count < len(column)]
     frame = pa.table({str(j): column for j, (_, column) in enumerate(used)}).to_pandas()
-    frame.columns = [
-        " ".join(name.split()) or (f"column {j + 1}" if j else UNNAMED)
-        for j, (name, _) in enumerate(used)
-    ]
+    frame.columns = [" ".join(name.split()) or make_up_name(j) for j, (name, _) in enumerate(used)]
     return frame
+
+
+def make_up_name(position: int) -> str:
+    """Return the name of a column whose heading is blank."""
+    return f"column {position + 1}" if position else UNNAMED
 
 
 def tidy_frame(frame: pd.DataFrame) -> pd.DataFrame:
@@ -74,19 +78,30 @@ def tidy_frame(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def drop_padding(frame: pd.DataFrame, place: str) -> pd.DataFrame:
-    """Drop empty rows and a closing total."""
-    if frame.shape[1] and frame.iloc[:, 0].hasnans:
-        frame = frame.dropna(how="all", ignore_index=True)
-    if frame.empty:
-        raise InputError(f"{place} has no rows of data. Export it again.")
-    first = next((cell for cell in frame.iloc[-1] if pd.notna(cell)), None)
-    if isinstance(first, str) and _TOTAL.fullmatch(first) and len(frame) > 2:
-        column = frame.iloc[:, frame.iloc[-1].notna().argmax()]
-        if (column == first).sum() == 1:
-            note(f"{Path(place).name}: skipped the last row, '{first}'.")
-            return frame.iloc[:-1].copy(deep=False)
-    return frame
+def find_empty_rows(frame: pd.DataFrame) -> NDArray:
+    """Return whether each row has no value at all."""
+    if not all(frame.iloc[:, j].hasnans for j in range(frame.shape[1])):
+        return np.zeros(len(frame), dtype=bool)
+    return frame.isna().all(axis=1).to_numpy()
+
+
+def drop_rows(frame: pd.DataFrame, dropped: NDArray) -> pd.DataFrame:
+    return frame[~dropped].reset_index(drop=True) if dropped.any() else frame
+
+
+def drop_total(frame: pd.DataFrame, place: str) -> pd.DataFrame:
+    """Drop a closing total, and the empty rows around it."""
+    filled = np.flatnonzero(~find_empty_rows(frame))
+    last = frame.iloc[filled[-1]]
+    column = frame.iloc[:, last.notna().argmax()]
+    text = column.iloc[filled[-1]]
+    if not (isinstance(text, str) and _TOTAL.fullmatch(text) and len(filled) > 2):
+        return frame
+    # A total effect, which follows a direct and an indirect one, is a result like them.
+    if (column == text).sum() > 1 or "direct" in str(column.iloc[filled[-2]]).lower():
+        return frame
+    note(f"{Path(place).name}: skipped the last row, '{text}'.")
+    return frame.iloc[: filled[-2] + 1].copy(deep=False)
 
 
 def as_text_array(series: pd.Series) -> Any:

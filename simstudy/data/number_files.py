@@ -65,8 +65,7 @@ def _read_as_saved(path: Path, has_header: bool) -> tuple[ColumnNames, NDArray]:
     if is_indexed and (has_header or not _has_fractions(frame.columns)):
         frame, has_header = frame.iloc[:, 1:], True  # R and pandas leave their index unnamed
     if not has_header and any(map(cells.is_number, frame.columns)):
-        made_up = [name for name in frame if name == table.UNNAMED or name.startswith("column ")]
-        frame = table.with_header_as_row(frame.rename(columns=dict.fromkeys(made_up, "")))
+        frame = table.with_header_as_row(frame)
     else:
         table.check_distinct(frame)
         has_header = True

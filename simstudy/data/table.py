@@ -15,7 +15,16 @@ from numpy.typing import NDArray
 
 from simstudy.data import cells
 from simstudy.data.cells import label
-from simstudy.data.loading import UNNAMED, as_text_array, drop_padding, load_file, tidy_frame
+from simstudy.data.loading import (
+    UNNAMED,
+    as_text_array,
+    drop_rows,
+    drop_total,
+    find_empty_rows,
+    load_file,
+    make_up_name,
+    tidy_frame,
+)
 from simstudy.data.value_labels import codes_behind
 from simstudy.errors import InputError, examples, suggest
 
@@ -30,8 +39,11 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a table as people save it.
 
-    The separator, encoding and decimal mark are detected. Titles, empty rows, a row of units,
-    a closing total, footnotes and R's row numbers are left out. A column of numbers, with NA,
+    The separator, encoding and decimal mark are detected. Titles, blank lines, a row of units,
+    a closing total, footnotes and R's row numbers are left out. So is a row of empty cells, if
+    the other rows have a label or a whole number that it lacks.
+
+    A column of numbers, with NA,
     "." or blanks for missing ones, becomes int64 or float64, unless leading zeros show that it
     holds codes. In the other columns only a blank is missing, so NA stays text.
 
@@ -66,9 +78,19 @@ def read_table(
     >>> read_table("rates.csv").to_dict("list")
     {'region': ['01', '02'], 'rate': [2.5, 3.25]}
     """
-    frame = read_cells(source, sheet=sheet, decimal=decimal, encoding=encoding)
+    frame = read_cells(source, sheet=sheet, decimal=decimal, encoding=encoding, keep_empty=True)
+    if (is_empty := find_empty_rows(frame)).any():
+        filled = drop_rows(frame, is_empty)
+        check_distinct(filled)
+        if any(_could_identify_rows(filled, name) for name in filled.columns):
+            frame = filled
+    return convert_numbers(frame, text)
+
+
+def convert_numbers(frame: pd.DataFrame, text: Iterable[str] | bool = ()) -> pd.DataFrame:
+    """Turn the text of `read_cells` into numbers, except in the columns `text`."""
     check_distinct(frame)
-    frame = drop_row_numbers(frame)
+    frame = drop_row_numbers(frame).copy(deep=False)
     if text is True:
         return frame
     kept = {name_key(name) for name in ([text] if isinstance(text, str) else text or ())}
@@ -89,8 +111,13 @@ def read_cells(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    keep_empty: bool = False,
+    keep_total: bool = False,
 ) -> pd.DataFrame:
-    """Read a table without converting its text. `attrs` holds its `place` and `decimal`."""
+    """Read a table without converting its text. `attrs` holds its `place` and `decimal`.
+
+    `keep_empty` keeps the rows whose cells are all empty, and `keep_total` a closing total.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     is_frame = isinstance(source, pd.DataFrame | pd.Series)
@@ -101,7 +128,12 @@ def read_cells(
         else load_file(Path(source), sheet, encoding)
     )
     codes = (source if is_frame else frame).attrs.get("codes")
-    frame = drop_padding(frame, place)
+    if (is_empty := find_empty_rows(frame)).all():
+        raise InputError(f"{place} has no rows of data. Export it again.")
+    if not keep_empty:
+        frame = drop_rows(frame, is_empty)
+    if not keep_total:
+        frame = drop_total(frame, place)
     frame.attrs = {"place": place, "decimal": decimal or mark}
     if codes:
         frame.attrs["codes"] = codes
@@ -124,7 +156,8 @@ def with_header_as_row(frame: pd.DataFrame) -> pd.DataFrame:
     """Return a table that had no header, with its first row back and its columns numbered."""
     body = np.column_stack([labels(frame.iloc[:, j]) for j in range(frame.shape[1])])
     names = [str(j + 1) for j in range(frame.shape[1])]
-    whole = pd.DataFrame(np.vstack([frame.columns.to_numpy(object), body]), columns=names)
+    first = [None if name == make_up_name(j) else name for j, name in enumerate(frame.columns)]
+    whole = pd.DataFrame(np.vstack([np.array(first, object), body]), columns=names)
     whole.attrs = frame.attrs
     return whole
 
@@ -246,6 +279,12 @@ def labels(series: pd.Series) -> NDArray:
 
 def place_of(frame: pd.DataFrame) -> str:
     return frame.attrs.get("place", "The table")
+
+
+def _could_identify_rows(frame: pd.DataFrame, name: str) -> bool:
+    """Whether a column holds text or whole numbers, which a row of data would not lack."""
+    values = try_numbers(frame, name)
+    return not mostly_numbers(frame, name) if values is None else bool((values % 1 == 0).all())
 
 
 def _may_be_whole_numbers(values: Any) -> bool:
