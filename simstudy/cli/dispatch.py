@@ -8,11 +8,11 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
-from simstudy.errors import InputError, SimstudyError, SimstudyWarning, suggest
+from simstudy.errors import IncompleteRun, InputError, SimstudyError, SimstudyWarning, suggest
 from simstudy.version import VERSION
 
 _ABOUT = (
@@ -32,6 +32,8 @@ COMMANDS = {
     "new": "write a starter study",
     "schema": "print the JSON Schema of a study file, for an editor",
 }
+_ONLY_PRINT = ("list", "schema", "status")
+"""A closed pipe, as in `simstudy list | head`, cuts off no work of these."""
 _KEYS_MISTAKEN_FOR_FLAGS = ("out", "replications", "seed", "cluster")
 
 
@@ -60,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # labels may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), _termination_as_interrupt():
+        with warnings.catch_warnings(), _termination_as_interrupt(), _no_early_success():
             warnings.showwarning = _plain_warnings(warnings.showwarning)
             status = _execute(words[0], words[1:])
             sys.stdout.flush()
@@ -74,9 +76,37 @@ def main(argv: Sequence[str] | None = None) -> int:
             message += " Finished work is stored: repeat the command to carry on."
         print(message, file=sys.stderr)
         return 130
-    except BrokenPipeError:  # as in `simstudy list | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+    except BrokenPipeError:
+        _drop_unwritten_output()
+        return 0 if words[0] in _ONLY_PRINT else 1
+
+
+def _drop_unwritten_output() -> None:
+    """Python would otherwise fail to write it at its exit, and change the exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextmanager
+def _no_early_success() -> Iterator[None]:
+    """Users' code runs in this process too, and must not end it with status 0."""
+    exit_at_once, own_id = os._exit, os.getpid()
+
+    def exit_as_failure(status: int) -> NoReturn:
+        if os.getpid() != own_id:  # a fork, as multiprocessing makes
+            exit_at_once(status)
+        with suppress(OSError):
+            os.write(2, f"simstudy: the study's code called os._exit({status}).\n".encode())
+        exit_at_once(1)
+
+    os._exit = exit_as_failure
+    try:
+        yield
+    finally:
+        os._exit = exit_at_once
 
 
 @contextmanager
@@ -106,7 +136,12 @@ def _execute(name: str, words: list[str]) -> int:
         is_key = hasattr(arguments, "overrides") and word[2:] in _KEYS_MISTAKEN_FOR_FLAGS
         hint = f"Write {word[2:]}=VALUE." if is_key else suggest(word, flags)
         raise InputError(f"{name} does not take '{unknown[0]}'. {hint}")
-    return command.execute(arguments)
+    try:
+        return command.execute(arguments)
+    except SystemExit as error:
+        raise IncompleteRun(
+            f"The study's code called sys.exit({error.code!r}), which ended the command early."
+        ) from None
 
 
 def _usage() -> str:

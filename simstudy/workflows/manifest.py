@@ -10,8 +10,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from simstudy.engine.execution.versions import find_package_versions, hash_engine_source, keep_known
 from simstudy.engine.planning.requests import StudyCode
 from simstudy.errors import InputError, examples
+from simstudy.store import folder
+from simstudy.study.code.live_fingerprint import fingerprint_live, users_modules
+from simstudy.study.identity import digest
 from simstudy.study.model import Study
 from simstudy.version import VERSION
 
@@ -20,9 +24,22 @@ _ALWAYS_RECORDED = ("numpy", "scipy", "pandas", "pyarrow", "dask", "distributed"
 _STREAM_KEYS = ("seed", "fixed_across", "common_random")
 
 
-def describe_run(study: Study, code: StudyCode, previous: Manifest | None) -> Manifest:
+def find_study_versions(study: Study, code: StudyCode) -> dict[str, str]:
+    """Return the versions of the packages that the study imports, which every worker must have."""
+    live = study.sources.live
+    imported = code.fingerprints.packages.union(
+        *(fingerprint_live(v).packages for v in live.values())
+    )
+    sent_with_run = {*study.sources.modules, *users_modules(live)}
+    return find_package_versions(imported - {name.partition(".")[0] for name in sent_with_run})
+
+
+def describe_run(
+    study: Study, code: StudyCode, previous: Manifest | None, packages: dict[str, str] | None = None
+) -> Manifest:
     """Return the manifest of this run. It lacks `request` until that is saved."""
-    versions = _package_versions(code.fingerprints.packages)
+    packages = packages or find_study_versions(study, code)
+    versions = _package_versions(code.fingerprints.packages) | keep_known(packages)
     earlier = list(previous.get("earlier_versions", [])) if previous else []
     if (
         previous
@@ -46,11 +63,35 @@ def describe_run(study: Study, code: StudyCode, previous: Manifest | None) -> Ma
         "config": study.config,
         "versions": versions,
         "earlier_versions": earlier,
+        "computed_with": list(previous.get("computed_with", [])) if previous else [],
         "dgps": list(code.roles["the DGP"]),
         "code": code.describe(),
         "options": code.options(),
         "files": study.files,
     }
+
+
+def note_computed_with(
+    out: Path, manifest: Manifest, python: str, packages: dict[str, str]
+) -> None:
+    """Record that rows are being computed with this Python, these packages and this simstudy."""
+    versions = {
+        "python": python,
+        "simstudy": VERSION,
+        "simstudy source": digest(hash_engine_source())[:12],
+        **keep_known(packages),
+    }
+    if versions not in manifest["computed_with"]:
+        manifest["computed_with"].append(versions)
+    save_computed_with(out, manifest)
+
+
+def save_computed_with(out: Path, manifest: Manifest) -> None:
+    """Add this run's records to the stored manifest, which another shard may have replaced."""
+    stored = folder.previous_manifest(out) or manifest
+    known = stored.get("computed_with", [])
+    if new := [versions for versions in manifest["computed_with"] if versions not in known]:
+        folder.write_manifest(out, stored | {"computed_with": [*known, *new]})
 
 
 def _package_versions(packages: Iterable[str]) -> dict[str, str]:

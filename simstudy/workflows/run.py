@@ -1,5 +1,6 @@
 """Run a study: compute what its folder lacks, then write the summary and report."""
 
+import platform
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
@@ -18,7 +19,7 @@ from simstudy.engine.planning.precision import Rounds
 from simstudy.engine.planning.requests import EVERYTHING, StudyCode
 from simstudy.engine.progress import Progress
 from simstudy.engine.work import RefusedDesign
-from simstudy.errors import InputError, counted, examples, suggest
+from simstudy.errors import IncompleteRun, InputError, counted, examples, suggest
 from simstudy.store import folder, ledger, parts
 from simstudy.store.files import write_atomically
 from simstudy.store.request import RequestedRows, save_stops
@@ -108,9 +109,10 @@ class Run:
             self._reruns[label] = self._reruns.get(label, 0) + 1
         self.code = StudyCode(study, self._reruns)
         self.request = self.code.request()
-        self._manifest = manifests.describe_run(study, self.code, self._previous)
+        self._packages = manifests.find_study_versions(study, self.code)
+        self._manifest = manifests.describe_run(study, self.code, self._previous, self._packages)
         if force is True:
-            self._manifest["earlier_versions"] = []
+            self._manifest |= {"earlier_versions": [], "computed_with": []}
         manifests.check_same_study(study.out, self._previous, self._manifest)
         self._executor: Executor | None = None
         self._n_computed = 0
@@ -132,7 +134,7 @@ class Run:
 
     def payload(self, ship_files: bool = False) -> bytes:
         library = [module for module in self.code.fingerprints.library.values() if module]
-        return pack(self.study, self.code.targets, library, ship_files)
+        return pack(self.study, self.code.targets, library, self._packages, ship_files)
 
     def complete(self) -> Results:
         """Compute and store the missing rows."""
@@ -190,15 +192,27 @@ class Run:
         if not plan.n_fits:
             return selection
         executor = self._start_executor()
+        if self.study.cluster["kind"] == "serial":
+            self._note_python(platform.python_version())
         self._progress.start(plan.n_fits)
         try:
             executor.execute(Chunks(plan.jobs(), plan.n_fits), self._collector)
         except RefusedDesign as refusal:
             raise refusal.as_input_error(self.study) from None
         self._writer.flush()
+        manifests.save_computed_with(self.study.out, self._manifest)
         self._progress.finish()
         self._n_computed += plan.n_fits
-        return self._select(selection.request)
+        selection = self._select(selection.request)
+        if n_missing := Plan(self.study, selection, shard=self._shard).n_fits:
+            raise IncompleteRun(
+                f"{counted(n_missing, 'fit')} of this run cannot be found in {self.study.out}. "
+                "Check that nothing else deletes files there, then repeat the command."
+            )
+        return selection
+
+    def _note_python(self, version: str) -> None:
+        manifests.note_computed_with(self.study.out, self._manifest, version, self._packages)
 
     def _select(self, request: RequestedRows) -> Selection:
         return Selection(self.study.out, request, ledger.read(self.study.out, verify=False))
@@ -236,7 +250,12 @@ class Run:
 
             payload = self.payload(ship_files=kind != "local")
             with dask_executor(
-                study.cluster, payload, study.timeout, study.out / "logs", say
+                study.cluster,
+                payload,
+                study.timeout,
+                study.out / "logs",
+                self._progress,
+                self._note_python,
             ) as pool:
                 yield pool
         elif study.timeout:

@@ -1,23 +1,31 @@
 """Start, or connect to, the cluster that a study names."""
 
 import logging
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine.execution.dask_executor import DaskExecutor
-from simstudy.engine.execution.network import LOOPBACK, LOOPBACK_PORT, close_quietly, make_security
+from simstudy.engine.execution import worker
+from simstudy.engine.execution.connection import RelayConnection
+from simstudy.engine.execution.dask_executor import DaskExecutor, Hooks
+from simstudy.engine.execution.network import LOOPBACK, LOOPBACK_PORT, close_quietly
+from simstudy.engine.execution.open_files import fit_workers_to_file_limit, raised_file_limit
+from simstudy.engine.execution.remote import connect
+from simstudy.engine.execution.shifts import Shifts
 from simstudy.engine.execution.slurm import SlurmJobs
-from simstudy.errors import InputError
+from simstudy.engine.progress import Progress
 
 _SETTINGS = {
     # Workers only wait on their child processes, so these would be pure overhead.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "2s",
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.large-graph-warning-threshold": "1GB",
+    "distributed.client.scheduler-info-interval": "1h",
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.work-stealing": False,
 }
 
 
@@ -27,32 +35,42 @@ def dask_executor(
     payload: bytes,
     timeout: float | None,
     log_folder: Path,
-    say: Callable[[str], None],
+    progress: Progress,
+    note_python: Callable[[str], None],
 ) -> Iterator[DaskExecutor]:
     """Yield an executor on the study's `cluster`. Afterwards, stop whatever was started."""
     import dask
     import distributed
 
+    kind, hooks, advice = cluster["kind"], Hooks(note_python), ""
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
         stack.enter_context(_silence_dask_logs())
-        expected_threads, adjust_workers = 1, None
-        if cluster["kind"] == "remote":
-            client = _connect(cluster)
+        if kind == "remote":
+            client, advice = connect(cluster)
+        elif kind == "slurm":
+            stack.enter_context(raised_file_limit())
+            jobs = SlurmJobs(cluster, log_folder, progress.say)
+            stack.callback(jobs.close)
+            hooks = Hooks(note_python, jobs.adjust)
+            client = distributed.Client(jobs.cluster, set_as_default=False)
         else:
-            if cluster["kind"] == "slurm":
-                jobs = SlurmJobs(cluster, log_folder, say)
-                stack.callback(jobs.close)
-                started_cluster, adjust_workers = jobs.cluster, jobs.adjust
-                expected_threads = cluster["max_jobs"] * cluster["cores"]
-            else:
-                started_cluster = _start_local_cluster(cluster)
-                stack.callback(close_quietly, started_cluster)
-            client = distributed.Client(started_cluster, set_as_default=False)
+            stack.enter_context(raised_file_limit())
+            stack.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None}))
+            local = _start_local_cluster(cluster, progress)
+            stack.callback(close_quietly, local)
+            client = distributed.Client(local, set_as_default=False)
         stack.callback(close_quietly, client)
-        executor = DaskExecutor(client, payload, timeout, say, expected_threads, adjust_workers)
-        stack.callback(executor.close)
-        if cluster["kind"] == "remote":
+        connection = RelayConnection(client, advice)
+        if kind == "local":
+            worker.in_process_schedulers[connection.name] = local.scheduler
+            stack.callback(worker.in_process_schedulers.pop, connection.name)
+            stack.callback(worker.end_run, connection.name)
+        stack.callback(connection.close)
+        connection.install(payload, owns_scheduler=kind != "remote")
+        shifts = Shifts(client, connection, timeout)
+        executor = DaskExecutor(kind, connection, shifts, progress, hooks)
+        if kind == "remote":
             executor.check_workers()
         yield executor
 
@@ -76,15 +94,16 @@ def _silence_dask_logs() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _start_local_cluster(cluster: dict[str, Any]) -> Any:
+def _start_local_cluster(cluster: dict[str, Any], progress: Progress) -> Any:
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
-    # Each worker computes in a child process of its own, so the workers can be threads of the
-    # driver. That starts faster, and a script needs no `__main__` guard.
+    n_workers = fit_workers_to_file_limit(cluster.get("workers", CPU_COUNT), progress.warn)
+    # Each of our workers computes in a child process of its own, so they can all be threads of
+    # one Dask worker in the driver. That starts faster, and a script needs no `__main__` guard.
     return LocalCluster(
-        n_workers=cluster.get("workers", CPU_COUNT),
-        threads_per_worker=1,
+        n_workers=1,
+        threads_per_worker=n_workers,
         processes=False,
         protocol="tcp://",
         host=LOOPBACK,
@@ -94,21 +113,3 @@ def _start_local_cluster(cluster: dict[str, Any]) -> Any:
         memory_limit=0,
         silence_logs=False,
     )
-
-
-def _connect(cluster: dict[str, Any]) -> Any:
-    from distributed import Client
-
-    address, security = cluster["address"], make_security(cluster)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about versions, which `check_workers` judges
-            return Client(
-                address, timeout=cluster["connect_timeout"], security=security, set_as_default=False
-            )
-    except Exception as error:
-        cause = str(error.__cause__ or error).splitlines() or [type(error).__name__]
-        raise InputError(
-            f"cluster.address: no Dask scheduler answers at {address} ({cause[0]}). Check the "
-            "address (as tcp://HOST:8786), that it is running, and cluster.tls if it uses TLS."
-        ) from None

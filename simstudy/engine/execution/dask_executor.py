@@ -1,203 +1,146 @@
 """Fan chunks out over a Dask cluster."""
 
 import pickle
-import queue
-import secrets
-import sys
-import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
+from simstudy.engine.execution.connection import RelayConnection
 from simstudy.engine.execution.serial import Sink
+from simstudy.engine.execution.shifts import Shifts
 from simstudy.engine.planning.chunks import Chunks
-from simstudy.engine.work import Job, WorkLeft
-from simstudy.errors import IncompleteRun, InputError
-from simstudy.version import VERSION
+from simstudy.engine.progress import Progress
+from simstudy.engine.work import Job, RefusedDesign, WorkLeft
+from simstudy.errors import IncompleteRun
+from simstudy.records import concat_batches
 
-_MOST_LOST_TASKS_IN_A_ROW = 20
-_PATIENCE_SECONDS = 10
-
-# Sent as text, so that a worker without simstudy, or with another Python, can still answer.
-_VERSIONS_EXPRESSION = """(
-    __import__("sys").version_info[:2],
-    __import__("importlib.util").util.find_spec("simstudy")
-    and getattr(__import__("simstudy"), "__version__", None),
-)"""
+_MOST_LOSSES_OF_A_CHUNK = 20
+_SECONDS_BEFORE_SAYING = 10
+_SECONDS_FOR_A_MATCH = {"local": 0.0, "remote": 5.0, "slurm": 20.0}
+"""How long a run whose workers are all left out waits for a better one."""
+_PAUSE_PER_WORKER, _LONGEST_PAUSE = 0.001, 0.25
+"""Between exchanges. Replies cost less when they come together."""
 
 
-def _make_task_function() -> Callable[..., Any]:
-    """Return a closure. It is pickled by value, so the scheduler never imports simstudy."""
-    version = VERSION
+@dataclass(frozen=True)
+class Hooks:
+    """What the executor calls as it runs.
 
-    def run_chunk(run_id: str, payload: bytes, timeout: float | None, chunk: bytes) -> Any:
-        from importlib import import_module
-
-        try:
-            found = import_module("simstudy").__version__
-        except (ImportError, AttributeError):
-            found = None
-        if found != version:
-            return import_module("distributed").get_worker().address, found
-        return import_module("simstudy.engine.execution.worker").run_chunk(
-            run_id, payload, timeout, chunk
-        )
-
-    return run_chunk
-
-
-def _version_mismatch_error(worker: str, found: str | None) -> InputError:
-    has = f"simstudy {found}" if found else "no simstudy"
-    return InputError(
-        f"cluster: the worker {worker} has {has}, and this is simstudy {VERSION}. "
-        "Install the same version there."
-    )
-
-
-class DaskExecutor:
-    """Keeps two chunks per worker thread in flight. Workers may come and go.
-
-    Parameters
+    Attributes
     ----------
-    expected_threads
-        How many threads the cluster may grow to, if it scales with the tasks that it sees.
+    note_python
+        Takes each version of Python that has computed rows, before they are stored.
     adjust_workers
         Called about once a second, with or without workers. It may raise to stop the run.
     """
 
+    note_python: Callable[[str], None]
+    adjust_workers: Callable[[WorkLeft], None] | None = None
+
+
+class DaskExecutor:
+    """Keeps the relay supplied with two chunks for each worker thread. Workers may come and go."""
+
     def __init__(
         self,
-        client: Any,
-        payload: bytes,
-        timeout: float | None,
-        say: Callable[[str], None],
-        expected_threads: int = 1,
-        adjust_workers: Callable[[WorkLeft], None] | None = None,
+        kind: str,
+        connection: RelayConnection,
+        shifts: Shifts,
+        progress: Progress,
+        hooks: Hooks,
     ) -> None:
-        self._adjust_workers, self._adjusted_at = adjust_workers, 0.0
-        self._client, self._timeout, self._say = client, timeout, say
-        self._expected_threads = expected_threads
-        self._run_id, self._task = secrets.token_hex(8), _make_task_function()
-        self._scheduler = client.scheduler.address
-        self._threads, self._counted_at, self._last_had_workers = 0, 0.0, time.monotonic()
-        # Unlike scattered data, a task's result is remade when the worker that held it dies.
-        self._payload = client.submit(bytes, payload, key=f"payload-{self._run_id}")
+        self._kind, self._connection, self._shifts = kind, connection, shifts
+        self._progress, self._hooks = progress, hooks
+        self._numbers = count()
+        self._pythons: set[str] = set()
+        self._exchanged_at = self._adjusted_at = time.monotonic() - 1
+        self._seconds_without_workers = self._seconds_without_match = 0.0
 
     def check_workers(self) -> None:
-        """Refuse workers whose simstudy or Python differs from the driver's."""
-        versions = self._call_with_timeout(self._client.run, eval, _VERSIONS_EXPRESSION, {})
-        for worker, (python, found) in versions.items():
-            if found != VERSION:
-                raise _version_mismatch_error(worker, found)
-            if tuple(python) != sys.version_info[:2]:
-                theirs, ours = (".".join(map(str, v[:2])) for v in (python, sys.version_info))
-                raise InputError(f"cluster: the worker {worker} has Python {theirs}. Use {ours}.")
+        """If workers are connected, wait a little for one to begin, or refuse them all."""
+        deadline = time.monotonic() + _SECONDS_BEFORE_SAYING
+        while not self._exchange([])["has_shifts"] and time.monotonic() < deadline:
+            if not (self._shifts.n_threads or self._shifts.are_all_left_out):
+                return
+            self._shifts.fill()
 
     def execute(self, chunks: Chunks, sink: Sink) -> None:
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        running: dict[Any, list[Job]] = {}
-        n_lost_tasks = 0
-        try:
-            while True:
-                threads = max(self._count_threads(), self._expected_threads)
-                while len(running) < 2 * threads and (chunk := chunks.take(threads)):
-                    future = self._submit(chunk)
-                    running[future] = chunk
-                    future.add_done_callback(finished.put)
-                if not running:
-                    return
-                if self._adjust_workers and time.monotonic() - self._adjusted_at >= 1:
-                    self._adjusted_at = time.monotonic()
-                    self._adjust_workers(chunks.work_left(running.values(), self._threads))
-                try:
-                    future = finished.get(timeout=0.5)
-                except queue.Empty:
-                    sink.advance(0)
-                    continue
-                chunk = running.pop(future)
-                try:
-                    reply = future.result(timeout=_PATIENCE_SECONDS)
-                except Exception as error:  # Dask lost the task, as with its workers
-                    self._counted_at, n_lost_tasks = 0.0, n_lost_tasks + 1
-                    chunks.give_back(chunk)
-                    if n_lost_tasks > _MOST_LOST_TASKS_IN_A_ROW + 2 * threads:
-                        raise IncompleteRun(
-                            f"Dask keeps losing tasks ({error!r}). Check the workers' logs, then "
-                            "repeat the command to carry on."
-                        ) from None
-                    continue
-                finally:
-                    future.release()
-                n_lost_tasks = 0
-                self._handle_reply(reply, chunk, chunks, sink)
-        finally:
-            for future in running:
-                future.release()
+        handed_out: dict[int, list[Job]] = {}
+        self._shifts.fill()
+        while True:
+            n_threads, requests = max(self._shifts.n_threads, 1), []
+            while len(handed_out) < 2 * n_threads and (chunk := chunks.take(n_threads)):
+                handed_out[number := next(self._numbers)] = chunk
+                request = (chunk, chunks.choose_budget(chunk, n_threads))
+                requests.append((number, pickle.dumps(request, pickle.HIGHEST_PROTOCOL)))
+            if not handed_out:
+                self._shifts.name_left_out(self._progress.warn)
+                return
+            if self._hooks.adjust_workers and time.monotonic() - self._adjusted_at >= 1:
+                self._adjusted_at = time.monotonic()
+                left = chunks.work_left(handed_out.values(), self._shifts.n_threads)
+                self._hooks.adjust_workers(left)
+            replies = self._exchange(requests)["replies"]
+            self._store([(handed_out.pop(n), reply) for n, reply in replies], chunks, sink)
+            if handed_out:
+                pause = min(_PAUSE_PER_WORKER * (n_threads - 1), _LONGEST_PAUSE)
+                time.sleep(max(0, self._exchanged_at + pause - time.monotonic()))
 
-    def _submit(self, chunk: list[Job]) -> Any:
-        arguments = (self._run_id, self._payload, self._timeout, pickle.dumps(chunk))
-        try:
-            return self._client.submit(self._task, *arguments, pure=False)
-        except Exception:
-            raise self._scheduler_lost_error() from None
+    def _exchange(self, requests: list[tuple[int, bytes]]) -> dict[str, Any]:
+        news = self._connection.exchange(requests)
+        # Capped, so that time spent suspended is not taken for time without workers.
+        seconds = min(time.monotonic() - self._exchanged_at, 1.0)
+        self._exchanged_at = time.monotonic()
+        self._shifts.update(news["workers"])
+        if news["has_stock"]:
+            self._shifts.fill()
+        if not news["replies"]:  # rows come first
+            self._judge_workers(seconds)
+            if news["most_losses"] >= _MOST_LOSSES_OF_A_CHUNK:
+                raise IncompleteRun(
+                    f"The same replications were lost with {news['most_losses']} workers in turn. "
+                    "Check that a fit stays within a worker's memory and walltime, then repeat "
+                    "the command to carry on."
+                )
+        if self._kind != "local":
+            self._shifts.name_left_out(self._progress.warn)
+        return news
 
-    def _handle_reply(self, reply: Any, chunk: list[Job], chunks: Chunks, sink: Sink) -> None:
-        if not isinstance(reply, bytes | bytearray | memoryview):
-            raise _version_mismatch_error(*reply)
-        result = pickle.loads(reply)
-        if isinstance(result, Exception):
-            raise result
-        for batch in result.batches:
-            sink.add(batch)
-        sink.advance(chunks.account_for(chunk, result))
+    def _judge_workers(self, seconds: float) -> None:
+        """Say that there are no workers, or stop if there is no hope of any."""
+        if self._shifts.n_threads:
+            self._seconds_without_workers = self._seconds_without_match = 0.0
+            return
+        has_computed = bool(self._pythons)
+        # Once one SLURM job has matched, the next may too.
+        if self._shifts.are_all_left_out and not (self._kind == "slurm" and has_computed):
+            self._seconds_without_match += seconds
+            if self._seconds_without_match >= _SECONDS_FOR_A_MATCH[self._kind]:
+                raise self._shifts.refusal(has_computed)
+        before = self._seconds_without_workers
+        self._seconds_without_workers += seconds
+        if before < _SECONDS_BEFORE_SAYING <= self._seconds_without_workers:
+            if self._kind == "local":
+                raise IncompleteRun("The local workers were lost. Repeat the command to carry on.")
+            if self._kind == "remote":  # SLURM's jobs say what they wait for
+                self._progress.say(f"Waiting for workers to join {self._connection.address}.")
 
-    def _count_threads(self) -> int:
-        """Return how many threads the workers have, asking at most every two seconds."""
-        now = time.monotonic()
-        # A restarted scheduler answers, but has forgotten the payload.
-        if self._client.status != "running" or self._payload.status == "cancelled":
-            raise self._scheduler_lost_error()
-        if now - self._counted_at > 2:
-            self._threads = sum(self._call_with_timeout(self._client.nthreads).values())
-            self._counted_at = now
-            if self._payload.status == "error":
-                self._payload.retry()
-            if self._threads:
-                self._last_had_workers = now
-            elif now - self._last_had_workers > _PATIENCE_SECONDS:
-                self._last_had_workers = float("inf")
-                self._say(f"Waiting for workers to join {self._scheduler}.")
-        return self._threads
-
-    def _call_with_timeout(self, method: Any, *arguments: Any, patience: float = 60) -> Any:
-        """Call the client with a time limit, which its own methods lack."""
-        answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
-
-        def call() -> None:
-            try:
-                answers.put(method(*arguments))
-            except Exception as error:
-                answers.put(error)
-
-        threading.Thread(target=call, daemon=True).start()
-        deadline = time.monotonic() + patience
-        while self._client.status == "running" and time.monotonic() < deadline:
-            with suppress(queue.Empty):
-                if isinstance(answer := answers.get(timeout=0.2), Exception):
-                    break
-                return answer
-        raise self._scheduler_lost_error()
-
-    def _scheduler_lost_error(self) -> IncompleteRun:
-        return IncompleteRun(
-            f"The scheduler at {self._scheduler} was lost. Finished work is stored: "
-            "start it again, then repeat the command to carry on."
-        )
-
-    def close(self) -> None:
-        """End this run's child processes on all workers."""
-        module = "__import__('importlib').import_module('simstudy.engine.execution.worker')"
-        end = f"{module}.end_run('{self._run_id}')"
-        with suppress(IncompleteRun):
-            self._call_with_timeout(self._client.run, eval, end, {}, patience=3)
+    def _store(self, replies: list[tuple[list[Job], bytes]], chunks: Chunks, sink: Sink) -> None:
+        batches, n_done, refusal = [], 0, None
+        for chunk, reply in replies:
+            python, result = pickle.loads(reply)
+            if isinstance(result, RefusedDesign):
+                refusal = refusal or result
+                continue
+            if python not in self._pythons:
+                self._pythons.add(python)
+                self._hooks.note_python(python)
+            batches += result.batches
+            n_done += chunks.account_for(chunk, result)
+        if batches:
+            sink.add(batches[0] if len(batches) == 1 else concat_batches(batches))
+        sink.advance(n_done)
+        if refusal:
+            raise refusal

@@ -6,15 +6,18 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from simstudy.engine.execution.admission import describe_source_difference, hash_source
+from simstudy.engine.execution.versions import (
+    PACKAGE_PARENT,
+    describe_version_difference,
+    hash_engine_source,
+)
 from simstudy.engine.replication.binding import Binder
 from simstudy.errors import InputError
 from simstudy.study.code.snapshot import ModuleFile, Sources
-from simstudy.study.identity import digest, file_digest
+from simstudy.study.identity import file_digest
 from simstudy.study.limits import MAX_SHIPPED_BYTES
 from simstudy.study.model import Study
-
-PACKAGE_PARENT = Path(__file__).resolve().parents[3]
-"""The folder that holds the package `simstudy`."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,9 @@ class Payload:
     files
         Each input file's path -> its hash, and its content if workers may lack it.
     library
-        Each file of simstudy that the study's code reaches -> the hash of its text.
+        Each file of simstudy that computes the study's rows -> the hash of its text.
+    packages
+        Each package that the study imports -> the driver's version of it.
     search_path
         The driver's `sys.path`, for workers on the same machine.
     """
@@ -41,11 +46,18 @@ class Payload:
     targets: list[str]
     files: dict[str, tuple[str, bytes | None]]
     library: dict[str, str]
+    packages: dict[str, str]
     search_path: list[str]
     seed: int
 
 
-def pack(study: Study, targets: list[str], library: list[ModuleFile], ship_files: bool) -> bytes:
+def pack(
+    study: Study,
+    targets: list[str],
+    library: list[ModuleFile],
+    packages: dict[str, str],
+    ship_files: bool,
+) -> bytes:
     """Return a pickled Payload. With `ship_files`, it carries the input files' contents."""
     if ship_files and sum(map(os.path.getsize, study.files)) > MAX_SHIPPED_BYTES:
         raise InputError(
@@ -61,19 +73,17 @@ def pack(study: Study, targets: list[str], library: list[ModuleFile], ship_files
             path: (hashed, Path(path).read_bytes() if ship_files else None)
             for path, hashed in study.files.items()
         },
-        {
-            m.path.relative_to(PACKAGE_PARENT).as_posix(): _hash_text(m.text)
+        hash_engine_source()
+        | {
+            m.path.relative_to(PACKAGE_PARENT).as_posix(): hash_source(m.text)
             for m in library
             if m.text
         },
+        packages,
         [] if ship_files else [os.path.abspath(entry) for entry in sys.path],
         study.seed,
     )
     return pickle.dumps(payload)
-
-
-def _hash_text(text: bytes) -> str:
-    return digest(text.decode().splitlines())
 
 
 def _pickle_by_value(live: dict[str, object]) -> bytes:
@@ -102,14 +112,11 @@ def _pickle_by_value(live: dict[str, object]) -> bytes:
 
 def unpack_payload(payload: Payload) -> tuple[Sources, Binder]:
     """Rebuild the driver's view of the code and files, or say why this machine cannot."""
-    for name, hashed in payload.library.items():
-        path = PACKAGE_PARENT / name
-        if not path.is_file() or _hash_text(path.read_bytes()) != hashed:
-            raise InputError(
-                f"a worker's {name} differs from the one that the run began with. "
-                "Install the same simstudy everywhere, and run again."
-            )
-    sys.path += [entry for entry in payload.search_path if entry not in sys.path]
+    sys.path[:] = dict.fromkeys([*payload.search_path, *sys.path])
+    # Each new process checks, since packages may be upgraded in the middle of a run.
+    difference = describe_source_difference(PACKAGE_PARENT, payload.library)
+    if difference := difference or describe_version_difference(payload.packages):
+        raise InputError(difference)
     sources = Sources(Path(payload.folder), payload.modules)
     local_copies = {}
     for file, (hashed, content) in payload.files.items():
