@@ -56,12 +56,13 @@ class Runs:
     def __init__(self, folder):
         self.folder, self.driver = folder, None
 
-    def start(self, **cluster):
+    def start(self, replications=4000, precision=None, **cluster):
         self.project = Project(
             self.folder / "study",
             CODE,
             estimators={"sleepy": target("sleepy")},
-            replications=4000,
+            replications=replications,
+            precision=precision,
             cluster={"kind": "slurm", "interface": "eth0", **cluster},
         )
         self.driver = self.project.start("--shard", "1/1")
@@ -86,7 +87,7 @@ class Runs:
         (self.folder / "hurry").touch()
         said = self.wait_for_exit(0)
         rows = simstudy.load(self.project.out).replications
-        assert len(rows) == 8000 and (rows["status"] == "ok").all()
+        assert (rows["status"] == "ok").all()
         assert_frame_equal(rows, self.project.clean_run().replications, check_exact=True)
         return said
 
@@ -151,6 +152,47 @@ def test_a_job_whose_node_goes_silent_is_replaced(runs, faults):
     runs.finish_and_compare()
 
 
+def test_a_suspended_job_is_replaced(runs):
+    runs.start(**JOB_PER_NODE, max_jobs=1)
+    (victim,) = runs.wait_for_new_jobs()
+    call(f"scontrol suspend {victim}")
+    runs.wait_for_new_jobs()
+    runs.finish_and_compare()
+    assert not list_jobs("SUSPENDED")
+
+
+def test_a_suspended_run_keeps_its_job(runs):
+    runs.start(**JOB_PER_NODE, max_jobs=1)
+    (job,) = runs.wait_for_new_jobs()
+    runs.driver.send_signal(signal.SIGSTOP)
+    time.sleep(90)
+    runs.driver.send_signal(signal.SIGCONT)
+    time.sleep(10)
+    assert list(list_jobs()) == [job]
+    runs.finish_and_compare()
+
+
+def test_rounds_of_precision_share_one_job_over_tls(runs, tmp_path, monkeypatch):
+    monkeypatch.setenv("PAUSE", "0.01")
+    file = str(tmp_path / "my keys.pem")
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    subprocess.run([*request.split(), "-keyout", file, "-out", file], capture_output=True)
+    precision = {"quantity": "mu", "measure": "bias", "mcse": 0.03, "max_replications": 5000}
+    runs.start(50, precision, cores=2, max_jobs=1, tls={"ca_file": file, "cert": file})
+    runs.wait_for_new_jobs()
+    assert runs.finish_and_compare().count(" failed, in ") >= 3
+    assert len(runs.find_working_jobs()) == 1
+
+
+def test_surplus_jobs_are_cancelled_while_the_last_fits_run(runs, monkeypatch):
+    monkeypatch.setenv("PAUSE", "70")
+    runs.start(1, cores=1, max_jobs=5, options={"job_cpu": 16, "n_workers": 5})
+    wait_until(lambda: len(list_jobs()) == 5)
+    working = runs.wait_for_new_jobs(2)
+    wait_until(lambda: list_jobs() == working)
+    runs.finish_and_compare()
+
+
 def test_a_controller_that_hangs_for_a_minute(runs):
     controller = int(Path(TEST_BED, "slurmctld.pid").read_text())
     os.kill(controller, signal.SIGSTOP)
@@ -177,6 +219,11 @@ def test_ctrl_c_cancels_running_and_pending_jobs(runs):
 def test_jobs_that_die_at_their_start(runs):
     runs.start(max_jobs=3, options={"job_script_prologue": ["module load python || exit"]})
     assert "module: command not found" in runs.wait_for_exit(1)
+
+
+def test_jobs_that_hang_at_their_start(runs):
+    runs.start(max_jobs=1, start_timeout=5, options={"job_script_prologue": ["date; sleep 600"]})
+    assert "had no worker after cluster.start_timeout" in runs.wait_for_exit(1)
 
 
 def test_workers_that_cannot_reach_the_scheduler(runs):
