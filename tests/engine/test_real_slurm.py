@@ -227,8 +227,9 @@ def test_jobs_that_hang_at_their_start(runs):
 
 
 def test_workers_that_cannot_reach_the_scheduler(runs):
-    runs.start(interface=None, max_jobs=1, options={"death_timeout": 5})
-    assert "from another node they cannot" in runs.wait_for_exit(1)
+    runs.start(interface=None, max_jobs=1)
+    said = runs.wait_for_exit(1)
+    assert "cannot reach the scheduler" in said and "set cluster.interface" in said
 
 
 def test_a_fit_that_is_longer_than_any_job(runs, monkeypatch):

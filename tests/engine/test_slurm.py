@@ -122,7 +122,7 @@ def test_bad_settings_are_refused(project, stubs, override, message):
 @contextmanager
 def job_scripts(log_folder, **settings):
     with start_scheduler({"cores": 2, "memory": "1GB", **settings}) as cluster:
-        yield JobScripts(cluster, log_folder, "simstudy"), cluster
+        yield JobScripts(cluster, log_folder, "simstudy", 300), cluster
 
 
 def test_paths_stay_text_in_a_job_script(tmp_path):
@@ -134,6 +134,14 @@ def test_paths_stay_text_in_a_job_script(tmp_path):
     assert "--nworkers 2" in scripts.read_log_end(7, "123")[1]
 
 
+def test_workers_may_be_slow_to_start_but_a_scheduler_that_is_gone_is_named(tmp_path):
+    with job_scripts(tmp_path) as (scripts, _):
+        script = scripts.write(1)
+    assert "--death-timeout 300" in script
+    assert subprocess.run(["bash", "-c", script.replace("time.sleep(1)", "")]).returncode == 1
+    assert "cannot reach the scheduler at tcp://127.0.0.1:" in scripts.read_log_end(1, "123")[1]
+
+
 def test_tls_paths_stay_text_and_a_certificate_may_hold_its_key(tmp_path):
     file = tmp_path / "my $keys.pem"
     request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
@@ -142,7 +150,7 @@ def test_tls_paths_stay_text_and_a_certificate_may_hold_its_key(tmp_path):
     except FileNotFoundError:
         pytest.skip("openssl makes the test's certificate")
     with job_scripts(tmp_path, tls={"ca_file": str(file), "cert": str(file)}) as (scripts, _):
-        words = shlex.split(scripts.write(1).splitlines()[-1])
+        words = shlex.split(scripts.write(1).split(" && ")[-1])
     assert words[-4:] == ["--tls-ca-file", str(file), "--tls-cert", str(file)]
 
 

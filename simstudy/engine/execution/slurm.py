@@ -43,11 +43,12 @@ class SlurmJobs:
         with ExitStack() as on_failure:
             on_failure.callback(close_quietly, self.cluster)
             name = settings.get("options", {}).get("name") or "simstudy"
-            self._scripts = JobScripts(self.cluster, log_folder, name)
+            start_timeout = settings.get("start_timeout", _START_TIMEOUT_SECONDS)
+            self._scripts = JobScripts(self.cluster, log_folder, name, start_timeout)
             on_failure.callback(self._scripts.remove_marks)
             commands = SlurmCommands(self._is_ending)
             commands.check_script(self._scripts.write(0))
-            limits = _read_limits(settings, self._scripts.n_processes, say)
+            limits = _read_limits(settings, self._scripts.n_processes, start_timeout, say)
             address = self.cluster.scheduler.address
             advice = f"The workers must be able to run this Python and reach {address}"
             if listens_on_loopback(settings):
@@ -124,7 +125,7 @@ class SlurmJobs:
 
 
 def _read_limits(
-    settings: dict[str, Any], workers_per_job: int, say: Callable[[str], None]
+    settings: dict[str, Any], workers_per_job: int, start_timeout: float, say: Callable[[str], None]
 ) -> PoolLimits:
     min_jobs, max_jobs = settings["min_jobs"], settings["max_jobs"]
     if min_jobs > max_jobs:
@@ -133,5 +134,4 @@ def _read_limits(
     if not isinstance(n_workers, int):
         raise InputError(f"cluster.options.n_workers: {n_workers!r} is not a whole number.")
     first_jobs = math.ceil(n_workers / workers_per_job)
-    start_timeout = settings.get("start_timeout", _START_TIMEOUT_SECONDS)
     return PoolLimits(min_jobs, max_jobs, first_jobs, start_timeout)

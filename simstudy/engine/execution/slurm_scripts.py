@@ -23,6 +23,19 @@ _LOG_DIRECTIVE = re.compile(
     r"""^\#SBATCH\b.*?\s(?:-([oe])\s*|--(o)utput[=\s]\s*|--(e)rror[=\s]\s*)("[^"]*"|'[^']*'|\S+)""",
     re.MULTILINE,
 )
+# Run as `python -c`, with the scheduler's address. It gives up after 5 to 55 seconds.
+_REACH_SCHEDULER = """\
+import socket, sys, time, urllib.parse
+url = urllib.parse.urlsplit(sys.argv[1])
+for _ in range(5):
+    try:
+        socket.create_connection((url.hostname, url.port), 10).close()
+        sys.exit()
+    except OSError as error:
+        cause = error
+    time.sleep(1)
+sys.exit(f"{socket.gethostname()} cannot reach the scheduler at {sys.argv[1]}: {cause}")
+"""
 
 
 def listens_on_loopback(settings: dict[str, Any]) -> bool:
@@ -124,12 +137,20 @@ class JobScripts:
     learns of both at once, and without squeue.
     """
 
-    def __init__(self, cluster: Any, log_folder: Path, name_prefix: str) -> None:
+    def __init__(
+        self, cluster: Any, log_folder: Path, name_prefix: str, start_timeout: float
+    ) -> None:
         self._options = dict(cluster.new_spec["options"])
         if self._options.get("security"):
             self._options["security"] = _QuotedTlsFiles(self._options["security"])
         self._job_class = cluster.job_cls
         self._address = cluster.scheduler.contact_address or cluster.scheduler.address
+        if (python := self._options["python"]) == shlex.quote(sys.executable):
+            # Dask has one time limit for importing and for connecting. Many workers on a slow file
+            # system need a long one, so a scheduler that is out of reach is found out first.
+            trial = shlex.join([sys.executable, "-c", _REACH_SCHEDULER, self._address])
+            self._options["python"] = f"{trial} && {python}"
+            self._options.setdefault("death_timeout", start_timeout)
         self._token, self._prefix = secrets.token_hex(4), name_prefix
         self._log_folder = log_folder.absolute()
         self._marks = self._log_folder / f".jobs-{self._token}"
