@@ -104,6 +104,12 @@ def is_ambiguous(column: Any) -> bool:
     return bool(pc.any(pc.match_substring_regex(column, _AMBIGUOUS_NUMBER)).as_py())
 
 
+def has_number_with(column: Any, decimal: str) -> bool:
+    """Whether a cell is a number that has this decimal mark."""
+    marked = column.filter(pc.match_substring(column, decimal))
+    return bool(pc.any(pc.match_substring_regex(marked, PATTERNS[decimal])).as_py())
+
+
 def has_leading_zeros(column: Any) -> bool:
     """Whether cells such as 01001 show that the column holds codes."""
     zeros = column.filter(pc.starts_with(column, "0"))

@@ -9,47 +9,127 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from simstudy.data import cells
+from simstudy.data import cells, formats
 from simstudy.data.delimited import Columns, read_delimited
-from simstudy.data.excel import read_excel
+from simstudy.data.excel import read_workbook
+from simstudy.data.r_data import read_r_data
 from simstudy.data.stata import read_stata
-from simstudy.data.text import check_file, extension, note, read_bytes
+from simstudy.data.text import check_encoding, describe_wrong_encoding, extension, note, read_bytes
 from simstudy.errors import InputError
 
 UNNAMED = "row"  # the name of a first column that has none
+_WORKBOOKS = (formats.XLSX, formats.XLS, formats.ODS)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
-def load_file(
-    path: Path, sheet: str | None, encoding: str | None
+def read_cells(
+    source: Any,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    keep_empty: bool = False,
+    keep_total: bool = False,
+) -> pd.DataFrame:
+    """Read a table without converting its text. `attrs` holds its `place` and `decimal`.
+
+    `keep_empty` keeps the rows whose cells are all empty, and `keep_total` a closing total.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
+    is_frame = isinstance(source, pd.DataFrame | pd.Series)
+    place = source.attrs.get("place", "The table") if is_frame else str(source)
+    frame, mark = (
+        (tidy_frame(pd.DataFrame(source)), source.attrs.get("decimal"))
+        if is_frame
+        else _load_file(Path(source), sheet, decimal, encoding)
+    )
+    if is_frame and sheet is not None:
+        raise InputError(f"A DataFrame has no sheet '{sheet}'. Leave out sheet=.")
+    if decimal and mark in (".", ",") and mark != decimal and not is_frame:
+        _check_mark_occurs(frame, decimal, place)
+    codes = (source if is_frame else frame).attrs.get("codes")
+    if (is_empty := find_empty_rows(frame)).all():
+        raise InputError(f"{place} has no rows of data. Export it again.")
+    if not keep_empty:
+        frame = drop_rows(frame, is_empty)
+    if not keep_total:
+        frame = drop_total(frame, place)
+    frame.attrs = {"place": place, "decimal": decimal or mark}
+    if codes:
+        frame.attrs["codes"] = codes
+    return frame
+
+
+def check_encoding_applies(source: Any, encoding: str | None) -> None:
+    """Refuse an encoding for a source that records its own."""
+    if encoding is None:
+        return
+    kind = "a DataFrame" if hasattr(source, "attrs") else find_format(Path(source))
+    if kind not in (formats.TEXT, formats.STATA, formats.R_DATA):
+        raise InputError(
+            f"The table is {kind}, which has its own encoding. "
+            "Leave out --encoding (encoding= in Python)."
+        )
+
+
+def _check_mark_occurs(frame: pd.DataFrame, decimal: str, place: str) -> None:
+    """Refuse a decimal mark that no number has, in a file whose numbers have the other."""
+    for j in range(frame.shape[1]):
+        column = as_text_array(frame.iloc[:, j])
+        if column is not None and cells.has_number_with(column, decimal):
+            return
+    raise InputError(
+        f"{place}: the numbers' decimal mark is not '{decimal}'. "
+        "Leave out --decimal (decimal= in Python)."
+    )
+
+
+def _load_file(
+    path: Path, sheet: str | None, decimal: str | None, encoding: str | None
 ) -> tuple[pd.DataFrame, str | None]:
     """Return the file's table, and its decimal mark if that was detected."""
-    kind = extension(path)
-    if kind in (".parquet", ".pq", ".dta"):
-        return tidy_frame(_read_binary(path, kind)), None
-    start = read_bytes(path, 4)
-    if start == b"\xd0\xcf\x11\xe0" or kind in (".ods", ".xlsb", ".zip", ".rds", ".rdata", ".sav"):
-        raise InputError(
-            f"{path} is in a format that is not read, or has a password. "
-            "Save it as CSV, .xlsx, Parquet or Stata."
-        )
-    if start == b"PK\x03\x04":
-        return _from_columns(read_excel(path, sheet)), None
-    columns, separator = read_delimited(path, encoding)
-    default = cells.UNDECIDED if separator == ";" else None
-    return _from_columns(columns), cells.detect_decimal_mark((c for _, c in columns), default)
-
-
-def _read_binary(path: Path, kind: str) -> pd.DataFrame:
-    if not (kind != ".dta" and path.is_dir()):
-        check_file(path)
+    kind = find_format(path)
+    if sheet is not None and kind not in (*_WORKBOOKS, formats.R_DATA):
+        raise InputError(f"{path} is {kind}, so it has no sheet '{sheet}'. Leave out --sheet.")
+    if kind == formats.TEXT:
+        columns, separator = read_delimited(path, encoding)
+        default = cells.UNDECIDED if separator == ";" else None
+        return _from_columns(columns), cells.detect_decimal_mark((c for _, c in columns), default)
+    check_encoding(encoding)
     try:
-        return read_stata(read_bytes(path)) if kind == ".dta" else pd.read_parquet(path)
+        if kind in _WORKBOOKS:
+            columns, mark = read_workbook(path, kind, sheet, decimal)
+            return _from_columns(columns), mark
+        if kind == formats.R_DATA:
+            frame = read_r_data(path, sheet, encoding)
+        elif kind == formats.STATA:
+            frame = read_stata(read_bytes(path), encoding)
+        else:
+            frame = pd.read_parquet(path)
+    except (InputError, Warning):
+        raise
+    except UnicodeError:
+        raise InputError(f"{path}: {describe_wrong_encoding(encoding or 'UTF-8')}") from None
     except Exception as error:  # a damaged file fails in many ways inside the parsers
+        password = ", without a password" if kind in _WORKBOOKS else ""
         raise InputError(
-            f"{path} cannot be read as {'Stata' if kind == '.dta' else 'Parquet'} ({error}). "
-            "Export it again."
+            f"{path} cannot be read as {kind} ({error}). Save it again{password}, or as CSV."
         ) from None
+    return tidy_frame(frame), None
+
+
+def find_format(path: Path) -> str:
+    """Return the file's format, or refuse one that is not read."""
+    if path.is_dir() and extension(path) in (".parquet", ".pq"):
+        return formats.PARQUET
+    start = read_bytes(path, formats.START_BYTES)
+    if kind := formats.detect_format(start, extension(path)):
+        return kind
+    raise InputError(
+        f"{path} is {formats.name_unread_format(start, extension(path))}, a format that is not "
+        "read. Save the table as CSV, .xlsx, Parquet, Stata or .rds."
+    )
 
 
 def _from_columns(columns: Columns) -> pd.DataFrame:

@@ -11,16 +11,31 @@ from simstudy.data.value_labels import apply_labels
 _PERIODS_IN_YEAR = {"h": 2, "q": 4, "m": 12, "w": 52}
 _CLOCK_STEPS = {"d": "D", "c": "ms", "C": "ms"}  # %tC also counts a few leap seconds
 _FIRST_YEAR = 1960
+_UNICODE_STARTS = tuple(b"<stata_dta><header><release>%d" % release for release in (118, 119))
 
 
-def read_stata(content: bytes) -> pd.DataFrame:
-    """Return the data set. `attrs["codes"]` has the codes of its labelled columns."""
+def read_stata(content: bytes, encoding: str | None) -> pd.DataFrame:
+    """Return the data set. `attrs["codes"]` has the codes of its labelled columns.
+
+    Before version 14, Stata did not record the `encoding` of its text.
+    """
     with pd.read_stata(
         io.BytesIO(content), convert_dates=False, convert_categoricals=False, iterator=True
     ) as reader:
         frame, label_sets = reader.read(), reader.value_labels()
         # pandas has no public way to each column's display format and set of labels.
         described = list(zip(frame.columns, reader._fmtlist, reader._lbllist, strict=True))
+    if encoding and not content.startswith(_UNICODE_STARTS):
+
+        def decode(text: str) -> str:
+            return text.encode("latin-1").decode(encoding)  # pandas took it for Latin-1
+
+        label_sets = {
+            name: {code: decode(text) for code, text in labels.items()}
+            for name, labels in label_sets.items()
+        }
+        for name in frame.select_dtypes(exclude="number"):
+            frame[name] = frame[name].map(decode)
     codes = {}
     for name, display_format, label_set in described:
         if frame[name].dtype.kind not in "iuf":

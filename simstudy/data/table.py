@@ -1,4 +1,4 @@
-"""One tolerant reader for tables: CSV, Excel, Parquet, Stata or a DataFrame."""
+"""One tolerant reader for tables: CSV, a workbook, Parquet, Stata, R or a DataFrame."""
 
 import re
 import unicodedata
@@ -18,13 +18,13 @@ from simstudy.data.cells import label
 from simstudy.data.loading import (
     UNNAMED,
     as_text_array,
+    check_encoding_applies,
     drop_rows,
-    drop_total,
     find_empty_rows,
-    load_file,
     make_up_name,
-    tidy_frame,
+    read_cells,
 )
+from simstudy.data.text import note
 from simstudy.data.value_labels import codes_behind
 from simstudy.errors import InputError, examples, suggest
 
@@ -50,11 +50,11 @@ def read_table(
     Parameters
     ----------
     source
-        A CSV or other delimited file, an Excel, Parquet or Stata file, or a DataFrame.
+        A CSV or other delimited file, a workbook, a Parquet, Stata or R file, or a DataFrame.
     text
         Columns that are not to be turned into numbers, or True for all.
     sheet
-        A workbook's sheet. The default is the largest.
+        A workbook's sheet. The default is the largest. Also the name of a data frame in an R file.
     decimal
         "." or ",", for a file in which every number could be read either way, like 1,234.
     encoding
@@ -78,6 +78,7 @@ def read_table(
     >>> read_table("rates.csv").to_dict("list")
     {'region': ['01', '02'], 'rate': [2.5, 3.25]}
     """
+    check_encoding_applies(source, encoding)
     frame = read_cells(source, sheet=sheet, decimal=decimal, encoding=encoding, keep_empty=True)
     if (is_empty := find_empty_rows(frame)).any():
         filled = drop_rows(frame, is_empty)
@@ -102,41 +103,6 @@ def convert_numbers(frame: pd.DataFrame, text: Iterable[str] | bool = ()) -> pd.
             _may_be_whole_numbers(values) and cells.has_leading_zeros(column)
         ):
             frame[name] = values.to_numpy(zero_copy_only=False)
-    return frame
-
-
-def read_cells(
-    source: Any,
-    *,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    keep_empty: bool = False,
-    keep_total: bool = False,
-) -> pd.DataFrame:
-    """Read a table without converting its text. `attrs` holds its `place` and `decimal`.
-
-    `keep_empty` keeps the rows whose cells are all empty, and `keep_total` a closing total.
-    """
-    if decimal not in (None, ".", ","):
-        raise InputError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
-    is_frame = isinstance(source, pd.DataFrame | pd.Series)
-    place = source.attrs.get("place", "The table") if is_frame else str(source)
-    frame, mark = (
-        (tidy_frame(pd.DataFrame(source)), source.attrs.get("decimal"))
-        if is_frame
-        else load_file(Path(source), sheet, encoding)
-    )
-    codes = (source if is_frame else frame).attrs.get("codes")
-    if (is_empty := find_empty_rows(frame)).all():
-        raise InputError(f"{place} has no rows of data. Export it again.")
-    if not keep_empty:
-        frame = drop_rows(frame, is_empty)
-    if not keep_total:
-        frame = drop_total(frame, place)
-    frame.attrs = {"place": place, "decimal": decimal or mark}
-    if codes:
-        frame.attrs["codes"] = codes
     return frame
 
 
@@ -234,6 +200,9 @@ def numbers(frame: pd.DataFrame, name: str) -> NDArray:
     if values is not None:
         return values
     if (values := codes_behind(frame, name)) is not None:
+        code_of = frame.attrs["codes"][name].items()
+        shown = examples([f"{code} for '{text}'" for text, code in code_of if text != str(code)], 3)
+        note(f"{Path(place_of(frame)).name}: column '{name}' was read as its codes: {shown}.")
         return values
     where = f"{place_of(frame)}, column '{name}'"
     column = cells.null_missing_cells(pa.array(labels(frame[name]), pa.string(), from_pandas=True))
@@ -241,7 +210,8 @@ def numbers(frame: pd.DataFrame, name: str) -> NDArray:
         shown = column.filter(pc.match_substring_regex(column, "[.,]"))[0].as_py()
         raise InputError(
             f"{where}: in {shown} the mark could be a decimal mark or separate thousands. "
-            "Give the decimal mark (--decimal), or save the numbers without thousands separators."
+            "Save the numbers without thousands separators, and with a decimal point. "
+            "Or give --decimal (decimal= in Python)."
         )
     misfits = (pc.invert(pc.match_substring_regex(column, p)) for p in cells.PATTERNS.values())
     rows = min((pc.indices_nonzero(misfit) for misfit in misfits), key=len).to_numpy()
@@ -258,6 +228,12 @@ def try_numbers(frame: pd.DataFrame, name: str) -> NDArray | None:
     series = frame[name]
     if series.dtype.kind in "biuf":
         return series.to_numpy(dtype=float, na_value=np.nan)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        positions, distinct = pd.factorize(series)
+        few = pd.DataFrame({name: np.asarray(distinct)})
+        few.attrs = frame.attrs
+        found = try_numbers(few, name)
+        return None if found is None else np.append(found, np.nan)[positions]
     column = as_text_array(series)
     if column is None:
         column = pa.array(labels(series), pa.string(), from_pandas=True)
@@ -274,11 +250,16 @@ def mostly_numbers(frame: pd.DataFrame, name: str) -> bool:
 def labels(series: pd.Series) -> NDArray:
     """Return a column as an array of text, with None where it is blank."""
     codes, distinct = pd.factorize(series)
-    return np.array([*map(label, distinct), None], dtype=object)[codes]
+    return np.array([*map(label, _as_stored(distinct)), None], dtype=object)[codes]
 
 
 def place_of(frame: pd.DataFrame) -> str:
     return frame.attrs.get("place", "The table")
+
+
+def _as_stored(values: pd.Index) -> Any:
+    """An Index widens 32-bit floats as it yields them, which would show 0.1 as 0.10000000149."""
+    return values.to_numpy() if values.dtype == np.float32 else values
 
 
 def _could_identify_rows(frame: pd.DataFrame, name: str) -> bool:

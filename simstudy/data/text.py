@@ -8,9 +8,12 @@ import re
 import unicodedata
 import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from simstudy.data import formats
 from simstudy.errors import InputError, SimstudyWarning, suggest
 
 _DECOMPRESSORS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
@@ -56,13 +59,55 @@ def read_bytes(path: Path, size: int = -1) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Return the file's text, with plain line ends and composed accents."""
-    text = _decode(read_bytes(path), path, encoding).lstrip("\ufeff")
+    check_encoding(encoding)
+    raw = read_bytes(path)
+    _check_is_text(raw[: formats.START_BYTES], path, encoding)
+    text = _decode(raw, path, encoding).lstrip("\ufeff")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
     if not text.strip():
         raise InputError(f"{path} is empty. Export it again.")
     if re.search(r"[\x01-\x08]", text[:4096]):
         raise InputError(f"{path} is not a text file. Check its extension, or save it as CSV.")
     return unicodedata.normalize("NFC", text)
+
+
+def check_encoding(encoding: str | None) -> None:
+    try:
+        "".encode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"The encoding {encoding!r} is not known. Try cp1252 or utf-8.") from None
+
+
+def describe_wrong_encoding(tried: str) -> str:
+    return (
+        f"the text's encoding is not {tried}. Save the file as UTF-8. "
+        "Or give --encoding (encoding= in Python), such as cp1250, cp1251, gbk or shift_jis."
+    )
+
+
+@contextmanager
+def without_reading_options() -> Iterator[None]:
+    """Take the advice to give --sheet, --decimal or --encoding out of an InputError.
+
+    This is for a file that a study names, since a study has no such options.
+    """
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).partition(" Or give --")[0]) from None
+
+
+def _check_is_text(start: bytes, path: Path, encoding: str | None) -> None:
+    """Refuse a binary file before it is decoded, so that its encoding is not blamed."""
+    kind = formats.detect_format(start, extension(path))
+    if kind != formats.TEXT:
+        kind = kind or formats.name_unread_format(start, extension(path))
+        raise InputError(f"{path} is {kind}, not text. Check its extension, or save it as text.")
+    if formats.has_control_bytes(start) and not (encoding or detect_wide_encoding(start)):
+        raise InputError(
+            f"{path} is not a text file, but in a binary format that is not read. "
+            "Check its extension, or save it as CSV."
+        )
 
 
 def detect_wide_encoding(start: bytes) -> str | None:
@@ -81,17 +126,13 @@ def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
     declared = encoding or detect_wide_encoding(raw)
     try:
         return raw.decode(declared or "utf-8")
-    except LookupError:
-        raise InputError(f"The encoding {encoding!r} is not known. Try cp1252 or utf-8.") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
     if not declared and _is_western(text := raw.decode("cp1252", errors="replace")):
         note(f"{path.name} is not UTF-8, so it was read as Windows-1252.")
         return text
-    raise InputError(
-        f"{path}, line {line}: the text's encoding is not {declared or 'UTF-8 or Western'}. "
-        "Save the file as UTF-8, or name its encoding."
-    )
+    tried = declared or "UTF-8 or Western"
+    raise InputError(f"{path}, line {line}: {describe_wrong_encoding(tried)}")
 
 
 def _is_western(text: str) -> bool:

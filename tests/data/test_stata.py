@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from simstudy import SimstudyWarning
 from simstudy.data import numbers, read_table
 from simstudy.data.value_labels import codes_behind
 
@@ -19,7 +20,8 @@ def test_labels_keep_their_codes_and_order(tmp_path, version):
     assert frame["unit"].tolist() == ["Ash", "Pine", "Other (9)", "Other (8)", "3"]
     assert list(frame["unit"].cat.categories) == ["3", "Pine", "Ash", "Other (8)", "Other (9)"]
     assert frame.attrs["codes"]["unit"]["Ash"] == 7
-    assert numbers(frame, "unit").tolist() == [7, 5, 9, 8, 3]
+    with pytest.warns(SimstudyWarning, match="its codes: 5 for 'Pine'"):
+        assert numbers(frame, "unit").tolist() == [7, 5, 9, 8, 3]
     assert codes_behind(read_table(frame.iloc[::-1]), "unit").tolist() == [3, 8, 9, 5, 7]
 
 
