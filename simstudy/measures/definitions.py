@@ -108,8 +108,9 @@ def _bias_eliminated_coverage(estimates: Estimates) -> Measured:
 
 
 def _precision_gain(estimates: Estimates) -> Measured:
-    other = np.full(len(estimates.value), np.nan)
-    if estimates.reference is not None:
+    if estimates.reference is None:
+        other = estimates.value + np.nan
+    else:
         partner = estimates.table.partners(estimates.reference)
         other = np.where(partner >= 0, estimates.deviation[partner], np.nan)
     # A gain in the spread of a metric or a count would mean nothing, so rows need a truth.

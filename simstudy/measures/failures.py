@@ -57,11 +57,12 @@ def count_failures(table: SortedRows) -> FailureCounts:
     rate = n_failed / attempted
     mcse = np.sqrt(rate * (1 - rate) / attempted)
     if table.draw is not None:
-        n_draws = int(table.draw.max()) + 1
+        n_draws = table.n_draws
         place = everything.index * n_draws + table.draw
 
         def by_draw(mask: NDArray) -> NDArray:
-            counts = np.bincount(place[mask], minlength=everything.n_groups * n_draws)
+            places = np.asarray(everything.where(mask).of(place))
+            counts = np.bincount(places, minlength=everything.n_groups * n_draws)
             return counts.reshape(-1, n_draws)
 
         failed_by_draw = add_from_above(by_draw(failed))

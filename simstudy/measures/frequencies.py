@@ -19,12 +19,12 @@ def frequencies(
 ) -> pd.DataFrame:
     """The `share` of replications with each `outcome`. Arguments and columns are `summarize`'s."""
     with np.errstate(all="ignore"):
-        table = SortedRows(rows, by, pool_draws)
+        table = SortedRows(rows, by, pool_draws, may_be_lazy=True)
         estimates, failures = Estimates(table, level=0.95), count_failures(table)
         groups = estimates.having(estimates.value)
         # Rounding joins values that differ only by the order of a sum.
         values = np.round(groups.of(estimates.value), 10)
-        outcomes = np.unique(values)
+        outcomes = np.unique(np.asarray(values))
         if len(outcomes) > MAX_OUTCOMES:
             raise InputError(
                 f"count and share need a discrete quantity, but there are over {MAX_OUTCOMES} "

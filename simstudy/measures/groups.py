@@ -5,37 +5,52 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.measures.lazy_columns import Column
+
 _ROWS_PER_GROUP_TO_SORT_SINGLY = 50
 
 
 class Groups:
     """Some rows of a table that is sorted by group. Results have one entry for every group.
 
-    Attributes
+    Parameters
     ----------
+    n
+        How many of these rows each group has.
     rows
-        The positions of these rows in the table.
-    index
-        The group of each of these rows, in ascending order.
+        The positions of these rows in the table, unless they are all of its rows.
     """
 
-    def __init__(self, rows: NDArray, index: NDArray, n_groups: int) -> None:
-        self.rows, self.index, self.n_groups = rows, index, n_groups
-        edges = np.searchsorted(index, np.arange(n_groups + 1))
-        self.starts, self.n = edges[:-1], np.diff(edges)
+    def __init__(self, n: NDArray, rows: NDArray | None = None) -> None:
+        self.n, self.starts, self._rows = n, np.cumsum(n) - n, rows
+        self.n_groups, self.n_rows = len(n), int(n.sum())
 
-    def where(self, mask: NDArray) -> "Groups":
+    @property
+    def rows(self) -> Column:
+        """The positions of these rows in the table."""
+        if self._rows is None:
+            self._rows = np.arange(self.n_rows)
+        return self._rows
+
+    @property
+    def index(self) -> Column:
+        """The group of each of these rows, in ascending order."""
+        return self.spread(np.arange(self.n_groups))
+
+    def where(self, mask: Column) -> "Groups":
         """Keep the rows at which `mask`, a column of the whole table, is true."""
         chosen = self.of(mask)
         if chosen.all():
             return self
-        return Groups(self.rows[chosen], self.index[chosen], self.n_groups)
+        kept = np.flatnonzero(chosen)
+        n = np.diff(np.searchsorted(kept, self.starts), append=len(kept))
+        return Groups(n, kept if self._rows is None else self._rows[kept])
 
-    def of(self, column: NDArray) -> NDArray:
+    def of(self, column: Column) -> Column:
         """Pick these rows from a column of the whole table."""
-        return column if len(column) == len(self.rows) else column[self.rows]
+        return column if len(column) == self.n_rows else column[self.rows]
 
-    def spread(self, per_group: NDArray) -> NDArray:
+    def spread(self, per_group: NDArray) -> Column:
         """Repeat each group's entry for each of its rows."""
         return np.repeat(per_group, self.n)
 
@@ -43,30 +58,35 @@ class Groups:
     def _nonempty(self) -> NDArray:
         return np.flatnonzero(self.n)
 
-    def sum(self, x: NDArray) -> NDArray:
+    def sum(self, x: Column) -> NDArray:
         totals = np.zeros(self.n_groups)
         totals[self._nonempty] = np.add.reduceat(x, self.starts[self._nonempty], dtype=float)
         return totals
 
-    def mean(self, x: NDArray) -> NDArray:
+    def first(self, x: NDArray) -> NDArray:
+        """Each group's first value, or 0 if it is empty."""
+        first = np.zeros(self.n_groups)
+        first[self._nonempty] = x[self.starts[self._nonempty]]
+        return first
+
+    def mean(self, x: Column) -> NDArray:
         if x.dtype == bool:
             return self.sum(x) / self.n
         # Measuring from a group's first value gives a constant group a spread of exactly 0.
-        first = np.zeros(self.n_groups)
-        first[self._nonempty] = x[self.starts[self._nonempty]]
+        first = self.first(x)
         return first + self.sum(x - self.spread(first)) / self.n
 
-    def centred(self, x: NDArray) -> NDArray:
+    def centred(self, x: Column) -> Column:
         return x - self.spread(self.mean(x))
 
-    def var(self, x: NDArray) -> NDArray:
+    def var(self, x: Column) -> NDArray:
         return np.where(self.n > 1, self.sum(self.centred(x) ** 2) / (self.n - 1), np.nan)
 
-    def sorted(self, x: NDArray) -> NDArray:
+    def sorted(self, x: Column) -> NDArray:
         """Sort `x` within each group."""
+        ordered = np.array(x)
         if len(x) < _ROWS_PER_GROUP_TO_SORT_SINGLY * len(self._nonempty):
-            return x[np.lexsort((x, self.index))]
-        ordered = x.copy()
+            return ordered[np.lexsort((ordered, np.asarray(self.index)))]
         for start, n in zip(self.starts[self._nonempty], self.n[self._nonempty], strict=True):
             ordered[start : start + n].sort()
         return ordered
@@ -81,15 +101,18 @@ class Groups:
         quantiles[valid] = low + (position - below) * (high - low)
         return quantiles
 
-    def blocks(self, labels: NDArray) -> tuple["Groups", "Groups"]:
+    def blocks(self, labels: Column) -> tuple["Groups", "Groups"]:
         """Split at each change of label. Return the rows by block, and the blocks by group."""
-        new = np.ones(len(labels), dtype=bool)
-        new[1:] = (labels[1:] != labels[:-1]) | (self.index[1:] != self.index[:-1])
-        n_blocks = int(new.sum())
-        return (
-            Groups(self.rows, np.cumsum(new) - 1, n_blocks),
-            Groups(np.arange(n_blocks), self.index[new], self.n_groups),
-        )
+        labels, is_new = np.asarray(labels), np.ones(self.n_rows, dtype=bool)
+        np.not_equal(labels[1:], labels[:-1], out=is_new[1:])
+        is_new[self.starts[self._nonempty]] = True
+        starts = np.flatnonzero(is_new)
+        n_blocks = np.diff(np.searchsorted(starts, self.starts), append=len(starts))
+        return self._with_sizes(np.diff(starts, append=self.n_rows)), Groups(n_blocks)
+
+    def _with_sizes(self, n: NDArray) -> "Groups":
+        """The same rows, in other groups."""
+        return Groups(n, self._rows)
 
 
 def find_in_sorted(ordered: NDArray, wanted: NDArray) -> NDArray:

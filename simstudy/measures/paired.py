@@ -66,7 +66,7 @@ def paired_differences(
     [['b', 1.0, 0.289]]
     """
     with np.errstate(all="ignore"):
-        table = SortedRows(rows, by, pool_draws)
+        table = SortedRows(rows, by, pool_draws, may_be_lazy=True)
         table.check_reference(reference)
         partner = table.partners(reference)
         is_other = np.asarray(table.labels("estimator") != reference)

@@ -37,7 +37,7 @@ def size_adjusted_power(
         other arguments, and the columns returned, are those of `summarize`.
     """
     with np.errstate(all="ignore"):
-        table = SortedRows(rows, [by], pool_draws)
+        table = SortedRows(rows, [by], pool_draws, may_be_lazy=True)
         estimates, failures = Estimates(table, level, null_values), count_failures(table)
         p_value = table.fields["p_value"]
         wald = np.minimum(estimates.distance_from_null / estimates.se, np.finfo(float).max)

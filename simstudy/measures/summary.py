@@ -86,7 +86,7 @@ def summarize(
     [['a', 0.0, 0.577], ['b', 1.0, 0.5]]
     """
     with np.errstate(all="ignore"):
-        table = SortedRows(rows, by, pool_draws)
+        table = SortedRows(rows, by, pool_draws, may_be_lazy=True)
         if reference is not None:
             table.check_reference(reference)
         estimates = Estimates(table, level, null_values, reference)
@@ -104,7 +104,7 @@ def summarize(
 def _measure(name: str, estimates: Estimates, failures: FailureCounts, details: bool) -> Columns:
     measured = definition(name)(estimates)
     groups, mcse = measured.groups, measured.mcse
-    if estimates.is_pooled and len(groups.rows):
+    if estimates.is_pooled and groups.n_rows:
         mcse = estimates.pooled_mcse(groups, measured.influence(), mcse)
     columns = {
         "value": measured.value,

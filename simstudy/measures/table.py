@@ -1,6 +1,7 @@
 """A long table of replications, sorted into the groups that measures are taken over."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,21 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError, suggest
 from simstudy.measures.groups import Groups, find_in_sorted
+from simstudy.measures.lazy_columns import Column, LazyColumn, apply, compute_once
+from simstudy.measures.lazy_groups import LazyGroups
 from simstudy.records import LABELS, NUMBERS
+
+MOST_ROWS_AT_ONCE = 500_000
+"""A longer table has lazy columns, if it may."""
+BLOCK_ROWS = 1 << 15
+_MOST_CODES = 2**62
+
+
+class _Codes(NamedTuple):
+    """An integer for each row, from 0 to below `size`."""
+
+    codes: Column
+    size: int
 
 
 class SortedRows:
@@ -17,48 +32,105 @@ class SortedRows:
     The fixed order makes every sum, and so every bit of a measure, independent of the order in
     which the rows arrived.
 
+    Parameters
+    ----------
+    may_be_lazy
+        Whether the caller can work with a `LazyColumn` wherever a column is returned.
+
     Attributes
     ----------
-    order
-        For each sorted row, its position in `rows`.
     all, usable
         The groups of all rows, and of those whose status is "ok".
     fields
         The columns `value`, `se` and so on, sorted. One that `rows` lacks is all NaN.
     """
 
-    def __init__(self, rows: pd.DataFrame, by: Sequence[str], pool_draws: bool) -> None:
-        self._rows, self._by = rows, list(by)
+    def __init__(
+        self, rows: pd.DataFrame, by: Sequence[str], pool_draws: bool, may_be_lazy: bool = False
+    ) -> None:
+        self._rows, self._by, n_rows = rows, list(by), len(rows)
+        self._edges = None
+        if may_be_lazy and n_rows > MOST_ROWS_AT_ONCE:
+            self._edges = np.append(np.arange(0, n_rows, BLOCK_ROWS), n_rows)
         labels = {name: _as_categorical(rows, name, "") for name in LABELS}
         self._categories = {name: column.categories for name, column in labels.items()}
-        codes = {name: column.codes.astype(np.int64) for name, column in labels.items()}
-        cell = _combine_codes([_ordered_codes(rows[name]) for name in by], len(rows))
-        key = self._key(cell, *codes.values())
+        cell = self._combine([self._encode(name) for name in by])
+        label_codes = [_Codes(self._wrap(c.codes), len(c.categories)) for c in labels.values()]
+        group = self._combine([cell, *label_codes])
         replication_keys = [name for name in ("draw", "scenario", "replication") if name in rows]
-        data_set = _combine_codes(
-            [_ordered_codes(rows[name]) for name in replication_keys], len(rows)
-        )
-        self.order = np.argsort(_combine_codes([key], len(rows)) * 2**30 + data_set, kind="stable")
+        self._data_set = self._combine([self._encode(name) for name in replication_keys])
+        if self._data_set.size * n_rows > _MOST_CODES:
+            self._data_set = self._renumber(self._data_set)
+        self._order = _find_order(np.asarray(self._combine([group, self._data_set]).codes))
 
-        key, self._data_set = key[self.order], data_set[self.order]
-        starts_group = np.r_[True, key[1:] != key[:-1]][: len(key)]
-        self._first, self._keys = self.order[starts_group], key[starts_group]
-        self._cell = cell[self._first]
-        self._codes = {name: column[self._first] for name, column in codes.items()}
-        self.all = Groups(np.arange(len(rows)), np.cumsum(starts_group) - 1, len(self._keys))
+        whole = np.array([n_rows])
+        everything = Groups(whole) if self._edges is None else LazyGroups(whole, self._edges)
+        self.all = everything.blocks(self._sort(group.codes))[0]
+        self._first = self.all.starts if self._order is None else self._order[self.all.starts]
+        # Cells are numbered afresh, so that a group's key cannot overflow.
+        self._cell = np.unique(cell.codes[self._first], return_inverse=True)[1]
+        self._codes = {name: c.codes[self._first].astype(np.int64) for name, c in labels.items()}
+        self._keys = self._key(self._cell, *self._codes.values())
         self._status = _as_categorical(rows, "status", "ok")
         self.usable = self.all.where(self.has_status("ok"))
         self.fields = {name: self.column(name, float) for name in NUMBERS}
-        self.draw = _ordered_codes(rows["draw"])[self.order] if pool_draws else None
-        self.scenario = self.column("scenario", int) if "scenario" in rows else None
+        self.draw = self.scenario = None
+        if pool_draws:
+            draw = self._encode("draw", most_values=n_rows + 1)
+            self.draw, self.n_draws = self._sort(draw.codes), draw.size
+        if "scenario" in rows:
+            self.scenario = self.column("scenario", int)
 
-    def column(self, name: str, dtype: type) -> NDArray:
+    @property
+    def order(self) -> NDArray:
+        """For each sorted row, its position in `rows`."""
+        return np.arange(len(self._rows)) if self._order is None else self._order
+
+    def _wrap(self, array: NDArray) -> Column:
+        return array if self._edges is None else LazyColumn.of_array(array, self._edges)
+
+    def _sort(self, column: Column) -> Column:
+        return column if self._order is None else column[self._wrap(self._order)]
+
+    def _encode(self, name: str, most_values: int = 2**31) -> _Codes:
+        """Number a column's values in their order. Integers within a short range are shifted."""
+        column = self._rows[name]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes, shift = column.array.codes, -1
+            size = int(codes.max(initial=-1)) + 2
+        elif (span := _find_integer_span(column)) and span[1] - span[0] < most_values:
+            codes, shift, size = column.to_numpy(), span[0], span[1] - span[0] + 1
+        else:
+            codes, values = pd.factorize(column, sort=True)
+            shift, size = -1, len(values) + 1
+        return _Codes(self._wrap(codes).astype(np.int64) - shift, size)
+
+    def _combine(self, columns: Sequence[_Codes]) -> _Codes:
+        """Return one integer per row that sorts as the columns do."""
+        combined = _Codes(self._wrap(np.broadcast_to(np.int64(0), len(self._rows))), 1)
+        for column in columns:
+            if combined.size * column.size > _MOST_CODES:
+                combined, column = self._renumber(combined), self._renumber(column)
+            if column.size > 1:
+                codes = combined.codes * column.size + column.codes
+                combined = _Codes(codes, combined.size * column.size)
+        return combined
+
+    def _renumber(self, column: _Codes) -> _Codes:
+        values, codes = np.unique(np.asarray(column.codes), return_inverse=True)
+        return _Codes(self._wrap(codes), len(values))
+
+    def column(self, name: str, dtype: type) -> Column:
         if name not in self._rows:
-            return np.full(len(self.order), np.nan)
-        return self._rows[name].to_numpy(dtype=dtype)[self.order]
+            return self._wrap(np.broadcast_to(np.nan, len(self._rows)))
+        column = self._rows[name]
+        if self._edges is not None and column.dtype == np.int32:
+            return self._sort(self._wrap(column.to_numpy())).astype(dtype)
+        return self._sort(self._wrap(column.to_numpy(dtype=dtype)))
 
-    def has_status(self, *statuses: str) -> NDArray:
-        return self._status.categories.isin(statuses)[self._status.codes][self.order]
+    def has_status(self, *statuses: str) -> Column:
+        is_chosen = self._status.categories.isin(statuses)
+        return apply(is_chosen.take, self._sort(self._wrap(self._status.codes)))
 
     def labels(self, name: str) -> pd.Categorical:
         """Each group's estimator, quantity or element."""
@@ -102,14 +174,20 @@ class SortedRows:
                 hint = "The rows need a column `estimator`."
             raise InputError(f"reference: '{reference}' is not an estimator in these rows. {hint}")
 
-    def partners(self, reference: str) -> NDArray:
+    def partners(self, reference: str) -> Column:
         """For each row, the reference estimator's usable row of that replication, or -1."""
-        usable, width = self.usable, int(self._data_set.max(initial=0)) + 1
-        other = self.all.spread(self.sibling(estimator=reference))
-        found = find_in_sorted(
-            usable.index * width + usable.of(self._data_set), other * width + self._data_set
-        )
-        return np.append(usable.rows, -1)[found]
+        siblings, width = self.sibling(estimator=reference), self._data_set.size
+        is_reference = siblings == np.arange(len(siblings))
+        theirs = self.usable.where(self.all.spread(is_reference))
+        data_set = self._sort(self._data_set.codes)
+        places = np.asarray(theirs.index * width + theirs.of(data_set))
+        rows: NDArray = np.asarray(theirs.rows, _position_type(len(self._rows)))
+
+        def find_rows(wanted: NDArray) -> NDArray:
+            found = find_in_sorted(places, wanted)
+            return np.where(found >= 0, rows[found], -1) if len(rows) else found
+
+        return compute_once(apply(find_rows, self.all.spread(siblings) * width + data_set))
 
     def _key(self, cell: NDArray, *codes: NDArray) -> NDArray:
         for name, column in zip(LABELS, codes, strict=True):
@@ -126,22 +204,23 @@ def _as_categorical(rows: pd.DataFrame, name: str, default: str) -> pd.Categoric
     return pd.Categorical(column.astype(object).fillna(default))
 
 
-def _ordered_codes(column: pd.Series) -> NDArray:
-    """Small non-negative integers in the column's order."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.codes.to_numpy(dtype=np.int64) + 1
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and len(column):
-        values = column.to_numpy(dtype=np.int64)
-        if int(values.max()) - int(values.min()) <= len(values):
-            return values - values.min()
-    return pd.factorize(column, sort=True)[0].astype(np.int64) + 1
+def _find_integer_span(column: pd.Series) -> tuple[int, int] | None:
+    """Return the least and the greatest value of a column of NumPy integers, else None."""
+    if not (isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and len(column)):
+        return None
+    values = column.to_numpy()
+    low, high = int(values.min()), int(values.max())
+    return (low, high) if high < 2**63 else None
 
 
-def _combine_codes(columns: Sequence[NDArray], n_rows: int) -> NDArray:
-    """One integer per row that sorts as the columns do, kept small enough to combine again."""
-    combined = np.zeros(n_rows, dtype=np.int64)
-    for codes in columns:
-        combined = combined * (int(codes.max(initial=0)) + 1) + codes
-        if combined.max(initial=0) >= 2**30:
-            combined = np.unique(combined, return_inverse=True)[1]
-    return combined
+def _find_order(key: NDArray) -> NDArray | None:
+    """Return the positions that sort `key`, or None if it is sorted already."""
+    if (key[1:] >= key[:-1]).all():
+        return None
+    order = np.argsort(key, kind="stable")
+    return order.astype(_position_type(len(key)), copy=False)
+
+
+def _position_type(n_rows: int) -> type:
+    """Short positions save memory, and native ones time."""
+    return np.int32 if MOST_ROWS_AT_ONCE < n_rows < 2**31 else np.intp
