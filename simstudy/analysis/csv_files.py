@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.store.files import replacing
+from simstudy.store.stand_ins import move_or_stand_in
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
 def write_csv(frames: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
     """Write one frame, or several with the same columns, atomically and without the index."""
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    with replacing(path, move_or_stand_in) as temporary, temporary.open("wb") as file:
         for i, frame in enumerate([frames] if isinstance(frames, pd.DataFrame) else frames):
             if i == 0:
                 file.write((",".join(map(_field, frame.columns)) + "\n").encode())

@@ -17,9 +17,9 @@ def select_replications(run: RunData, keys: Mapping[str, Any]) -> pd.DataFrame:
     """Return the rows that match `where`, with the failures that count against them."""
     query, names = Query.parse(run, keys), Names.of(run)
     selector = RowSelector(run, query.where)
-    frame = run.to_long_table(
-        rows[selector.mask(rows, failed=(rows["status"] != "ok").to_numpy())]
-        for rows in run.batches(selector.scenarios)
+    frame = run.read_long_table(
+        selector.scenarios,
+        lambda rows: rows[selector.mask(rows, failed=(rows["status"] != "ok").to_numpy())],
     )
     require_numbers(run, query, frame)
     return names.with_derived(frame, names.groups)

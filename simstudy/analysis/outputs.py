@@ -21,7 +21,7 @@ from simstudy.analysis.report.run_report import make_report_page
 from simstudy.analysis.results import Results, run_data_of
 from simstudy.analysis.tables import render
 from simstudy.errors import InputError, SimstudyError
-from simstudy.store.files import write_atomically
+from simstudy.store.stand_ins import delete_outdated, read_latest, write_replaceable
 
 _WRITTEN = ".outputs.json"
 _FOLDERS = ("tables", "figures", "published")
@@ -38,7 +38,7 @@ def write_findings(results: Results) -> Findings:
     writer.write_tables()
     writer.write_figures()
     writer.findings.gaps += writer.maker.describe_gaps()
-    write_atomically(results.out / "report.html", make_report_page(writer.findings).html())
+    write_replaceable(results.out / "report.html", make_report_page(writer.findings).html())
     writer.remove_outdated()
     return writer.findings
 
@@ -100,7 +100,7 @@ class _OutputWriter:
                 comparison = self.maker.compare(name)
                 self.findings.comparisons.append(comparison)
                 original = locate(run.folder, run.out, name, entry)
-                write_atomically(copy, original.read_bytes())
+                write_replaceable(copy, original.read_bytes())
                 if comparison.is_comparable.any():
                     png = self._save(draw_agreement(comparison, Names.of(run)), f"published_{name}")
                     self.findings.agreements[name] = png
@@ -129,7 +129,7 @@ class _OutputWriter:
                 write_csv(table.numbers, self._path(f"tables/{name}.csv"))
                 for suffix, convert in formats.items():
                     path = self._path(f"tables/{name}.{suffix}")
-                    write_atomically(path, convert(table.text) + "\n")
+                    write_replaceable(path, convert(table.text) + "\n")
 
     def write_figures(self) -> None:
         for name, keys in self.maker.declared("figures").items():
@@ -144,21 +144,20 @@ class _OutputWriter:
         pdf = theme.render(figure, "pdf")
         if pyplot := sys.modules.get("matplotlib.pyplot"):  # a user's function may have used it
             pyplot.close(figure)
-        write_atomically(self._path(f"figures/{name}.png"), png)
-        write_atomically(self._path(f"figures/{name}.pdf"), pdf)
+        write_replaceable(self._path(f"figures/{name}.png"), png)
+        write_replaceable(self._path(f"figures/{name}.pdf"), pdf)
         return png
 
     def remove_outdated(self) -> None:
         """Remove what an earlier report wrote and this one did not. Users' own files stay."""
         out, before = self._run.out, set()
-        with suppress(OSError, ValueError, TypeError):
-            before = set(json.loads((out / _WRITTEN).read_bytes()))
+        with suppress(ValueError, TypeError):
+            before = set(json.loads(read_latest(out / _WRITTEN) or b""))
         now = {name.casefold() for name in self._written}
         ours = [out / name for name in _FILES]
         ours += [path for folder in _FOLDERS for path in (out / folder).glob("*")]
         for path in ours:
             name = path.relative_to(out).as_posix()
-            if name in before and name.casefold() not in now:
-                with suppress(OSError):
-                    path.unlink()
-        write_atomically(out / _WRITTEN, json.dumps(self._written))
+            if name in before and name.casefold() not in now and not delete_outdated(path):
+                self._written.append(name)  # so that the next report tries again
+        write_replaceable(out / _WRITTEN, json.dumps(self._written))

@@ -1,6 +1,7 @@
 """Failures and warnings, grouped by message, each with a replication that shows it."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from simstudy.analysis.run_data import RunData
 from simstudy.records import NOT_FAILURES
 
 WARNING = "warning"
+PIECE_ROWS, _MOST_PIECES = 100_000, 31
 _COLUMNS = ["fit", "status", "scenario", "replication", "message", "count"]
 _NUMBER = re.compile(r"0x[0-9a-f]+|(?<![A-Za-z_\d])[-+]?\d+(\.\d+)?(e[-+]?\d+)?")
 
@@ -24,6 +26,17 @@ def find_problems(run: RunData) -> pd.DataFrame:
     return counter.to_frame()
 
 
+def _split_by_replication(rows: pd.DataFrame, is_chosen: NDArray) -> Iterator[NDArray]:
+    """Yield the positions of the chosen rows in pieces, each with whole fits, to spare memory."""
+    n_pieces = min(int(np.count_nonzero(is_chosen)) // PIECE_ROWS + 1, _MOST_PIECES)
+    if n_pieces == 1:
+        yield np.flatnonzero(is_chosen)
+        return
+    piece = (rows["replication"].to_numpy() % n_pieces).astype(np.int8)
+    for number in range(n_pieces):
+        yield np.flatnonzero(is_chosen & (piece == number))
+
+
 class _ProblemCounter:
     """Counts fits by kind of trouble. Messages that differ only in their numbers are one kind."""
 
@@ -34,14 +47,17 @@ class _ProblemCounter:
     def add(self, rows: pd.DataFrame) -> None:
         status, warning = rows["status"].array, rows["warning"].array
         failed = ~status.categories.isin(NOT_FAILURES)[status.codes]
-        self._add(rows, np.flatnonzero(failed), "message")
-        self._add(rows, np.flatnonzero((warning.categories != "")[warning.codes]), WARNING)
+        warned = (warning.categories != "")[warning.codes]
+        for column, is_chosen in (("message", failed), (WARNING, warned)):
+            for chosen in _split_by_replication(rows, is_chosen):
+                self._add(rows, chosen, column)
 
     def _add(self, rows: pd.DataFrame, chosen: NDArray, column: str) -> None:
         if not len(chosen):
             return
         fit, status, message = (rows[name].array[chosen] for name in ("fit", "status", column))
         scenario, replication = (rows[name].to_numpy()[chosen] for name in _COLUMNS[2:4])
+        message = message.remove_unused_categories()
         kind, kinds = pd.factorize(np.array([_NUMBER.sub("#", m) for m in message.categories]))
         status_codes = np.zeros_like(status.codes) if column == WARNING else status.codes
         keys = np.stack([fit.codes, status_codes, kind[message.codes]])

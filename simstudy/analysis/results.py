@@ -144,7 +144,7 @@ class Results:
     @cached_property
     def replications(self) -> pd.DataFrame:
         """The long table: a row per scenario, replication, estimator, quantity and element."""
-        return self._run.to_long_table(self._run.batches())
+        return self._run.read_long_table()
 
     @cached_property
     def summary(self) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """RunData: the rows, axes, labels and summary of a run, from which every output is made."""
 
+from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,10 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy import measures
+from simstudy.analysis.long_table import expand_columns
 from simstudy.errors import counted
 from simstudy.plugins import find_experiment_folder
 from simstudy.records import LABELS, NOT_FAILURES, NUMBERS
-from simstudy.store.selection import Selection, in_order, variant_label
+from simstudy.store.columns import compact, look_up, with_columns
+from simstudy.store.selection import RowFilter, Selection, in_order, variant_label
 from simstudy.store.status import count_by_status
 from simstudy.study.schema.vocabulary import labels_named
 
@@ -123,23 +126,36 @@ class RunData:
         }
 
     def batches(
-        self, scenarios: NDArray | None = None, together: NDArray | None = None
+        self,
+        scenarios: NDArray | None = None,
+        together: NDArray | None = None,
+        keep: RowFilter | None = None,
+        window: tuple[NDArray, NDArray] | None = None,
     ) -> Iterator[pd.DataFrame]:
-        """Yield the rows in frames of bounded size, ready for `measures.summarize`.
+        """Yield the rows in frames, ready for `measures.summarize`.
 
-        `scenario` is a position in `self.scenarios`. See `Selection.batches` for the arguments.
+        `scenario` is a position in `self.scenarios`. See `Selection.batches` for the arguments,
+        and for how to spare memory.
         """
-        for rows in self.selection.batches(scenarios, together):
-            if "draw" in self.axes:
-                rows["draw"] = self.scenarios["draw"].to_numpy()[rows["scenario"]]
-            yield rows
+        batches = self.selection.batches(scenarios, together, keep, window)
+        if "draw" not in self.axes:
+            return batches
+        draws = self.scenarios["draw"].to_numpy()
+        return map(partial(with_scenario_column, name="draw", values=draws), batches)
 
-    def to_long_table(self, batches: Iterable[pd.DataFrame]) -> pd.DataFrame:
-        """Sort some batches of rows, and give them the columns of `Results.replications`."""
-        rows = _concat_batches(list(batches))
-        order = [rows[name].cat.codes for name in reversed(LABELS)]
-        rows = rows.iloc[np.lexsort([*order, rows["replication"], rows["scenario"]])]
-        return self.for_users(rows[["scenario", *_ROW_COLUMNS]])
+    def read_long_table(
+        self, scenarios: NDArray | None = None, keep: RowFilter | None = None
+    ) -> pd.DataFrame:
+        """Return rows in order, with the columns of `Results.replications`."""
+        wanted = np.ones(len(self.scenarios), dtype=bool) if scenarios is None else scenarios
+
+        def keep_shown(rows: pd.DataFrame) -> pd.DataFrame:
+            return (keep(rows) if keep else rows)[["scenario", *_ROW_COLUMNS]]
+
+        n_rows = self.selection.estimate_rows()[wanted].sum()
+        stack = self.selection.stack_rows(wanted, n_rows, keep_shown)
+        keys = [stack.codes(name) for name in ("scenario", "replication", *LABELS)]
+        return expand_columns(self.scenarios, stack.sort_columns(keys))
 
     def for_users(self, frame: pd.DataFrame, pooled: Sequence[str] = ()) -> pd.DataFrame:
         """Replace `scenario` by the axes that are not `pooled`, and categories by plain text."""
@@ -165,15 +181,13 @@ class RunData:
     def scan_rows(self, visit: Callable[[pd.DataFrame], None]) -> None:
         """Call `visit` on every batch of rows, and make `summary` in the same reading of them."""
 
-        def visited() -> Iterator[pd.DataFrame]:
-            for rows in self.batches():
-                visit(rows)
-                yield rows
+        def pass_on(rows: pd.DataFrame) -> pd.DataFrame:
+            visit(rows)
+            return rows
 
-        batches = visited()
+        batches = map(pass_on, self.batches())
         self._summary_from(batches)
-        for _ in batches:  # None was read above, if the summary had been made before.
-            pass
+        deque(batches, maxlen=0)  # None was read above, if the summary had been made before.
 
     def _summary_from(self, batches: Iterable[pd.DataFrame]) -> pd.DataFrame:
         return self.cached(
@@ -185,16 +199,12 @@ class RunData:
     ) -> pd.DataFrame:
         """Take these measures of all the rows, laid out as `summary` is."""
         first, options = self.selection.request.first_of_cell, self.measure_options
-        pieces = [
-            measures.summarize(
-                rows.assign(cell=first[rows["scenario"]]),
-                ["cell"],
-                names,
-                details=details,
-                **options,
-            )
-            for rows in batches
-        ]
+
+        def summarize_cells(rows: pd.DataFrame) -> pd.DataFrame:
+            rows = with_scenario_column(rows, "cell", first)
+            return measures.summarize(rows, ["cell"], names, details=details, **options)
+
+        pieces = list(map(summarize_cells, batches))  # A loop would hold two batches at once.
         summary = _concat_batches(pieces).rename(columns={"cell": "scenario"})
         return _name_lost_quantities(summary, self.selection)
 
@@ -213,6 +223,12 @@ class RunData:
         if missing := status["missing"].sum():
             parts.append(f"{missing:,} missing")
         return ", ".join(parts)
+
+
+def with_scenario_column(rows: pd.DataFrame, name: str, values: NDArray) -> pd.DataFrame:
+    """Add a column of small integers, given for each scenario."""
+    column = look_up(values.astype(np.int32), rows["scenario"].to_numpy())
+    return with_columns(rows, **{name: compact(column)})
 
 
 def _concat_batches(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

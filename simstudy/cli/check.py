@@ -27,6 +27,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from simstudy.analysis.outputs import write_findings
     from simstudy.engine.progress import Progress
     from simstudy.store.files import write_atomically
+    from simstudy.store.stand_ins import delete_outdated
     from simstudy.testing.checking import Checking, command_for
     from simstudy.workflows.validation import checked_study
 
@@ -54,7 +55,7 @@ def execute(arguments: argparse.Namespace) -> int:
     findings = write_findings(results)
     for message in (*findings.describe_omissions(), *findings.describe_faults()):
         progress.warn(message)
-    (study.out / "checks.csv").unlink(missing_ok=True)
+    delete_outdated(study.out / "checks.csv")
     verdicts = checking.judge(results)
     print(verdicts)
     write_csv(verdicts.table, study.out / "checks.csv")
@@ -77,5 +78,11 @@ def _junit_file(text: str | None) -> Path | None:
             raise InputError(
                 f"--junit {text} is not JUnit XML, and was left alone. Name a new file."
             )
-        path.unlink()
+        try:
+            path.unlink()
+        except OSError as error:
+            raise InputError(
+                f"--junit {text} cannot be replaced: {error.strerror}. Close any program that has "
+                "it open, or name a new file."
+            ) from None
     return path

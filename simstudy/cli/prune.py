@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from simstudy.errors import counted
+from simstudy.errors import IncompleteRun, counted, examples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,4 +22,10 @@ def execute(arguments: argparse.Namespace) -> int:
     pruned = prune(arguments.out, arguments.unrequested, arguments.dry_run)
     verb = "Would delete" if arguments.dry_run else "Deleted"
     print(f"{verb} {counted(pruned.n_deleted, 'row')}, leaving {pruned.n_kept:,}.")
+    if pruned.undeleted:
+        raise IncompleteRun(
+            f"{counted(len(pruned.undeleted), 'part')} could not be deleted: "
+            f"{examples(part.name for part in pruned.undeleted)}. Close any program that has them "
+            "open, or grant access, then repeat the command."
+        )
     return 0

@@ -44,5 +44,8 @@ def reuse_freed_memory() -> None:
 
 def print_findings(findings: "Findings") -> int:
     """Print what was found. An output that could not be made is bad input."""
-    print(f"{findings.text()}\n\nReport: {findings.run.out / 'report.html'}".lstrip())
+    from simstudy.store.stand_ins import find_latest
+
+    report = find_latest(findings.run.out / "report.html")
+    print(f"{findings.text()}\n\nReport: {report}".lstrip())
     return 2 if findings.faults else 0

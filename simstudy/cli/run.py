@@ -57,10 +57,12 @@ def execute(arguments: argparse.Namespace) -> int:
         print(f"Shard {arguments.shard} is in {study.out}. Run without --shard for the report.")
         return 0
     from simstudy.analysis.outputs import write_findings
+    from simstudy.store.stand_ins import find_latest
 
     findings = write_findings(results)
     print(findings.text())
-    print(f"\nResults are in {study.out}. Open report.html there.")
+    report = find_latest(study.out / "report.html")
+    print(f"\nResults are in {study.out}. Open {report.name} there.")
     totals = results.status.sum()
     if totals["missing"]:
         raise IncompleteRun(f"{totals['missing']:,.0f} fits are missing. Repeat the command.")

@@ -1,11 +1,13 @@
 """Recognise a results folder, and read and write its manifest."""
 
 import json
+import stat
 from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError, examples
-from simstudy.store.files import TEMPORARY_PREFIX, write_atomically
+from simstudy.store.files import TEMPORARY_PREFIX, list_names, stat_if_present
+from simstudy.store.stand_ins import read_latest, write_replaceable
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -15,15 +17,16 @@ _IGNORED_NAMES = (".DS_Store", ".gitignore", ".gitkeep", "lost+found")
 
 def check_usable(out: Path) -> None:
     """Refuse an `out` that holds anything but simstudy's results."""
-    if not out.exists():
+    found = stat_if_present(out)
+    if found is None:
         return
-    if not out.is_dir():
+    if not stat.S_ISDIR(found.st_mode):
         raise InputError(f"out: {out} is a file. Name a new or empty folder with out=DIR.")
-    names = [path.name for path in out.iterdir()]
+    names = list_names(out)
     foreign = sorted(
         n for n in names if n not in _IGNORED_NAMES and not n.startswith(TEMPORARY_PREFIX)
     )
-    if foreign and not (out / _MARKER).exists() and _parse_manifest(out) is None:
+    if foreign and _MARKER not in names and _parse_manifest(out) is None:
         raise InputError(
             f"out: {out} holds something other than simstudy results ({examples(foreign)}), "
             "and was left as it is. Name a new or empty folder with out=DIR."
@@ -35,7 +38,8 @@ def claim(out: Path) -> None:
     check_usable(out)
     try:
         out.mkdir(parents=True, exist_ok=True)
-        (out / _MARKER).touch()
+        if not stat_if_present(out / _MARKER):
+            (out / _MARKER).touch()
     except OSError as error:
         raise InputError(
             f"out: cannot write to {out}: {error.strerror}. Name another folder with out=DIR."
@@ -44,11 +48,11 @@ def claim(out: Path) -> None:
 
 def write_manifest(out: Path, manifest: dict[str, Any]) -> None:
     content = {"format": "simstudy", "format_version": FORMAT_VERSION, **manifest}
-    write_atomically(out / MANIFEST, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+    write_replaceable(out / MANIFEST, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
 
 
 def previous_manifest(out: Path) -> dict[str, Any] | None:
-    """Return the manifest, or None if there is none that can be read."""
+    """Return the manifest, or None if it is missing or damaged."""
     manifest = _parse_manifest(out)
     if manifest is not None and manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
@@ -63,7 +67,7 @@ def read_manifest(out: Path) -> dict[str, Any]:
     manifest = previous_manifest(out)
     if manifest is not None:
         return manifest
-    if (out / _MARKER).exists():
+    if stat_if_present(out / _MARKER):
         raise InputError(f"{out / MANIFEST} is missing or damaged. Run the study to restore it.")
     problem = f"has no simstudy {MANIFEST}" if out.is_dir() else "is not a folder"
     raise InputError(f"{out} {problem}. Give a run's `out` folder, such as runs/NAME.")
@@ -71,9 +75,9 @@ def read_manifest(out: Path) -> dict[str, Any]:
 
 def _parse_manifest(out: Path) -> dict[str, Any] | None:
     try:
-        manifest = json.loads((out / MANIFEST).read_bytes())
+        manifest = json.loads(read_latest(out / MANIFEST) or b"")
         is_ours = manifest["format"] == "simstudy" and isinstance(manifest["format_version"], int)
-    except (OSError, ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError):
         return None
     return manifest if is_ours else None
 
@@ -81,10 +85,10 @@ def _parse_manifest(out: Path) -> dict[str, Any] | None:
 def read_counters(out: Path, name: str) -> dict[str, int]:
     """Read a small JSON file of counts. A missing or damaged file reads as empty."""
     try:
-        return dict(json.loads((out / name).read_bytes()))
-    except (OSError, ValueError, TypeError):
+        return dict(json.loads(read_latest(out / name) or b""))
+    except (ValueError, TypeError):
         return {}
 
 
 def write_counters(out: Path, name: str, counters: dict[str, int]) -> None:
-    write_atomically(out / name, json.dumps(counters))
+    write_replaceable(out / name, json.dumps(counters))

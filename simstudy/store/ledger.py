@@ -1,15 +1,21 @@
 """The ledger: which replications of each stored output exist, and which attempt counts."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
+from pandas.api.types import union_categoricals
 
 from simstudy.records import PARTLY_FAILED
 from simstudy.store import parts
+from simstudy.store.columns import columns_of, compact, filter_rows, make_frame, take, with_columns
+from simstudy.store.parts import Share
+from simstudy.store.scanning import scan
 
 USABLE = ("ok", PARTLY_FAILED)
 
@@ -27,75 +33,137 @@ class Ledger:
     rows_per_replication
         For each part, its number of rows divided by the replications in its entries.
     damaged
-        The parts that could not be read, which are not in `parts`.
+        The parts whose bytes are not those that were written, which are not in `parts`.
+    share
+        The shard whose view this is, if any. It lacks the other shards' parts.
     """
 
     entries: pd.DataFrame
     parts: list[Path]
     rows_per_replication: NDArray
     damaged: list[Path]
+    share: Share | None = None
 
 
-def read(out: Path, verify: bool = True) -> Ledger:
-    """Read every part's ledger, leaving out damaged parts. `verify` also tests checksums."""
-    found: dict[Path, tuple[pa.Table, int] | None] = {}
-    # A live run may merge parts away meanwhile: go on until a listing holds nothing new.
-    while unread := [path for path in parts.list_parts(out) if path not in found]:
-        for path in unread:
-            try:
-                found[path] = parts.read_ledger(path, verify)
-            except (parts.DamagedPart, OSError):
-                found[path] = None
-    present = {path: found[path] for path in sorted(found) if path.exists()}
-    undamaged = {path: content for path, content in present.items() if content is not None}
-    tables = [table for table, _ in undamaged.values()]
-    entries = parts.concat_tables(tables, parts.LEDGER).to_pandas()
-    entries["part"] = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    entries["key"] = entries["fingerprint"] ^ entries["product"]
-    covered = np.bincount(entries["part"], entries["stop"] - entries["start"], len(tables))
-    rows_per_replication = np.array([n_rows for _, n_rows in undamaged.values()]) / np.maximum(
-        covered, 1
-    )
-    return Ledger(
-        _resolve_overlaps(entries),
-        list(undamaged),
-        rows_per_replication,
-        [p for p in present if p not in undamaged],
-    )
+def read(out: Path, verify: bool = True, share: Share | None = None) -> Ledger:
+    """Read the parts' ledgers, leaving out damaged parts. See `scan` for the arguments."""
+    return _assemble(scan(out, verify, share)[0], share)
+
+
+def update(out: Path, earlier: Ledger, only_merged: bool = False) -> Ledger:
+    """Bring a ledger up to date, reading only the footers of parts that it does not have."""
+    known = [*earlier.parts, *earlier.damaged]
+    footers, present = scan(out, False, earlier.share, known, only_merged)
+    footers |= dict.fromkeys(present.intersection(earlier.damaged))
+    return _assemble(footers, earlier.share, earlier, present)
+
+
+def _assemble(
+    footers: dict[Path, parts.Footer | None],
+    share: Share | None,
+    earlier: Ledger | None = None,
+    present: Collection[Path] = (),
+) -> Ledger:
+    """Make a ledger of `footers`, which it empties, and the `present` parts of an earlier one."""
+    damaged = sorted(path for path, footer in footers.items() if footer is None)
+    tables = {path: footer.ledger for path, footer in footers.items() if footer}
+    n_rows = np.array([footer.n_rows for footer in footers.values() if footer])
+    footers.clear()
+    new, source = list(tables), np.arange(len(tables), dtype=np.int32)
+    source = np.repeat(source, [len(table) for table in tables.values()])
+    table = parts.concat_tables([tables.pop(path) for path in new], parts.LEDGER)
+    columns = {}
+    for name in table.column_names:  # One at a time: fits that often fail make a long ledger.
+        columns[name] = compact(table[name].to_pandas().values)
+        table = table.drop_columns(name)
+    pa.default_memory_pool().release_unused()
+    columns["key"] = compact(columns["fingerprint"] ^ columns["product"])
+    covered = np.bincount(source, columns["stop"] - columns["start"], len(new))
+    widths = dict(zip(new, n_rows / np.maximum(covered, 1), strict=True))
+    if earlier:
+        before = zip(earlier.parts, earlier.rows_per_replication, strict=True)
+        widths |= {path: width for path, width in before if path in present}
+    paths = sorted(widths)
+    columns["part"] = find_positions(new, paths)[source]
+    if earlier:
+        part = find_positions(earlier.parts, paths)[earlier.entries["part"]]
+        kept = with_columns(earlier.entries, part=part)
+        for name, column in columns.items():
+            columns[name] = _concat_columns(kept[name].values[part >= 0], column)
+    entries = _resolve_overlaps(_sort_entries(columns))
+    return Ledger(entries, paths, np.array([widths[path] for path in paths]), damaged, share)
+
+
+def _concat_columns(first: Any, second: Any) -> Any:
+    if not len(first) or not len(second):
+        return compact(first if len(first) else second)
+    if isinstance(first, pd.Categorical):
+        return union_categoricals([first, second])
+    return compact(np.concatenate([first, second]))
+
+
+def find_positions(some: list[Path], paths: list[Path]) -> NDArray:
+    """For each of `some` parts, return its position in `paths`, or -1."""
+    position = {path: i for i, path in enumerate(paths)}
+    return np.array([position.get(path, -1) for path in some], dtype=np.int32)
 
 
 def _resolve_overlaps(entries: pd.DataFrame) -> pd.DataFrame:
     """Where entries overlap, prefer a success, then the later attempt, then the later part."""
-    entries = _sort_entries(entries)
     key, start, stop = (entries[name].to_numpy() for name in ("key", "start", "stop"))
-    overlapping = np.isin(key, key[1:][(key[1:] == key[:-1]) & (start[1:] < stop[:-1])])
-    if not overlapping.any():
+    overlaps_previous = (key[1:] == key[:-1]) & (start[1:] < stop[:-1])
+    if not overlaps_previous.any():
         return entries
+    overlapping = np.isin(key, key[1:][overlaps_previous])
     contested = np.flatnonzero(overlapping)
     success = entries["status"].isin(USABLE).to_numpy(int) + (entries["status"] == "ok").to_numpy()
     rank = (entries["part"].to_numpy(), entries["attempt"].to_numpy(), success, key)
     contested = contested[np.lexsort([column[contested] for column in rank])]
     pieces = []
     for rivals in np.split(contested, np.flatnonzero(np.diff(key[contested])) + 1):
-        owner = np.full(stop[rivals].max() + 1, -1)
+        owner = np.full(stop[rivals].max() + 1, -1, dtype=np.int32)
         for entry in rivals:
             owner[start[entry] : stop[entry]] = entry
-        edges = np.flatnonzero(np.diff(owner, prepend=-1))
+        edges = np.flatnonzero(np.diff(owner, prepend=np.int32(-1)))
         pieces.append(np.stack([owner[edges[:-1]], edges[:-1], edges[1:]]))
     owners, starts, stops = np.concatenate(pieces, axis=1)
     owned = owners >= 0
     winners = clip_entries(entries.iloc[owners[owned]], starts[owned], stops[owned])
-    return _sort_entries(pd.concat([entries[~overlapping], winners]))
+    return _sort_entries(columns_of(pd.concat([entries[~overlapping], winners])))
 
 
-def _sort_entries(entries: pd.DataFrame) -> pd.DataFrame:
-    return entries.iloc[np.lexsort((entries["start"], entries["key"]))].reset_index(drop=True)
+def _sort_entries(columns: dict[str, Any]) -> pd.DataFrame:
+    order = np.lexsort((columns["start"], columns["key"]))
+    return make_frame({name: take(columns.pop(name), order) for name in list(columns)})
 
 
 def clip_entries(entries: pd.DataFrame, start: NDArray, stop: NDArray) -> pd.DataFrame:
     """Narrow entries to new bounds, sharing out their seconds, and drop those left empty."""
+    if (start == entries["start"].to_numpy()).all() and (stop == entries["stop"].to_numpy()).all():
+        return entries
     share = (stop - start) / (entries["stop"] - entries["start"]).to_numpy()
-    return entries.assign(start=start, stop=stop, seconds=entries["seconds"] * share)[stop > start]
+    seconds = entries["seconds"].to_numpy() * share
+    return filter_rows(with_columns(entries, start=start, stop=stop, seconds=seconds), stop > start)
+
+
+def find_again(lost: pd.DataFrame, stored: Ledger) -> pd.DataFrame | None:
+    """Return the entries of `stored` for the replications of `lost`, or None if it lacks any."""
+    entries = stored.entries[stored.entries["key"].isin(lost["key"])]
+    keys = np.unique(lost["key"])
+
+    def place(frame: pd.DataFrame, edge: str) -> NDArray:
+        return (np.searchsorted(keys, frame["key"]) << 32) + frame[edge].to_numpy()
+
+    first = np.searchsorted(place(entries, "stop"), place(lost, "start"), side="right")
+    counts = np.searchsorted(place(entries, "start"), place(lost, "stop")) - first
+    source = np.repeat(np.arange(len(lost)), counts)
+    found = entries.iloc[np.arange(len(source)) + (first - np.cumsum(counts) + counts)[source]]
+    start = np.maximum(found["start"].to_numpy(), lost["start"].to_numpy()[source])
+    stop = np.minimum(found["stop"].to_numpy(), lost["stop"].to_numpy()[source])
+    if (stop - start).sum() < (lost["stop"] - lost["start"]).sum():
+        return None
+    own = {name: lost[name].to_numpy()[source] for name in lost if name not in found}
+    return clip_entries(found.assign(**own), start, stop)
 
 
 def coalesce_entries(ledger: pa.Table) -> pa.Table:

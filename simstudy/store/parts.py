@@ -1,20 +1,31 @@
 """One Parquet part: rows, with the ledger of what they complete in the file's footer."""
 
 import base64
+import os
+import re
 import secrets
 import time
 import zlib
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from simstudy.errors import IncompleteRun
 from simstudy.records import NUMBERS, Entry, Header, RowBatch
-from simstudy.store.files import write_atomically
+from simstudy.store.files import (
+    UnreadableFile,
+    list_names,
+    move_into_place,
+    read_patiently,
+    write_atomically,
+)
 
+T = TypeVar("T")
 PARTS = "parts"
 TEXT = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {
@@ -32,10 +43,33 @@ ROWS = _make_schema((*Header._fields, "replication", *NUMBERS))
 LEDGER = _make_schema(Entry._fields)
 _HEADERS = _make_schema(Header._fields)
 _LEDGER_KEY = b"simstudy.ledger"
+_PART_NAME = re.compile(r"[0-9a-f].*-.*-.*\.parquet")
+_SHARD_PART_NAME = re.compile(r"\w+-\w+-([0-9a-f]+)\.([0-9]+)(\.merged)?-\w+\.parquet")
+_TAIL_BYTES = 1 << 16
 
 
-class DamagedPart(Exception):
+class DamagedPart(IncompleteRun):
     """A part's bytes are not those that were written."""
+
+    def __init__(self, part: Path) -> None:
+        super().__init__(f"{part} is damaged. Run the study to recompute its rows.")
+        self.part = part
+
+
+class Share(NamedTuple):
+    """One shard's share of the work, which the names of its parts carry.
+
+    Shares with the same `division` and another `number` have no replication in common, so a
+    shard need not open their parts.
+    """
+
+    division: str
+    number: int
+
+
+class Footer(NamedTuple):
+    ledger: pa.Table
+    n_rows: int
 
 
 def _records_to_table(records: Sequence[tuple], schema: pa.Schema) -> pa.Table:
@@ -60,8 +94,13 @@ def concat_tables(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
     return pa.Table.from_arrays(columns, schema=table.schema)
 
 
-def write_part(out: Path, rows: pa.Table, ledger: pa.Table) -> Path:
-    """Write a new part. Its name is unique, and ends in the CRC-32 of its bytes."""
+def write_part(
+    out: Path, rows: pa.Table, ledger: pa.Table, share: Share | None = None, merged: bool = False
+) -> Path:
+    """Write a new part. Its name is unique, and ends in the CRC-32 of its bytes.
+
+    `merged` says that the rows come from parts which are about to be deleted.
+    """
     packed = pa.BufferOutputStream()
     options = pa.ipc.IpcWriteOptions(compression="zstd")
     with pa.ipc.new_stream(packed, LEDGER, options=options) as stream:
@@ -79,42 +118,114 @@ def write_part(out: Path, rows: pa.Table, ledger: pa.Table) -> Path:
         writer.write_table(rows)
         writer.add_key_value_metadata({_LEDGER_KEY: base64.b64encode(packed.getvalue())})
     data = memoryview(content.getvalue())
-    name = f"{time.time_ns():016x}-{secrets.token_hex(4)}-{zlib.crc32(data):08x}.parquet"
+    words = [f"{time.time_ns():016x}", secrets.token_hex(4)]
+    if share:
+        words.append(f"{share.division}.{share.number}{'.merged' if merged else ''}")
+    name = f"{'-'.join(words)}-{zlib.crc32(data):08x}.parquet"
     write_atomically(out / PARTS / name, data)
     return out / PARTS / name
 
 
-def list_parts(out: Path) -> list[Path]:
-    """All parts, oldest first."""
-    return sorted((out / PARTS).glob("[0-9a-f]*-*-*.parquet"))
+def list_parts(out: Path, share: Share | None = None) -> list[Path]:
+    """Return the parts, oldest first: all, or those that may have rows of a `share`."""
+    folder = out / PARTS
+    names = list_names(folder)
+    if share:
+        same_division, own = f"-{share.division}.", re.compile(rf"\.{share.number}[.-]")
+        names = [name for name in names if same_division not in name or own.search(name)]
+    return [folder / name for name in sorted(names) if _PART_NAME.fullmatch(name)]
 
 
-def read_ledger(part: Path, verify: bool) -> tuple[pa.Table, int]:
-    """Return a part's ledger and number of rows. Unless `verify`, only its footer is read."""
-    with part.open("rb") as file:
-        if verify:
-            checksum = 0
-            while block := file.read(1 << 22):
-                checksum = zlib.crc32(block, checksum)
-            if not part.stem.endswith(f"-{checksum:08x}"):
-                raise DamagedPart
-        try:
-            footer = pq.read_metadata(file)
-            packed = base64.b64decode(footer.metadata[_LEDGER_KEY])
-            return pa.ipc.open_stream(packed).read_all(), footer.num_rows
-        except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
-            raise DamagedPart from None
+def share_of(part: Path) -> Share | None:
+    match = _SHARD_PART_NAME.fullmatch(part.name)
+    return Share(match[1], int(match[2])) if match else None
 
 
-def read_rows(part: Path) -> pa.Table:
-    with part.open("rb") as file:
-        return pq.ParquetFile(file).read(use_threads=False).replace_schema_metadata(None)
+def may_replace_others(part: Path) -> bool:
+    """Whether a part may have the rows of parts that are gone. Only a shard's names say no."""
+    match = _SHARD_PART_NAME.fullmatch(part.name)
+    return not match or bool(match[3])
 
 
-def set_aside(part: Path) -> Path:
-    """Move a damaged part out of the way, and return where it went."""
-    target = part.parent.parent / "damaged" / part.name
-    target.parent.mkdir(exist_ok=True)
-    with suppress(FileNotFoundError):  # another run got there first
-        part.replace(target)
-    return target
+def read_ledger(part: Path, verify: bool) -> Footer:
+    """Return a part's ledger and number of rows. Unless `verify`, only its footer is read.
+
+    Like `read_rows`, it raises FileNotFoundError, UnreadableFile or DamagedPart.
+    """
+    content = _read_verified(part) if verify else _read_part(part, _read_tail)
+    with _decoding(part):
+        footer = pq.read_metadata(pa.BufferReader(content))
+        packed = base64.b64decode(footer.metadata[_LEDGER_KEY])
+        options = pa.ipc.IpcReadOptions(use_threads=False)
+        return Footer(pa.ipc.open_stream(packed, options=options).read_all(), footer.num_rows)
+
+
+def read_rows(part: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    """Return a part's rows, once its checksum has been tested."""
+    content = _read_verified(part)
+    with _decoding(part):
+        rows = pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
+    return rows.replace_schema_metadata(None)
+
+
+def _read_part(part: Path, read: Callable[[Path], T]) -> T:
+    try:
+        return read_patiently(part, read)
+    except UnreadableFile:
+        # On NFS, a part that another machine has merged away may be "stale" rather than absent.
+        if part.name not in list_names(part.parent):
+            raise FileNotFoundError(part) from None
+        raise
+
+
+def _read_verified(part: Path) -> bytes:
+    content = _read_part(part, Path.read_bytes)
+    if not part.stem.endswith(f"-{zlib.crc32(content):08x}"):
+        raise DamagedPart(part)
+    return content
+
+
+def _read_tail(part: Path) -> bytes:
+    """Read enough of a Parquet file's end to hold its footer, whose length is in the last bytes."""
+    with part.open("rb", buffering=_TAIL_BYTES) as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - _TAIL_BYTES, 0))
+        tail = file.read()
+        n_bytes = int.from_bytes(tail[-8:-4], "little") + 8
+        if len(tail) < n_bytes <= size:
+            file.seek(size - n_bytes)
+            tail = file.read()
+    return tail
+
+
+@contextmanager
+def _decoding(part: Path) -> Iterator[None]:
+    """Take errors for damage. The block must read from memory, so that no other cause is left."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+        raise DamagedPart(part) from None
+
+
+def set_aside(part: Path) -> str:
+    """Move a damaged part out of the way if possible, and return a sentence that says so."""
+    folder = part.parent.parent / "damaged"
+    try:
+        folder.mkdir(exist_ok=True)
+        with suppress(FileNotFoundError):  # another run got there first
+            move_into_place(part, folder / part.name)
+        fate = f"It is set aside in {folder}"
+    except OSError as error:
+        fate = f"It cannot be moved ({error.strerror or error}), so it is ignored"
+    return f"{part.name} is damaged. {fate}, and its rows are recomputed."
+
+
+@contextmanager
+def setting_aside_damage() -> Iterator[None]:
+    """Stop a run that finds damage while reading rows, in such a way that it can carry on."""
+    try:
+        yield
+    except DamagedPart as damage:
+        raise IncompleteRun(f"{set_aside(damage.part)} Repeat the command to do so.") from None

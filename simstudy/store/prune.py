@@ -1,5 +1,6 @@
 """Delete superseded rows. Nothing else deletes a run's rows."""
 
+import stat
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from simstudy.store import ledger, parts
-from simstudy.store.files import TEMPORARY_PREFIX
+from simstudy.store.files import TEMPORARY_PREFIX, list_names, stat_if_present, try_deleting
 from simstudy.store.folder import read_manifest
 from simstudy.store.request import REQUESTS, RequestedRows, load_request
 from simstudy.store.selection import Selection
@@ -21,6 +22,8 @@ _ABANDONED_SECONDS = 3600
 class PruneCounts:
     n_deleted: int
     n_kept: int
+    undeleted: tuple[Path, ...] = ()
+    """Parts that were due to go, but could not be deleted. Their rows count as kept."""
 
 
 def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> PruneCounts:
@@ -38,7 +41,7 @@ def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> PruneC
         else _drop_replaced_entries(stored.entries, selection.request)
     )
     by_part = dict(iter(kept.groupby("part")))
-    n_deleted = n_kept = 0
+    n_deleted, n_kept, undeleted = 0, 0, []
     for number, part in enumerate(stored.parts):
         try:
             rows = parts.read_rows(part)
@@ -50,16 +53,23 @@ def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> PruneC
             if entries is None
             else ledger.find_covering_entries(rows, entries) >= 0
         )
-        n_kept, n_deleted = n_kept + int(stays.sum()), n_deleted + int((~stays).sum())
-        if dry_run or (entries is not None and stays.all()):
-            continue
-        if entries is not None:
-            remaining = pa.Table.from_pandas(entries[parts.LEDGER.names], parts.LEDGER, False)
-            parts.write_part(out, rows.filter(stays), remaining)
-        part.unlink(missing_ok=True)
+        n_going = int((~stays).sum())
+        is_due = not dry_run and (entries is None or n_going > 0)
+        if is_due and not _replace_part(out, part, rows.filter(stays), entries):
+            undeleted.append(part)
+            n_going = 0
+        n_kept, n_deleted = n_kept + len(rows) - n_going, n_deleted + n_going
     if not dry_run:
         _delete_leftovers(out, name)
-    return PruneCounts(n_deleted, n_kept)
+    return PruneCounts(n_deleted, n_kept, tuple(undeleted))
+
+
+def _replace_part(out: Path, part: Path, rows: pa.Table, entries: pd.DataFrame | None) -> bool:
+    """Write what stays of a part, and return whether the part itself could be deleted."""
+    if entries is not None:
+        remaining = pa.Table.from_pandas(entries[parts.LEDGER.names], parts.LEDGER, False)
+        parts.write_part(out, rows, remaining, parts.share_of(part), merged=True)
+    return try_deleting(part, wait=True)
 
 
 def _drop_replaced_entries(entries: pd.DataFrame, request: RequestedRows) -> pd.DataFrame:
@@ -83,7 +93,9 @@ def _drop_replaced_entries(entries: pd.DataFrame, request: RequestedRows) -> pd.
 
 def _delete_leftovers(out: Path, request: str) -> None:
     """Delete old requests and temporary files. A recent one may be a live run's, and stays."""
-    old_requests = [path for path in (out / REQUESTS).iterdir() if path.stem != request]
-    for path in [*old_requests, *out.rglob(f"{TEMPORARY_PREFIX}*")]:
-        if path.is_file() and time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
-            path.unlink(missing_ok=True)
+    names = [name for name in list_names(out / REQUESTS) if not name.startswith(request)]
+    for path in [*(out / REQUESTS / name for name in names), *out.rglob(f"{TEMPORARY_PREFIX}*")]:
+        found = stat_if_present(path)
+        is_file = found is not None and stat.S_ISREG(found.st_mode)
+        if found and is_file and time.time() - found.st_mtime > _ABANDONED_SECONDS:
+            try_deleting(path)

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError
 from simstudy.records import StoredOutput
-from simstudy.store.files import write_atomically
 from simstudy.store.folder import read_counters, write_counters
+from simstudy.store.stand_ins import read_latest, write_replaceable
 
 REQUESTS = "requests"
 _METADATA_KEY = b"simstudy.request"
@@ -93,7 +93,7 @@ class RequestedRows:
         pq.write_table(table, content, compression="zstd")
         data = memoryview(content.getvalue())
         name = hashlib.blake2b(data, digest_size=8).hexdigest()
-        write_atomically(out / REQUESTS / f"{name}.parquet", data)
+        write_replaceable(out / REQUESTS / f"{name}.parquet", data)
         return name
 
 
@@ -112,8 +112,9 @@ def save_stops(out: Path, name: str, request: RequestedRows) -> None:
 def load_request(out: Path, name: str) -> RequestedRows:
     """Read a saved request, with the replications at which any precision target stopped."""
     path = out / REQUESTS / f"{name}.parquet"
+    content = read_latest(path) or b""
     try:
-        table = pq.ParquetFile(path).read()
+        table = pq.ParquetFile(pa.BufferReader(content)).read()
         description = json.loads(table.schema.metadata[_METADATA_KEY])
     except (OSError, pa.ArrowException):
         raise InputError(f"{path} is missing or damaged. Run the study to restore it.") from None

@@ -1,6 +1,6 @@
 """The stored rows that answer a request."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -9,11 +9,24 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from simstudy.records import FIT, NUMBERS, STATUSES, Returned, decode_returned
+from simstudy.errors import IncompleteRun
+from simstudy.records import FIT, LABELS, NUMBERS, STATUSES, Returned, decode_returned
 from simstudy.store import ledger, parts
+from simstudy.store.columns import (
+    ColumnStack,
+    compact,
+    filter_rows,
+    look_up,
+    make_frame,
+    with_columns,
+)
 from simstudy.store.request import RequestedRows
 
+RowFilter = Callable[[pd.DataFrame], pd.DataFrame]
 BATCH_ROWS = 400_000
+LARGE_BATCH_ROWS = 500_000
+"""A batch with more rows is read in pieces of about `PIECE_ROWS`, and kept compact."""
+PIECE_ROWS = 100_000
 _LABEL_COLUMNS = [
     "replication",
     "variant",
@@ -24,6 +37,10 @@ _LABEL_COLUMNS = [
     "warning",
     "dtype",
 ]
+_STORED_COLUMNS = [*_LABEL_COLUMNS, *NUMBERS, "fingerprint", "product", "attempt"]
+_READ_SCHEMA = pa.schema(
+    [*map(parts.ROWS.field, [*_LABEL_COLUMNS, *NUMBERS]), ("scenario_estimator", pa.int64())]
+)
 
 
 class Selection:
@@ -44,24 +61,27 @@ class Selection:
         scenario_estimator = pd.Index(requested["fingerprint"]).get_indexer(
             stored.entries["fingerprint"]
         )
-        entries = stored.entries.assign(scenario_estimator=scenario_estimator)[
-            scenario_estimator >= 0
-        ]
+        entries = with_columns(stored.entries, scenario_estimator=compact(scenario_estimator))
+        entries = filter_rows(entries, scenario_estimator >= 0)
         output_id, output_set = entries["product"].to_numpy(), requested["products"].to_numpy()
         wanted = output_id == FIT.id
         for i, outputs in enumerate(self.request.product_sets):
             has_this_set = output_set[entries["scenario_estimator"]] == i
             wanted |= has_this_set & np.isin(output_id, [output.id for output in outputs])
-        entries = entries[wanted]
+        entries = filter_rows(entries, wanted)
         stop = np.minimum(
             entries["stop"].to_numpy(), self.request.replications[entries["scenario_estimator"]]
         )
         self.entries = ledger.clip_entries(entries, entries["start"].to_numpy(), stop)
 
+    def updated(self) -> "Selection":
+        """Return a view of the folder as it is now. Only the footers of new parts are read."""
+        return Selection(self.out, self.request, ledger.update(self.out, self.ledger))
+
     @property
     def fits(self) -> pd.DataFrame:
         """The entries of the fits themselves, without kept arrays and metrics."""
-        return self.entries[self.entries["product"] == FIT.id]
+        return filter_rows(self.entries, self.entries["product"].to_numpy() == FIT.id)
 
     @cached_property
     def returned(self) -> dict[str, list[Returned]]:
@@ -91,9 +111,17 @@ class Selection:
         return list(dict.fromkeys(["", *names, *output_names]))
 
     def batches(
-        self, scenarios: NDArray | None = None, together: NDArray | None = None
+        self,
+        scenarios: NDArray | None = None,
+        together: NDArray | None = None,
+        keep: RowFilter | None = None,
+        window: tuple[NDArray, NDArray] | None = None,
     ) -> Iterator[pd.DataFrame]:
-        """Yield the rows, unordered, in frames of bounded size, and at least one frame.
+        """Yield the rows in frames, and at least one frame. Treat their columns as read-only.
+
+        A frame's size is bounded, but for scenarios that have to come together. Those can fill
+        much of the memory: so filter with `keep`, not afterwards, and let go of a frame before
+        taking the next.
 
         Parameters
         ----------
@@ -102,50 +130,121 @@ class Selection:
         together
             For each scenario, a number from 0 up. Scenarios with equal numbers come in one
             frame, and frames come in ascending order. By default a cell's draws stay together.
+        keep
+            Given any few of the rows, it returns those to keep, with the columns to keep.
+        window
+            For each scenario, the start and the stop of the replications to read.
         """
         together = self.request.cells if together is None else np.asarray(together)
         wanted = np.ones(len(together), dtype=bool) if scenarios is None else np.asarray(scenarios)
-        scenario, entries = self._scenario_of_entries(), self.entries
-        n_rows = (entries["stop"] - entries["start"]).to_numpy() * wanted[scenario]
-        sizes = np.bincount(
-            together[scenario],
-            n_rows * self.ledger.rows_per_replication[entries["part"]],
-            together.max(initial=0) + 1,
-        )
+        n_rows = self.estimate_rows(window) * wanted
+        sizes = np.bincount(together, n_rows, together.max(initial=0) + 1)
         batch = ((np.cumsum(sizes) - sizes) // BATCH_ROWS)[together]
         for number in np.unique(batch[wanted]) if wanted.any() else [0]:
-            yield self._to_frame(self._read_rows(wanted & (batch == number)))
+            chosen = wanted & (batch == number)
+            if (size := n_rows[chosen].sum()) > LARGE_BATCH_ROWS:
+                yield self._read_large_batch(chosen, together, size, keep, window)
+            else:
+                yield self._to_kept_frame(list(self._read_tables(chosen, window)), keep)
 
-    def _scenario_of_entries(self) -> NDArray:
-        return self.request.scenario_estimators["scenario"].to_numpy()[
-            self.entries["scenario_estimator"]
-        ]
+    def estimate_rows(self, window: tuple[NDArray, NDArray] | None = None) -> NDArray:
+        """Return about how many rows each scenario has, from the ledger alone."""
+        entries = self.clip_to_window(self.entries, window)
+        n_rows = self.ledger.rows_per_replication[entries["part"]]
+        n_rows *= entries["stop"].to_numpy() - entries["start"].to_numpy()
+        return np.bincount(self._scenarios_of(entries), n_rows, len(self.request.scenarios))
 
-    def _read_rows(self, scenarios: NDArray) -> pa.Table:
-        while True:
-            entries = self.entries[scenarios[self._scenario_of_entries()]]
-            try:
-                tables = [
-                    _keep_covered_rows(parts.read_rows(self.ledger.parts[part]), own)
-                    for part, own in entries.groupby("part")
-                ]
-                break
-            except FileNotFoundError:  # merged by a live run since the ledger was read
-                self._select_entries(ledger.read(self.out))
+    def stack_rows(
+        self,
+        scenarios: NDArray,
+        n_rows: float,
+        keep: RowFilter | None = None,
+        window: tuple[NDArray, NDArray] | None = None,
+    ) -> ColumnStack:
+        """Read about `n_rows` rows piece by piece, into one stack. The rest is as in `batches`."""
+        stack, tables, n_waiting = ColumnStack(int(n_rows)), [], 0
+        for table in self._read_tables(scenarios, window):
+            tables.append(table)
+            n_waiting += len(table)
+            if n_waiting >= PIECE_ROWS:
+                whole = parts.concat_tables(tables, _READ_SCHEMA)
+                for start in range(0, n_waiting, 2 * PIECE_ROWS):
+                    stack.add(self._to_kept_frame([whole.slice(start, 2 * PIECE_ROWS)], keep))
+                del whole, table
+                tables, n_waiting = [], 0
+        stack.add(self._to_kept_frame(tables, keep))
+        stack.order_categories("element", in_order)
+        pa.default_memory_pool().release_unused()
+        return stack
+
+    def _read_large_batch(
+        self,
+        scenarios: NDArray,
+        together: NDArray,
+        n_rows: float,
+        keep: RowFilter | None,
+        window: tuple[NDArray, NDArray] | None,
+    ) -> pd.DataFrame:
+        """Return the rows in the order that measures need, which spares those a sorted copy."""
+        stack = self.stack_rows(scenarios, n_rows, keep, window)
+        keys = [stack.codes(name) for name in ("scenario", *LABELS, "scenario", "replication")]
+        keys[0] = look_up(together.astype(np.int32), keys[0])
+        return make_frame(stack.sort_columns(keys))
+
+    def _scenarios_of(self, entries: pd.DataFrame) -> NDArray:
+        scenario = self.request.scenario_estimators["scenario"].to_numpy()
+        return look_up(scenario, entries["scenario_estimator"].to_numpy())
+
+    def clip_to_window(
+        self, entries: pd.DataFrame, window: tuple[NDArray, NDArray] | None
+    ) -> pd.DataFrame:
+        """Narrow some of `self.entries` to each scenario's start and stop."""
+        if window is None:
+            return entries
+        start, stop = (look_up(edge, self._scenarios_of(entries)) for edge in window)
+        start = np.maximum(entries["start"].to_numpy(), start)
+        return ledger.clip_entries(entries, start, np.minimum(entries["stop"].to_numpy(), stop))
+
+    def _read_tables(
+        self, scenarios: NDArray, window: tuple[NDArray, NDArray] | None
+    ) -> Iterator[pa.Table]:
+        """Yield each part's rows of these scenarios. Those of a part that has gone come last."""
+        entries = filter_rows(self.entries, scenarios[self._scenarios_of(self.entries)])
+        entries = self.clip_to_window(entries, window)
+        while len(entries):
+            paths, is_lost = self.ledger.parts, np.zeros(len(entries), dtype=bool)
+            for part, own in sorted(entries.groupby("part").indices.items()):
+                try:
+                    yield _read_covered_rows(paths[part], entries.iloc[own])
+                except FileNotFoundError:  # merged by a live run since the ledger was read
+                    is_lost[own] = True
+            if not is_lost.any():
+                return
+            self._follow_moved_rows()
+            entries = ledger.find_again(entries[is_lost], self.ledger)
+
+    def _follow_moved_rows(self) -> None:
+        """Find the parts that now have the entries' rows. Rows added since are still left out."""
+        for only_merged in (True, False):
+            stored = ledger.update(self.out, self.ledger, only_merged)
+            if (entries := ledger.find_again(self.entries, stored)) is not None:
+                self.ledger, self.entries = stored, entries
                 for name in ("returned", "estimators", "quantities"):
                     self.__dict__.pop(name, None)
-        schema = pa.schema(
-            [
-                *map(parts.ROWS.field, [*_LABEL_COLUMNS, *NUMBERS]),
-                ("scenario_estimator", pa.int64()),
-            ]
+                return
+        raise IncompleteRun(
+            f"Rows have been deleted from {self.out} since it was opened, so the results would "
+            "lack them. Repeat the command, or load the folder again."
         )
-        return parts.concat_tables(tables, schema)
+
+    def _to_kept_frame(self, tables: list[pa.Table], keep: RowFilter | None) -> pd.DataFrame:
+        rows = self._to_frame(parts.concat_tables(tables, _READ_SCHEMA))
+        return keep(rows) if keep else rows
 
     def _to_frame(self, table: pa.Table) -> pd.DataFrame:
         """Add each row's scenario and estimator, and give all batches the same categories."""
         rows, requested = table.to_pandas(use_threads=False), self.request.scenario_estimators
-        scenario_estimator = rows["scenario_estimator"].to_numpy()
+        scenario_estimator = rows.pop("scenario_estimator").to_numpy()
         fit, variant = requested["estimator"].array[scenario_estimator], rows["variant"].array
         position = {label: i for i, label in enumerate(self.estimators)}
         codes = np.array(
@@ -157,7 +256,7 @@ class Selection:
             dtype=int,
         )[fit.codes.astype(int) * len(variant.categories) + variant.codes]
         return rows.assign(
-            scenario=requested["scenario"].to_numpy()[scenario_estimator],
+            scenario=requested["scenario"].to_numpy()[scenario_estimator].astype(np.int32),
             fit=fit,
             estimator=pd.Categorical.from_codes(codes, list(position)),
             quantity=rows["quantity"].cat.set_categories(self.quantities),
@@ -175,8 +274,9 @@ def in_order(elements: Iterable[str]) -> list[str]:
     return sorted({"", *elements}, key=lambda label: [(len(i), i) for i in label.split(",")])
 
 
-def _keep_covered_rows(rows: pa.Table, entries: pd.DataFrame) -> pa.Table:
+def _read_covered_rows(part: Path, entries: pd.DataFrame) -> pa.Table:
     """Return those of a part's rows that these entries cover, with their `scenario_estimator`."""
+    rows = parts.read_rows(part, _STORED_COLUMNS)
     entry = ledger.find_covering_entries(rows, entries)
     scenario_estimator = pa.array(entries["scenario_estimator"].to_numpy(dtype=np.int64)[entry])
     rows = rows.select([*_LABEL_COLUMNS, *NUMBERS]).append_column(

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from simstudy.records import FIT, NOT_FAILURES, PARTLY_FAILED, STATUSES, decode_returned
 from simstudy.store import ledger
+from simstudy.store.files import stat_if_present
 from simstudy.store.folder import MANIFEST, read_manifest
 from simstudy.store.request import load_request
 from simstudy.store.selection import Selection
+from simstudy.store.stand_ins import find_latest
 
 METRIC_FAILED = "metric_failed"
 FAILURES = (*(s for s in STATUSES if s not in NOT_FAILURES), PARTLY_FAILED, METRIC_FAILED)
@@ -26,12 +28,13 @@ def open_unverified(out: Path) -> tuple[dict[str, Any], Selection]:
 
 def is_report_outdated(selection: Selection) -> bool:
     """Whether rows or the request are newer than `summary.csv`."""
-    try:
-        written = (selection.out / "summary.csv").stat().st_mtime
-        sources = [selection.out / MANIFEST, *selection.ledger.parts[-1:]]
-        return any(source.stat().st_mtime > written + 1 for source in sources)
-    except FileNotFoundError:
-        return False
+    summary = stat_if_present(selection.out / "summary.csv")
+    sources = map(
+        stat_if_present, [find_latest(selection.out / MANIFEST), *selection.ledger.parts[-1:]]
+    )
+    return summary is not None and any(
+        source.st_mtime > summary.st_mtime + 1 for source in sources if source
+    )
 
 
 def count_by_status(selection: Selection) -> pd.DataFrame:

@@ -11,3 +11,8 @@ MAX_SCENARIO_ESTIMATORS = 5_000_000
 MAX_REPLICATIONS = 100_000_000
 MAX_SHIPPED_BYTES = 500_000_000
 """Input files sent to remote workers."""
+SUMMARY_BYTES_PER_ROW = 100
+"""For the rows that are summarised together. benchmarks/memory.py measures it."""
+SUMMARY_FIXED_BYTES = 400_000_000
+ROWS_NEVER_REFUSED = 1_000_000
+"""A cell this small is tried whatever the memory."""

@@ -10,7 +10,9 @@ from simstudy.engine.progress import format_duration
 from simstudy.engine.work import Job, RefusedDesign
 from simstudy.errors import counted, examples
 from simstudy.records import NOT_FAILURES
+from simstudy.store.parts import batch_to_tables
 from simstudy.store.selection import Selection
+from simstudy.workflows.capacity import MemoryGuard
 from simstudy.workflows.run import Run
 
 _MOST_LISTED = 60
@@ -23,7 +25,8 @@ _SECONDS_PER_SCENARIO = 0.05
 def dry_run(run: Run) -> str:
     """Return the text that `simstudy run --dry-run` prints."""
     study = run.study
-    plan = run.plan(Selection(study.out, run.request))
+    selection = Selection(study.out, run.request)
+    guard, plan = run.check_memory(selection), run.plan(selection)
     run.explain(plan)
     n, n_requested = len(study.scenarios), int(run.request.replications.sum())
     each = counted(study.replications, "replication")
@@ -40,11 +43,11 @@ def dry_run(run: Run) -> str:
         lines.append(f"Metrics: {examples(study.metric_labels, 30)}")
     lines.append(f"To compute: {plan.n_fits:,} of {counted(n_requested, 'fit')}, in {study.out}")
     if plan.n_fits:
-        lines.append(_estimate_cost(run, list(plan.jobs()), plan.n_fits))
+        lines.append(_estimate_cost(run, list(plan.jobs()), plan.n_fits, guard))
     return "\n".join(lines)
 
 
-def _estimate_cost(run: Run, jobs: list[Job], n_fits: int) -> str:
+def _estimate_cost(run: Run, jobs: list[Job], n_fits: int, guard: MemoryGuard) -> str:
     """Time a random sample of the jobs. Evenly spaced ones could fall in step with the grid."""
     timeout = min(run.study.timeout or _TRIAL_SECONDS, _TRIAL_SECONDS)
     sandbox, started = Sandbox(run.payload(), timeout), time.monotonic()
@@ -55,6 +58,8 @@ def _estimate_cost(run: Run, jobs: list[Job], n_fits: int) -> str:
             first = job.between(job.start, job.start + 1)
             result = sandbox.run([first], _TRIAL_SECONDS)
             statuses.update(entry.status for batch in result.batches for entry in batch.entries)
+            for batch in result.batches:
+                guard.watch(*batch_to_tables(batch))
             seconds, n = result.seconds, 1
             if time.monotonic() - started < _TRIAL_SECONDS:  # the first call may have compiled
                 most = min(_TIMED_REPLICATIONS, job.stop - job.start)

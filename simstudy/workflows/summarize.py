@@ -11,6 +11,7 @@ from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError, suggest
 from simstudy.records import NUMBERS
 from simstudy.store import folder, parts
+from simstudy.store.files import try_deleting
 from simstudy.store.importing.reading import read_foreign
 from simstudy.store.importing.writing import write_rows
 from simstudy.store.request import REQUESTS
@@ -88,7 +89,7 @@ def store_foreign(
     check_settings(run, faults)
     folder.write_manifest(target, manifest)
     for stale in outdated:
-        stale.unlink(missing_ok=True)
+        try_deleting(stale)  # One that stays has other fingerprints, and so is never read.
     return Results(RunData(manifest, Selection(target, request)) if outdated else run)
 
 

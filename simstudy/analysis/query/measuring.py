@@ -2,22 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from simstudy import measures
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import Query
-from simstudy.analysis.run_data import RunData
+from simstudy.analysis.run_data import RunData, with_scenario_column
 from simstudy.errors import InputError
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.measures.frequencies import frequencies
+from simstudy.measures.groups import find_in_sorted
 from simstudy.measures.power import size_adjusted_power
 from simstudy.measures.summary import NOTES
 from simstudy.records import LABELS, NOT_FAILURES
+from simstudy.store.columns import with_columns
 from simstudy.study.schema.vocabulary import FREQUENCIES, SIZE_ADJUSTED_POWER
 
 GROUP = ["scenario", *LABELS]
@@ -25,6 +29,7 @@ COUNTS = ["n_usable", "n_failed", "n_attempted"]
 UPPER_BOUND = NOTES[2]
 _ROBUST = {"sd": "sd_robust", "empirical_se": "empirical_se_robust"}
 _ATTEMPTS = "attempts"
+_BLOCK_ROWS = 100_000
 
 
 def compute_measures(run: RunData, query: Query, cells: PooledCells) -> pd.DataFrame:
@@ -89,11 +94,11 @@ def _measure_rows(run: RunData, query: Query, cells: PooledCells) -> Iterator[pd
     together, first, nulls = cells.index, cells.first, {}
     if query.null_scenario and SIZE_ADJUSTED_POWER in query.measures:
         together, is_null, first, nulls = _find_null_cells(run, query, cells)
-    for rows in run.batches(cells.wanted | is_null, together):
-        rows = cells.selector.select_for_measuring(rows, also, is_null)
-        rows = rows.assign(cell=first[rows["scenario"]])
+    keep = partial(cells.selector.select_for_measuring, also=also, any_scenario=is_null)
+    for rows in run.batches(cells.wanted | is_null, together, keep):
+        rows = with_scenario_column(rows, "cell", first)
         if by_replication:
-            rows["draw"] = rows["replication"]
+            rows = with_columns(rows, draw=rows["replication"].to_numpy())
         if query.failures == "common" or query.versus:
             if own := [name for name in query.measures if name in FAILURE_MEASURES]:
                 yield measures.summarize(rows, ["cell"], own, **options)
@@ -102,6 +107,7 @@ def _measure_rows(run: RunData, query: Query, cells: PooledCells) -> Iterator[pd
             yield from _measure_batch(rows, query_left, options, reference, nulls)
         else:
             yield from _measure_batch(rows, query, options, reference, nulls)
+        del rows  # before the next batch is read
 
 
 def shares_streams(run: RunData, cells: PooledCells) -> bool:
@@ -157,13 +163,23 @@ def _find_null_cells(run: RunData, query: Query, cells: PooledCells) -> tuple[An
 def _keep_common_successes(rows: pd.DataFrame) -> pd.DataFrame:
     """Count a replication as failed for all estimators if it failed for one."""
     failed = ~rows["status"].isin(NOT_FAILURES).to_numpy()
-    data_set = rows["scenario"].to_numpy(np.int64) << 32 | rows["replication"].to_numpy()
-    quantity = rows["quantity"].cat.codes.to_numpy()
+    data_set = rows["scenario"].to_numpy().astype(np.int64)
+    data_set <<= 32
+    data_set |= rows["replication"].to_numpy()
+
+    def shares_data_with(chosen: NDArray) -> NDArray:
+        lost = np.unique(data_set[chosen])
+        blocks = np.array_split(data_set, len(rows) // _BLOCK_ROWS + 1)
+        return np.concatenate([find_in_sorted(lost, block) >= 0 for block in blocks])
+
+    quantity = rows["quantity"].array.codes
     whole_fit = failed & (rows["quantity"] == "").to_numpy()
-    lost = np.isin(data_set, data_set[whole_fit])
+    lost = shares_data_with(whole_fit)
     for code in np.unique(quantity[failed & ~whole_fit]):
-        lost |= (quantity == code) & np.isin(data_set, data_set[failed & (quantity == code)])
-    return rows.assign(status=rows["status"].mask(lost & (rows["status"] == "ok"), "error"))
+        lost |= (quantity == code) & shares_data_with(failed & (quantity == code))
+    status = rows["status"].array.copy()
+    status[lost & (status == "ok")] = "error"
+    return with_columns(rows, status=status)
 
 
 def _count_attempts(rates: pd.DataFrame) -> pd.DataFrame:

@@ -68,9 +68,8 @@ class PooledCells:
 
     def read_first_rows(self, limit: NDArray) -> Iterator[pd.DataFrame]:
         """Yield the selected rows, below each scenario's `limit` of replications."""
-        for rows in self._run.batches(self.wanted):
-            is_early = rows["replication"].to_numpy() < limit[rows["scenario"]]
-            yield self.selector.select_for_measuring(rows[is_early])
+        window = np.zeros(len(limit), dtype=int), limit.astype(int)
+        return self._run.batches(self.wanted, None, self.selector.select_for_measuring, window)
 
     def label_and_filter(self, frame: pd.DataFrame, placed: Sequence[str]) -> pd.DataFrame:
         """Put the kept names before a frame, add the placed ones, and apply the filter exactly."""

@@ -1,5 +1,6 @@
 """Work out what a results folder lacks."""
 
+import hashlib
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from simstudy.engine.planning.chunks import count_fits
 from simstudy.engine.work import Job, StoredFit, Task
 from simstudy.records import FIT, NOT_FAILURES, StoredOutput, decode_returned
 from simstudy.store.ledger import USABLE
+from simstudy.store.parts import Share
+from simstudy.store.request import RequestedRows
 from simstudy.store.selection import Selection
 from simstudy.store.status import count_by_scenario_estimator, sum_failure_counts
 from simstudy.study.model import Estimator, Study
@@ -52,6 +55,14 @@ class Shard:
             return 0, replications if piece == 0 else 0
         return replications * piece // self.count, replications * (piece + 1) // self.count
 
+    def name_share(self, study: Study, request: RequestedRows) -> Share:
+        """Return the name of this share. Its `division` is a hash of all that `bounds` uses."""
+        whole_scenarios = study.precision is not None
+        columns = ["id"] if whole_scenarios else ["id", "replications"]
+        division = hashlib.blake2b(f"{self.count} {whole_scenarios}".encode(), digest_size=6)
+        division.update(request.scenarios[columns].to_numpy().astype("<i8").tobytes())
+        return Share(division.hexdigest(), self.number)
+
 
 class Plan:
     """The jobs that complete a selection.
@@ -83,9 +94,9 @@ class Plan:
         request = selection.request
         counts = count_by_scenario_estimator(selection)
         lacking = (counts["missing"] > 0) | (retry & (sum_failure_counts(counts) > 0))
-        histories = _read_histories(
-            selection.entries[lacking[selection.entries["scenario_estimator"]]]
-        )
+        self._window = _find_window(study, request, shard, settled)
+        entries = selection.entries[lacking[selection.entries["scenario_estimator"]]]
+        histories = _read_histories(selection.clip_to_window(entries, self._window))
         by_scenario = defaultdict(list)
         columns = ["scenario", "estimator", "fingerprint", "products"]
         incomplete = request.scenario_estimators.loc[lacking, columns]
@@ -95,13 +106,9 @@ class Plan:
             tuple((output, 0) for output in (FIT, *outputs)) for outputs in request.product_sets
         ]
         self._jobs: list[Job] = []
-        replications = request.scenarios["replications"].tolist()
+        starts, stops = (edges.tolist() for edges in self._window)
         for position, incomplete_estimators in by_scenario.items():
-            bounds = (0, replications[position])
-            if shard:
-                bounds = shard.bounds(position, bounds[1], study.precision is not None)
-            if settled is not None and bounds[1]:
-                bounds = (int(settled[position]), bounds[1])
+            bounds = starts[position], stops[position]
             self._jobs += self._scenario_jobs(position, incomplete_estimators, *bounds)
         self.n_fits = count_fits(self._jobs)
 
@@ -194,7 +201,7 @@ class Plan:
             for outputs in self._selection.request.product_sets
             for output in outputs
         }
-        for rows in self._selection.batches(wanted):
+        for rows in self._selection.batches(wanted, window=self._window):
             stored = _read_stored_fits(
                 rows[rows["quantity"].isin(estimands) & (rows["status"] == "ok")]
             )
@@ -207,6 +214,19 @@ class Plan:
                         for task in job.tasks
                     )
                     yield job._replace(tasks=tasks)
+
+
+def _find_window(
+    study: Study, request: RequestedRows, shard: Shard | None, settled: NDArray | None
+) -> tuple[NDArray, NDArray]:
+    """For each scenario, return the start and the stop of the replications to see to."""
+    stops = request.scenarios["replications"].to_numpy()
+    starts = np.zeros_like(stops)
+    if shard:
+        whole_scenarios = study.precision is not None
+        bounds = [shard.bounds(i, n, whole_scenarios) for i, n in enumerate(stops.tolist())]
+        starts, stops = np.array(bounds).reshape(-1, 2).T
+    return starts if settled is None else np.minimum(settled, stops), stops
 
 
 def _describe_output(output: StoredOutput) -> str:

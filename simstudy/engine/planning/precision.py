@@ -94,9 +94,14 @@ def _largest_mcse(
 ) -> NDArray:
     """For each active scenario, the largest MCSE that the target covers."""
     largest = np.full(len(active), _UNMEASURED)
-    for rows in selection.batches(active):
-        rows = rows[rows["quantity"].isin(["", precision.quantity])]
+
+    def keep_targeted(rows: pd.DataFrame) -> pd.DataFrame:
+        is_targeted = rows["quantity"].isin(["", precision.quantity])
+        return rows.loc[is_targeted].drop(columns=["message", "warning"])
+
+    for rows in selection.batches(active, keep=keep_targeted):
         summary = measures.summarize(rows, ["scenario"], [precision.measure], **options)
+        del rows  # before the next batch is read
         if precision.estimators is not None:
             named = [
                 label
