@@ -21,13 +21,14 @@ from simstudy.engine.progress import Progress
 from simstudy.engine.work import RefusedDesign
 from simstudy.errors import IncompleteRun, InputError, counted, examples, suggest
 from simstudy.store import folder, ledger, parts
-from simstudy.store.files import write_atomically
-from simstudy.store.request import RequestedRows, save_stops
+from simstudy.store.request import save_stops
 from simstudy.store.selection import Selection
+from simstudy.store.stand_ins import write_replaceable
 from simstudy.store.writer import PartWriter
 from simstudy.study.loading import StudySource
 from simstudy.study.model import Precision, Study
 from simstudy.workflows import manifest as manifests
+from simstudy.workflows.capacity import MemoryGuard
 from simstudy.workflows.validation import checked_study
 
 RERUNS = "reruns.json"
@@ -120,6 +121,11 @@ class Run:
     def plan(self, selection: Selection) -> Plan:
         return Plan(self.study, selection, self._retry, self._shard)
 
+    def check_memory(self, selection: Selection) -> MemoryGuard:
+        """Refuse what cannot be summarised here. A shard does not summarise, so it only warns."""
+        warn = self._progress.warn if self._shard else None
+        return MemoryGuard(RunData(self._manifest, selection), warn)
+
     def explain(self, plan: Plan) -> None:
         """Say why rows that were stored before have to be computed again."""
         if self._previous and plan.n_fits:
@@ -139,16 +145,17 @@ class Run:
     def complete(self) -> Results:
         """Compute and store the missing rows."""
         out, self._stack = self.study.out, ExitStack()
-        stored = ledger.read(out)
-        with self._stack:
+        share = self._shard.name_share(self.study, self.request) if self._shard else None
+        stored = ledger.read(out, share=share)
+        with parts.setting_aside_damage(), self._stack:
             selection = Selection(out, self.request, stored)
-            plan = self.plan(selection)
+            self._guard, plan = self.check_memory(selection), self.plan(selection)
             self.explain(plan)
             folder.claim(out)
             if plan.n_fits:  # first, so that a wrong address leaves the last request standing
                 self._start_executor()
             self._record(stored)
-            self._writer = self._stack.enter_context(PartWriter(out))
+            self._writer = self._stack.enter_context(PartWriter(out, share, self._guard.watch))
             self._collector = Collector(self._writer, self._progress)
             selection = self._execute(plan, selection)
             if self.study.precision:
@@ -175,15 +182,12 @@ class Run:
     def _record(self, stored: ledger.Ledger) -> None:
         out = self.study.out
         for part in stored.damaged:
-            self._progress.warn(
-                f"{part.name} is damaged. It is set aside in {parts.set_aside(part).parent}, "
-                "and its rows are recomputed."
-            )
+            self._progress.warn(parts.set_aside(part))
         if self._is_forced:
             folder.write_counters(out, RERUNS, self._reruns)
         config = self._manifest["config"]
         self._manifest["request"] = self.request.save(out, config.get("precision"))
-        write_atomically(
+        write_replaceable(
             out / "study.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
         )
         folder.write_manifest(out, self._manifest)
@@ -203,7 +207,7 @@ class Run:
         manifests.save_computed_with(self.study.out, self._manifest)
         self._progress.finish()
         self._n_computed += plan.n_fits
-        selection = self._select(selection.request)
+        selection = selection.updated()
         if n_missing := Plan(self.study, selection, shard=self._shard).n_fits:
             raise IncompleteRun(
                 f"{counted(n_missing, 'fit')} of this run cannot be found in {self.study.out}. "
@@ -214,15 +218,13 @@ class Run:
     def _note_python(self, version: str) -> None:
         manifests.note_computed_with(self.study.out, self._manifest, version, self._packages)
 
-    def _select(self, request: RequestedRows) -> Selection:
-        return Selection(self.study.out, request, ledger.read(self.study.out, verify=False))
-
     def _reach_precision(self, selection: Selection, target: Precision) -> Selection:
         options = RunData(self._manifest, selection).measure_options
         rounds = Rounds(selection, target, options, self._shard)
         while True:
             settled = rounds.advance(selection)
             request = selection.request.with_replications(rounds.n)
+            self._guard.check(request)
             selection = Selection(self.study.out, request, selection.ledger)
             plan = Plan(self.study, selection, self._retry, self._shard, settled)
             # A resumed run passes again through rounds that are stored. Saving those would
