@@ -138,10 +138,10 @@ class RunData:
         and for how to spare memory.
         """
         batches = self.selection.batches(scenarios, together, keep, window)
-        if "draw" not in self.axes:
-            return batches
-        draws = self.scenarios["draw"].to_numpy()
-        return map(partial(with_scenario_column, name="draw", values=draws), batches)
+        if "draw" in self.axes:
+            draws = self.scenarios["draw"].to_numpy()
+            batches = map(partial(with_scenario_column, name="draw", values=draws), batches)
+        yield from batches
 
     def read_long_table(
         self, scenarios: NDArray | None = None, keep: RowFilter | None = None
