@@ -7,7 +7,6 @@ from simstudy.cli import main
 from simstudy.measures import summarize
 from simstudy.store.importing import columns as foreign_file
 from simstudy.store.importing.large_csv import read_regular_csv
-from simstudy.workflows import summarize as workflow
 from simstudy.workflows.summarize import store_foreign
 
 COLUMNS = {"estimate": "b", "se": "se", "estimator": "method", "replication": "rep", "by": ["n"]}
@@ -35,7 +34,7 @@ def stored(tmp_path):
 
 
 def test_the_measures_are_those_of_the_rows(frame, stored, monkeypatch):
-    monkeypatch.setattr(workflow, "BATCH_ROWS", 3)
+    monkeypatch.setattr("simstudy.store.importing.writing.BATCH_ROWS", 3)
     names = {"b": "value", "method": "estimator", "rep": "replication", "true": "truth"}
     rows = frame.rename(columns=names).assign(quantity="b")
     rows["status"] = np.where(rows["value"].isna(), "not_finite", "ok")
@@ -69,7 +68,7 @@ def test_files_as_people_save_them_give_the_same_bits(
     for name, content in saved.items():
         pd.testing.assert_frame_equal(stored(content, name).summary, clean, check_exact=True)
         if is_large and name not in ("padded.csv", "r.parquet"):
-            assert read_regular_csv(tmp_path / name, ["b", "rep"], [], {}), name
+            assert read_regular_csv(tmp_path / name, {"b", "rep"}.__contains__, [], {}), name
     results = stored(from_r, truth="true")
     pd.testing.assert_frame_equal(results.summary, clean, check_exact=True)
     assert len(list((results.out / "parts").iterdir())) == 1

@@ -1,7 +1,6 @@
 """The columns of a results file made elsewhere. Large files are read leanly, as typed arrays."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +10,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from simstudy.data import find_column, numbers, read_table
-from simstudy.data.cells import is_number
-from simstudy.data.table import label, name_key
+from simstudy.data import find_column, formats, loading, numbers, table
 from simstudy.data.text import note
-from simstudy.errors import InputError, examples
+from simstudy.errors import InputError, counted, examples
+from simstudy.store.importing import factors
 from simstudy.store.importing.large_csv import read_regular_csv
 
 LARGE_BYTES = 2**24
-_MOST_COMPARED = 2000
 
 
 class ForeignFile:
@@ -27,12 +24,14 @@ class ForeignFile:
 
     Parameters
     ----------
-    wanted
-        The columns that may be asked for.
+    is_wanted
+        Whether a column may be asked for.
     text
-        The columns that are never read as numbers.
+        The columns of labels, which are kept as they were typed.
+    has_keys
+        Whether any column says which scenario, method or replication a row belongs to.
     options
-        Passed to `read_table`.
+        `sheet`, `decimal` and `encoding`, as in `read_table`.
 
     Attributes
     ----------
@@ -41,24 +40,60 @@ class ForeignFile:
     """
 
     def __init__(
-        self, path: Path, wanted: Sequence[str], text: Sequence[str], options: Mapping[str, Any]
+        self,
+        path: Path,
+        is_wanted: Callable[[str], bool],
+        text: Sequence[str],
+        has_keys: bool,
+        options: Mapping[str, Any],
     ) -> None:
-        self.path = path
-        self._parquet = _open_parquet(path)
+        self.path, self._format = path, loading.find_format(path)
+        loading.check_encoding_applies(path, options.get("encoding"))
+        self._parquet = None if "sheet" in options else _open_parquet(path)
         self._typed_columns: dict[str, pa.ChunkedArray] = {}
+        decimal = options.get("decimal")
         if self._parquet is not None:
             names, self.n_rows = self._parquet.schema_arrow.names, self._parquet.metadata.num_rows
         elif _is_large_text(path, options) and (
-            regular := read_regular_csv(path, wanted, text, options)
+            regular := read_regular_csv(path, is_wanted, text, options)
         ):
-            names, self._typed_columns = regular
+            names, self._typed_columns, decimal = regular
             self.n_rows = len(next(iter(self._typed_columns.values())))
         else:
-            self.frame = read_table(path, text, **options)
-            self.n_rows = len(self.frame)
+            frame = self._drop_padding(table.read_cells(path, keep_empty=True, **options), has_keys)
+            self.frame, self.n_rows = table.convert_numbers(frame, text), len(frame)
             return
         self.frame = pd.DataFrame(columns=names)
-        self.frame.attrs["place"] = str(path)
+        self.frame.attrs = {"place": str(path), "decimal": decimal}
+
+    def _drop_padding(self, frame: pd.DataFrame, has_keys: bool) -> pd.DataFrame:
+        """Keep a row of empty cells as a failed replication, unless it is evidently a spacer."""
+        is_empty = loading.find_empty_rows(frame)
+        if not is_empty.any():
+            return frame
+        table.check_distinct(frame)
+        filled, name = loading.drop_rows(frame, is_empty), self.path.name
+        rows = examples(np.flatnonzero(is_empty) + 1)
+        is_stored = self._format in (formats.STATA, formats.R_DATA, formats.PARQUET)
+        if is_stored and has_keys:
+            raise InputError(
+                f"{self.path}: every value is missing in data row {rows}, so the failure cannot "
+                "be placed. Fill in the scenario, method and replication, or drop such rows."
+            )
+        if is_stored:
+            return frame
+        if has_keys or any(_names_rows(filled, column) for column in filled.columns):
+            if is_empty[: np.flatnonzero(~is_empty)[-1]].any():
+                note(
+                    f"{name}: skipped the empty data rows {rows}. "
+                    "If they are failed replications, fill in their labels and ids."
+                )
+            return filled
+        note(
+            f"{name}: {counted(is_empty.sum(), 'empty row')} ({rows}) counted as failed. "
+            "Delete any that is no replication."
+        )
+        return frame
 
     def _read_column(self, name: str) -> tuple[pd.DataFrame, str]:
         name = find_column(self.frame, name)
@@ -69,7 +104,7 @@ class ForeignFile:
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{self.path} is damaged ({error}). Export it again.") from None
         frame = pa.table({name: column}).to_pandas(use_threads=False)
-        frame.attrs["place"] = str(self.path)
+        frame.attrs = self.frame.attrs
         return frame, name
 
     def release(self, name: str) -> None:
@@ -85,34 +120,27 @@ class ForeignFile:
             return frame[name].to_numpy(float, na_value=np.nan)
         return numbers(frame, name)
 
-    def codes(self, name: str, allow_blank: bool = False) -> tuple[NDArray, Any]:
-        """Return each row's position among a column's sorted values, and those values.
+    def codes(self, name: str, role: str) -> tuple[NDArray, Any]:
+        """Return each row's position among a column's values, and those values in order.
 
-        With `allow_blank`, a blank cell has the value None, which comes last.
+        Only a scenario's column may have blank cells. Their value is None, which comes last.
         """
         frame, name = self._read_column(name)
-        column = frame[name]
-        is_coded = isinstance(column.dtype, pd.CategoricalDtype)
-        plain = column.cat.categories if is_coded else column
-        if isinstance(plain.dtype, np.dtype) and plain.dtype.kind in "iuf" and len(plain):
-            codes, values = dense_codes(plain.to_numpy())
-            if is_coded:
-                codes = np.append(codes, np.int32(-1))[column.cat.codes.to_numpy()]
-            if (
-                values.dtype.kind == "f"
-                and (np.abs(values) < 1e15).all()
-                and not (values % 1).any()
-            ):
-                values = values.astype(np.int64)
-        else:
-            codes, distinct = pd.factorize(column)
-            texts = [label(value) for value in distinct]
-            values = np.array(sorted(set(texts) - {""}, key=_natural_sort_key), dtype=object)
-            self._note_lookalikes(name, values[:_MOST_COMPARED].tolist())
-            codes = np.append(pd.Index(values).get_indexer(texts), -1).astype(np.int32)[codes]
+        column, where = frame[name], f"{self.path.name}: column '{name}'"
+        coded = factors.code_numbers(column, where, is_factor=role != "replication")
+        if coded is None:
+            has_levels = self._format in (formats.STATA, formats.R_DATA)
+            keeps_order = has_levels and isinstance(column.dtype, pd.CategoricalDtype)
+            texts = factors.code_labels(column, keeps_order)
+            if role == "scenario" and self._parquet is None:
+                coded = factors.parse_levels(texts, frame.attrs["decimal"], where)
+            if coded is None:
+                coded = texts
+                factors.note_lookalikes(texts[1], where)
+        codes, values = coded
         is_blank = codes < 0
         if is_blank.any():
-            if not allow_blank:
+            if role != "scenario":
                 rows = examples(np.flatnonzero(is_blank)[:5] + 1)
                 raise InputError(
                     f"{self.path}: column '{name}' is blank in data row {rows}. Fill it in."
@@ -121,39 +149,13 @@ class ForeignFile:
             codes[is_blank], values = len(values), np.array([*values.tolist(), None])
         return codes, values
 
-    def _note_lookalikes(self, name: str, texts: list[str]) -> None:
-        """Warn of labels that look like typing slips, which would split a method or scenario."""
-        alike: dict[str, list[str]] = {}
-        for text in texts:
-            alike.setdefault(name_key(text).strip(".,;:"), []).append(f"'{text}'")
-        suspects = [" and ".join(group) for group in alike.values() if len(group) > 1]
-        words = [f"'{text}'" for text in texts if not is_number(text)]
-        if 0 < len(words) < len(texts) - len(words):
-            suspects.append(f"{examples(words)} among numbers")
-        if suspects:
-            note(
-                f"{self.path.name}: column '{name}' has {examples(suspects)}, which are kept "
-                "apart. If that is a slip, correct it."
-            )
 
-
-def dense_codes(numbers: NDArray) -> tuple[NDArray, NDArray]:
-    """Return each number's position among the sorted distinct ones (-1 for NaN), and those."""
-    if numbers.dtype.kind == "i" and int(numbers.max()) - int(numbers.min()) <= len(numbers):
-        offsets = np.subtract(numbers, numbers.min(), dtype=np.result_type(numbers, np.int32))
-        occurs = np.zeros(offsets.max() + 1, dtype=bool)
-        occurs[offsets] = True
-        code_of_offset = np.cumsum(occurs, dtype=np.int32) - 1
-        return code_of_offset[offsets], np.flatnonzero(occurs) + numbers.min()
-    codes, distinct = pd.factorize(numbers, size_hint=1024)
-    order = np.argsort(distinct)
-    return np.append(np.argsort(order), -1).astype(np.int32)[codes], distinct[order]
-
-
-def _natural_sort_key(text: str) -> tuple[list[Any], str]:
-    """Sort n2 before n10."""
-    parts = re.split(r"([0-9]{1,18})", text.casefold())
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
+def _names_rows(frame: pd.DataFrame, name: str) -> bool:
+    """Whether a column holds labels, or counts the rows without a gap."""
+    values = table.try_numbers(frame, name)
+    if values is None:
+        return not table.mostly_numbers(frame, name) and not frame[name].hasnans
+    return len(values) > 2 and bool((np.diff(values) == 1).all())
 
 
 def _open_parquet(path: Path) -> pq.ParquetFile | None:

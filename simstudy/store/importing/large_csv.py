@@ -2,31 +2,31 @@
 
 import csv
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from simstudy.data import read_table
 from simstudy.data.cells import MISSING
-from simstudy.data.table import name_key
 from simstudy.store.parts import TEXT
 
 HEAD_BYTES = 2**18
 
 
 def read_regular_csv(
-    path: Path, wanted: Sequence[str], text: Sequence[str], options: Mapping[str, Any]
-) -> tuple[list[str], dict[str, pa.ChunkedArray]] | None:
+    path: Path, is_wanted: Callable[[str], bool], text: Sequence[str], options: Mapping[str, Any]
+) -> tuple[list[str], dict[str, pa.ChunkedArray], str | None] | None:
     """Let `read_table` work out the format from the file's first bytes, and parse the rest alike.
 
-    Return the names of all columns, and the `wanted` columns. Return None if the rest of the file
-    departs from its first bytes. The caller then gives all of it to `read_table`, which holds every
-    cell as text and so takes several times the memory.
+    Return the names of all columns, the wanted columns, and the decimal mark. Return None if the
+    rest of the file departs from its first bytes. The caller then reads every cell as text, which
+    takes several times the memory.
     """
     try:
         with path.open("rb") as file, tempfile.TemporaryDirectory() as scratch:
@@ -35,12 +35,11 @@ def read_regular_csv(
             sample = read_table(Path(scratch, path.name), text, **options)
         names = list(sample.columns)
         skip, separator, n_leading = _find_header(head.decode("utf-8-sig").split("\n"), names)
-        keys = set(map(name_key, wanted))
-        types = {name: _choose_type(sample[name]) for name in names if name_key(name) in keys}
+        types = {name: _choose_type(sample[name]) for name in names if is_wanted(name)}
         batches = pyarrow.csv.open_csv(
             path,
             pyarrow.csv.ReadOptions(skip_rows=skip, column_names=[""] * n_leading + names),
-            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=len(names) > 1),
             pyarrow.csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),
@@ -60,9 +59,24 @@ def read_regular_csv(
     )
     # A gap in the last row may mark a total or padding, which only `read_table` handles.
     has_plain_end = not any(column[0].as_py() in (None, "") for column in last.columns)
-    if not (types and is_alike and has_plain_end):
+    if not (types and is_alike and has_plain_end) or any(map(_has_empty_row, table.to_batches())):
         return None
-    return names, dict(zip(table.column_names, table.columns, strict=True))
+    return names, dict(zip(table.column_names, table.columns, strict=True)), sample.attrs["decimal"]
+
+
+def _has_empty_row(batch: pa.RecordBatch) -> bool:
+    """Such a row may be a failure or a spacer, which depends on the columns that were not read."""
+    is_empty = np.ones(len(batch), dtype=bool)
+    for column in sorted(batch.columns, key=lambda column: column.type == TEXT):
+        blank = (
+            pc.equal(column.dictionary, "").take(column.indices)
+            if column.type == TEXT
+            else column.is_null()
+        )
+        is_empty &= blank.to_numpy(zero_copy_only=False)
+        if not is_empty.any():
+            return False
+    return True
 
 
 def _is_repetitive(sample: pd.Series) -> bool:

@@ -13,14 +13,15 @@ from numpy.typing import NDArray
 
 from simstudy.records import NUMBERS, PARTLY_FAILED, Returned, encode_returned
 from simstudy.store import parts
-from simstudy.store.importing.columns import dense_codes
+from simstudy.store.importing.factors import dense_codes
 from simstudy.store.importing.reading import ForeignRows
 from simstudy.store.request import RequestedRows
+from simstudy.store.selection import BATCH_ROWS
 
 _STATUSES = ["ok", "not_finite", PARTLY_FAILED]
 
 
-def write_rows(rows: ForeignRows, out: Path, batch_rows: int) -> RequestedRows:
+def write_rows(rows: ForeignRows, out: Path) -> RequestedRows:
     """Write the rows as parts. A scenario's replications are numbered from 0, in order of id."""
     n_scenarios, n_estimators, n_ids, n_quantities = rows.sizes
     # Fresh fingerprints tell these rows from those of an earlier file in the same folder.
@@ -32,7 +33,7 @@ def write_rows(rows: ForeignRows, out: Path, batch_rows: int) -> RequestedRows:
     starts = np.searchsorted(
         rows.key, np.arange(n_scenarios + 1) * n_estimators * n_ids * n_quantities
     )
-    for block in _cut_into_slices(starts, batch_rows):
+    for block in _cut_into_slices(starts, BATCH_ROWS):
         scenario_estimator, ids = np.divmod(rows.key[block] // n_quantities, n_ids)
         scenario = scenario_estimator // n_estimators
         rank, data_sets = dense_codes(scenario * n_ids + ids)
@@ -40,7 +41,7 @@ def write_rows(rows: ForeignRows, out: Path, batch_rows: int) -> RequestedRows:
         replication = rank - np.searchsorted(data_sets, scenario * n_ids)
         scenario_estimators.append(pd.unique(scenario_estimator))
         fits = np.flatnonzero(np.diff(rows.key[block] // n_quantities, prepend=-1, append=-1))
-        for part in _cut_into_slices(fits, 2 * batch_rows):
+        for part in _cut_into_slices(fits, 2 * BATCH_ROWS):
             whole = slice(block.start + part.start, block.start + part.stop)
             parts.write_part(
                 out,
