@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from simstudy import InputError
+from simstudy import InputError, SimstudyWarning
 from simstudy.data.number_files import read_headed_numbers, read_numbers
 from simstudy.models import disaggregation, dswm, sdpd, star
 from simstudy.weights import Weights, ring
@@ -46,6 +46,29 @@ def test_a_header_of_ids_sets_the_order(tmp_path, how):
     assert_array_equal(read_numbers(path, "residuals", ("4", "7", "10")), VALUES[:, [1, 2, 0]])
 
 
+@pytest.mark.parametrize(
+    ("header", "units"),
+    [
+        (("X10", "X4", "X7"), ("4", "7", "10")),
+        (("10", "4", "7"), ("04", "07", "10")),
+        (("New.York", "OHIO", "Utah"), ("Ohio", "Utah", "New York")),
+    ],
+)
+def test_ids_in_another_spelling_set_the_order(tmp_path, header, units):
+    values = read_numbers(saved(tmp_path, header), "residuals", units)
+    assert_array_equal(values, VALUES[:, [1, 2, 0]])
+
+
+def test_a_header_that_is_not_just_the_ids_is_named(tmp_path):
+    path = saved(tmp_path, ("Elm", "Ash", "Oak"))
+    with pytest.raises(InputError, match="no single column for Fir"):
+        read_numbers(path, "residuals", ("Ash", "Elm", "Fir"))
+    with pytest.warns(SimstudyWarning, match="left out the columns Oak"):
+        assert_array_equal(read_numbers(path, "residuals", ("Ash", "Elm")), VALUES[:, [1, 0]])
+    with pytest.warns(SimstudyWarning, match="W's order is assumed"):
+        assert_array_equal(read_numbers(path, "residuals", IDS), VALUES)
+
+
 def test_whole_numbers_are_not_taken_for_a_header(tmp_path):
     (tmp_path / "x.csv").write_text("1,0,2\n" + "1,1,2.5\n" * 5)
     assert read_numbers(tmp_path / "x.csv", "regressors").shape == (6, 3)
@@ -60,6 +83,8 @@ def test_whole_numbers_are_not_taken_for_a_header(tmp_path):
         ("0.5,1.5\n#N/A,0.5\n1.5,2.5\n", "missing number in data row 2, column 1"),
         ("0.5,1.5\nnan,0.5\n1.5,2.5\n", "missing number in data row 2, column 1"),
         ("0.5,1.5\n2.5,0.5\n1.5,two\n0.5,0.5\n", "'two' .data row 3"),
+        ("0.5,1.5\n,\n1.5,2.5\n", "missing number in data row 2, column 1"),
+        ("0.5,1.5\n1.5,2.5\n#DIV/0!,\n", "'#DIV/0!' .data row 3"),
         ("", "is empty"),
     ],
 )
