@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from simstudy import InputError
 from simstudy.analysis.published import tolerance
 from simstudy.analysis.published.source import read_source
 from tests.analysis import stores
@@ -154,3 +155,36 @@ def test_one_draw_widens_the_tolerance_to_the_spread_between_models(drawn, tmp_p
     assert found["value"][0] == pytest.approx(each["value"].mean())
     expected = 2.3646 * each["value"].std() * np.sqrt(1 + 1 / 8)
     assert found["tolerance"][0] == pytest.approx(expected, rel=0.02)
+
+
+def test_labels_match_as_typed_and_levels_without_their_noise(tmp_path):
+    methods = {"1.1": 1.0, "1.10": 2.0, "2.0": 3.0, "None": 4.0}
+    rows = pd.DataFrame(
+        {"rho": np.float32(0.3), "estimator": method, "replication": i, "value": mean + i - 1}
+        for method, mean in methods.items()
+        for i in range(3)
+    )
+    text = "rho,method,value\n" + "".join(f"{0.1 * 3!r},{method},1\n" for method in methods)
+    keys = {"columns": {"rho": "rho", "method": "estimator"}, "where": {"measure": "mean"}}
+    found = compare(stores.store(rows, tmp_path), tmp_path, text, **keys)
+    assert found["value"].tolist() == [1, 2, 3, 4] and set(found["rho"]) == {0.3}
+
+
+def test_a_mapped_total_is_a_published_number(tmp_path):
+    (tmp_path / "paper.csv").write_text("part,value\nA,1\nB,2\nTotal,3\n")
+    columns = {"part": {"A": {}, "B": {}, "Total": {"quantity": "sum"}}}
+    assert read_source(tmp_path / "paper.csv", {"columns": columns}).value.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"value,se\n1,0.1\n2,-0.1\n", "negative in data row 2"),
+        (b"m,value,se\nA,<0.001,\nB,2,0.1\nC,2,0.1\n", r"'<0.001' \(data row 1\)"),
+        ("m,value\nМосква,1\n".encode("cp1251"), r"Save the file as UTF-8\.$"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_advice_that_a_study_can_follow(tmp_path, content, message):
+    (tmp_path / "paper.csv").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_source(tmp_path / "paper.csv", {"columns": {}, "mcse": "se"})

@@ -16,6 +16,7 @@ from simstudy.analysis.run_data import RunData
 from simstudy.errors import counted
 from simstudy.records import LABELS
 from simstudy.study.schema.filters import Condition, Filter
+from simstudy.study.schema.vocabulary import as_list
 
 
 def make_query(run: RunData, entry: Mapping[str, Any], source: Source) -> Query:
@@ -72,4 +73,5 @@ class RowMatcher:
 
     def _text(self, condition: Condition) -> str:
         name, value = condition
-        return f"{name} = {f'{value:g}' if isinstance(value, float) else value}"
+        shown = [f"{one:g}" if isinstance(one, float) else str(one) for one in as_list(value)]
+        return f"{name} = {' or '.join(shown or [str(value)])}"

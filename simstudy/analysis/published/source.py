@@ -11,8 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.analysis.query.spelling import suggest_value
-from simstudy.data import find_column, numbers, read_table
-from simstudy.data.table import label, name_key
+from simstudy.data import find_column, numbers
+from simstudy.data.levels import remove_noise
+from simstudy.data.table import convert_numbers, label, labels, name_key, read_cells
+from simstudy.data.text import without_reading_options
 from simstudy.errors import InputError, examples, suggest
 from simstudy.study.schema.filters import Condition, Filter, holds
 from simstudy.study.schema.vocabulary import as_list
@@ -21,6 +23,7 @@ MAX_NUMBERS = 20_000
 VERDICT_COLUMNS = (
     *("table", "published", "value", "mcse", "lower", "upper", "tolerance", "verdict", "reason"),
 )
+_TEXT_NAMES = ("estimator", "quantity", "element", "measure")
 _PRINTED = re.compile(r"(?:[.,](\d*))?(?:[eE]([-+]?\d+))?$")
 
 
@@ -63,17 +66,33 @@ def locate(folder: Path, out: Path | None, name: str, entry: Mapping[str, Any]) 
     return original
 
 
+@without_reading_options()
 def read_source(path: Path, entry: Mapping[str, Any]) -> Source:
-    file = read_table(path)
+    typed = read_cells(path, keep_total=_maps_a_total(entry["columns"]))
+    file = convert_numbers(typed)
     if len(file) > MAX_NUMBERS:
         raise InputError(f"{path} has {len(file):,} rows, and the limit is {MAX_NUMBERS:,}.")
     value = find_column(file, entry.get("value") or "value")
     errors = [find_column(file, entry["mcse"])] if entry.get("mcse") else []
+    for name in file.select_dtypes("floating").columns.difference([value, *errors]):
+        positions, levels = pd.factorize(file[name].to_numpy())
+        file[name] = np.append(remove_noise(levels), np.nan)[positions]
+    mcse = numbers(file, errors[0]) if errors else np.full(len(file), np.nan)
+    if len(negative := np.flatnonzero(mcse < 0)):
+        raise InputError(
+            f"{path}: column '{errors[0]}' is negative in data row {examples(negative + 1)}, "
+            "which an MCSE cannot be. Is it the right column?"
+        )
     conditions: list[tuple[Condition, ...]] = [()] * len(file)
     scale, distribution = np.ones(len(file)), []
     for written, mapping in entry["columns"].items():
         column = find_column(file, written)
-        meanings = [_read_cell(column, cell, mapping) for cell in file[column].tolist()]
+        texts = labels(typed[column])
+        spellings = set(texts)
+        meanings = [
+            _read_cell(column, cell, text, spellings, mapping)
+            for cell, text in zip(file[column].tolist(), texts, strict=True)
+        ]
         conditions = [old + new for old, (new, _) in zip(conditions, meanings, strict=True)]
         scale *= [factor for _, factor in meanings]
         if not any(name == "outcome" for found, _ in meanings for name, _ in found):
@@ -85,12 +104,11 @@ def read_source(path: Path, entry: Mapping[str, Any]) -> Source:
             reason or ("" if pd.isna(flag) else f"Flagged: {label(flag)}.")
             for reason, flag in zip(excluded, flags, strict=True)
         ]
-    printed = read_table(path, text=[value])[value]
     return Source(
         keys=file.drop(columns=[value, *errors]).rename(columns=_rename_if_reserved),
         value=numbers(file, value),
-        rounding=_rounding(printed, numbers(file, value), entry.get("decimals")),
-        mcse=numbers(file, errors[0]) if errors else np.full(len(file), np.nan),
+        rounding=_rounding(labels(typed[value]), numbers(file, value), entry.get("decimals")),
+        mcse=mcse,
         scale=scale,
         conditions=conditions,
         excluded=excluded,
@@ -103,14 +121,27 @@ def _rename_if_reserved(column: str) -> str:
     return f"{column}_" if column in VERDICT_COLUMNS else column
 
 
-def _read_cell(column: str, cell: Any, mapping: Any) -> tuple[tuple[Condition, ...], float]:
-    """The conditions and the scale that one cell stands for. A blank sets none."""
-    if pd.isna(cell):
-        return (), 1.0
+def _maps_a_total(columns: Mapping[str, Any]) -> bool:
+    """Whether the study gives a meaning to a row such as "Total", which is otherwise skipped."""
+    keys = [key for mapping in columns.values() if not isinstance(mapping, str) for key in mapping]
+    is_mapped = any(re.search("total|^sum$", name_key(key)) for key in keys)
+    return is_mapped or any(mapping in ("quantity", "element") for mapping in columns.values())
+
+
+def _read_cell(
+    column: str, cell: Any, typed: str | None, spellings: set[str], mapping: Any
+) -> tuple[tuple[Condition, ...], float]:
+    """The conditions and the scale that one cell stands for. A blank sets none.
+
+    `typed` is the cell before it became a number, and `spellings` are those of its whole column.
+    """
     if isinstance(mapping, str):
-        is_text = mapping in ("estimator", "quantity", "element", "measure")
-        return ((mapping, label(cell) if is_text else _parse_value(cell)),), 1.0
-    found = [key for key in mapping if _parse_value(str(key)) == _parse_value(cell)]
+        wanted = _list_readings(cell, typed, spellings, is_text=mapping in _TEXT_NAMES)
+        return ((mapping, wanted if len(wanted) > 1 else wanted[0]),) if wanted else (), 1.0
+    found = [key for key in mapping if key == typed and key is not None]
+    if pd.isna(cell) and not found:
+        return (), 1.0
+    found = found or [key for key in mapping if _parse_value(str(key)) == _parse_value(cell)]
     found = found or [key for key in mapping if name_key(key) == name_key(label(cell))]
     if len(found) != 1:
         raise InputError(
@@ -122,6 +153,17 @@ def _read_cell(column: str, cell: Any, mapping: Any) -> tuple[tuple[Condition, .
     return Filter.parse(meaning).alternatives[0], scale
 
 
+def _list_readings(cell: Any, typed: str | None, spellings: set[str], is_text: bool) -> list[Any]:
+    """Return the values of ours that a cell may stand for: 1.10 may be a label or a number."""
+    if pd.isna(cell):
+        return [typed, None] if typed in ("None", "none", "NONE") else []
+    value = label(cell) if is_text else _parse_value(cell)
+    is_design = re.fullmatch(r"[1-9]\d*\.10", typed or "")
+    if typed == label(cell) or not (is_text or is_design):
+        return [value]
+    return [typed] if is_design and str(typed)[:-1] in spellings else [typed, value]
+
+
 def _parse_value(cell: Any) -> Any:
     """A number or truth value, even from a column that also holds words."""
     if not isinstance(cell, str):
@@ -131,11 +173,11 @@ def _parse_value(cell: Any) -> Any:
     return {"true": True, "false": False}.get(cell.lower(), cell)
 
 
-def _rounding(printed: pd.Series, values: NDArray, decimals: int | None) -> NDArray:
+def _rounding(printed: NDArray, values: NDArray, decimals: int | None) -> NDArray:
     if decimals is not None:
         return np.full(len(values), 0.5 * 10.0**-decimals)
     halves = []
-    for text, value in zip(map(label, printed.tolist()), values, strict=True):
+    for text, value in zip(map(label, printed), values, strict=True):
         match = _PRINTED.search(text)
         fraction, exponent = match.groups("") if match else ("", "")
         half = 0.5 * 10.0 ** (int(exponent or 0) - len(fraction))
