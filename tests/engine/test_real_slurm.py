@@ -65,7 +65,8 @@ class Runs:
             precision=precision,
             cluster={"kind": "slurm", "interface": "eth0", **cluster},
         )
-        self.driver = self.project.start("--shard", "1/1")
+        # A shard skips the report, but it does not record where `precision` stopped.
+        self.driver = self.project.start(*(() if precision else ("--shard", "1/1")))
 
     def find_working_jobs(self):
         """Return the node of each job that has begun a fit, by id."""
