@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -49,6 +50,18 @@ def run() -> Iterator[Row]:
                 yield from measure(f"remote, {name}", words, folder, environment, scheduler)
 
 
+def start_process(
+    stack: ExitStack, command: list[str], environment: dict[str, str], log: Any
+) -> subprocess.Popen[bytes]:
+    """Linux shares CPU time out by session, so give it one of its own, as each worker has."""
+    process = subprocess.Popen(
+        command, env=environment, stdout=log, stderr=log, start_new_session=True
+    )
+    stack.callback(process.wait)
+    stack.callback(process.kill)
+    return process
+
+
 @contextmanager
 def remote_cluster(folder: Path, environment: dict[str, str]) -> Iterator[tuple[str, int]]:
     """Yield the address and process id of a scheduler on loopback, with workers on their way."""
@@ -56,10 +69,7 @@ def remote_cluster(folder: Path, environment: dict[str, str]) -> Iterator[tuple[
 
         def start(*words: object) -> int:
             command = [sys.executable, *map(str, words)]
-            process = subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process.pid
+            return start_process(stack, command, environment, subprocess.DEVNULL).pid
 
         file = folder / "scheduler.json"
         place = [
@@ -113,12 +123,12 @@ def sample_cpu(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Run the driver. Return times, and the CPU seconds of it and the scheduler at each."""
     samples = []
-    with tempfile.TemporaryFile("w+") as log:
-        with subprocess.Popen(command, env=environment, stdout=log, stderr=log) as driver:
-            processes = [psutil.Process(pid) for pid in (driver.pid, scheduler) if pid]
-            while driver.poll() is None:
-                samples.append([time.time(), *(sum(p.cpu_times()[:2]) for p in processes)])
-                time.sleep(0.1)
+    with tempfile.TemporaryFile("w+") as log, ExitStack() as stack:
+        driver = start_process(stack, command, environment, log)
+        processes = [psutil.Process(pid) for pid in (driver.pid, scheduler) if pid]
+        while driver.poll() is None:
+            samples.append([time.time(), *(sum(p.cpu_times()[:2]) for p in processes)])
+            time.sleep(0.1)
         if driver.returncode:
             log.seek(0)
             raise RuntimeError(f"{command} failed:\n{log.read()}")

@@ -11,7 +11,7 @@ from pathlib import Path
 from simstudy import Sample
 
 
-def draw(number: int) -> Sample:
+def draw(rng: object, number: int) -> Sample:
     return Sample(number, {})
 
 
@@ -43,7 +43,7 @@ def host_workers(address: str, n_workers: int) -> None:
         ]
         await workers[0].finished()
 
-    # These spare the two cores. Heartbeats, which cost the scheduler, stay as they are.
+    # These spare the two cores. Heartbeats, which cost the scheduler, are left to simstudy.
     quiet = {
         "distributed.worker.profile.enabled": False,
         "distributed.admin.tick.interval": "2s",

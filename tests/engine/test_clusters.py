@@ -208,7 +208,7 @@ def test_a_scheduler_with_another_dask_is_not_called_absent(project, cluster, mo
     cluster.scheduler()
     theirs = distributed.__version__
     monkeypatch.setattr(distributed, "__version__", "2099.1.0")
-    monkeypatch.setattr(distributed, "Client", None)
+    monkeypatch.setattr(distributed.Client, "_update_scheduler_info", None)
     with pytest.raises(
         InputError, match=f"answers, but.* has Dask {theirs}, and this is Dask 2099"
     ):

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from simstudy.engine.execution import relay
+from simstudy.engine.execution import relay, worker
 from simstudy.engine.planning.chunks import Chunks
 from simstudy.engine.work import ChunkResult, Cursor, Job, Task
 
@@ -72,6 +72,29 @@ def test_the_work_left_includes_what_is_handed_out():
     assert chunks.work_left([first, second], 0) == (30, None, 10, 0)
     chunks.account_for(first, ChunkResult([], None, 6.0))
     assert chunks.work_left([second], 1) == (27, 54.0, 9, 1)
+
+
+def test_heartbeats_are_skipped_only_on_a_large_cluster_and_during_the_run(monkeypatch):
+    beats = []
+
+    async def beat():
+        beats.append(1)
+
+    def count_beats():
+        beats.clear()
+        for _ in range(3):
+            asyncio.run(timer.callback())
+        return len(beats)
+
+    monkeypatch.setattr(worker, "time", SimpleNamespace(monotonic=lambda: 100.0))
+    timer = SimpleNamespace(callback=beat, callback_time=2000)
+    dask_worker = SimpleNamespace(periodic_callbacks={"heartbeat": timer}, handlers={"run": None})
+    worker._space_out_heartbeats(dask_worker, "run")
+    assert count_beats() == 1
+    timer.callback_time = 500
+    assert count_beats() == 3
+    timer.callback_time, dask_worker.handlers = 2000, {}
+    assert count_beats() == 3 and timer.callback is beat
 
 
 class Scheduler:

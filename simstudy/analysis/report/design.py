@@ -133,6 +133,8 @@ def add_provenance(page: Page, run: RunData) -> None:
         page.code(manifest["report_command"])
     page.subheading("Versions")
     page.paragraph(_format_versions(manifest.get("versions") or {}))
+    for versions in manifest.get("computed_with") or ():
+        page.paragraph(f"Rows were computed with {_format_versions(versions)}.")
     for earlier in manifest.get("earlier_versions") or ():
         page.note(f"Some rows may come from an earlier run with {_format_versions(earlier)}.")
     if manifest.get("code"):

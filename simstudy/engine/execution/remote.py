@@ -5,7 +5,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from simstudy.engine.execution.network import make_security
+from simstudy.engine.execution.network import close_quietly, make_security
 from simstudy.errors import InputError
 
 
@@ -29,13 +29,14 @@ def connect(cluster: dict[str, Any]) -> tuple[Any, str]:
             f"The scheduler has Dask {theirs}, and this is Dask {distributed.__version__}. "
             "Install the same dask and distributed here, on the scheduler and on the workers."
         )
+    # In two steps, so that a client that fails halfway can be closed. It would hang Python's exit.
+    client = object.__new__(distributed.Client)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about versions, which simstudy judges itself
-            client = distributed.Client(
-                address, timeout=timeout, security=security, set_as_default=False
-            )
+            client.__init__(address, timeout=timeout, security=security, set_as_default=False)
     except Exception as error:
+        close_quietly(client)
         raise InputError(
             f"cluster.address: the Dask scheduler at {address} answers, but cannot be used. "
             + (advice or f"The cause is: {_describe(error)}.")

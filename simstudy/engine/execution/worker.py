@@ -5,12 +5,15 @@ import pickle
 import platform
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from simstudy.engine.execution.sandbox import Sandbox
 from simstudy.engine.work import ChunkResult, RefusedDesign
 from simstudy.errors import IncompleteRun, InputError
 
+_HEARTBEAT_SECONDS = 4.5
+_MOST_CLOSES_AT_ONCE = 32
 _SHORTEST_SHIFT_SECONDS = 5.0
 """After this long, a shift makes way for other tasks that wait for its worker."""
 
@@ -45,7 +48,8 @@ def work_shift(name: str, timeout: float | None) -> None:
         worker.handlers.pop(name, None)
         await asyncio.to_thread(end_run, name)
 
-    worker.handlers[name] = end
+    if worker.handlers.setdefault(name, end) is end:
+        _space_out_heartbeats(worker, name)
     try:
         with run.lock:
             run.payload = run.payload or _fetch_payload(worker, name)
@@ -62,6 +66,27 @@ def work_shift(name: str, timeout: float | None) -> None:
     except IncompleteRun as error:
         if not run.has_ended:
             raise RuntimeError(str(error)) from None  # the scheduler may lack simstudy's errors
+
+
+def _space_out_heartbeats(worker: Any, name: str) -> None:
+    """While the run lasts, skip some heartbeats, which are most of a large scheduler's work.
+
+    Dask allows a worker ten of its intervals of silence, so only those from a second up are safe.
+    """
+    timer = worker.periodic_callbacks["heartbeat"]
+    beat, last_beat = timer.callback, 0.0
+
+    async def beat_if_due() -> None:
+        nonlocal last_beat
+        if name not in worker.handlers:
+            if timer.callback is beat_if_due:
+                timer.callback = beat
+        elif timer.callback_time >= 1000 and time.monotonic() - last_beat < _HEARTBEAT_SECONDS:
+            return
+        last_beat = time.monotonic()
+        await beat()
+
+    timer.callback = beat_if_due
 
 
 def _fetch_payload(worker: Any, name: str) -> bytes:
@@ -123,5 +148,6 @@ def end_run(name: str) -> None:
     """End this run's child processes, and forget it."""
     if run := _runs.pop(name, None):
         run.has_ended = True
-        for sandbox in list(run.sandboxes.values()):
-            sandbox.close()
+        # Each close waits for a process to end, so many go faster side by side.
+        with ThreadPoolExecutor(_MOST_CLOSES_AT_ONCE) as threads:
+            list(threads.map(Sandbox.close, list(run.sandboxes.values())))
