@@ -12,7 +12,7 @@ from typing import Any
 Channel = Any
 """One end of a `multiprocessing.Pipe`, whose class depends on the system."""
 
-_PACKAGE_PARENT = str(Path(__file__).resolve().parents[3])
+PACKAGE_PARENT = str(Path(__file__).resolve().parents[3])
 _START_LOCK = threading.Lock()
 """A start takes five descriptors for a moment, so threads must not all start at once."""
 
@@ -21,7 +21,7 @@ def start_process(
     module: str, environment: Mapping[str, str], shared_descriptors: Sequence[int] = ()
 ) -> tuple[subprocess.Popen[bytes], Channel]:
     """Run `module.main()` in a process that the terminal's signals do not reach."""
-    program = f"import sys; sys.path.append({_PACKAGE_PARENT!r}); import {module} as m; m.main()"
+    program = f"import sys; sys.path.append({PACKAGE_PARENT!r}); import {module} as m; m.main()"
     with _START_LOCK:
         ours, theirs = connection.Pipe()
         with theirs:

@@ -14,7 +14,13 @@ import numpy as np
 from simstudy.engine.execution.channel import Channel, connect_to_parent
 from simstudy.engine.execution.descendants import die_with_parent
 from simstudy.engine.execution.payload import unpack_payload
-from simstudy.engine.execution.protocol import CHECKPOINT, REPLY
+from simstudy.engine.execution.protocol import CHECKPOINT, REPLY, SCRATCH_FOLDER
+from simstudy.engine.execution.user_processes import (
+    LIVE_CODE,
+    guard_forks,
+    make_scratch_folder,
+    share_snapshot,
+)
 from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.runner import Runner
 from simstudy.engine.work import IMPORTING, ChunkResult, Cursor, Job, RefusedDesign
@@ -34,8 +40,11 @@ def serve(channel: Channel) -> None:
     try:
         payload = pickle.loads(packed)
         sources, binder = unpack_payload(payload)
-        with sources.active():
-            sources.live = pickle.loads(payload.live)
+        if scratch := make_scratch_folder(sources):
+            channel.send_bytes(SCRATCH_FOLDER + os.fsencode(scratch))
+        with sources.active(), share_snapshot(sources, payload.live):
+            LIVE_CODE.pickled = payload.live
+            sources.live = LIVE_CODE.load()
             for target in payload.targets:
                 load_target(sources, target)
     except Exception as error:
@@ -46,7 +55,7 @@ def serve(channel: Channel) -> None:
         _report_imports(current_step)
     context = ChunkContext(current_step, fatal=())
     runner = Runner(binder, context, _EMIT_SECONDS)
-    with sources.active():
+    with sources.active(), share_snapshot(sources, payload.live), guard_forks(context):
         while True:
             chunk, cursor, context.crashed_steps, budget = channel.recv()
             try:

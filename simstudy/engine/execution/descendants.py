@@ -14,8 +14,8 @@ from contextlib import suppress
 from typing import Any
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
-_TRACKER_SECONDS = 2.0
-_PATIENCE_SECONDS = 6.0
+_TRACKER_SECONDS = 4.0
+_PATIENCE_SECONDS = 7.0
 
 QUIET_TRACKERS = "ignore:resource_tracker:UserWarning"
 """A warnings filter. Trackers would report each semaphore that they remove for a killed child."""

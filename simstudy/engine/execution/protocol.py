@@ -11,8 +11,9 @@ import sys
 import tempfile
 from typing import Any, NamedTuple
 
-CHECKPOINT, REPLY = b"c", b"r"
-"""The first byte of a child's message. Checkpoints reach the sandbox only if the child dies."""
+CHECKPOINT, REPLY, SCRATCH_FOLDER = b"c", b"r", b"s"
+"""The first byte of a child's message. Checkpoints reach the sandbox only if the child dies.
+The supervisor removes the scratch folder in the end, which a killed child cannot."""
 
 
 class Settings(NamedTuple):

@@ -4,6 +4,7 @@ from typing import Protocol
 
 from simstudy.engine.execution.sandbox import Sandbox
 from simstudy.engine.execution.threads import one_thread
+from simstudy.engine.execution.user_processes import guard_forks, share_snapshot
 from simstudy.engine.planning.chunks import BUDGET_SECONDS, CHUNK_SECONDS, Chunks
 from simstudy.engine.replication.binding import Binder
 from simstudy.engine.replication.fitting import ChunkContext
@@ -32,11 +33,12 @@ class InProcess:
     """Runs in the caller's process, where a debugger works but a segfault ends the run."""
 
     def __init__(self, study: Study) -> None:
-        self._study = study
-        self._runner = Runner(Binder(study.sources, study.seed), ChunkContext(), CHUNK_SECONDS)
+        self._study, self._context = study, ChunkContext()
+        self._runner = Runner(Binder(study.sources, study.seed), self._context, CHUNK_SECONDS)
 
     def execute(self, chunks: Chunks, sink: Sink) -> None:
-        with self._study.sources.active(), one_thread():
+        sources = self._study.sources
+        with sources.active(), one_thread(), share_snapshot(sources), guard_forks(self._context):
             while chunk := chunks.take():
                 sink.advance(chunks.account_for(chunk, self._run(chunk, sink)))
 

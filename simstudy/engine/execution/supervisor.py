@@ -6,6 +6,7 @@ It lives as long as one child, and does not import NumPy.
 """
 
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -16,7 +17,13 @@ from typing import Any
 
 from simstudy.engine.execution import descendants
 from simstudy.engine.execution.channel import Channel, connect_to_parent, start_process
-from simstudy.engine.execution.protocol import CHECKPOINT, Death, Settings, SharedSlots
+from simstudy.engine.execution.protocol import (
+    CHECKPOINT,
+    SCRATCH_FOLDER,
+    Death,
+    Settings,
+    SharedSlots,
+)
 
 _LONGEST_WAIT_SECONDS = 1.0
 _SHORTEST_WAIT_SECONDS = 0.01
@@ -78,10 +85,11 @@ class Supervisor:
         shared = SharedSlots.create(settings.n_slots)
         self._clock = FitClock(settings, shared.open())
         self._checkpoints: list[bytes] = []
-        self.process, self._child = start_process(
+        self._scratch_folder = ""
+        self._process, self._child = start_process(
             "simstudy.engine.execution.child", os.environ, shared.descriptors
         )
-        sandbox.send(self.process.pid)
+        sandbox.send(self._process.pid)
         with suppress(OSError):
             self._child.send((shared, settings.timeout is not None))
 
@@ -101,13 +109,13 @@ class Supervisor:
             if self._child in ready:
                 if not self._take_message():
                     with suppress(subprocess.TimeoutExpired):
-                        self.process.wait(1)  # its end closes just before its status is known
+                        self._process.wait(1)  # its end closes just before its status is known
                     return self._end_child(timed_out=False)
-            elif self.process.poll() is not None:
+            elif self._process.poll() is not None:
                 return self._end_child(timed_out=False)
             if clock.has_run_out():
                 return self._end_child(timed_out=True)
-            descendants.reap_orphans(self.process)
+            descendants.reap_orphans(self._process)
 
     def _take_message(self, may_reply: bool = True) -> bool:
         """Keep a checkpoint or pass on a reply. Return False if the child's end has closed."""
@@ -117,6 +125,8 @@ class Supervisor:
             return False
         if message.startswith(CHECKPOINT):
             self._checkpoints.append(message[1:])
+        elif message.startswith(SCRATCH_FOLDER):
+            self._scratch_folder = os.fsdecode(message[1:])
         elif may_reply:
             self._checkpoints.clear()
             self._sandbox.send_bytes(message, 1)
@@ -124,13 +134,19 @@ class Supervisor:
 
     def _end_child(self, timed_out: bool) -> Death:
         clock = self._clock
-        descendants.end_all(self.process)
+        self.tidy_up()
         with suppress(OSError):
             while self._child.poll() and self._take_message(may_reply=False):
                 pass
         step = clock.step if timed_out else clock.read_step()
-        status = self.process.returncode
+        status = self._process.returncode
         return Death(step, status, timed_out, clock.is_importing, tuple(self._checkpoints))
+
+    def tidy_up(self) -> None:
+        """End the child and its descendants, and remove its copies of the user's files."""
+        descendants.end_all(self._process)
+        if self._scratch_folder:
+            shutil.rmtree(self._scratch_folder, ignore_errors=True)
 
 
 def _ignore_stop_signals() -> None:
@@ -157,5 +173,5 @@ def main() -> None:
         _ignore_stop_signals()
     finally:
         if supervisor:
-            descendants.end_all(supervisor.process)
+            supervisor.tidy_up()
     os._exit(0)

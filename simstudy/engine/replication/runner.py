@@ -31,6 +31,7 @@ Emit = Callable[[RowBatch, Cursor | None, float], None]
 
 _SLOW_SET_UP_SECONDS = 0.1
 _SLOW_REPLICATION_SECONDS = 4.0
+_FORK_WARNING = r"This process .*is multi-threaded, use of fork"
 
 
 class Runner:
@@ -59,6 +60,7 @@ class Runner:
             # These are about the process, and not about the fit that happens to meet them.
             for category in (ResourceWarning, ImportWarning):
                 warnings.simplefilter("ignore", category)
+            warnings.filterwarnings("ignore", _FORK_WARNING, DeprecationWarning)
             self._context.caught = self._binder.caught = caught
             try:
                 for number in range(start.job, len(chunk)):

@@ -18,6 +18,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from simstudy.models._shared.compiling import cached_njit
+
 PHI_BOUND = 0.99
 _PHI_GRID = PHI_BOUND * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 11))
 _PHI_TOLERANCE = 1e-7
@@ -26,7 +28,7 @@ _GOLDEN = (3.0 - math.sqrt(5.0)) / 2.0
 
 # No fastmath: each caller holds its own copy of a callee, optimised anew, and which copy runs
 # depends on what came from numba's cache. A seed's bits would then change after the first run.
-_compiled = njit(cache=True, error_model="numpy")
+_compiled = cached_njit(error_model="numpy")
 
 
 @_compiled

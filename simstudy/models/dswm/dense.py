@@ -11,6 +11,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from simstudy.models._shared.compiling import cached_njit
+
 # The positions in parameters.py, repeated since numba's cache would not notice a change there.
 _RHO, _ALPHA, _XI, _KAPPA, _INVERSE_NU, _ALPHA_SIGMA, _XI_SIGMA, _LOG_SIGMA = range(8)
 # What a period depends on: g, rho, 1 / nu, the coefficients, then the log variances.
@@ -149,7 +151,7 @@ def _fill_response(
     return information
 
 
-@njit(cache=True, **_OPTIONS)
+@cached_njit(**_OPTIONS)
 def run_filter(
     cost: NDArray,
     settings: tuple[bool, float, float, float, int],

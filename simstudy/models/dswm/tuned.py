@@ -3,14 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from simstudy.models._shared.compiling import cached_njit
 
 _POWERS = 10  # interpolation.N_NODES; numba's cache would not notice a change in that file.
 _FAST = {"contract", "reassoc", "arcp"}
 
 
-@njit(cache=True, fastmath=_FAST)
+@cached_njit(fastmath=_FAST)
 def _evaluate_polynomial(coefficients: NDArray, start: int, x: float) -> tuple[float, float]:
     """Return the value and slope of the polynomial whose coefficients begin at `start`."""
     first = np.uint64(start)  # Unsigned indices skip the test for negative ones.
@@ -21,7 +22,7 @@ def _evaluate_polynomial(coefficients: NDArray, start: int, x: float) -> tuple[f
     return value, slope
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
+@cached_njit(fastmath=_FAST, error_model="numpy")
 def run_filter(
     theta: tuple[float, float, float, float, float],
     n: int,

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from simstudy.contract import Sample
 from simstudy.errors import InputError, check_choice, examples
+from simstudy.models._shared.compiling import cached_njit
 from simstudy.models._shared.labels import align_to_weights
 from simstudy.models._shared.panel import MIN_PERIODS
 from simstudy.models._shared.unit_order import UnitOrder
@@ -214,7 +214,7 @@ class FittedPanel(_StarPanel):
         return self._residuals[rng.integers(len(self._residuals), size=self._shape[0])]
 
 
-@njit(cache=True)
+@cached_njit()
 def _add_dynamics(y: NDArray, values: NDArray, columns: NDArray, starts: NDArray) -> None:
     """Turn errors into the process, in place. The other arguments are A in CSR form."""
     for t in range(1, len(y)):

@@ -7,8 +7,9 @@ units without neighbours has zz = 0 exactly, and only the coefficient phi.
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from simstudy.models._shared.compiling import cached_njit
 
 # A difference this small beside its terms keeps about six digits.
 NEGLIGIBLE = 1e-10
@@ -17,7 +18,7 @@ NEGLIGIBLE = 1e-10
 Regression = tuple[float, float, float, float, float, float]
 
 
-@njit(cache=True)
+@cached_njit()
 def _regress(sums: NDArray, n_rows: int) -> Regression:
     """Regress v on the two lags, or on the own lag alone if there are no neighbours."""
     xx, xz, zz, xv, zv, vv = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
@@ -34,13 +35,13 @@ def _regress(sums: NDArray, n_rows: int) -> Regression:
     return phi, psi, scale * zz, -scale * xz, scale * xx, sse
 
 
-@njit(cache=True)
+@cached_njit()
 def _add_sums(total: NDArray, first: NDArray, second: NDArray) -> None:
     for k in range(6):
         total[k] = first[k] + second[k]
 
 
-@njit(cache=True)
+@cached_njit()
 def regress_groups(sums: NDArray, labels: NDArray, n_rows: int) -> NDArray:
     """Return each unit's group's phi, psi, their standard errors, df and SSE, as 6 x units."""
     n = len(sums)
@@ -56,7 +57,7 @@ def regress_groups(sums: NDArray, labels: NDArray, n_rows: int) -> NDArray:
     return fits
 
 
-@njit(cache=True)
+@cached_njit()
 def _test_equality(a: Regression, b: Regression) -> tuple[float, float, float]:
     """Test that two fits are equal: the statistic, its degrees of freedom and its p-value."""
     d_phi, v_phi = a[0] - b[0], a[2] + b[2]
@@ -70,7 +71,7 @@ def _test_equality(a: Regression, b: Regression) -> tuple[float, float, float]:
     return statistic, 2.0, math.exp(-statistic / 2)
 
 
-@njit(cache=True)
+@cached_njit()
 def _pick_by_holm(p: NDArray, first: NDArray, second: NDArray, free: NDArray) -> tuple[int, float]:
     """Find the largest Holm value among the tests whose two units are free.
 
@@ -89,7 +90,7 @@ def _pick_by_holm(p: NDArray, first: NDArray, second: NDArray, free: NDArray) ->
     return best, best_q
 
 
-@njit(cache=True)
+@cached_njit()
 def _sort_tests(p: NDArray, first: NDArray, second: NDArray, m: np.int64) -> tuple[NDArray, ...]:
     """Sort the first m tests by falling p-value, ties in the order given."""
     keys = np.empty(m)
@@ -102,12 +103,12 @@ def _sort_tests(p: NDArray, first: NDArray, second: NDArray, m: np.int64) -> tup
     return keys, new_first, new_second
 
 
-@njit(cache=True)
+@cached_njit()
 def _record_merge(row: NDArray, i: int, j: int, test: tuple[float, float, float], q: float) -> None:
     row[0], row[1], row[2], row[3], row[4], row[5] = i, j, test[0], test[1], test[2], q
 
 
-@njit(cache=True)
+@cached_njit()
 def wald_merges(
     sums: NDArray, n_rows: int, alpha_pair: float, alpha_join: float, refit: bool
 ) -> NDArray:
@@ -156,14 +157,14 @@ def wald_merges(
             size += 1
 
 
-@njit(cache=True)
+@cached_njit()
 def _added_sse(sums: NDArray, sse: NDArray, i: int, j: int, scratch: NDArray) -> float:
     """Return how much the SSE grows if groups i and j are fitted as one."""
     _add_sums(scratch, sums[i], sums[j])
     return _regress(scratch, len(scratch))[5] - (sse[i] + sse[j])  # SSE ignores the row count
 
 
-@njit(cache=True)
+@cached_njit()
 def ward_merges(sums: NDArray, sse: NDArray) -> NDArray:
     """Merge the two groups that add least SSE until one is left, overwriting both arguments.
 
@@ -206,7 +207,7 @@ def ward_merges(sums: NDArray, sse: NDArray) -> NDArray:
     return merges
 
 
-@njit(cache=True)
+@cached_njit()
 def label_groups(merges: NDArray, n: int) -> NDArray:
     """Number the groups that the merges make 0, 1, ... in the order of their first units."""
     root, number, labels = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)

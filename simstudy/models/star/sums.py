@@ -9,10 +9,10 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
+from simstudy.models._shared.compiling import cached_njit
 from simstudy.models._shared.labels import align_weights
 from simstudy.models._shared.panel import PanelArray, as_autoregressive_panel
 from simstudy.weights.value import Weights
@@ -58,7 +58,7 @@ def _get_links(weights: Weights) -> tuple[NDArray, ...]:
     return _LINKS[weights]
 
 
-@njit(cache=True, fastmath={"reassoc"})
+@cached_njit(fastmath={"reassoc"})
 def _sum_products(y: NDArray, values: NDArray, columns: NDArray, starts: NDArray) -> NDArray:
     """Return the sums, given W in CSR form.
 
