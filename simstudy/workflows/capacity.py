@@ -18,7 +18,7 @@ from simstudy.store.request import RequestedRows
 from simstudy.study import limits
 from simstudy.study.schema.vocabulary import as_list
 
-_PLACING_KEYS = ("panels", "rows", "columns", "color", "x", "y", "by", "along")
+_PLACING_KEYS = ("panels", "rows", "columns", "color", "x", "y", "by", "increasing", "decreasing")
 
 
 class _Pooling(NamedTuple):
@@ -155,6 +155,8 @@ def _find_poolings(run: RunData) -> Iterator[_Pooling]:
             if section == "published" and "rest" in pool:  # Its file says what is not pooled.
                 continue
             placed = [name for key in _PLACING_KEYS for name in as_list(keys.get(key))]
+            if section == "claims":
+                placed.extend(keys.get("order") or ())
             try:
                 cells = PooledCells(run, Query.parse(run, keys, placed))
             except InputError:  # The report will say what is wrong with it.

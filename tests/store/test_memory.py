@@ -91,7 +91,7 @@ def test_too_many_rows_are_refused_before_any_work(tmp_path, keys, cause):
 @pytest.mark.usefixtures("_room_for_100_rows")
 def test_what_just_fits_runs_and_a_shard_only_warns(tmp_path, capsys):
     project = Project(tmp_path, replications=50, tables={"t": {"pool": "rest", "pool_by": "mean"}})
-    project.run()
+    project.run("claims.falls={measures:[rmse],decreasing:dgp.n,pool:rest}")
     project.run("replications=60", shard=Shard(1, 1))
     assert capsys.readouterr().err.count("The shard goes on") == 1
 
