@@ -86,6 +86,7 @@ def test_a_job_of_two_cores_waits_reaches_its_walltime_and_is_replaced(project, 
 
 
 def test_the_manuals_example_queues_all_its_jobs_and_ctrl_c_cancels_them(project, stubs):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` has it ignored
     (stubs.folder / "hold").touch()
     driver = project.start("cluster.cores=16", "cluster.max_jobs=20", "replications=5000")
     assert "SLURM: 0 jobs working, 20 pending" in next(s for s in driver.stderr if "SLURM:" in s)
