@@ -135,8 +135,11 @@ def test_a_silent_worker_loses_its_chunk_and_a_late_reply_counts_once(monkeypatc
         assert not scheduler.periodic_callbacks  # it goes by the clock, so suspensions fool it
         assert (await call("exchange", (1, [(7, b"chunk")])))["workers"] == {"a": 1, "b": 1}
         assert await call("trade", ("a", "a", None, True)) == (7, b"chunk")
+        await call("decline", ("a",))
+        assert await call("trade", ("a", "a", None, True)) == (7, b"chunk")
         await pass_seconds(40)
-        assert (await call("exchange", (2, [])))["workers"] == {"a": 0, "b": 1}
+        news = await call("exchange", (2, []))
+        assert (news["workers"], news["most_losses"]) == ({"a": 0, "b": 1}, 1)
         assert await call("trade", ("b", "b", None, True)) == (7, b"chunk")
         await call("trade", ("a", "a", (7, b"late"), False))
         await call("trade", ("b", "b", (7, b"again"), False))

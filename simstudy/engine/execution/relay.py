@@ -81,6 +81,12 @@ class Relay:
                 return number, self._unanswered[number]
         return ()
 
+    async def decline(self, shift: str) -> bool:
+        """Take back a chunk that its worker cannot run, which says nothing against the chunk."""
+        if shift in self._held:
+            self._stock.put_nowait(self._held.pop(shift)[0])
+        return True
+
     async def _wait_for_stock(self) -> int | None:
         if not self._stock.empty():
             return self._stock.get_nowait()

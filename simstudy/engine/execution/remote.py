@@ -30,7 +30,7 @@ def connect(cluster: dict[str, Any]) -> tuple[Any, str]:
             "Install the same dask and distributed here, on the scheduler and on the workers."
         )
     # In two steps, so that a client that fails halfway can be closed. It would hang Python's exit.
-    client = object.__new__(distributed.Client)
+    client: Any = object.__new__(distributed.Client)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about versions, which simstudy judges itself

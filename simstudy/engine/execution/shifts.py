@@ -77,12 +77,12 @@ class Shifts:
         unnamed = [worker for worker in self._left_out if worker not in self._named]
         self._named.update(unnamed)
         for cause, workers in self._group_by_cause(unnamed).items():
-            warn(f"{_list_workers(workers)} left out: {cause}.")
+            warn(f"the {_list_workers(workers)} left out: {cause}.")
 
     def refusal(self, has_computed: bool) -> SimstudyError:
         """Return the error for a run whose workers are all left out."""
         causes = " ".join(
-            f"{_list_workers(workers).capitalize()} left out: {cause}."
+            f"The {_list_workers(workers)} left out: {cause}."
             for cause, workers in list(self._group_by_cause(list(self._left_out)).items())[:3]
         )
         if not all(isinstance(error, ImportError) for error in self._left_out.values()):
@@ -103,8 +103,4 @@ class Shifts:
 
 
 def _list_workers(workers: list[str]) -> str:
-    return (
-        f"the worker {workers[0]} is"
-        if len(workers) == 1
-        else f"the workers {examples(workers)} are"
-    )
+    return f"worker {workers[0]} is" if len(workers) == 1 else f"workers {examples(workers)} are"

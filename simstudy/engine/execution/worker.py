@@ -107,7 +107,11 @@ def _trade_chunks(worker: Any, name: str, sandbox: Sandbox) -> None:
         if not given:
             return
         number, request = given
-        reply = (number, _run_chunk(sandbox, request))
+        try:
+            reply = (number, _run_chunk(sandbox, request))
+        except InputError:
+            _call_relay(worker, name, "decline", shift)
+            raise
 
 
 def _run_chunk(sandbox: Sandbox, request: bytes) -> bytes:
