@@ -32,7 +32,7 @@ _UNREAD = (
     ("a part of a shapefile", None, ".shp .shx"),
     ("a NumPy file", rb"\x93NUMPY", ".npy .npz"),
     ("a Python pickle", rb"\x80[\x02-\x05]", ".pkl .pickle"),
-    ("a Feather file", rb"ARROW1\0|FEA1", ".feather .arrow"),
+    ("a Feather file", rb"ARROW1\0|FEA1\0", ".feather .arrow"),
     ("an HDF5 or NetCDF file", rb"\x89HDF|CDF[\x01\x02]", ".h5 .hdf5 .nc .jld2"),
     ("an fst or qs file", None, ".fst .qs"),
     ("a database", rb"SQLite format 3", ".sqlite .mdb .accdb"),

@@ -89,7 +89,8 @@ def _read_as_saved(path: Path, has_header: bool) -> tuple[ColumnNames, NDArray]:
         frame = table.with_header_as_row(frame)
     else:
         table.check_distinct(frame)
-        frame, has_header = frame.loc[frame.first_valid_index() :], True
+        # Between the header and the numbers, a row of blanks or dashes is no data.
+        frame, has_header = frame.loc[frame.mask(frame.isin(["-"])).first_valid_index() :], True
     values = np.column_stack([table.numbers(frame, name) for name in frame.columns])
     if len(gaps := np.argwhere(np.isnan(values))):
         row, column = gaps[0] + 1

@@ -12,7 +12,7 @@ Row = list[str]
 _SAMPLE_SIZE = 200
 # What a spreadsheet, a program or a person writes in place of a number.
 _FAILURE = re.compile(
-    r"#[A-Z/0]+[!?]|#N/A|#+$|err:\d+|-?1\.#|na_|nan\b|n\.? ?[acds]\.?$|x+$|\?+$|tbd$|"
+    r"#[A-Z/0]+[!?]|#N/A|#+$|err:\d+|-?1\.#|na_|nan\b|n\.? ?[acds]\.?$|xx+$|\?+$|tbd$|"
     r"(error|fail|missing|unknown|singular|suppressed|diverge|timed? ?out|did ?n|could ?n)|"
     r"no[nt]?[-_ ]?(conv|avail|applic|estim|result|data|fit)",
     re.IGNORECASE,
@@ -61,6 +61,9 @@ def is_caption(row: Row, below: Sequence[Row], numeric: list[int]) -> bool:
         for j in range(min(len(row), _SAMPLE_SIZE))
         if j not in numeric and sum(map(bool, _column(below, j))) > len(below) / 2
     ]
+    # Dashes may mean "no unit of measure", in a table that does not use them for missing values.
+    if labelled and set(row) <= {"-", ""} and not any("-" in other for other in below):
+        return True
     if not cells or any(map(is_number, cells)) or any(map(_FAILURE.match, cells)):
         return False
     if any(row[j] and row[j] in _column(below, j) for j in labelled):
@@ -89,7 +92,8 @@ def count_footnotes(body: Sequence[Row], width: int) -> int:
             follows_blank = not is_double_spaced
             continue
         j, text = next((j, cell) for j, cell in enumerate(row) if cell)
-        if text in known or text in MISSING or (first is None and stands_for_number(text)):
+        is_value = stands_for_number(text) and (j in numeric or not _is_prose(text))
+        if text in known or text in MISSING or (first is None and is_value):
             first, follows_blank = None, False
         elif first is None:
             is_set_apart = (follows_blank, follows_blank and width > 3, len(row) < width)
@@ -107,8 +111,13 @@ def _reads_as_footnote(text: str, n_other_signs: int) -> bool:
     if _NOTE_HEADING.match(text) or _FOOTNOTE_MARK.match(text):
         return True
     words = text.split()
-    is_prose = len(words) > 2 and any(re.match(r"[a-z]{4}|\d", word) for word in words)
-    return len(words) > 1 and n_other_signs + is_prose + (len(words) > 5) >= 2
+    return len(words) > 1 and n_other_signs + _is_prose(text) + (len(words) > 5) >= 2
+
+
+def _is_prose(text: str) -> bool:
+    """In a name, such as Isle of Man, only short words lack a capital."""
+    words = text.split()
+    return len(words) > 2 and any(re.match(r"[a-z]{4}|\d", word) for word in words)
 
 
 def _column(rows: Sequence[Row], j: int) -> list[str]:

@@ -265,7 +265,11 @@ def _as_stored(values: pd.Index) -> Any:
 def _could_identify_rows(frame: pd.DataFrame, name: str) -> bool:
     """Whether a column holds text or whole numbers, which a row of data would not lack."""
     values = try_numbers(frame, name)
-    return not mostly_numbers(frame, name) if values is None else bool((values % 1 == 0).all())
+    return (
+        not mostly_numbers(frame, name)
+        if values is None
+        else bool((np.floor(values) == values).all())
+    )
 
 
 def _may_be_whole_numbers(values: Any) -> bool:

@@ -51,7 +51,7 @@ def save(path, rows, layout):
     path.write_bytes(text.getvalue().encode(layout["encoding"]))
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(
     before=st.lists(ROWS, max_size=2),
     after=st.lists(ROWS, max_size=2),

@@ -69,6 +69,11 @@ def test_a_header_that_is_not_just_the_ids_is_named(tmp_path):
         assert_array_equal(read_numbers(path, "residuals", IDS), VALUES)
 
 
+def test_dashes_under_the_header_are_no_data(tmp_path):
+    (tmp_path / "x.csv").write_text("a,b\n-,-\n0.5,1.5\n")
+    assert read_numbers(tmp_path / "x.csv", "regressors").tolist() == [[0.5, 1.5]]
+
+
 def test_whole_numbers_are_not_taken_for_a_header(tmp_path):
     (tmp_path / "x.csv").write_text("1,0,2\n" + "1,1,2.5\n" * 5)
     assert read_numbers(tmp_path / "x.csv", "regressors").shape == (6, 3)

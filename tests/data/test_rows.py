@@ -62,9 +62,12 @@ def test_a_first_or_last_row_without_numbers_is_data(save, row):
         [",,", "Data from the census,,", "Thanks,,", ",,"],
         ["All figures are rounded to two decimal places,,"],
         ["End of report"],
+        ["Missing values are left blank in this table,,"],
     ],
 )
-@pytest.mark.parametrize("units", [",EUR,EUR", "name,(mean),(sd)", "text,km,km", "---,---,---"])
+@pytest.mark.parametrize(
+    "units", [",EUR,EUR", "name,(mean),(sd)", "text,km,km", "---,---,---", ",-,-"]
+)
 def test_evident_remarks_are_skipped_with_a_note(save, units, footnote):
     with pytest.warns(SimstudyWarning, match="skipped the rows"):
         frame = read_table(save("method,b,se", units, *RESULTS, *footnote))
@@ -99,6 +102,11 @@ def test_a_table_without_a_header_keeps_a_sparse_first_row(save, lines, first):
 def test_a_title_that_may_be_an_island_is_named(save):
     with pytest.warns(SimstudyWarning, match="'Far Isle' as remarks"):
         table.read_cells(save("Far Isle,", "Ash,Elm", "Elm,Ash"))
+
+
+def test_a_header_of_one_letter_is_found_below_a_title(save):
+    frame = read_table(save("Exported,today", "", "id,x", "a,1", "b,2", "c,3"))
+    assert frame.to_dict("list") == {"id": ["a", "b", "c"], "x": [1, 2, 3]}
 
 
 def test_a_total_effect_is_no_closing_total(save):

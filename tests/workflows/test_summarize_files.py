@@ -149,7 +149,8 @@ def test_the_methods_of_a_row_are_paired(tmp_path):
         ("--estimate b_ols --sheet Data", "no sheet 'Data'"),
         (
             "--estimate b_se_{estimator} --by n --truth 0.5 --reference x",
-            "Read 3 rows of r.csv (estimate: b_se_iv, b_se_ols; truth: 0.5; by: n).",
+            "Read 3 rows of r.csv (estimate: b_se_iv, b_se_ols; truth: 0.5; by: n). "
+            "Not used: b_ols,",
         ),
     ],
 )

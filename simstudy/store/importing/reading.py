@@ -130,7 +130,7 @@ def read_foreign(
         key,
         sizes,
         sorted_fields,
-        _describe_roles(file, stacking, {**columns, **named}, by),
+        _describe_roles(file, stacking, {**columns, **named}, by_columns),
     )
 
 
@@ -213,7 +213,10 @@ def _describe_roles(
         parts.append(f"{'estimate' if role == 'value' else role.replace('_', '-')}: {shown}")
     if by:
         parts.append(f"by: {', '.join(by)}")
-    return f"Read {counted(file.n_rows, 'row')} of {file.path.name} ({'; '.join(parts)})."
+    used = {*by, *roles.values(), *(name for names in stacking.columns.values() for name in names)}
+    unused = [name for name in file.frame.columns if name not in used]
+    read = f"Read {counted(file.n_rows, 'row')} of {file.path.name} ({'; '.join(parts)})."
+    return f"{read} Not used: {examples(unused, 8)}." if unused else read
 
 
 def _number_or_column(file: ForeignFile, truth: str | float) -> str | float:
