@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator
@@ -21,17 +22,30 @@ from simstudy.version import VERSION
 
 Manifest = dict[str, Any]
 _ALWAYS_RECORDED = ("numpy", "scipy", "pandas", "pyarrow", "dask", "distributed", "hydra-core")
+_SIGNS_OF_READERS = {
+    "odf": rb"\bodf\b|\.ods\b",
+    "openpyxl": rb"openpyxl|\.xls[xm]\b",
+    "xlrd": rb"xlrd|\.xls\b",
+    "rdata": rb"rdata|\.rd[as]\b",
+}
 _STREAM_KEYS = ("seed", "fixed_across", "common_random")
 
 
 def find_study_versions(study: Study, code: StudyCode) -> dict[str, str]:
     """Return the versions of the packages that the study imports, which every worker must have."""
     live = study.sources.live
-    imported = code.fingerprints.packages.union(
+    imported = (code.fingerprints.packages - _find_unused_readers(study)).union(
         *(fingerprint_live(v).packages for v in live.values())
     )
     sent_with_run = {*study.sources.modules, *users_modules(live)}
     return find_package_versions(imported - {name.partition(".")[0] for name in sent_with_run})
+
+
+def _find_unused_readers(study: Study) -> set[str]:
+    """A reader of weights reaches every format's package, but a worker needs only those in use."""
+    names = " ".join(study.files).encode()
+    text = b" ".join([names, *(module.text for module in study.sources.modules.values())]).lower()
+    return {name for name, sign in _SIGNS_OF_READERS.items() if not re.search(sign, text)}
 
 
 def describe_run(
