@@ -20,7 +20,7 @@ README = Path(__file__).resolve().parents[1] / "README.md"
 COMMAND = [sys.executable, "-m", "simstudy"]
 NO_FIGURES = "figures: {}\n"
 MORE_CODE = """
-import multiprocessing, os, subprocess, sys, time
+import faulthandler, multiprocessing, subprocess, sys, time
 
 def hangs(data):
     helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
@@ -28,8 +28,8 @@ def hangs(data):
         print(helper.pid, file=file)
     time.sleep(600)
 
-def exits(data):
-    os._exit(3)
+def crashes(data):
+    faulthandler._read_null()
 
 def pooled(data):
     with multiprocessing.Pool(1) as pool:
@@ -130,7 +130,7 @@ class Trials:
         assert self.read_summary("killed") == self.read_summary("whole")
 
     def try_faults(self) -> None:
-        study = self.write_study("faults", "mean", "hangs", "exits")
+        study = self.write_study("faults", "mean", "hangs", "crashes")
         self.simstudy("run", study, "timeout=3", "cluster.workers=1", "out=faults")
         status = self.simstudy("status", "faults")
         assert "6 of 6 fits done, 4 failed" in status and "timeout" in status, status
@@ -168,7 +168,8 @@ class Trials:
         run += ["replications=40", "estimators.median.q=0.4"]
         # On Windows, Python opens a file as Excel does: nobody can replace or delete it.
         with (out / "summary.csv").open("rb"), self.list_parts("open")[0].open("rb"):
-            self.simstudy(*run)
+            said = self.simstudy(*run)
+            assert "summary (new 1).csv" in said or sys.platform != "win32", said
             self.simstudy("report", "open")
             self.simstudy("prune", "open", "--unrequested", statuses=(0, 1))
             assert "240 of 240 fits done" in self.simstudy("status", "open")
