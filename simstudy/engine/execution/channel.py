@@ -22,6 +22,7 @@ def start_process(
 ) -> tuple[subprocess.Popen[bytes], Channel]:
     """Run `module.main()` in a process that the terminal's signals do not reach."""
     program = f"import sys; sys.path.append({PACKAGE_PARENT!r}); import {module} as m; m.main()"
+    python, environment = _bypass_launcher(environment)
     with _START_LOCK:
         ours, theirs = connection.Pipe()
         with theirs:
@@ -38,13 +39,25 @@ def start_process(
             else:
                 options = {"start_new_session": True, "pass_fds": (handle, *shared_descriptors)}
             process = subprocess.Popen(
-                [sys.executable, "-P", "-c", program, str(handle), str(os.getpid())],
+                [python, "-P", "-c", program, str(handle), str(os.getpid())],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 env=environment,
                 **options,
             )
     return process, ours
+
+
+def _bypass_launcher(environment: Mapping[str, str]) -> tuple[str, Mapping[str, str]]:
+    """Return the program to start and its environment, so that Python is our direct child.
+
+    On Windows, a virtual environment's python.exe only starts the real one. `multiprocessing`
+    avoids it in the same way.
+    """
+    base = getattr(sys, "_base_executable", sys.executable)
+    if sys.platform != "win32" or base == sys.executable:
+        return sys.executable, environment
+    return base, {**environment, "__PYVENV_LAUNCHER__": sys.executable}
 
 
 def connect_to_parent() -> tuple[Channel, int]:

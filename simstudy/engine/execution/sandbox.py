@@ -37,6 +37,8 @@ _STALLED_IMPORT_SECONDS = 10.0
 """An import that loads no further module for this long starts to count towards the timeout."""
 _PATIENCE_SECONDS = 10.0
 _ASKED_TO_STOP = (-signal.SIGINT, -signal.SIGTERM)
+_FIRST_WINDOWS_FAULT = 0xC0000000
+_WINDOWS_FAULTS = {0xC0000005: "an access violation", 0xC00000FD: "a stack overflow"}
 
 
 class Sandbox:
@@ -178,6 +180,9 @@ class _SupervisedChild:
 
 
 def _describe_exit(status: int) -> str:
+    if status >= _FIRST_WINDOWS_FAULT:
+        cause = _WINDOWS_FAULTS.get(status, "a fault")
+        return f"the process was ended by {cause} (status 0x{status:X})"
     if status >= 0:
         return f"the process exited with status {status}"
     name = signal.Signals(-status).name if -status in set(signal.Signals) else f"signal {-status}"
