@@ -79,23 +79,25 @@ def store_rows(case: Case, out: Path, n_rows: int) -> None:
             parts.write_part(out, *parts.batch_to_tables(RowBatch(headers, rows, entries)))
 
 
-def per_row(name: str, usage: Usage, n_rows: int, target: int, fixed_mb: float = 0) -> Row:
+def per_row(name: str, usage: Usage, n_rows: int, target: int | None, fixed_mb: float = 0) -> Row:
     n_bytes = (usage.peak_mb - fixed_mb) * 2**20 / n_rows
     detail = f"peak {usage.peak_mb:.0f} MB, {usage.cpu:.1f} CPU s"
     return Row(name, n_bytes, "bytes a row", at_most=target, detail=detail)
 
 
 def run() -> Iterator[Row]:
+    few = run_study("crowded", "replications=100")
     for number, (name, case) in enumerate(CASES.items()):
         with tempfile.TemporaryDirectory() as out:
             # In another process, since a child's peak counts what its parent had at the fork.
             run_command([sys.executable, "-m", "benchmarks.memory", number, out, N_ROWS])
             usage = run_command([*SIMSTUDY, "run", STUDY, *case.overrides(out, N_ROWS)])
             yield per_row(f"{name}: run to report", usage, N_ROWS, 100)
+            yield per_row(f"{name}: the same, above a run of 100", usage, N_ROWS, None, few.peak_mb)
             script = f"import simstudy; assert len(simstudy.load({out!r}).replications) == {N_ROWS}"
             usage = run_command([sys.executable, "-c", script])
             yield per_row(f"{name}: replications", usage, N_ROWS, 150)
-    few, many = (run_study("crowded", f"replications={n}") for n in (100, N_SIMULATED))
+    many = run_study("crowded", f"replications={N_SIMULATED}")
     yield per_row("simulated, above a run of 100", many, N_SIMULATED, 100, few.peak_mb)
 
 
