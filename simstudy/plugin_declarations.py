@@ -17,7 +17,19 @@ TRANSFORMS = ("log", "scale", "difference", "demean", "detrend")
 OPTIONS_BY_REQUEST = (*GEOGRAPHY, *TRANSFORMS, "regressors", "holdout", "errors")
 """The options of `fit` that a model has only if it lists them."""
 
+# Option -> the files that it helps to read. Given without any of them, it is refused.
+FILES_OF_OPTION = {
+    **dict.fromkeys(
+        ("weights_layout", "weights_columns", "weights_sheet", "binary", "directed"), ("weights",)
+    ),
+    "drop_self_links": ("weights",),
+    "coordinates_sheet": ("coordinates",),
+    **dict.fromkeys(("contiguity", "join"), ("weights", "coordinates")),
+}
+
 OPTIONS_OF_EVERY_MODEL = (
+    *FILES_OF_OPTION,
+    *("coordinate_columns", "lonlat"),
     *("value", "unit", "time", "drop", "start", "end", "day_first", "allow_gaps"),
     *("sheet", "decimal", "encoding", "level"),
 )
@@ -27,7 +39,7 @@ PLUGIN_GROUPS = ("dgp", "weights", "estimator", "metric")
 _RESERVED_NAMES = (
     *OPTIONS_BY_REQUEST,
     *OPTIONS_OF_EVERY_MODEL,
-    *("model", "data", "out", "options", "set", "month_first", "help", "panel", "space"),
+    *("model", "data", "out", "options", "set", "month_first", "planar", "help", "panel", "space"),
 )
 _OPTION_KINDS = (str, int, float, bool, list)
 

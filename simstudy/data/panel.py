@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.data import table
-from simstudy.data.ids import Ids, best_match
-from simstudy.data.panel_layout import PanelCells, arrange_panel
+from simstudy.data.id_keys import Ids, best_match
+from simstudy.data.panel_cells import PanelCells
+from simstudy.data.panel_layout import arrange_panel
 from simstudy.data.periods import gaps, parse_periods
 from simstudy.data.places import keep_index
 from simstudy.data.text import note
@@ -41,10 +42,11 @@ def read_panel(
     source
         A CSV, Excel, Parquet or Stata file, or a DataFrame.
     value
-        The column of values, if a long table has several numeric ones.
+        The column of values, if a long table has several numeric ones. For headings such as
+        gdp_1990 and pop_1990, the variable. Any other wide table has only one, which this names.
     unit, time
-        The columns of units and periods, if they are not detected. `time` may name two, as in
-        "year,quarter".
+        The columns of units and periods, if they are not detected. `time` may name several, as
+        in "year,quarter" or "year,month,day".
     drop
         The ids of units to leave out.
     start, end
@@ -72,6 +74,8 @@ def read_panel(
     panel = open_panel(source, unit, time, day_first, **options).without(drop).between(start, end)
     panel.check_periods(allow_gaps)
     values = panel.variable(value)
+    if value is not None and panel.cells.has_unnamed_variable:
+        note(f"{panel.place} is wide and has one variable, which was taken to be '{value}'.")
     if allow_gaps:  # the models check a DataFrame's periods too
         values.attrs["allow_gaps"] = True
     return values
@@ -135,6 +139,8 @@ class Panel:
                 index = index.year
         elif not isinstance(wanted, np.number):
             raise InputError(f"'{text}' is not like {self.place}'s periods, such as {index[0]}.")
+        if isinstance(wanted, np.number) and 0 <= wanted < 100 and 1900 <= index[0] < 2100:
+            wanted = min(wanted + 1900, wanted + 2000, key=lambda year: np.abs(index - year).min())
         is_span = isinstance(wanted, pd.Period)
         first, last = (wanted.start_time, wanted.end_time) if is_span else (wanted, wanted)
         return int((index < first).sum()), int((index <= last).sum())

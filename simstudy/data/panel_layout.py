@@ -1,8 +1,6 @@
 """Tell a long panel from a wide one, and give every value its period and unit."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,59 +8,24 @@ from numpy.typing import NDArray
 
 from simstudy.data import table
 from simstudy.data.cells import is_number
-from simstudy.data.geography import are_record_numbers
-from simstudy.data.ids import Ids, id_columns, id_key
-from simstudy.data.periods import is_counted, is_dated, parse_periods
+from simstudy.data.coordinate_columns import find_coordinate_pairs
+from simstudy.data.id_keys import are_record_numbers
+from simstudy.data.ids import add_codes, id_columns
+from simstudy.data.panel_cells import PanelCells
+from simstudy.data.periods import gaps, is_counted, is_dated, parse_periods, split_stub
 from simstudy.data.text import note
-from simstudy.data.time_columns import TIME_NAMES, detect_time_columns, find_given_time_columns
+from simstudy.data.time_columns import (
+    TIME_NAMES,
+    detect_time_columns,
+    find_given_time_columns,
+    join_date_parts,
+)
+from simstudy.data.unit_column import UNIT_NAMES, find_unit_column, merge_spellings
+from simstudy.data.value_labels import codes_behind
 from simstudy.errors import InputError, examples
 
 _SAMPLE_SIZE = 50
-
-
-@dataclass(frozen=True)
-class PanelCells:
-    """A table's values, each with the position of its period and its unit.
-
-    Attributes
-    ----------
-    columns
-        Where the values are: one column per variable if `is_long`, else all of one variable.
-    layout
-        How the table was understood, in words.
-    """
-
-    frame: pd.DataFrame
-    columns: list[str]
-    is_long: bool
-    periods: pd.Index
-    period: NDArray
-    naming: Mapping[str, Ids]
-    unit: NDArray
-    layout: str
-
-    @property
-    def n_units(self) -> int:
-        return int(self.unit.max()) + 1
-
-    def read(self, name: str | None) -> tuple[str, NDArray]:
-        """Return a variable's name and its values."""
-        if not self.is_long:
-            if name in self.columns:
-                raise InputError(
-                    f"{table.place_of(self.frame)} was read as {self.layout}, so '{name}' is not "
-                    "a variable. If it is long, name its columns with --unit and --time."
-                )
-            return name or "y", np.concatenate(
-                [table.numbers(self.frame, column) for column in self.columns]
-            )
-        if name is None and len(self.columns) != 1:
-            raise InputError(
-                f"{table.place_of(self.frame)} has the numeric columns "
-                f"{examples(self.columns, 20) or '(none)'}. Choose one with --value."
-            )
-        name = table.find_column(self.frame, name or self.columns[0])
-        return name, table.numbers(self.frame, name)
+_FEWEST_STEPS = 4
 
 
 def arrange_panel(
@@ -99,13 +62,26 @@ def arrange_panel(
             "Name the column with --time, or head the columns with periods such as 1974Q1."
         )
     first = frame.columns[0]
-    if first != table.UNNAMED and not is_counted(first) and len(counted) == frame.shape[1] - 1:
+    is_numbered = not is_counted(first) and len(counted) == frame.shape[1] - 1
+    if first != table.UNNAMED and (is_numbered or table.name_key(first) in UNIT_NAMES):
         raise InputError(
             f"{table.place_of(frame)}: '{first}' could hold the units or the periods. "
             f"Say which, with --unit {first} or --time {first}."
         )
-    is_time = first == table.UNNAMED or are_record_numbers(table.labels(frame[first]))
-    return _arrange_units_in_columns(frame, [first] if is_time else [], day_first)
+    if first == table.UNNAMED or are_record_numbers(table.labels(frame[first])):
+        return _arrange_units_in_columns(frame, [first], day_first)
+    ends = dict.fromkeys([first, frame.columns[-1]])
+    times = [name for name in ends if _steps_evenly(frame, name)][:1]
+    return _arrange_units_in_columns(frame, times, day_first)
+
+
+def _steps_evenly(frame: pd.DataFrame, name: str) -> bool:
+    """Whether a column holds whole numbers a fixed step apart, as no unit's values would."""
+    values = table.try_numbers(frame, name)
+    if values is None or len(values) <= _FEWEST_STEPS or (values % 1 != 0).any():
+        return False
+    steps = np.diff(values) % 100  # 99 may be followed by 0
+    return bool(steps[0] and (steps == steps[0]).all())
 
 
 def _lacks_header(frame: pd.DataFrame) -> bool:
@@ -124,18 +100,28 @@ def _lacks_header(frame: pd.DataFrame) -> bool:
 def _periods_of(
     frame: pd.DataFrame, times: list[str], day_first: bool | None
 ) -> tuple[pd.Index, NDArray]:
-    texts = _labels_without_blanks(frame, times[0])
-    if len(times) == 2:
-        parts = _labels_without_blanks(frame, times[1])
-        mark = "M" if table.name_key(times[1]).startswith("m") else "Q"
-        marked = {p: f" {mark}{p}" if p.isdigit() else f" {p}" for p in set(parts)}
-        texts = texts + np.array([marked[part] for part in parts], dtype=object)
-    return _sorted_periods(texts, f"{table.place_of(frame)}, column '{times[0]}'", day_first)
+    place = f"{table.place_of(frame)}, column '{', '.join(times)}'"
+    columns = {name: _labels_without_blanks(frame, name) for name in times}
+    if len(times) > 1:
+        return _sorted_periods(join_date_parts(frame, columns), place, day_first)
+    texts = columns[times[0]]
+    if (codes := codes_behind(frame, times[0])) is None:
+        return _sorted_periods(texts, place, day_first)
+    # Labels such as "baseline" are no times, and Stata's 52 weeks a year are not the calendar's.
+    by_code = _sorted_periods(table.labels(pd.Series(codes)), place, day_first)
+    if not all(map(is_dated, set(texts))):
+        return by_code
+    by_label = _sorted_periods(texts, place, day_first)
+    is_weekly = re.fullmatch(r"\d{4}w\d+", texts[0])
+    return by_code if is_weekly and len(gaps(by_label[0])) > len(gaps(by_code[0])) else by_label
 
 
 def _sorted_periods(texts: NDArray, place: str, day_first: bool | None) -> tuple[pd.Index, NDArray]:
     codes, distinct = pd.factorize(texts)
     ranks, periods = parse_periods(list(distinct), place, day_first).factorize(sort=True)
+    is_short = not any(re.search(r"\d{3}", text) for text in distinct)
+    if is_short and periods.dtype.kind == "i" and periods[0] > 100:
+        note(f"{place}: two digits were read as the years {periods[0]} to {periods[-1]}.")
     return periods, ranks[codes]
 
 
@@ -153,8 +139,8 @@ def _arrange_long(
 ) -> PanelCells:
     periods, period = _periods_of(frame, times, day_first)
     others = [name for name in frame.columns if name not in (*times, table.UNNAMED)]
-    unit = unit or _unit_column(frame, others, period)
-    codes, ids = _merge_spellings(_labels_without_blanks(frame, unit), period)
+    unit = unit or find_unit_column(frame, others, period)
+    codes, ids = merge_spellings(_labels_without_blanks(frame, unit), period)
     _, first_rows = np.unique(codes, return_index=True)
     aliases = {
         name: alias
@@ -164,38 +150,12 @@ def _arrange_long(
     values = [
         n for n in others if n != unit and n not in aliases and table.mostly_numbers(frame, n)
     ]
+    for pair in find_coordinate_pairs(frame[others]):
+        if all(frame[name].nunique() <= len(ids) for name in pair.columns):
+            values = [name for name in values if name not in pair.columns] or values
+    naming = add_codes({unit: ids, **aliases}, frame)
     layout = f"long, with units in '{unit}' and periods in '{', '.join(times)}'"
-    return PanelCells(frame, values, True, periods, period, {unit: ids, **aliases}, codes, layout)
-
-
-def _unit_column(frame: pd.DataFrame, names: list[str], period: NDArray) -> str:
-    """Return the column of fewest values that tells the rows of a period apart."""
-    sizes = {}
-    for name in names:
-        codes, distinct = pd.factorize(frame[name])
-        if len(distinct) <= len(frame) / 1.5:
-            pairs = len(pd.unique(period * (len(distinct) + 1) + codes))
-            if pairs >= 0.75 * len(frame):
-                sizes[name] = (len(distinct), table.mostly_numbers(frame, name))
-    if not sizes:
-        raise InputError(
-            f"{table.place_of(frame)}: periods repeat, but none of {examples(names, 10)} tells "
-            "the units apart. Name the columns with --unit and --time, and remove repeated rows."
-        )
-    return min(sizes, key=sizes.__getitem__)
-
-
-def _merge_spellings(texts: NDArray, period: NDArray) -> tuple[NDArray, Ids]:
-    """Number the units. London and LONDON are one, unless they share a period."""
-    codes, spellings = pd.factorize(texts)
-    groups, keys = pd.factorize(np.array([id_key(text) for text in spellings], dtype=object))
-    width = period.max() + 1
-    if len(keys) == len(spellings) or len(pd.unique(groups[codes] * width + period)) < len(codes):
-        return codes, tuple(spellings)
-    ids = spellings[np.unique(groups, return_index=True)[1]]
-    merged = (f"'{a}' as '{b}'" for a, b in zip(spellings, ids[groups], strict=True) if a != b)
-    note(f"Read the ids {examples(merged)}.")
-    return groups[codes], tuple(ids)
+    return PanelCells(frame, values, True, periods, period, naming, codes, layout)
 
 
 def _arrange_units_in_columns(
@@ -222,7 +182,8 @@ def _arrange_units_in_columns(
         np.tile(period, len(units)),
         {"heading": tuple(units)} if has_ids else {},
         np.repeat(np.arange(len(units)), len(frame)),
-        "wide, with a column for each unit",
+        "wide, with a column for each unit"
+        + (f" and periods in '{', '.join(times)}'" if times else ""),
     )
 
 
@@ -237,8 +198,12 @@ def _arrange_units_in_rows(
     frame: pd.DataFrame, columns: list[str], unit: str | None, day_first: bool | None
 ) -> PanelCells:
     place = table.place_of(frame)
-    periods, period = _sorted_periods(np.array(columns, object), f"{place}, header", day_first)
+    texts, stubs = _group_by_stub(columns)
+    periods, period = _sorted_periods(np.array(texts, object), f"{place}, header", day_first)
+    columns = [name for names in stubs.values() for name in names if name]
     others = frame.drop(columns=columns)
+    if skipped := [name for name in others if re.search(r"(?<!\d)(19|20)\d\d(?!\d)", name)]:
+        note(f"{place}: the columns {examples(skipped)} were not taken as periods.")
     naming = id_columns(others)
     if unit is None and not naming and others.shape[1]:
         unit = max(others.columns, key=lambda name: others[name].nunique())
@@ -256,7 +221,23 @@ def _arrange_units_in_rows(
         False,
         periods,
         np.repeat(period, len(frame)),
-        naming,
-        np.tile(np.arange(len(frame)), len(columns)),
+        add_codes(naming, frame),
+        np.tile(np.arange(len(frame)), len(texts)),
         "wide, with a row for each unit" + (f", named in '{next(iter(naming))}'" if naming else ""),
+        stubs,
     )
+
+
+def _group_by_stub(columns: list[str]) -> tuple[list[str], dict[str, list[str | None]]]:
+    """Return the periods in headings such as gdp_1990, and each variable's column for each."""
+    groups: dict[str, dict[str, str]] = {}
+    spellings: dict[str, str] = {}
+    for name in columns:
+        stub, text = split_stub(name)
+        stub = spellings.setdefault(table.name_key(stub), stub)
+        if groups.setdefault(stub, {}).setdefault(text, name) != name:
+            raise InputError(f"'{groups[stub][text]}' and '{name}' are one period. Keep one.")
+    # A lone column, such as pop2000 beside 1990 to 1999, describes the units.
+    groups = {stub: group for stub, group in groups.items() if len(group) > 1} or groups
+    texts = list(dict.fromkeys(text for group in groups.values() for text in group))
+    return texts, {stub: [group.get(text) for text in texts] for stub, group in groups.items()}

@@ -2,19 +2,23 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from simstudy.data.short_years import expand_if_years, expand_years
 from simstudy.data.text import note
 from simstudy.errors import InputError, examples
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _SEPARATOR = r"[-\s_/.:,]*"
 _YEAR = r"(?P<year>[12]\d{3})"
+_SHORT_YEAR = r"(?P<year>\d\d)"
 _MONTH = r"(?P<part>0?[1-9]|1[0-2])"
-_MONTH_NAME = rf"(?P<part>{'|'.join(_MONTHS)})[a-z]*"
+_MONTH_NAME = rf"(?P<part>{'|'.join(MONTHS)})[a-z]*"
 # Periods in a year, and the ways of writing one.
 _CALENDARS = (
     (4, rf"{_YEAR}{_SEPARATOR}[qt]{_SEPARATOR}0?(?P<part>[1-4])"),
@@ -27,13 +31,25 @@ _CALENDARS = (
     (12, rf"{_MONTH}[-/.]{_YEAR}"),
     (12, rf"{_YEAR}{_SEPARATOR}{_MONTH_NAME}"),
     (12, rf"{_MONTH_NAME}{_SEPARATOR}{_YEAR}"),
-    (12, rf"{_MONTH_NAME}[- ](?P<year>\d\d)"),
+    (2, rf"[hs](?P<part>[12]){_SEPARATOR}{_YEAR}"),
+    (12, rf"{_MONTH_NAME}[-/ .'’]+{_SHORT_YEAR}"),
+    (12, rf"(?P<part>{'|'.join(MONTHS)}){_SHORT_YEAR}"),
+    (4, rf"{_SHORT_YEAR}{_SEPARATOR}q(?P<part>[1-4])"),
+    (4, rf"q(?P<part>[1-4])[-/ '’]+{_SHORT_YEAR}"),
+    (4, rf"(?P<part>[1-4])q{_SEPARATOR}{_SHORT_YEAR}"),
+    (12, rf"{_SHORT_YEAR}m{_MONTH}"),
 )
 _CLOCK = r"([ t]\d\d?:\d\d.*)?"
 _YEAR_FIRST = re.compile(rf"[12]\d{{3}}([-/.]\d\d?[-/.]\d\d?|[01]\d[0-3]\d){_CLOCK}")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_CLOCK}")
 _WORDED = re.compile(
-    rf"(\d\d?{_SEPARATOR}{_MONTH_NAME}|[a-z]{{3,9}}\.? \d\d?,?){_SEPARATOR}\d{{2,4}}{_CLOCK}"
+    rf"(?P<day>\d\d?{_SEPARATOR}{_MONTH_NAME}|[a-z]{{3,9}}\.? \d\d?\b,?){_SEPARATOR}"
+    rf"(?P<year>\d{{4}}|\d\d)(?P<clock>{_CLOCK})"
+)
+_YEAR_SPAN = re.compile(r"(?:fy ?)?(\d{4}|\d\d)[-/–](\d{4}|\d\d)")
+_MONTH_AND_SHORT_YEAR = (
+    re.compile(rf"{_MONTH}[-/]{_SHORT_YEAR}"),
+    re.compile(rf"{_SHORT_YEAR}[-/]{_MONTH}"),
 )
 _WEEK = re.compile(rf"{_YEAR}-?w(?P<part>\d\d?)")
 _NUMBER = re.compile(
@@ -45,6 +61,8 @@ _FORMS = "1974, 1974Q1, 1974-01, Jan 1974, 1974-01-31 or 31/01/1974"
 def parse_periods(texts: Sequence[str], place: str, day_first: bool | None = None) -> pd.Index:
     """Return an index that sorts by time: of numbers, quarters, months or dates."""
     cleaned = [re.sub(r"^x(?=\d)", "", text.casefold().strip()) for text in texts]
+    if (periods := _parse_pairs_of_numbers(cleaned, place)) is not None:
+        return periods
     kinds = _period_parsers(place, day_first)
     matches_by_form = []
     for pattern, convert in kinds:
@@ -69,6 +87,37 @@ def is_dated(text: str) -> bool:
         if text.isdigit():
             return False
     return any(pattern.fullmatch(text) for pattern, _ in _period_parsers("", None)[:-1])
+
+
+def split_stub(heading: str) -> tuple[str, str]:
+    """Split a heading such as gdp_1990 or HR80 into its variable and its period."""
+    if _NUMBER.fullmatch(heading.casefold()) and not any(
+        pattern.fullmatch(heading.casefold()) for pattern, _ in _period_parsers("", None)[:-1]
+    ):
+        stub = re.split(r"\d", heading, maxsplit=1)[0]
+        if re.search(r"[^\W_]", stub):
+            return stub.rstrip("_.- "), heading[len(stub) :]
+    return "", heading
+
+
+def read_coded_dates(numbers: pd.Index) -> list[pd.Index]:
+    """Read numbers such as 197412, 19741231, 19744, 1974.4 or 1974.12 as dates, if they are."""
+    values = numbers.to_numpy(dtype=float)
+    spellings = []
+    if (values % 1 == 0).all():
+        digits = [f"{value:.0f}" for value in values]
+        spellings += [digits, [f"{text[:4]}Q{text[4:]}" for text in digits]]
+    elif (values.round(2) == values).all():
+        spellings.append([f"{value:.2f}".replace(".", "-") for value in values])
+        spellings.append([f"{value:g}".replace(".", "Q") for value in values])
+    readings = []
+    for texts in spellings:
+        for pattern, convert in _period_parsers("", None)[:-1]:
+            if pattern.fullmatch(texts[0].lower()) and values.min() >= 1000:
+                matches = [pattern.fullmatch(text.lower()) for text in texts]
+                with suppress(InputError):
+                    readings += [convert(matches)] if all(matches) else []
+    return readings
 
 
 def is_counted(text: str) -> bool:
@@ -113,7 +162,7 @@ def _period_parsers(place: str, day_first: bool | None) -> list[tuple[re.Pattern
         *((re.compile(pattern), calendar(per_year)) for per_year, pattern in _CALENDARS),
         (_YEAR_FIRST, written),
         (_YEAR_LAST, lambda matches: _parse_day_and_month(matches, place, day_first)),
-        (_WORDED, written),
+        (_WORDED, lambda matches: _parse_worded(matches, place)),
         (_WEEK, lambda matches: _parse_weeks(matches, place)),
         (_NUMBER, lambda matches: _parse_numbers(matches, place)),
     ]
@@ -121,18 +170,47 @@ def _period_parsers(place: str, day_first: bool | None) -> list[tuple[re.Pattern
 
 def _parse_calendar(matches: list, per_year: int) -> pd.Index:
     parts = [match["part"] for match in matches]
-    part = np.array([int(p) if p.isdigit() else _MONTHS.index(p) + 1 for p in parts])
-    year = np.array([_full_year(match["year"]) for match in matches])
+    part = np.array([int(p) if p.isdigit() else MONTHS.index(p) + 1 for p in parts])
+    year = _full_years([match["year"] for match in matches])
     months = (year - 1970) * 12 + (part - 1) * (12 // per_year)
     if per_year == 4:
         return pd.PeriodIndex.from_ordinals(months // 3, freq="Q")
     return pd.PeriodIndex.from_ordinals(months, freq="M")
 
 
-def _full_year(digits: str) -> int:
-    """Read two digits as strptime does. A wrong century shows up as a gap."""
-    year = int(digits)
-    return year if len(digits) == 4 else year + (1900 if year >= 69 else 2000)
+def _full_years(texts: list[str]) -> NDArray:
+    years = np.array(texts, dtype=int)
+    if (is_short := years < 100).any():
+        years[is_short] = expand_years(years[is_short])
+    return years
+
+
+def _parse_pairs_of_numbers(texts: list[str], place: str) -> pd.Index | None:
+    """Read spans of years, such as 2001/02 or 99/00, and months such as 12/99 or 99-12."""
+    spans = [match for text in texts if (match := _YEAR_SPAN.fullmatch(text))]
+    if len(spans) == len(texts) > 1 and all((int(m[2]) - int(m[1])) % 100 == 1 for m in spans):
+        return pd.Index(_full_years([match[1] for match in spans]))
+    readings = []
+    for pattern in _MONTH_AND_SHORT_YEAR:
+        if texts and all(map(pattern.fullmatch, texts)):
+            readings.append(_parse_calendar(list(map(pattern.fullmatch, texts)), 12))
+    if len(readings) > 1:
+        # Of two readings, months in a row are likelier than the same month of each year.
+        spreads = [np.ptp(reading.asi8) for reading in readings]
+        if min(spreads) >= len(set(texts)) or spreads[0] == spreads[1]:
+            raise InputError(
+                f"{place}: {examples(texts)} could be month/year or year/month. "
+                "Write the years with four digits."
+            )
+        return readings[int(np.argmin(spreads))]
+    return readings[0] if readings else None
+
+
+def _parse_worded(matches: list, place: str) -> pd.Index:
+    years = _full_years([match["year"] for match in matches])
+    parts = zip(matches, years, strict=True)
+    texts = [f"{re.sub(r'[-/._]', ' ', m['day'])} {year}{m['clock']}" for m, year in parts]
+    return _parse_dates(texts, place, shown=[match[0] for match in matches])
 
 
 def _parse_weeks(matches: list, place: str) -> pd.Index:
@@ -148,6 +226,12 @@ def _parse_numbers(matches: list, place: str) -> pd.Index:
         )
     values = np.array([float(match[2].replace(",", ".")) for match in matches])
     numbers = pd.Index(values.astype(int) if (values % 1 == 0).all() else values)
+    if (years := expand_if_years(values)) is not None:
+        return pd.Index(years)
+    if gaps(numbers.unique().sort_values()):
+        for dates in read_coded_dates(numbers):
+            if not gaps(dates.unique().sort_values()):
+                return dates
     # A spreadsheet's dates lose their format and become days since 1899, with uneven steps.
     if values.min() > 10_000 and values.max() < 60_000 and gaps(numbers.unique().sort_values()):
         dates = pd.to_datetime(values, unit="D", origin="1899-12-30")
@@ -159,6 +243,10 @@ def _parse_numbers(matches: list, place: str) -> pd.Index:
 
 def _parse_day_and_month(matches: list, place: str, day_first: bool | None) -> pd.Index:
     first, second = (np.array([int(match[i]) for match in matches]) for i in (1, 2))
+    if day_first is None and first.max() > 31 and all(len(match[3]) == 2 for match in matches):
+        years = _full_years([match[1] for match in matches])
+        iso = [f"{y}-{m[2]:0>2}-{m[3]}{m[4] or ''}" for y, m in zip(years, matches, strict=True)]
+        return _parse_dates(iso, place, "ISO8601", [match[0] for match in matches])
     if day_first is None:
         if max(first.max(), second.max()) <= 12 and (first != second).any():
             shown = examples(
@@ -166,12 +254,12 @@ def _parse_day_and_month(matches: list, place: str, day_first: bool | None) -> p
             )
             raise InputError(
                 f"{place}: the dates {shown} could be day/month or month/day. "
-                "Say which, with --day-first or --month-first."
+                "Say which, with --day-first or --month-first (`day_first` in Python)."
             )
         day_first = bool(first.max() > 12)
     day, month = (first, second) if day_first else (second, first)
-    parts = zip(matches, month, day, strict=True)
-    iso = [f"{_full_year(match[3])}-{m:02}-{d:02}{match[4] or ''}" for match, m, d in parts]
+    parts = zip(matches, _full_years([match[3] for match in matches]), month, day, strict=True)
+    iso = [f"{y}-{m:02}-{d:02}{match[4] or ''}" for match, y, m, d in parts]
     return _parse_dates(iso, place, "ISO8601", [match[0] for match in matches])
 
 

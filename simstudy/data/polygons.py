@@ -1,6 +1,8 @@
 """Read a map: its polygons, their centroids and which of them touch."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ from scipy import sparse
 from simstudy.data.extras import geo_module
 from simstudy.data.geography import Geography
 from simstudy.data.text import check_file, extension, read_bytes
-from simstudy.errors import InputError, check_choice, examples
+from simstudy.errors import InputError, check_choice, examples, suggest
 
 _CONTIGUITIES = ("queen", "rook")
 
@@ -43,9 +45,36 @@ def read_polygons(path: Path | str, contiguity: str | None) -> Geography:
     # GeoJSON counts as lon/lat by default, even when it holds metres.
     lonlat = bool(layer.crs and layer.crs.is_geographic and (abs(centroids) <= [360, 90]).all())
     if (shapely.get_dimensions(shapes) < 2).any():
-        return Geography(len(shapes), naming, None, centroids, lonlat)
+        return Geography(len(shapes), naming, None, centroids, lonlat, layout="a map of points")
     matrix = _touching(shapely, shapely.make_valid(shapes), contiguity) if contiguity else None
-    return Geography(len(shapes), naming, matrix, centroids, lonlat, shapes)
+    layout = f"polygons, with {contiguity} contiguity" if contiguity else "polygons"
+    return Geography(len(shapes), naming, matrix, centroids, lonlat, shapes, layout=layout)
+
+
+def choose_map_ids(found: Geography, columns: Sequence[str], path: Any) -> Geography:
+    """Keep only the column of a map's ids that the user named, if any."""
+    if not columns:
+        return found
+    name = columns[0]
+    chosen = {own: ids for own, ids in found.naming.items() if own.casefold() == name.casefold()}
+    if len(columns) > 1 or not chosen:
+        raise InputError(
+            f"{path} is a map, so name only its column of ids, which has no repeats or blanks. "
+            + suggest(name, found.naming)
+        )
+    return replace(found, naming=chosen)
+
+
+def read_dbase(path: Path) -> Any:
+    """Read a .dbf file, in which ArcGIS keeps a table of weights, as a DataFrame."""
+    check_file(path)
+    geopandas = geo_module("geopandas")
+    try:
+        frame = geopandas.read_file(path.resolve(), ignore_geometry=True)
+    except Exception as error:  # GDAL's errors share no base class but this
+        raise InputError(f"{path} cannot be read as dBase ({error}). Save it as CSV.") from None
+    frame.attrs["place"] = str(path)
+    return frame
 
 
 def _check_all_read(path: Path, n_read: int) -> None:

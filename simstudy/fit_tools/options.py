@@ -8,6 +8,7 @@ from typing import Any
 from simstudy.errors import InputError, suggest
 
 _ERROR_KINDS = ("normal", "resampled")
+_JOINS = ("id", "position")
 # A declared kind -> the types that it admits, and how to ask for it.
 _KINDS: dict[Any, tuple[Any, str]] = {
     bool: (bool, "true or false"),
@@ -55,6 +56,12 @@ class FitOptions:
         The level of bands and intervals.
     errors
         How the study draws its errors: "normal" or "resampled".
+    weights_layout, weights_columns, weights_sheet, binary, directed, drop_self_links, contiguity
+        How `weights` was read, as in `simstudy.weights.read`.
+    coordinate_columns, coordinates_sheet, lonlat
+        How the coordinates were read, as in `simstudy.data.read_coordinates`.
+    join
+        "id" or "position", if the user said how the files' units are matched.
     """
 
     model: str
@@ -89,6 +96,18 @@ class FitOptions:
     level: float = 0.95
     errors: str = "normal"
 
+    weights_layout: str | None = None
+    weights_columns: Sequence[str] | str | None = None
+    weights_sheet: str | None = None
+    binary: bool = False
+    directed: bool = False
+    drop_self_links: bool = False
+    contiguity: str | None = None
+    coordinate_columns: Sequence[str] | str | None = None
+    coordinates_sheet: str | None = None
+    lonlat: bool | None = None
+    join: str | None = None
+
     def __post_init__(self) -> None:
         for name in ("regressors", "drop"):
             if isinstance(getattr(self, name), str):
@@ -102,6 +121,8 @@ class FitOptions:
         if self.errors not in _ERROR_KINDS:
             hint = suggest(self.errors, _ERROR_KINDS)
             raise InputError(f"--errors {self.errors} is not known. {hint}")
+        if self.join not in (None, *_JOINS):
+            raise InputError(f"--join {self.join} is not known. {suggest(self.join, _JOINS)}")
 
 
 def is_given(options: FitOptions, name: str) -> bool:

@@ -29,6 +29,8 @@ class Space:
     applied
         How the files were joined and W was made, as sentences for the report. A model that
         makes a W of its own appends to it.
+    may_be_distances
+        Whether the values of `links` look like distances.
     """
 
     ids: tuple[str, ...]
@@ -36,6 +38,7 @@ class Space:
     places: Weights | None = None
     shapes: Any = None
     applied: list[str] = field(default_factory=list)
+    may_be_distances: bool = False
 
     def make_weights(self, options: FitOptions) -> Weights:
         """Make the W that the user asked for, and warn of any islands.
@@ -52,7 +55,13 @@ class Space:
         """
         if self.links is not None and options.neighbours is None:
             W = self.links.normalized(options.normalize)
+            if self.may_be_distances:
+                note(
+                    "The values in --weights look like distances, but were used as weights, so "
+                    "far neighbours weigh most. To weigh all neighbours alike, give --binary."
+                )
         elif self.places is not None:
+            self.refuse_unused_links(options)
             W = make_weights_by_rule(self.places, options.neighbours or "knn", options.normalize)
             rule = options.neighbours or f"knn with k = {choose_default_k(W.n)}, the default"
             self.applied.append(f"Made W from the coordinates by {rule}.")
@@ -67,5 +76,30 @@ class Space:
         if W.islands:
             note(f"These islands keep rows of zeros in W: {examples(W.islands, 10)}.")
         if (own := np.flatnonzero(W.matrix.diagonal())).size:
-            note(f"W's diagonal is not zero for {examples(W.ids[i] for i in own)}.")
+            note(
+                f"W's diagonal is not zero for {examples(W.ids[i] for i in own)}. "
+                "To make it so, give --drop-self-links."
+            )
         return W
+
+    def refuse_unused_links(self, options: FitOptions) -> None:
+        """Refuse links that were given in vain, since a rule of ``--neighbours`` makes W.
+
+        Parameters
+        ----------
+        options
+            As the model's fitting function received them.
+        """
+        gives_places = self.shapes is not None or (
+            self.places is not None and options.coordinates is None
+        )
+        is_adjusted = options.binary or options.drop_self_links or options.contiguity
+        if (
+            self.links is not None
+            and options.weights is not None
+            and (is_adjusted or not gives_places)
+        ):
+            raise InputError(
+                f"--neighbours {options.neighbours} makes W, so the links of --weights would not "
+                "be used. Leave one of them out."
+            )

@@ -1,10 +1,12 @@
 """Read a W from any of the files that people keep one in."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from simstudy.data.geography import Geography, GeographyOptions, list_columns
+from simstudy.data.id_keys import Ids, find_ids
 from simstudy.data.weight_files import read_geography
-from simstudy.errors import InputError
+from simstudy.errors import InputError, examples
 from simstudy.weights.value import Weights
 
 
@@ -16,8 +18,14 @@ def read(
     binary: bool = False,
     directed: bool = False,
     ids: Iterable[str] | None = None,
+    drop_self_links: bool = False,
+    layout: str | None = None,
+    columns: Sequence[str] | str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Weights:
-    r"""Read a GAL or GWT file, a labelled or bare matrix, an edge list, or polygons.
+    r"""Read a GAL or GWT file, a matrix, a list of links or of neighbours, or polygons.
 
     Ids stay text, units keep the file's order, islands stay and declared counts are checked.
 
@@ -34,8 +42,17 @@ def read(
     directed
         Take an edge list as it is. Otherwise one that lists no link both ways is mirrored.
     ids
-        The ids that you expect. They name the islands that a list of links leaves out, and
-        choose among the columns that could identify polygons.
+        The ids that you expect. They name the islands that a list of links leaves out, choose
+        among the columns that could identify the units, and label a matrix that has no ids.
+    drop_self_links
+        Set the diagonal to zero.
+    layout
+        "matrix", "edges", "neighbours", "gal" or "gwt", if the file leaves that open.
+    columns
+        For an edge list: from, to and perhaps weight. For a list of neighbours: the ids, then the
+        neighbours. For a matrix or polygons: the ids.
+    sheet, decimal, encoding
+        As in `simstudy.data.read_table`.
 
     Returns
     -------
@@ -53,13 +70,42 @@ def read(
     (('01', '02', '03'), ('03',))
     """
     expected = None if ids is None else tuple(map(str, ids))
-    found = read_geography(path, contiguity, expected, directed)
+    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    options = GeographyOptions(
+        layout=layout,
+        columns=list_columns(columns),
+        contiguity=contiguity,
+        directed=directed,
+        binary=binary,
+        drop_self_links=drop_self_links,
+        expected=[expected] if expected else [],
+        table_options={name: value for name, value in reading.items() if value is not None},
+    )
+    found = read_geography(path, options)
     if found.matrix is None:
         raise InputError(
             f"{path} holds coordinates, not links. Give it as the `coordinates` of a generator "
-            "such as knn, delaunay or kernel."
+            "such as knn, delaunay or kernel. If it does hold links, give its `layout`."
         )
-    wanted = set(expected or ())
-    names = max(found.naming.values(), key=lambda own: len(wanted & set(own)), default=None)
-    matrix = found.matrix != 0 if binary else found.matrix
-    return Weights(matrix, names, found.coordinates, lonlat=found.lonlat).normalized(normalize)
+    names = _choose_ids(found, expected, path) if expected else found.ids
+    W = Weights(found.matrix, names, found.coordinates, lonlat=found.lonlat)
+    return W.normalized(normalize)
+
+
+def _choose_ids(found: Geography, expected: Ids, path: str | Path) -> Ids:
+    """Return the file's column that has the expected ids. They label a file that has none."""
+    if not found.naming:
+        if len(expected) != found.n:
+            raise InputError(
+                f"{path} has {found.n:,} units and no ids, but `ids` has {len(expected):,}. "
+                "Give one for each row."
+            )
+        return expected
+    matches = {ids: find_ids(expected, ids) for ids in found.naming.values()}
+    best = min(matches, key=lambda ids: (matches[ids].count(None), -len({*ids} & {*expected})))
+    if absent := [id_ for id_, i in zip(expected, matches[best], strict=True) if i is None]:
+        raise InputError(
+            f"{path} lacks {examples(absent)} of `ids`. Its own ids are {examples(best)}. "
+            "Correct them, or leave `ids` out."
+        )
+    return best

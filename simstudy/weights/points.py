@@ -174,11 +174,11 @@ def locate(
         if n is None or rng is None:
             raise InputError("Give `coordinates`, or `n` and `rng` for random points.")
         coordinates = random_points(rng, n)
-    values, ids, declared = _unpack(coordinates)
+    values, ids, declared = _unpack(coordinates, lonlat)
     return _checked(values, ids, declared if lonlat is None else lonlat)
 
 
-def _unpack(coordinates: Any) -> tuple[Any, tuple[str, ...] | None, bool]:
+def _unpack(coordinates: Any, lonlat: bool | None) -> tuple[Any, tuple[str, ...] | None, bool]:
     if isinstance(coordinates, Weights):
         if coordinates.coordinates is None:
             raise InputError("This W holds no coordinates to reuse. Give `coordinates`.")
@@ -187,7 +187,7 @@ def _unpack(coordinates: Any) -> tuple[Any, tuple[str, ...] | None, bool]:
     if isinstance(coordinates, str | os.PathLike) or hasattr(coordinates, "columns"):
         from simstudy.data.places import read_places
 
-        places = read_places(coordinates)
+        places = read_places(coordinates, lonlat=lonlat)
         return places.coordinates, places.ids, places.lonlat
     return coordinates, None, False
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from simstudy.data import read_panel
-from simstudy.data.ids import positions
+from simstudy.data.id_keys import positions
 from simstudy.data.periods import gaps, parse_periods
 from simstudy.errors import InputError, SimstudyWarning
 

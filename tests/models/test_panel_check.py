@@ -27,6 +27,7 @@ DAYS = pd.date_range("2001-03-10", periods=T)
 TYPED = {
     "range": pd.RangeIndex(T),
     "years": pd.Index(range(1950, 1950 + 5 * T, 5)),
+    "years of two digits": pd.Index(np.arange(1985, 1985 + T) % 100),
     "unsigned": pd.Index(np.arange(T, dtype="uint8")),
     "nullable": pd.Index(range(T), dtype="Int64"),
     "fractions": pd.Index(1999 + np.arange(T) / 12),
@@ -51,6 +52,7 @@ TEXT = {
     "month first": MONTHS.strftime("%m/%d/%Y"),
     "month names": MONTHS.strftime("%b %Y"),
     "quarter text": pd.Index([f"Q{q.quarter} {q.year}" for q in QUARTERS]),
+    "short years": pd.Index([f"{q.year % 100:02}Q{q.quarter}" for q in QUARTERS]),
     "counted": pd.Index([f"t{t}" for t in range(T)]),
     "year and quarter": pd.MultiIndex.from_arrays([QUARTERS.year, QUARTERS.quarter]),
     "ordered": pd.CategoricalIndex(
@@ -124,9 +126,7 @@ def test_labels_without_an_order_are_taken_as_given_and_mixed_forms_are_reported
         as_panel(frame(["2001Q2", "2001Q1", "total"]))
 
 
-@pytest.mark.parametrize(
-    "labels", [["Nov", "Dec", "Jan", "Feb"], ["95Q3", "95Q4", "96Q1"], ["08:00", "09:00", "10:00"]]
-)
+@pytest.mark.parametrize("labels", [["Nov", "Dec", "Jan", "Feb"], ["08:00", "09:00", "10:00"]])
 def test_labels_without_a_year_that_step_back_are_reported(labels):
     as_panel(frame(labels))
     with pytest.warns(SimstudyWarning, match="order could not be checked"):

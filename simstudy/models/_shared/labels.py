@@ -1,6 +1,5 @@
 """The one join by label: of regressors, per-unit values, later periods and W to a panel."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from numbers import Real
@@ -9,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.data.geography import are_record_numbers
-from simstudy.errors import InputError, SimstudyWarning, examples
+from simstudy.data.geography import Geography
+from simstudy.data.id_keys import are_made_up
+from simstudy.data.unit_join import JoinAdvice, UnitJoin
+from simstudy.errors import InputError, examples
 from simstudy.models._shared.panel import (
     PanelArray,
     as_numbers,
@@ -19,6 +20,12 @@ from simstudy.models._shared.panel import (
     check_time_order,
 )
 from simstudy.weights.value import Weights, as_weights
+
+_JOIN_ADVICE = JoinAdvice(
+    to_join_by_id="pass W.reordered(y.columns)",
+    to_join_by_position="pass Weights(W.matrix, y.columns)",
+    to_mend_ids="Use the same ids in both.",
+)
 
 
 def align_to_labels(
@@ -150,14 +157,14 @@ def as_later_panel(later: Any, sample: PanelArray, name: str) -> PanelArray:
 def align_weights(W: Any, panel: PanelArray) -> Weights:
     """Return W in the panel's order: joined by id if both have ids, else by position."""
     weights = as_weights(W)
-    if panel.units is not None and _joins_by_id(weights, ids := tuple(map(str, panel.units))):
-        aligned = weights if ids == weights.ids else weights.reordered(ids)
-        if absent := sorted(set(weights.ids) - set(ids)):
+    if panel.units is not None and (order := _locate_units(weights, panel.units)) is not None:
+        if absent := sorted(set(range(weights.n)) - set(order)):
             raise InputError(
-                f"The data lack W's units {examples(absent)}. Add them, or drop them from W "
-                "with W.reordered(ids).normalized()."
+                f"The data lack W's units {examples(weights.ids[i] for i in absent)}. Add them, "
+                "or drop them from W with W.reordered(ids).normalized()."
             )
-        return aligned
+        ids = tuple(weights.ids[i] for i in order)
+        return weights if ids == weights.ids else weights.reordered(ids)
     if weights.n != panel.values.shape[1]:
         raise InputError(
             f"W has {weights.n} units but the data have shape {panel.values.shape}. "
@@ -178,21 +185,22 @@ def align_to_weights(values: Any, weights: Weights, name: str) -> Any:
     ids = tuple(map(str, values.axes[axis]))
     check_distinct(ids, name, "units")
     is_only_numbered = ids == tuple(map(str, range(weights.n))) and set(ids) != set(weights.ids)
-    if is_only_numbered or not _joins_by_id(weights, ids):
+    if is_only_numbered:
         return values
-    return values.take(find_positions(ids, weights.ids, name, "units"), axis)
+    is_unrelated = len(ids) == weights.n and set(ids).isdisjoint(weights.ids)
+    if set(ids) == set(weights.ids) or (weights.has_ids and not is_unrelated):
+        return values.take(find_positions(values.axes[axis], weights.ids, name, "units"), axis)
+    order = _locate_units(weights, ids)
+    return values if order is None else values.take(np.argsort(order), axis)
 
 
-def _joins_by_id(weights: Weights, ids: Sequence[str]) -> bool:
+def _locate_units(weights: Weights, labels: Any) -> Sequence[int] | None:
+    """Return each label's position in W, by the rule of ``simstudy fit``. None if W has no ids."""
+    ids = tuple(map(str, labels))
+    if ids == weights.ids:
+        return range(weights.n)
     if not ids or not weights.has_ids:
-        return set(ids) == set(weights.ids)
-    if len(ids) == weights.n and set(ids).isdisjoint(weights.ids):
-        if not are_record_numbers(weights.ids):
-            return True
-        warnings.warn(
-            "W only numbers its units, so it was matched to the data's columns by position.",
-            SimstudyWarning,
-            stacklevel=4,
-        )
-        return False
-    return True
+        return [int(id_) for id_ in ids] if set(ids) == set(weights.ids) else None
+    other = Geography(weights.n, {"ids": weights.ids}, numbered=are_made_up(weights.ids))
+    join = UnitJoin({"columns": ids}, len(ids), range(len(ids)), other, "W", _JOIN_ADVICE)
+    return join.find_units()[0]

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.data.periods import is_dated, parse_periods
+from simstudy.data.short_years import expand_if_years
 from simstudy.errors import SimstudyWarning, examples
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
@@ -31,7 +32,8 @@ def as_times(periods: pd.Index) -> pd.Index | None:
     if isinstance(periods, pd.IntervalIndex):
         return as_times(periods.left)
     if periods.dtype.kind in "iuf":
-        return periods
+        years = expand_if_years(periods.to_numpy(dtype=float))
+        return periods if years is None else pd.Index(years)
     labels = pd.Index(list(periods), tupleize_cols=False)
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.IntervalIndex):
         return as_times(labels)
@@ -80,9 +82,9 @@ def _rank_by_year(texts: list[str]) -> list[pd.Index]:
 
 
 def _may_be_out_of_order(texts: list[str]) -> bool:
-    """Whether labels without a year, such as "Jan" or "99Q4", step back at some point.
+    """Whether labels without a year, such as "Jan" or "08:00", step back at some point.
 
-    The turn of a day, a year or a century would explain that, so it is no proof.
+    The turn of a day or a year would explain that, so it is no proof.
     """
     names = [text.casefold() for text in texts]
     if all(name in _MONTH_NUMBERS for name in names):
@@ -123,17 +125,3 @@ def _rank_levels(periods: pd.MultiIndex) -> list[pd.Index]:
             break
         keys.append(pd.factorize(readings[0], sort=True)[0])
     return [_rank(keys)] if keys else []
-
-
-def read_coded_dates(numbers: pd.Index) -> list[pd.Index]:
-    """Read numbers such as 197412, 19741231, 19744, 1974.4 or 1974.12 as dates, if they are."""
-    values = numbers.to_numpy(dtype=float)
-    spellings = []
-    if (values % 1 == 0).all():
-        digits = [f"{value:.0f}" for value in values]
-        spellings += [digits, [f"{text[:4]}Q{text[4:]}" for text in digits]]
-    elif (values.round(2) == values).all():
-        spellings.append([f"{value:.2f}".replace(".", "-") for value in values])
-        spellings.append([f"{value:g}".replace(".", "Q") for value in values])
-    readings = [reading for texts in spellings for reading in _parse(texts)]
-    return [times for times in readings if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex)]

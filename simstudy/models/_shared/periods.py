@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.data.periods import read_coded_dates
 from simstudy.errors import InputError, SimstudyWarning, counted, examples
-from simstudy.models._shared.period_labels import as_times, read_coded_dates, read_text_as_times
+from simstudy.models._shared.period_labels import as_times, read_text_as_times
 
 # Months and years differ in length by less than half, and a missing period doubles a step.
 _GAP_RATIO = 1.5

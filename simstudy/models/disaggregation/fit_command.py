@@ -81,6 +81,7 @@ def _make_weights(
 ) -> Weights:
     if options.neighbours != "gower":
         return space.make_weights(options)
+    space.refuse_unused_links(options)
     space.applied.append("Made W from the Gower similarity of the last period's regressors.")
     latest = pd.DataFrame({name: x.iloc[-1] for name, x in indicators.items()})
     return gower(latest, normalize=options.normalize)

@@ -34,6 +34,12 @@ def report_fit(panel: Panel, space: Space, options: FitOptions) -> FitReport:
     data = transform_panel(panel, options)
     if not settings.get("intercept"):
         data.warn_unless_centred()
+    has_links = options.weights is not None and space.links is not None and space.shapes is None
+    if options.binary or options.contiguity or (has_links and options.coordinates is not None):
+        raise InputError(
+            "dswm uses only distances: those in --weights, or those between --coordinates. Give "
+            "one of the two, and no --binary or --contiguity."
+        )
     lengths = _measure_distances(space, settings.pop("distance_unit", 1))
     settings |= {"normalize": options.normalize, "X": data.X or None}
     result = fit(data.y, lengths, **settings)

@@ -72,6 +72,7 @@ def _make_weights_if_known(space: Space, options: FitOptions) -> Weights | None:
         return space.make_weights(options)
     if options.normalize != "row":
         raise InputError("--normalize does not apply to an estimated W, whose rows have L2 norm 1.")
+    space.refuse_unused_links(options)
     space.applied.append("Estimated W from the correlations between the series.")
     note("W was estimated, but the standard errors and study.yaml take it as known.")
     return None

@@ -8,7 +8,7 @@ from typing import Any
 
 from simstudy.errors import InputError, examples, suggest
 from simstudy.fit_tools.options import FitOptions, check_settings, is_given
-from simstudy.plugin_declarations import OPTIONS_BY_REQUEST, OPTIONS_OF_EVERY_MODEL
+from simstudy.plugin_declarations import FILES_OF_OPTION, OPTIONS_BY_REQUEST, OPTIONS_OF_EVERY_MODEL
 from simstudy.plugins import Application, Catalogue, Model, Option, take_only_claim
 
 _SHARED_OPTIONS = (*OPTIONS_OF_EVERY_MODEL, *OPTIONS_BY_REQUEST)
@@ -92,6 +92,10 @@ def _bind_options(catalogue: Catalogue, model: Model, given: Mapping[str, Any]) 
         if is_given(options, name) and name not in model.options:
             takers = [other.name for other in catalogue.models() if name in other.options]
             raise _not_applicable(name, model, takers)
+    for name, files in FILES_OF_OPTION.items():
+        if is_given(options, name) and not any(is_given(options, file) for file in files):
+            needed = " or ".join(map(_spell_flag, files))
+            raise InputError(f"{_spell_flag(name)} applies only to a file given as {needed}.")
     declared = {option.name: option for option in model.options if isinstance(option, Option)}
     own_options = {}
     for name, claims in catalogue.own_options().items():

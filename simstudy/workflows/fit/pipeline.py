@@ -96,7 +96,7 @@ def fit(model: str, data: Any, out: str | Path | None = None, **options: Any) ->
         folder = Path("fits", model) if out is None else Path(out)
         check_folder(folder)
         panel = _read_panel(chosen)
-        report = _fit_model(chosen, panel, read_space(panel, chosen.options))
+        report = _fit_model(chosen, panel, read_space(panel, chosen.options, _is_spatial(chosen)))
         title = f"{chosen.model.name} fitted to {Path(panel.place).name}"
         with stage_files(folder) as stage:
             no_study = None
@@ -118,16 +118,35 @@ def _read_panel(chosen: ChosenFit) -> Panel:
     reading = {name: getattr(options, name) for name in ("sheet", "decimal", "encoding")}
     panel = open_panel(options.data, options.unit, options.time, options.day_first, **reading)
     if options.ids is not None:
-        panel = add_other_ids(panel, options.ids)
+        panel = add_other_ids(panel, options.ids, options)
     panel = panel.without(options.drop).between(options.start, options.end)
     panel.check_periods(options.allow_gaps)
-    is_spatial = "weights" in chosen.model.options or "coordinates" in chosen.model.options
-    if is_spatial and len(panel.ids) < 2:
+    if _is_spatial(chosen) and len(panel.ids) < 2:
         raise InputError(
             f"{panel.place} has 1 unit when read as {panel.cells.layout}, and a spatial model "
             "needs more. Check --unit and --time."
         )
     return panel
+
+
+def _is_spatial(chosen: ChosenFit) -> bool:
+    return "weights" in chosen.model.options or "coordinates" in chosen.model.options
+
+
+def _describe_reading(panel: Panel, value: str | None) -> str:
+    """Say how the data were read, and how much of them is in the sample."""
+    cells, periods = panel.cells, panel.index.astype(str)
+    sentence = (
+        f"Read the data as {cells.layout}: {counted(len(cells.frame), 'row')}, giving "
+        f"{counted(len(panel.ids), 'unit')} and {counted(len(periods), 'period')} from "
+        f"{periods[0]} to {periods[-1]}."
+    )
+    if cells.has_unnamed_variable:
+        return f"{sentence} They hold one variable, taken to be '{value}'." if value else sentence
+    names = cells.columns if cells.is_long else list(cells.stubs)
+    if value is None and len(names) != 1:
+        return sentence
+    return f"{sentence} The values are '{value or names[0]}'."
 
 
 def _fit_model(chosen: ChosenFit, panel: Panel, space: Space) -> FitReport:
@@ -138,7 +157,8 @@ def _fit_model(chosen: ChosenFit, panel: Panel, space: Space) -> FitReport:
     for method in ("summary", "estimates"):
         if not callable(getattr(report.result, method, None)):
             raise InputError(f"The result from {chosen.model.fit} needs the method {method}().")
-    report.applied = [f"Read the data as {panel.cells.layout}.", *report.applied, *space.applied]
+    reading = _describe_reading(panel, chosen.options.value)
+    report.applied = [reading, *report.applied, *space.applied]
     if space.places is not None and report.maps:
         report.figures = {"map": draw_maps(space, report.maps), **report.figures}
     return report
