@@ -82,7 +82,7 @@ def find_edges_by_content(
     if frame.shape[1] < 2:
         return None
     numbered = frame.set_axis([str(j + 1) for j in range(frame.shape[1])], axis=1)
-    pairs = _find_alike_columns(numbered)
+    pairs = _find_alike_columns(numbered) or _find_alike_columns(table.with_header_as_row(frame))
     if not pairs and not (is_certain and frame.shape[1] <= 3):
         return None
     headings = [frame.columns[int(j) - 1] for j in (pairs or [("1", "2")])[0]]

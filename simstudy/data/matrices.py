@@ -31,7 +31,7 @@ _MOST_ID_COLUMNS = 3
 def read_labelled_matrix(frame: pd.DataFrame, id_names: Sequence[str]) -> Geography | None:
     """Read a matrix if a column near either end, or the one named, repeats the headings."""
     place, names = table.place_of(frame), list(frame.columns)
-    if not 1 < len(frame) <= 2 * len(names) or all(map(cells.is_number, names)):
+    if len(frame) > 2 * len(names) or all(map(cells.is_number, names)):
         return None
     near_ends = [*range(min(_MOST_ID_COLUMNS, len(names))), len(names) - 1]
     # Row numbers would match the headings 1 to n, so any other column of ids goes first.
@@ -41,7 +41,8 @@ def read_labelled_matrix(frame: pd.DataFrame, id_names: Sequence[str]) -> Geogra
         others = names[:j] + names[j + 1 :]
         found = positions(ids, others)
         # The first column of a bare 0/1 matrix also repeats its first row.
-        if found.count(None) > len(ids) / 2 or len(set(map(id_key, ids))) <= len(ids) / 2:
+        n_found = len(ids) - found.count(None)
+        if n_found < max(len(ids) / 2, 2) or len(set(map(id_key, ids))) <= len(ids) / 2:
             continue
         table.check_distinct(frame)
         if None in found or len(set(found)) < len(found):
