@@ -111,15 +111,20 @@ def _no_early_success() -> Iterator[None]:
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """A batch system's SIGTERM should store finished work and cancel jobs, as Ctrl-C does."""
+    """Store finished work and cancel jobs, as Ctrl-C does, on SIGTERM or a lost terminal."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signals = [signal.SIGTERM]
+    # Windows has no SIGHUP, and under nohup it must stay ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signals.append(signal.SIGHUP)
+    before = {sign: signal.signal(sign, signal.default_int_handler) for sign in signals}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for sign, handler in before.items():
+            signal.signal(sign, handler)
 
 
 def _execute(name: str, words: list[str]) -> int:

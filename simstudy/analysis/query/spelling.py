@@ -97,11 +97,11 @@ def _find_in_output(run: RunData, keys: Mapping[str, Any]) -> Iterator[tuple[str
             yield key, unknown
     if keys.get("versus") is not None:
         try:
-            unknown = find_unknown_estimator(run, keys["versus"])
+            partner = find_unknown_estimator(run, keys["versus"])
         except InputError as error:
-            unknown = UnknownValue(str(error), "")
-        if unknown:
-            yield "versus", unknown
+            partner = UnknownValue(str(error), "")
+        if partner:
+            yield "versus", partner
 
 
 def _has_scenario(run: RunData, where: Filter) -> bool:

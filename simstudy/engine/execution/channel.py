@@ -12,7 +12,7 @@ from typing import Any
 Channel = Any
 """One end of a `multiprocessing.Pipe`, whose class depends on the system."""
 
-PACKAGE_PARENT = str(Path(__file__).resolve().parents[3])
+PACKAGE_PARENT = Path(__file__).resolve().parents[3]
 _START_LOCK = threading.Lock()
 """A start takes five descriptors for a moment, so threads must not all start at once."""
 
@@ -21,8 +21,9 @@ def start_process(
     module: str, environment: Mapping[str, str], shared_descriptors: Sequence[int] = ()
 ) -> tuple[subprocess.Popen[bytes], Channel]:
     """Run `module.main()` in a process that the terminal's signals do not reach."""
-    program = f"import sys; sys.path.append({PACKAGE_PARENT!r}); import {module} as m; m.main()"
     python, environment = _bypass_launcher(environment)
+    folder = str(PACKAGE_PARENT)
+    program = f"import sys; sys.path.append({folder!r}); import {module} as m; m.main()"
     with _START_LOCK:
         ours, theirs = connection.Pipe()
         with theirs:

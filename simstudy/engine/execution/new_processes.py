@@ -17,7 +17,7 @@ Call = Callable[[], object]
 
 # The new process may not find simstudy until it has its `sys.path`.
 _ARRIVE = (
-    f"__import__('sys').path.append({PACKAGE_PARENT!r}) or "
+    f"__import__('sys').path.append({str(PACKAGE_PARENT)!r}) or "
     f"__import__('importlib').import_module({__name__!r}).arrive(call, sender_id)"
 )
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simstudy.engine.execution.admission import describe_source_difference, hash_source
+from simstudy.engine.execution.channel import PACKAGE_PARENT
 from simstudy.engine.execution.versions import (
-    PACKAGE_PARENT,
     describe_version_difference,
     hash_engine_source,
 )

@@ -9,9 +9,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from simstudy.engine.execution.admission import hash_source
+from simstudy.engine.execution.channel import PACKAGE_PARENT
 
-PACKAGE_PARENT = Path(__file__).resolve().parents[3]
-"""The folder that holds the package `simstudy`."""
 _SOURCE_OF_EVERY_RUN = ("*.py", "engine/**/*.py", "study/**/*.py")
 _PACKAGES_OF_EVERY_RUN = ("numpy", "scipy")
 _NOT_INSTALLED, _NO_VERSION = "(none)", "(no version)"
