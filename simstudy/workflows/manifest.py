@@ -3,7 +3,6 @@
 import os
 import platform
 import re
-import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -16,6 +15,7 @@ from simstudy.engine.planning.requests import StudyCode
 from simstudy.errors import InputError, examples
 from simstudy.store import folder
 from simstudy.study.code.live_fingerprint import fingerprint_live, users_modules
+from simstudy.study.command_line import join_command
 from simstudy.study.identity import digest
 from simstudy.study.model import Study
 from simstudy.version import VERSION
@@ -73,7 +73,7 @@ def describe_run(
         "folder": str(study.folder),
         "folder_from_out": relative,
         "overrides": list(study.overrides),
-        "command": shlex.join(["simstudy", "run", source, *study.overrides]) if source else "",
+        "command": join_command(["simstudy", "run", source, *study.overrides]) if source else "",
         "config": study.config,
         "versions": versions,
         "earlier_versions": earlier,

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import pytest
 
+import simstudy
 from simstudy.errors import InputError
 from simstudy.study.code.live_fingerprint import fingerprint_live
 from simstudy.study.code.live_pickling import pickle_by_value
@@ -81,3 +82,12 @@ def test_a_live_fingerprint_changes_with_the_code_and_not_with_use(kind):
     edited = define(CLASSES[kind].replace("= 1", "= 2"))
     assert fingerprint_live(first).hashed == fingerprint_live(second).hashed
     assert fingerprint_live(first).hashed != fingerprint_live(edited).hashed
+
+
+@needs_lazy_annotations
+def test_an_object_with_an_undefined_annotation_runs_on_a_local_cluster(tmp_path):
+    dgp = define("from simstudy import Sample\ndef fit(rng: npt.Generator): return Sample(2.0, {})")
+    fit = define("def fit(data: Array, rng, k: int = 1): return {'sum': data + k}")
+    study = {"dgp": dgp, "estimators": {"e": fit}, "replications": 2, "figures": {}}
+    results = simstudy.run(study, "cluster.workers=1", f"out={tmp_path}", quiet=True)
+    assert list(results.replications["value"]) == [3, 3]

@@ -67,7 +67,7 @@ def pack(
     payload = Payload(
         str(study.folder),
         study.sources.modules,
-        _pickle_by_value(study.sources.live),
+        _pickle_live_objects(study.sources.live),
         targets,
         {
             path: (hashed, Path(path).read_bytes() if ship_files else None)
@@ -86,28 +86,18 @@ def pack(
     return pickle.dumps(payload)
 
 
-def _pickle_by_value(live: dict[str, object]) -> bytes:
-    """Pickle the objects as they are now, which the files of their modules may not show."""
+def _pickle_live_objects(live: dict[str, object]) -> bytes:
     if not live:
         return pickle.dumps({})
-    import cloudpickle
+    from simstudy.study.code.live_pickling import pickle_by_value
 
-    from simstudy.study.code.live_fingerprint import users_modules
-
-    names = users_modules(live) - cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in names if name in sys.modules]
     try:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(live)
+        return pickle_by_value(live)
     except Exception as error:
         raise InputError(
             f"The study's functions cannot be sent to workers: {error}. "
             "Define them in a file beside the study, or set cluster=serial."
         ) from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def unpack_payload(payload: Payload) -> tuple[Sources, Binder]:
