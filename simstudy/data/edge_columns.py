@@ -62,7 +62,7 @@ def find_edges_by_heading(frame: pd.DataFrame, only_plain: bool = False) -> Edge
         is_plain = not are_record_numbers(table.labels(frame[sources[0]]))  # it may count links
     if not is_plain and (only_plain or _lacks_header(frame, tuple(frame.columns[:2]))):
         return None
-    pairs = _pair_headings(frame)
+    pairs = [] if is_plain and frame.shape[1] < 4 else _pair_headings(frame)
     if is_plain:
         ends = sources[0], targets[0]
         return _complete(frame, [ends, *(pair for pair in pairs if not set(pair) & set(ends))])

@@ -66,6 +66,8 @@ def read_edge_list(frame: pd.DataFrame, edges: EdgeColumns, options: GeographyOp
 
 def _mark_islands(source: NDArray, target: NDArray, weights: NDArray) -> NDArray:
     """Mark the rows that have no neighbour: a blank, or NA where no unit is called so."""
+    if not set(target) & {None, *cells.MISSING}:
+        return np.zeros(len(target), dtype=bool)
     has_weight = np.nan_to_num(weights) != 0
     is_linked = pd.Series(source).duplicated(keep=False) | pd.Series(source).isin(set(target))
     is_marked = pd.Series(target).isin(cells.MISSING - set(source)) & ~is_linked & ~has_weight

@@ -21,6 +21,8 @@ _MOST_COMPARED = 20
 
 def id_key(id_: str) -> str:
     """Return an id without the case, accents, punctuation and zeros that programs may change."""
+    if id_.isdecimal():
+        return id_.lstrip("0") or "0"
     if digits := _WHOLE_NUMBER.fullmatch(spell_out_number(id_)):
         return digits[1]
     folded = _ACCENT.sub("", unicodedata.normalize("NFKD", id_).casefold())

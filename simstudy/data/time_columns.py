@@ -114,13 +114,15 @@ def _find_date_parts(frame: pd.DataFrame, by_key: dict[str, str]) -> list[str]:
     found: dict[str, str] = {}
     for part, (largest, headings) in _PARTS.items():
         for heading in (heading for heading in headings if heading in by_key):
-            values = table.try_numbers(frame, by_key[heading])
-            # MO may be Missouri and Q a quantity, so short headings need fitting values.
+            name = by_key[heading]
+            if heading in ("year", "month", "quarter", "qtr"):
+                found.setdefault(part, name)
+                continue
+            # MO may be Missouri and Q a quantity, so the other headings need fitting values.
+            values = table.try_numbers(frame, name)
             fits = values is not None and np.isin(values, np.arange(largest + 1)).all()
-            if heading in ("year", "month", "quarter", "qtr") or (
-                fits and (part == "year" or _splits_evenly(frame, found, by_key[heading]))
-            ):
-                found.setdefault(part, by_key[heading])
+            if fits and (part == "year" or _splits_evenly(frame, found, name)):
+                found.setdefault(part, name)
         if "year" not in found:
             return []
     if "month" in found and "day" in found:
