@@ -175,7 +175,7 @@ class Trials:
             assert "240 of 240 fits done" in self.simstudy("status", "open")
         self.simstudy("prune", "open", "--unrequested")
         self.simstudy("report", "open")
-        self.simstudy(*run, "cluster=serial", "out=closed")
+        self.simstudy(*run, "out=closed")
         assert self.read_summary("open") == self.read_summary("closed")
 
     def list_parts(self, out: str) -> list[Path]:

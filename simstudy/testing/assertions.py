@@ -128,7 +128,7 @@ def assert_estimator(dgp: Any, estimator: Any, *expect: Mapping[str, Any], **key
     ----------
     dgp, estimator
         A function or a class. For options, use `functools.partial` or a study's node, as
-        ``{"_target_": normal, "n": 50}`` or ``{"_choice_": "sdpd"}``.
+        ``{"_target_": normal, "n": 50}`` or ``{"_choice_": "a_group_option"}``.
     expect
         Entries of `checks.expect`.
     keys
