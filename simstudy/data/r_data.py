@@ -101,7 +101,7 @@ def _make_factor(values: Any, attrs: Mapping[str, Any]) -> pd.Categorical:
 
 
 def _make_labelled(values: Any, attrs: Mapping[str, Any]) -> Any:
-    labels = attrs.get("labels", ())
+    labels: Any = attrs.get("labels", ())
     if not hasattr(labels, "coords") or np.asarray(values).dtype.kind not in "iuf":
         return values
     named = labels.to_pandas()

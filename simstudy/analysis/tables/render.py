@@ -4,6 +4,7 @@ import html
 import re
 import textwrap
 import unicodedata
+from collections.abc import Sequence
 
 from simstudy.analysis.tables import latex
 from simstudy.analysis.tables.text import TableText
@@ -27,6 +28,13 @@ def _width(text: str) -> int:
 def _pad(text: str, width: int, left: bool) -> str:
     space = " " * (width - _width(text))
     return text + space if left else space + text
+
+
+def _wrap_notes(notes: Sequence[str], width: int) -> list[str]:
+    """Wrap the notes, keeping each count on one line with the word that it counts."""
+    glue = "\N{NO-BREAK SPACE}"
+    text = re.sub(r"(?<=\d) (?=[a-z])", glue, make_printable(" ".join(notes)))
+    return [line.replace(glue, " ") for line in textwrap.wrap(text, width)]
 
 
 def to_text(table: TableText, max_rows: int | None = None) -> str:
@@ -71,7 +79,7 @@ def to_text(table: TableText, max_rows: int | None = None) -> str:
         room -= len(rows)
     if room < 0:
         lines.append(f"... and {-room:,} more rows")
-    lines += textwrap.wrap(make_printable(" ".join(table.notes)), min(max(len(rule), 72), 100))
+    lines += _wrap_notes(table.notes, min(max(len(rule), 72), 100))
     return "\n".join(text.rstrip() for text in lines)
 
 
