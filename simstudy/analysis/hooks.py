@@ -1,6 +1,5 @@
 """Call a study's own function for a table, a figure or a claim."""
 
-import inspect
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError, suggest
+from simstudy.study.code.signatures import list_parameters
 
 OFFERED = ("replications", "summary", "comparison", "results")
 
@@ -28,7 +28,7 @@ def wanted_inputs(function: Any, options: Mapping[str, Any]) -> list[str]:
     """Return the inputs that a function names, having checked its options."""
     if not callable(function):
         raise InputError(f"it is a {type(function).__name__}. Name a function.")
-    parameters = inspect.signature(function).parameters.values()
+    parameters = list_parameters(function)
     named = {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
     for name in options:
         if name not in named and not any(p.kind == p.VAR_KEYWORD for p in parameters):

@@ -8,6 +8,7 @@ from contextlib import suppress
 import pytest
 
 import simstudy
+from simstudy.analysis.hooks import wanted_inputs
 from simstudy.errors import InputError
 from simstudy.study.code.live_fingerprint import fingerprint_live
 from simstudy.study.code.live_pickling import pickle_by_value
@@ -91,3 +92,9 @@ def test_an_object_with_an_undefined_annotation_runs_on_a_local_cluster(tmp_path
     study = {"dgp": dgp, "estimators": {"e": fit}, "replications": 2, "figures": {}}
     results = simstudy.run(study, "cluster.workers=1", f"out={tmp_path}", quiet=True)
     assert list(results.replications["value"]) == [3, 3]
+
+
+@needs_lazy_annotations
+def test_a_function_for_a_table_or_figure_may_have_an_undefined_annotation():
+    function = define("def fit(summary: pd.DataFrame, digits: int) -> Figure: ...")
+    assert wanted_inputs(function, {"digits": 2}) == ["summary"]

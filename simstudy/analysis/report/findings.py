@@ -1,6 +1,5 @@
 """The tables, verdicts and failures of a run, and how to print them."""
 
-import shlex
 import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +15,7 @@ from simstudy.analysis.run_data import RunData
 from simstudy.analysis.tables.render import make_printable, to_text
 from simstudy.analysis.tables.text import TableText
 from simstudy.errors import counted
+from simstudy.study.command_line import join_command
 
 if TYPE_CHECKING:
     from simstudy.analysis.published.comparison import PublishedComparison
@@ -127,7 +127,7 @@ def replay_command(out: Path, scenario: int, replication: int, fit: str) -> str:
     folder = f"./{out}" if str(out).startswith("-") else str(out)
     label = [f"--estimator={fit}"] if fit.startswith("-") else ["--estimator", fit]
     place = ["--scenario", str(scenario), "--replication", str(replication)]
-    return shlex.join(["simstudy", "replay", folder, *place, *label])
+    return join_command(["simstudy", "replay", folder, *place, *label])
 
 
 def describe_score(comparison: "PublishedComparison") -> str:
