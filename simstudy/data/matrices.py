@@ -46,6 +46,9 @@ def read_labelled_matrix(frame: pd.DataFrame, id_names: Sequence[str]) -> Geogra
             continue
         table.check_distinct(frame)
         if None in found or len(set(found)) < len(found):
+            # A short edge list without a header also repeats its first row, but holds names.
+            if not all(table.mostly_numbers(frame, others[i]) for i in found if i is not None):
+                continue
             odd = [a for a, i in zip(ids, found, strict=True) if i is None or found.count(i) > 1]
             raise InputError(
                 f"{place}: the rows {examples(odd)} are repeated or have no column. "

@@ -49,6 +49,10 @@ def _read_layout(frame: pd.DataFrame, options: GeographyOptions) -> Geography:
     if is_list and is_headed_as_list and (found := read_table_if_list(frame)):
         return found
     if found := read_unlabelled_matrix(frame, names):
+        # An edge list may be square by chance. As a matrix, it would link units to themselves.
+        may_be_list = is_list and found.matrix.diagonal().any()
+        if may_be_list and (edges := find_edges_by_heading(frame)):
+            return read_edge_list(frame, edges, options)
         return found
     if options.layout or names:
         raise InputError(

@@ -196,3 +196,15 @@ def test_metres_under_long_and_lat_are_planar_but_swapped_degrees_are_refused():
 def test_faulty_coordinates_are_refused(save, text, message):
     with pytest.raises(InputError, match=message):
         read_coordinates(save(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "OID,MYID,NID,WEIGHT\n0,1,2,1\n1,2,1,1\n2,2,3,1\n3,3,2,1\n",
+        "x1,x2\nx2,x1\nx2,x3\nx3,x2\n",
+    ],
+)
+def test_a_short_edge_list_is_not_taken_for_a_matrix(save, text):
+    links = list_links(weights.read(save(text)))
+    assert {(a.lstrip("x"), b.lstrip("x")): value for (a, b), value in links.items()} == CHAIN
