@@ -206,5 +206,5 @@ def test_faulty_coordinates_are_refused(save, text, message):
     ],
 )
 def test_a_short_edge_list_is_not_taken_for_a_matrix(save, text):
-    links = list_links(weights.read(save(text)))
+    links = list_links(weights.read(save(text), normalize="none"))
     assert {(a.lstrip("x"), b.lstrip("x")): value for (a, b), value in links.items()} == CHAIN
