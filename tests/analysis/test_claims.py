@@ -11,6 +11,7 @@ def judged(results, **keys):
     return stores.configured(results, claims={"claim": keys}).claims.iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "verdict"),
     [

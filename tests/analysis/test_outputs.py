@@ -41,6 +41,7 @@ def test_the_report_has_the_design_failures_and_commands(drawn):
     assert not re.search(r'(src|href)="(?!data:|#)|<script|<link', page)
 
 
+@pytest.mark.slow
 def test_defaults_read_the_rows_once(location, monkeypatch):
     results, passes = stores.configured(location), []
     batches = run_data_of(results).selection.batches
@@ -112,6 +113,7 @@ def test_one_bad_output_does_not_cost_the_others(location):
     assert "Did you mean 'mu'?" in findings.faults["tables.misspelt"]
 
 
+@pytest.mark.slow
 def test_the_score_opens_the_report_and_survives_the_loss_of_the_file(rows, tmp_path):
     (tmp_path / "p.csv").write_text("n,value\n10,0.01\n40,9.00\n99,0.00\n")
     where = {"effect": 0, "estimator": "mean"}

@@ -23,6 +23,7 @@ def measures_of(rng, n, shift=0.0, spread=1.0):
     return x, found | {"coverage": np.mean(np.abs(x) <= 1.959964), "median": np.median(x)}
 
 
+@pytest.mark.slow
 def test_a_right_estimator_agrees_at_the_nominal_rate_and_a_wrong_one_does_not(
     tmp_path, monkeypatch
 ):

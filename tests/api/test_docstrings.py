@@ -78,6 +78,7 @@ def test_the_main_entry_points_have_examples(name):
     assert ">>>" in sections(docstring(f"simstudy.{name}"))["Examples"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in OBJECTS if ">>>" in docstring(name)])
 def test_an_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

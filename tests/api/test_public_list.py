@@ -34,10 +34,12 @@ def released_names():
     return {name for name in RELEASED if name.rpartition(".")[0] not in RELEASED}
 
 
+@pytest.mark.slow
 def test_the_list_has_every_public_name_and_no_other():
     assert sorted(listed_names()) == sorted(public_by_rule() | released_names())
 
 
+@pytest.mark.slow
 def test_each_path_works_after_a_bare_import():
     # One import would make the next path work by accident, so each module gets a fresh start.
     by_module = {}

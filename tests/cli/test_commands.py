@@ -18,6 +18,7 @@ def fragile(data):
 """
 
 
+@pytest.mark.slow
 def test_new_writes_a_study_that_runs_and_never_overwrites(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["new", "my-study"]) == 0 and main(["new", "my-study"]) == 2
@@ -79,6 +80,7 @@ def test_bad_arguments_exit_with_2(words, capsys):
     assert capsys.readouterr().err.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_the_published_design_runs_on_a_real_map_by_overrides(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(shared)
     overrides = [

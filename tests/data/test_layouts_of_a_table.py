@@ -51,6 +51,7 @@ def save(path, rows, layout):
     path.write_bytes(text.getvalue().encode(layout["encoding"]))
 
 
+@pytest.mark.slow
 @settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(
     before=st.lists(ROWS, max_size=2),

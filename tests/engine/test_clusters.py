@@ -26,6 +26,8 @@ from simstudy.engine.execution.versions import describe_version_difference
 from simstudy.engine.progress import Progress
 from tests.studies import Project, target, wait_until
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 CODE = """
 import os, time

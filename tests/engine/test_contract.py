@@ -29,6 +29,7 @@ def raises(error):
     return estimator
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "status", "message"),
     [
@@ -211,6 +212,7 @@ def test_misspelt_estimands_are_pointed_out(run, capsys):
     assert "e returns only arrays" in message
 
 
+@pytest.mark.slow
 def test_closures_run_on_dask_and_load_again(tmp_path):
     shift = 3
     study = {"dgp": dgp, "estimators": {"e": lambda data: {"mu": shift}}, "replications": 4}

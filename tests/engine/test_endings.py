@@ -14,6 +14,8 @@ from simstudy.store.writer import PartWriter
 from simstudy.workflows.run import Run
 from tests.studies import Project, target
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_closed_pipe_fails_a_run_but_not_a_listing(tmp_path):
     reader, writer = os.pipe()

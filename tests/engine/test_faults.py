@@ -14,6 +14,8 @@ from simstudy.engine.progress import Progress
 from simstudy.workflows.run import Run
 from tests.studies import CONFIG, Project, target, wait_until
 
+pytestmark = pytest.mark.slow
+
 CODE = """
 import ctypes, os, resource, signal, sys, time
 

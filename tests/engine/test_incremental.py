@@ -46,6 +46,7 @@ def assert_computes(project, expected, *overrides, **options):
     project.calls()
 
 
+@pytest.mark.slow
 def test_only_missing_rows_are_computed_and_a_smaller_request_deletes_nothing(project):
     assert_computes(project, {})
     assert_computes(project, {"mean": 10, "quantile": 10}, "replications=15")
@@ -56,6 +57,7 @@ def test_only_missing_rows_are_computed_and_a_smaller_request_deletes_nothing(pr
     assert_computes(project, {}, "replications=15", "level=0.9", "timeout=null")
 
 
+@pytest.mark.slow
 def test_metrics_use_stored_values_and_refit_only_without_them(project, capsys):
     keys = {"estimators": {**CONFIG["estimators"], "signs": target("signs")}}
     project.configure(**keys)
@@ -74,6 +76,7 @@ def test_metrics_use_stored_values_and_refit_only_without_them(project, capsys):
     assert_computes(project, {})
 
 
+@pytest.mark.slow
 def test_an_edit_reruns_what_it_touches_and_says_why(project, capsys):
     project.edit("def mean(data):", "def unrelated():\n    pass\n\ndef mean(data):  # remark")
     assert_computes(project, {})
@@ -102,6 +105,7 @@ def test_a_forced_rerun_happens_once(project):
     assert_computes(project, {"mean": 20, "quantile": 20}, force=True)
 
 
+@pytest.mark.slow
 def test_failed_rows_are_retried_only_on_request(project):
     project.configure(
         estimators={"flaky": target("flaky")}, metrics={"a": {"_choice_": "ase", "estimand": "mu"}}
@@ -118,6 +122,7 @@ def test_failed_rows_are_retried_only_on_request(project):
     assert_computes(project, {})
 
 
+@pytest.mark.slow
 def test_pruning_deletes_superseded_rows_only(project):
     project.edit("ddof=1", "ddof=0")
     project.run("dgp.n=5")
@@ -129,6 +134,7 @@ def test_pruning_deletes_superseded_rows_only(project):
     assert_computes(project, {"mean": 12, "quantile": 12})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage", [lambda b: b[:100], lambda b: b"", lambda b: b[:50] + b"\xff" + b[51:]]
 )
@@ -158,6 +164,7 @@ def test_changed_versions_are_pointed_out_and_a_lost_manifest_costs_nothing(proj
         project.run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replications", [1, 10])
 def test_shards_split_the_work_and_a_plain_run_fills_gaps(tmp_path, replications):
     project = Project(tmp_path, replications=replications, grid={"dgp": {"n": [3, 4, 5]}})

@@ -20,6 +20,7 @@ def counts(results):
     return results.replications.groupby("dgp.n")["replication"].max().add(1).tolist()
 
 
+@pytest.mark.slow
 def test_each_scenario_stops_near_its_own_need_whatever_is_stored(tmp_path):
     project = Project(tmp_path, precision=PRECISION, replications=None)
     results = project.run()
@@ -67,6 +68,7 @@ def test_stopping_leaves_the_mean_of_a_skewed_result_nearly_unbiased():
     assert 0.9 < n.mean() / 400 < 1.2 and np.quantile(n, 0.95) < 600
 
 
+@pytest.mark.slow
 def test_failures_of_every_round_are_retried_once(tmp_path):
     code = "def flaky(data):\n    log('flaky')\n    return {'mu': data.mean() / (data[0] < 2)}"
     project = Project(tmp_path, code, precision=PRECISION, estimators={"mean": target("flaky")})

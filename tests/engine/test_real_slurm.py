@@ -208,7 +208,6 @@ def test_a_controller_that_hangs_for_a_minute(runs):
 
 
 def test_ctrl_c_cancels_running_and_pending_jobs(runs):
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` has it ignored
     other, _ = occupy("node1"), occupy("node2")
     runs.start(**JOB_PER_NODE, max_jobs=4)
     runs.wait_for_new_jobs()

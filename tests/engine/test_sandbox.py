@@ -22,6 +22,8 @@ from simstudy.store.selection import Selection
 from simstudy.workflows.run import Run
 from tests.studies import Project, target, wait_until
 
+pytestmark = pytest.mark.slow
+
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses what only Linux can do")
 
 CODE = """

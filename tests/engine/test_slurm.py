@@ -70,6 +70,7 @@ def project(tmp_path):
     return Project(tmp_path / "study", CODE, estimators=estimators, cluster={"kind": "slurm"})
 
 
+@pytest.mark.slow
 def test_a_job_of_two_cores_waits_reaches_its_walltime_and_is_replaced(project, stubs, monkeypatch):
     monkeypatch.setenv("QUEUE_WAIT", "0.5")
     driver = project.start("cluster.cores=2", "cluster.max_jobs=1", "--shard", "1/1")
@@ -85,8 +86,8 @@ def test_a_job_of_two_cores_waits_reaches_its_walltime_and_is_replaced(project, 
     assert {file.name[:6] for file in (project.out / "logs").iterdir()} == {"slurm-"}
 
 
+@pytest.mark.slow
 def test_the_manuals_example_queues_all_its_jobs_and_ctrl_c_cancels_them(project, stubs):
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` has it ignored
     (stubs.folder / "hold").touch()
     driver = project.start("cluster.cores=16", "cluster.max_jobs=20", "replications=5000")
     assert "SLURM: 0 jobs working, 20 pending" in next(s for s in driver.stderr if "SLURM:" in s)
@@ -96,6 +97,7 @@ def test_the_manuals_example_queues_all_its_jobs_and_ctrl_c_cancels_them(project
     stubs.assert_all_cancelled()
 
 
+@pytest.mark.slow
 def test_jobs_that_die_stop_the_run_with_their_log_even_without_squeue(project, stubs, monkeypatch):
     monkeypatch.setattr(slurm_losses, "MOST_FAILED_STARTS", 1)
     stubs.replace("squeue", "exit 1")

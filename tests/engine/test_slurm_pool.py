@@ -109,6 +109,7 @@ def has_squeue(request):
     return request.param
 
 
+@pytest.mark.slow
 def test_jobs_wait_for_hours_with_few_lines_and_few_calls(has_squeue):
     slurm = Simulation(has_squeue)
     slurm.wait(1)

@@ -59,6 +59,7 @@ def complete(out, dgp, estimators, replications):
     return Run(checked_study(study | {"out": out, "cluster": "serial"}), Progress()).complete()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("emit_seconds", [1.0, 0.001])
 def test_it_stores_what_the_full_path_does(tmp_path, monkeypatch, emit_seconds):
     estimators = {"pair": pair, "moody": moody, "lone": lambda data: {"mu": data[2]}}

@@ -56,6 +56,7 @@ def test_a_stream_forgets_half_used_words():
     assert (stream.at(3).integers(2**32, size=3, dtype=np.uint32) == first).all()
 
 
+@pytest.mark.slow
 def test_the_same_bits_from_any_executor_chunking_grid_and_company(tmp_path, monkeypatch):
     estimators = {"noisy": target("jittered"), **CONFIG["estimators"]}
     project = Project(tmp_path, CODE, estimators=estimators, replications=30)
@@ -86,6 +87,7 @@ def test_the_same_bits_from_any_executor_chunking_grid_and_company(tmp_path, mon
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "distinct"),
     [

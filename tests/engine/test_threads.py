@@ -60,6 +60,7 @@ print(json.dumps(after))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="OpenBLAS starts with a thread for each core")
 def test_pools_are_limited_whenever_they_are_loaded_and_are_restored(tmp_path):
     Project(tmp_path, CODE, estimators={"e": target("sizes")}, grid=None, replications=1)

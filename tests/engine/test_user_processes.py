@@ -11,6 +11,8 @@ from simstudy.engine.progress import Progress
 from simstudy.workflows.run import Run
 from tests.studies import Project, target
 
+pytestmark = pytest.mark.slow
+
 # This module imports nothing heavy, so that its processes start quickly.
 WORK = """
 import os

@@ -12,6 +12,8 @@ import pytest
 import simstudy
 from simstudy.models._shared import compiling
 
+pytestmark = pytest.mark.slow
+
 START = """
 import numpy as np
 from simstudy.models import {model}

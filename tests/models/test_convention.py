@@ -192,6 +192,7 @@ def test_new_data_are_checked_and_joined_like_the_panel(name):
             forecast_later(name, later)
 
 
+@pytest.mark.slow
 def test_arrays_are_fitted_without_pandas_and_modules_load_on_first_use():
     code = """
 import sys

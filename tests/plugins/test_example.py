@@ -13,6 +13,8 @@ from simstudy.cli import main
 from simstudy.plugins import find_experiment_folder
 from simstudy.workflows.fit import fit
 
+pytestmark = pytest.mark.slow
+
 # In the panel, the products of a value and its lag sum to 3, and the squared lags to 17.
 PHI = 3 / 17
 

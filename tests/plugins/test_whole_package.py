@@ -13,6 +13,8 @@ from simstudy.study.code.fingerprint import Fingerprints
 from simstudy.study.code.snapshot import Sources
 from simstudy.study.code.targets import imported
 
+pytestmark = pytest.mark.slow
+
 WRAPPER = """
 import pooled
 from pooled.model import estimate

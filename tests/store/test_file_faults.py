@@ -109,6 +109,7 @@ def test_a_merge_loses_nothing_to_parts_that_it_cannot_read_or_delete(
     assert current_values(tmp_path) == [((1, i), i) for i in range(4)]
 
 
+@pytest.mark.slow
 def test_open_outputs_get_stand_ins_until_they_are_closed(tmp_path, held_open, capsys):
     project = Project(tmp_path, figures={})
     command, out = ["run", str(project.file)], project.out

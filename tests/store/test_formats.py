@@ -7,6 +7,8 @@ replication, which its last request does not ask for.
 import shutil
 from pathlib import Path
 
+import pytest
+
 import simstudy
 from simstudy.cli import main
 
@@ -37,6 +39,7 @@ def test_format_1_opens_whole():
     ]
 
 
+@pytest.mark.slow
 def test_commands_work_on_format_1(tmp_path, capsys):
     out = str(shutil.copytree(FORMAT_1, tmp_path / "out"))
     assert [main([command, out]) for command in ("status", "report", "prune")] == [0, 0, 0]

@@ -1,6 +1,7 @@
 import time
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -32,6 +33,7 @@ def current_values(out):
     return sorted(found)
 
 
+@pytest.mark.slow
 @given(spans=st.lists(SPANS, max_size=6))
 def test_of_overlapping_rows_the_best_and_latest_counts(tmp_path_factory, spans):
     out, best = tmp_path_factory.mktemp("out"), {}

@@ -40,6 +40,7 @@ def read_everything(out):
     ]
 
 
+@pytest.mark.slow
 def test_compact_reading_changes_nothing(tmp_path, monkeypatch):
     project = Project(tmp_path, CODE, draws=2, **MOODY)
     for replications in (4, 10):

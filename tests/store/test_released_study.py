@@ -53,6 +53,7 @@ def test_computing_it_afresh_gives_the_stored_rows(folder):
     assert_frame_equal(afresh, simstudy.load(RELEASED / "stored").replications, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "old", "new", "expected"),
     [

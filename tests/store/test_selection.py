@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import pytest
 from pandas.testing import assert_frame_equal
 
 import simstudy
@@ -29,6 +30,7 @@ def test_parts_that_move_under_a_reader_are_found_again(tmp_path):
     assert len(results.replications) == 40
 
 
+@pytest.mark.slow
 def test_loading_needs_neither_the_code_nor_hydra_nor_dask(tmp_path):
     project = Project(tmp_path)
     project.run()

@@ -30,6 +30,7 @@ def test_a_shard_opens_only_its_own_parts_and_resumes(tmp_path, opened):
     assert project.calls() == {"mean": 4, "quantile": 4}
 
 
+@pytest.mark.slow
 def test_other_divisions_of_the_work_are_not_computed_again(tmp_path):
     project = Project(tmp_path, replications=12)
     project.run("replications=2")

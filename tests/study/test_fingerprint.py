@@ -181,6 +181,7 @@ def list_bundled_targets():
     return sorted({target for targets in found for target in targets})
 
 
+@pytest.mark.slow
 def test_a_bundled_target_is_followed_to_its_definition_through_any_re_export(tmp_path):
     targets = list_bundled_targets()
     found = Fingerprints(Sources(tmp_path), targets).definitions

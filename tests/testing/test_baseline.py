@@ -37,6 +37,7 @@ def test_pairing_sees_a_shift_of_a_hundredth_of_an_mcse(saved):
     assert verdicts["interval_width"] == "identical"
 
 
+@pytest.mark.slow
 def test_better_passes_and_worse_fails(saved):
     found, verdicts = compare(saved, {})
     assert found.passed and (verdicts["rmse"], verdicts["bias"]) == ("better", "within_noise")
@@ -58,6 +59,7 @@ def test_what_vanishes_or_breaks_fails(saved):
     assert not found.passed and "ValueError: no good" in str(found)
 
 
+@pytest.mark.slow
 def test_a_metric_needs_a_direction(tmp_path):
     path = tmp_path / "baseline.yaml"
     check(with_estimator({"first": 8}, metrics=LOSS), baseline=path, save_baseline=True)

@@ -77,6 +77,7 @@ def test_a_baseline_is_never_judged_on_stored_rows(simstudy, monkeypatch):
     assert status == 1 and "worse        bias of mu by mean at dgp.n=10" in text
 
 
+@pytest.mark.slow
 def test_stored_rows_serve_until_a_package_changes(simstudy, tmp_path, monkeypatch):
     simstudy("run toy.yaml")
     monkeypatch.setenv("SHIFT", "0.5")

@@ -135,6 +135,7 @@ def test_calibration_of_p_values():
     assert found == ["passed"] * 2 + ["failed"] * 3 + ["passed"] * 3 + ["failed"] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", [{**BIAS, "detect": 0.03}, {**COVERAGE, "detect": 0.04}])
 def test_detect_fails_with_the_replications_that_then_pass(entry):
     first = check(study(entry, replications=100))
@@ -218,6 +219,7 @@ def test_rounding_errors_are_not_a_bias():
     assert_estimator(dgp, lambda data: {"mu": 0.1 + 0.2}, bias=0, mse=0, replications=20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "entry, message",
     [

@@ -79,6 +79,7 @@ def test_mse_at_few_replications_keeps_its_level_where_a_t_test_does_not():
     assert plain > 0.08
 
 
+@pytest.mark.slow
 def test_paired_mses_keep_their_level_when_one_error_is_skewed():
     x, y = np.random.default_rng(4).normal(size=(2, 3000, 100))
     pairs = zip(((x**2 + y**2) / 2 - 1) ** 2, x**2, strict=True)

@@ -6,6 +6,8 @@ import pytest
 
 from simstudy.testing import check
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 

@@ -9,6 +9,8 @@ import yaml
 from simstudy import Sample, bundled
 from simstudy.testing import assert_contract, assert_study_contract
 
+pytestmark = pytest.mark.slow
+
 # For each model, a small DGP and its W. Every built-in of that model is tried on these.
 SETTINGS = {
     "sdpd": ({"_choice_": "sdpd", "T": 40}, {"_choice_": "rook", "rows": 3}),

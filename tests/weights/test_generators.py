@@ -202,6 +202,7 @@ def test_perturb_noise_is_lognormal():
     assert np.log(wrong.matrix.data).std() == pytest.approx(0.5, abs=4 * 0.5 / 8000**0.5)
 
 
+@pytest.mark.slow
 def test_ten_thousand_units_never_become_dense():
     tracemalloc.start()
     true = weights.lattice(100, 100, "queen", "spectral")

@@ -63,6 +63,7 @@ def write_rows(layout, ids, linked):
     }[layout]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layout",
     ["edges", "bare edges", "paired", "arcgis", "cells", "columns", "nlist", "counted", "matrix"]

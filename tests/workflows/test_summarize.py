@@ -48,6 +48,7 @@ def test_the_measures_are_those_of_the_rows(frame, stored, monkeypatch):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_large", [False, True])
 def test_files_as_people_save_them_give_the_same_bits(
     frame, stored, tmp_path, monkeypatch, is_large

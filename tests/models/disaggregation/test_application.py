@@ -10,6 +10,8 @@ from simstudy.models.disaggregation.application import illustrate, principal_com
 from simstudy.weights import Weights
 from tests.models.disaggregation.cases import QUEEN, draw, frame, quiet_fit
 
+pytestmark = pytest.mark.slow
+
 
 def test_components_diagonalise_the_correlation_matrix():
     cells = np.random.default_rng(0).random((3, 10, 6)).cumsum(axis=0)

@@ -1,6 +1,10 @@
 """Statistical checks of the estimators, through the engine."""
 
+import pytest
+
 from simstudy.testing import assert_checks
+
+pytestmark = pytest.mark.slow
 
 METRICS = {
     "covered": {"_choice_": "disaggregation_coverage"},

@@ -118,6 +118,7 @@ def test_the_dgp_follows_the_ids_of_its_weights(result):
     assert revealed == {anchor[:2] for anchor in ANCHORS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_files", [False, True])
 def test_a_study_of_a_fit_recovers_that_fit(tmp_path, in_files):
     result = quiet_fit(TOTALS.to_numpy(), Z[:T], QUEEN, [(t, i, CELLS[t, i]) for t, i in KNOWN])

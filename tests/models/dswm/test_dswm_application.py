@@ -9,6 +9,8 @@ from simstudy.models import dswm
 from simstudy.models.dswm import application, figures
 from tests.models.dswm import literal
 
+pytestmark = pytest.mark.slow
+
 DISTANCES = dswm.uniform_distances(8)
 SPANS = {"early": (0, 9), "$late_": (10, 29)}
 

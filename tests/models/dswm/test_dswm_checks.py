@@ -4,6 +4,8 @@ import pytest
 
 from simstudy.testing import assert_estimator
 
+pytestmark = pytest.mark.slow
+
 DISTANCES = {"_choice_": "uniform_distances", "n": 8}
 COVERS = {"measure": "coverage", "at_least": 0.92}
 

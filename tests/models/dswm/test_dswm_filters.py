@@ -35,6 +35,7 @@ def draw(p=PLAIN, design=(), distances=DISTANCES, n_periods=T, bounds=BOUNDS):
     return literal.run(None, distances, p, *design, X=regressors, bounds=bounds, z=z)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("rho", [0.6, -0.8, 0.0])
 @pytest.mark.parametrize(("tolerance", "method"), [(1e-7, "tuned"), (0, "dense")])
@@ -152,6 +153,7 @@ def test_the_published_design_has_its_stated_information():
     assert information == pytest.approx(33.37, abs=0.005)
 
 
+@pytest.mark.slow
 def test_awkward_distances_get_more_nodes_and_the_same_accuracy():
     # The top eigenvector jumps from a remote pair to a triangle near gamma = 2.
     points = [[0, 0], [1.4, 0], [0.7, 1.2], [30, 0], [31, 0], [15, 40]]

@@ -48,6 +48,7 @@ def full(panel):
     return dswm.fit(panel[:-5], LABELLED, X={"income": INCOME}, **FULL_OPTIONS)
 
 
+@pytest.mark.slow
 def test_estimate_and_standard_errors_match_the_literal_likelihood():
     y, names = Y[:100], ["rho", "alpha", "xi", "kappa", "sigma"]
     fit = dswm.fit(y, DISTANCES, covariance="hessian")
@@ -103,6 +104,7 @@ def test_rescaling_changes_only_sigma(plain, factor):
     assert scaled.loglik == pytest.approx(plain.loglik - Y.size * np.log(factor))
 
 
+@pytest.mark.slow
 def test_the_unit_of_distance_only_shifts_an_exponential_kappa():
     metres, km = (dswm.fit(Y, DISTANCES * unit, "exponential") for unit in (1000, 1))
     assert metres.loglik == pytest.approx(km.loglik)

@@ -88,6 +88,7 @@ def test_the_estimator_joins_labelled_data_to_the_distances():
     assert found["rho"].value == pytest.approx(dswm.fit(Y, LABELLED, **options).rho, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_simulated_forecasts_continue_the_literal_filter(full):
     rng, futures = np.random.default_rng(5), []
     for _ in range(50):
@@ -157,6 +158,7 @@ def test_the_dgp_follows_the_ids_of_its_distances(full, tmp_path, monkeypatch, i
     assert_allclose(mixed.truth["sigma"], FULL.sigma[order])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_files", [False, True])
 def test_a_study_of_a_fit_recovers_that_fit(tmp_path, in_files):
     fit = dswm.fit_static(Y, LABELLED, X=X, intercept=True)

@@ -4,6 +4,8 @@ import pytest
 
 from simstudy.testing import assert_checks, assert_estimator
 
+pytestmark = pytest.mark.slow
+
 # On a 2 x 2 lattice these slopes make every unit differ from its neighbours, so lambda0 is sharp.
 SHARP = {"lambda0": [0.4, -0.3, 0.2, 0.5], "lambda1": [0.6, -0.5, -0.6, 0.5]}
 SQUARE = {"_choice_": "rook", "rows": 2}

@@ -13,6 +13,7 @@ def run(name, out, *overrides):
     return simstudy.run(name, f"out={out}", "cluster=serial", *overrides, quiet=True)
 
 
+@pytest.mark.slow
 def test_figure1_marks_the_truth_at_a_root_and_judges_the_text(tmp_path):
     results = run("sdpd_figure1", tmp_path)
     verdicts = results.claims.set_index("claim")["verdict"]
@@ -26,6 +27,7 @@ def test_figure1_marks_the_truth_at_a_root_and_judges_the_text(tmp_path):
         assert_allclose(abs(roots.get_xydata() - truth).sum(axis=1).min(), 0, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["columbus.gal", "ncCC89.gal"])
 def test_table1_runs_on_a_real_map_with_or_without_islands(name, shared, tmp_path):
     path = shared / "data" / "weights" / name

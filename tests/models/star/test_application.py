@@ -13,6 +13,8 @@ from simstudy.models.star.matrices import bandwidths, weight_matrices
 from simstudy.weights import Weights, delaunay, kernel
 from tests.models.star import literal
 
+pytestmark = pytest.mark.slow
+
 IDS = ["$a$", "_b", "c", "d", "e", "f"]
 POINTS = np.random.default_rng(0).uniform(0, 50, (6, 2))
 PLACES = pd.DataFrame(POINTS, pd.Index(IDS, name="id"), ["x", "y"])

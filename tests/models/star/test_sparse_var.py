@@ -45,6 +45,7 @@ def test_cross_validation_leaves_out_consecutive_blocks():
     assert fit_sparse_var(Y, fit.penalties[0] * 0.999).n_nonzero == 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore:The fitted sparse VAR")
 @pytest.mark.parametrize("n_periods", [15, 60])
 def test_the_optimality_conditions_hold_on_wide_collinear_panels_with_a_copy(n_periods):

@@ -1,6 +1,10 @@
 """Statistical checks of the estimators, through the engine."""
 
+import pytest
+
 from simstudy.testing import assert_checks, assert_estimator
+
+pytestmark = pytest.mark.slow
 
 ROOK = {"_choice_": "rook", "rows": 3}
 

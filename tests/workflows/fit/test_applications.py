@@ -4,7 +4,7 @@ import pytest
 from simstudy.errors import InputError
 from simstudy.workflows.fit import fit
 
-pytestmark = pytest.mark.usefixtures("unrendered")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unrendered")]
 
 
 def test_cigarettes_agree_with_sdpdmod(shared, tmp_path):

@@ -78,6 +78,7 @@ def test_bad_requests_are_refused_and_write_nothing(model, options, message, lon
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_nothing_of_the_users_is_overwritten(wide, W, tmp_path, unrendered):
     (tmp_path / "mine.txt").write_text("mine")
     with pytest.raises(InputError, match="something other than a fit"):
@@ -91,6 +92,7 @@ def test_nothing_of_the_users_is_overwritten(wide, W, tmp_path, unrendered):
     assert not (out / "tables/holdout.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_command_says_what_it_applied(long, places, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     long.to_csv("panel.csv", sep=";", decimal=",", index=False)

@@ -13,6 +13,7 @@ from simstudy.weights import distances
 from simstudy.workflows.fit import fit
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.usefixtures("unrendered"),
     pytest.mark.filterwarnings("ignore::simstudy.errors.SimstudyWarning"),
 ]
