@@ -41,7 +41,8 @@ def pooled(data, how):
         pool.apply_async(time.sleep, [600])  # so that only SIGTERM can end the pool
         return {"v": value}
 """
-METHODS = multiprocessing.get_all_start_methods()
+# joblib adds methods of its own to this list, once it has been imported.
+METHODS = [how for how in multiprocessing.get_all_start_methods() if not how.startswith("loky")]
 WAYS = [*METHODS, "futures", "joblib", *(["os.fork"] if "fork" in METHODS else [])]
 
 

@@ -1,5 +1,6 @@
 """Let users' code start processes of its own, with multiprocessing, joblib or `os.fork`."""
 
+import atexit
 import io
 import os
 import pickle
@@ -77,6 +78,7 @@ def _use_snapshot(
     sources = _BorrowedSources(folder, modules)
     sources.scratch = scratch
     _until_exit.enter_context(sources.active())
+    atexit.register(_until_exit.close)  # any later, and the import system is gone
     LIVE_CODE.pickled = pickled_live
 
 
