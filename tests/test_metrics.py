@@ -27,6 +27,7 @@ def test_elements_without_a_truth_are_skipped_and_shapes_must_match():
         metrics.ase(np.ones((3, 1)), np.ones(3))
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(0, 3), st.sampled_from("abc")), min_size=1, max_size=30))
 @example([(0, "a")] * 5)
 @example([(0, "a"), (0, "a"), (1, "a")])

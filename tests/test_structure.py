@@ -19,6 +19,7 @@ def trees():
     }
 
 
+@pytest.mark.slow
 def test_no_module_imports_itself_by_way_of_others():
     """import-linter compares siblings, and so misses a circle through an `__init__.py`."""
     graph = grimp.build_graph("simstudy", exclude_type_checking_imports=False, cache_dir=None)
@@ -26,6 +27,7 @@ def test_no_module_imports_itself_by_way_of_others():
     assert len(list(TopologicalSorter(imports).static_order())) == len(imports) > 100
 
 
+@pytest.mark.slow
 def test_no_class_name_is_used_twice(trees):
     homes = defaultdict(list)
     for path, tree in trees.items():
@@ -59,6 +61,7 @@ def test_the_search_for_multiplied_conditions(code, expected):
     assert multiplies_by_a_condition(ast.parse(code, mode="eval").body) is expected
 
 
+@pytest.mark.slow
 def test_conditions_are_written_as_conditions(trees):
     nodes = ((path, node) for path, tree in trees.items() for node in ast.walk(tree))
     assert [

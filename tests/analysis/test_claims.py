@@ -36,6 +36,7 @@ def test_verdicts(location, keys, verdict):
     assert judged(location, **keys)["verdict"] == verdict
 
 
+@pytest.mark.slow
 def test_pairing_resolves_a_small_difference(tmp_path):
     x = np.random.default_rng(0).normal(size=50)
     rows = {"estimator": np.repeat(["a", "b"], 50), "replication": [*range(50)] * 2}
@@ -44,12 +45,14 @@ def test_pairing_resolves_a_small_difference(tmp_path):
     assert judged(results, order={"method": ["a", "b"]})["verdict"] == "unclear"
 
 
+@pytest.mark.slow
 def test_a_number_that_was_lost_cannot_support_a_claim(drawn):
     keys = {"measures": "rmse", "at_most": 100, "where": {"variant": "low"}}
     assert judged(drawn, **keys)["verdict"] == "unclear"
     assert judged(drawn, **keys, face_value=True)["verdict"] == "fails"
 
 
+@pytest.mark.slow
 def test_orders_of_variants_and_options(drawn):
     claim = judged(drawn, measures="bias", order={"variant": ["low", "high"]}, where={"dgp.n": 20})
     assert (claim["verdict"], claim["detail"][:25]) == ("holds", "Of 1 comparison, 1 holds.")
@@ -57,6 +60,7 @@ def test_orders_of_variants_and_options(drawn):
     assert claim["detail"].startswith("Of 2 comparisons")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "verdict", "detail"),
     [

@@ -34,6 +34,7 @@ def test_line_has_the_measure_its_interval_and_its_rate(location):
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
 
 
+@pytest.mark.slow
 def test_bands_run_between_the_quartiles(location, rows):
     figure = location.figure(kind="line", x="n", band="quartiles", where=ONE)
     heights = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1]
@@ -54,6 +55,7 @@ def test_a_varying_truth_gives_errors(drawn):
     assert line(figure.axes[0], "truth").get_ydata()[0] == 0
 
 
+@pytest.mark.slow
 def test_density_integrates_to_one(location):
     (ax,) = location.figure(kind="density", where=ONE).axes
     x, y = ax.lines[0].get_data()
@@ -76,6 +78,7 @@ def test_zip_ranks_the_misses_last(location, rows):
     assert heights[0].max() < heights[1].min()
 
 
+@pytest.mark.slow
 def test_heatmap_and_nested_loop_hold_every_scenario(location):
     keys = {"measures": "bias", "where": {"estimator": "mean"}}
     bias = location.measure(**keys)["value"].to_numpy()
@@ -113,6 +116,7 @@ def test_a_large_grid_is_thinned_or_refused(tmp_path, monkeypatch):
         results.figure(kind="histogram", color="a")
 
 
+@pytest.mark.slow
 def test_labels_stay_literal(location):
     results = stores.configured(location, labels={"mean": "_$x^$", "n": r"$\bad$"})
     figure = results.figure(kind="line", x="n", where={"effect": 0}, title="$^$ 5%")

@@ -109,6 +109,7 @@ def test_a_continuous_quantity_is_not_counted(location):
         location.measure(measures="count")
 
 
+@pytest.mark.slow
 def test_size_adjusted_power_and_its_error(tmp_path):
     """The reported SE is half the true one, so only the adjusted power is the z test's."""
     rng, repeats, n = np.random.default_rng(0), 150, 400
@@ -133,6 +134,7 @@ def test_elements_can_be_filtered_by_range(drawn):
     assert found["element"].tolist() == [str(i) for i in range(2, 11)]
 
 
+@pytest.mark.slow
 def test_median_over_draws(drawn):
     rows = drawn.replications.query("estimator == 'mean[trim=0]' and quantity == 'mu'")
     rows = rows[rows["dgp.n"] == 5]

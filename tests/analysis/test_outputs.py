@@ -58,6 +58,7 @@ def test_defaults_read_the_rows_once(location, monkeypatch):
     assert "data:image/png;base64," in (results.out / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_defaults_of_a_large_grid_are_margins(tmp_path):
     grid = pd.MultiIndex.from_product([range(30), range(20)], names=["a", "b"]).to_frame(
         index=False
@@ -78,6 +79,7 @@ def test_a_run_in_which_everything_failed_is_reported(tmp_path):
     assert "3 of 3 fits failed" in write_findings(results).text()
 
 
+@pytest.mark.slow
 def test_report_follows_the_study_file_and_removes_only_its_own(moved):
     study = moved.parents[1] / "drawn.yaml"
     text = study.read_text()
@@ -88,6 +90,7 @@ def test_report_follows_the_study_file_and_removes_only_its_own(moved):
     assert [path.name for path in (moved / "tables").iterdir()] == ["mine.tex"]
 
 
+@pytest.mark.slow
 def test_report_overrides_only_the_analysis(moved):
     findings = report(moved, ["level=0.5", "tables.t.measures=[coverage]"])
     summary = pd.read_csv(moved / "summary.csv").query("measure == 'interval_width'")
@@ -97,6 +100,7 @@ def test_report_overrides_only_the_analysis(moved):
         report(moved, ["replications=5"])
 
 
+@pytest.mark.slow
 def test_one_bad_output_does_not_cost_the_others(location):
     tables = {
         "good": {"measures": "bias"},

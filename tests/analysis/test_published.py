@@ -93,6 +93,7 @@ def test_every_number_gets_a_row_and_a_reason(location, tmp_path):
     assert all(map(str.endswith, found["reason"], ends)), found["reason"].tolist()
 
 
+@pytest.mark.slow
 def test_a_file_as_people_save_it_gives_the_same_verdicts(location, tmp_path):
     clean = compare(
         location, tmp_path, "n,method,statistic,value\n40,mean,rmse,0.160\n10,mean,rmse,0.3"
@@ -109,6 +110,7 @@ def test_rounding_is_read_from_the_print(tmp_path):
     assert source.rounding == pytest.approx([5e-5, 5e-8, 5e-5, 0.5, 5e-3, 0.05, 50])
 
 
+@pytest.mark.slow
 def test_percentages_and_the_papers_own_errors(location, tmp_path):
     columns = COLUMNS | {"statistic": {"Cover": {"measure": "coverage", "scale": 100}}}
     found = compare(
@@ -123,6 +125,7 @@ def test_percentages_and_the_papers_own_errors(location, tmp_path):
     assert compare(location, tmp_path, text, mcse="se")["verdict"].tolist() == ["agrees", "differs"]
 
 
+@pytest.mark.slow
 def test_counts_are_scaled_to_the_papers_replications(tmp_path):
     results = stores.store(pd.DataFrame({"replication": range(50), "value": [1, 2] * 25}), tmp_path)
     (tmp_path / "paper.csv").write_text("k,value\n1,60\n3,1\n4,39")
@@ -134,6 +137,7 @@ def test_counts_are_scaled_to_the_papers_replications(tmp_path):
     assert results.claims["detail"][0].startswith("The total variation is 0.5,")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [np.exp, lambda z: 3 + z])
 def test_another_model_draw_is_predicted_at_the_nominal_rate(transform):
     rng, misses = np.random.default_rng(0), []
@@ -147,6 +151,7 @@ def test_another_model_draw_is_predicted_at_the_nominal_rate(transform):
     assert np.mean(misses) == pytest.approx(0.05, abs=0.02)
 
 
+@pytest.mark.slow
 def test_one_draw_widens_the_tolerance_to_the_spread_between_models(drawn, tmp_path):
     where = {"estimator": "mean[trim=0]", "quantity": "mu", "dgp.n": 20}
     keys = {"columns": {"statistic": "measure"}, "where": where, "replications": 10_000}
@@ -158,6 +163,7 @@ def test_one_draw_widens_the_tolerance_to_the_spread_between_models(drawn, tmp_p
     assert found["tolerance"][0] == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.slow
 def test_labels_match_as_typed_and_levels_without_their_noise(tmp_path):
     methods = {"1.1": 1.0, "1.10": 2.0, "2.0": 3.0, "None": 4.0}
     rows = pd.DataFrame(

@@ -146,6 +146,7 @@ def by_check(results, where):
 WAYS = [by_measure, by_table, by_figure, by_claim, by_check]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(("where", "expected"), FILTERS)
 def test_a_filter_selects_the_same_rows_everywhere(marked, way, where, expected):
@@ -159,6 +160,7 @@ def test_a_misspelt_filter_is_refused_everywhere(marked, way, where, message):
         way(marked, where)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", [by_measure, by_table, by_figure, by_claim])
 @pytest.mark.parametrize(("where", "message"), SURPLUS_NUMBERS)
 def test_a_surplus_number_is_named_everywhere(marked, way, where, message):
@@ -196,6 +198,7 @@ def test_a_declared_table_may_list_an_estimator_that_is_gone(marked):
         assert list(results.table("t").index) == ["ols"]
 
 
+@pytest.mark.slow
 def test_a_group_may_cover_more_than_the_grid(marked):
     results = stores.configured(marked, groups={"size": {"Small": {"dgp.n": [1, 0.5]}}})
     with pytest.warns(SimstudyWarning, match="dgp.n is never 0.5"):
@@ -209,6 +212,7 @@ def test_a_list_orders_whole_families(marked):
     assert list(table.index) == ["boot[B=1].perc", "boot[B=2].perc", "ols"]
 
 
+@pytest.mark.slow
 def test_an_order_compares_every_label_of_one_name_with_those_of_the_next(marked):
     claim = {"measures": "bias", "where": {"quantity": "mu", "dgp.n": 1}}
     claims = {
@@ -272,6 +276,7 @@ TABLES = {
 NARROWER = ("grid.dgp.n=[1]", "grid.estimators.boot.B=[1]")
 
 
+@pytest.mark.slow
 def test_what_an_override_took_out_is_noted_and_stops_nothing(file, tmp_path):
     results = simstudy.run(file, *NARROWER, f"out={tmp_path}", quiet=True)
     results = stores.configured(results, tables=TABLES)
@@ -293,6 +298,7 @@ def test_what_an_override_took_out_is_noted_and_stops_nothing(file, tmp_path):
     assert "dgp.n is never 2" in str(verdicts)
 
 
+@pytest.mark.slow
 def test_a_study_may_inherit_outputs_and_narrow_their_grid(file, tmp_path):
     child = file.with_name("child.yaml")
     child.write_text(
@@ -303,6 +309,7 @@ def test_a_study_may_inherit_outputs_and_narrow_their_grid(file, tmp_path):
     assert (tmp_path / "tables/t.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_variant_of_a_fit_that_always_failed_is_noted(file, tmp_path):
     results = simstudy.run(
         file, "estimators.ols._target_=marked.broken", "keep=[]", f"out={tmp_path}", quiet=True

@@ -32,6 +32,7 @@ def test_new_writes_a_study_that_runs_and_never_overwrites(tmp_path, monkeypatch
     assert main(["new", "random"]) == 0 and not (tmp_path / "random.py").exists()
 
 
+@pytest.mark.slow
 def test_help_and_list_import_nothing_heavy():
     script = (
         "import sys; from simstudy.cli import main; main(['--help']); main(['list']);"
@@ -41,6 +42,7 @@ def test_help_and_list_import_nothing_heavy():
     assert "sdpd_table1" in printed and "queen" in printed and printed.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_a_dry_run_lists_and_estimates_but_writes_nothing(tmp_path, capsys):
     project = Project(tmp_path)
     assert main(["run", str(project.file), "--dry-run", "replications=7"]) == 0
@@ -49,6 +51,7 @@ def test_a_dry_run_lists_and_estimates_but_writes_nothing(tmp_path, capsys):
     assert not project.out.exists()
 
 
+@pytest.mark.slow
 def test_status_and_replay_find_the_first_failure(tmp_path, capsys):
     project = Project(
         tmp_path, FRAGILE, estimators={"mean": target("mean"), "f": target("fragile")}

@@ -125,6 +125,7 @@ def test_each_model_draws_alike_from_a_file_saved_another_way(tmp_path, dgp):
     assert_array_equal(first, second)
 
 
+@pytest.mark.slow
 def test_a_plain_file_costs_no_pandas(tmp_path):
     code = (
         "import sys; from simstudy.data.number_files import read_numbers; "

@@ -27,6 +27,7 @@ SPELLINGS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times", SPELLINGS, ids=lambda times: str(next(iter(times.values()))[0]))
 @settings(max_examples=4, deadline=None, derandomize=True, database=None)
 @given(seed=st.integers(0, 10**6), is_long=st.booleans())

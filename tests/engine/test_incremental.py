@@ -99,6 +99,7 @@ def test_a_moved_folder_reruns_nothing_and_still_replays(project, tmp_path):
     assert_computes(Project(tmp_path / "moved", CODE), {})
 
 
+@pytest.mark.slow
 def test_a_forced_rerun_happens_once(project):
     assert_computes(project, {"mean": 20}, force=["mean"])
     assert_computes(project, {})
@@ -150,6 +151,7 @@ def test_a_damaged_part_is_named_set_aside_and_recomputed(project, capsys, damag
     assert part.name in capsys.readouterr().err and (project.out / "damaged" / part.name).exists()
 
 
+@pytest.mark.slow
 def test_changed_versions_are_pointed_out_and_a_lost_manifest_costs_nothing(project, capsys):
     path = project.out / "manifest.json"
     manifest = json.loads(path.read_text())
@@ -174,6 +176,7 @@ def test_shards_split_the_work_and_a_plain_run_fills_gaps(tmp_path, replications
     assert_computes(project, {"mean": replications, "quantile": replications})
 
 
+@pytest.mark.slow
 def test_a_notebooks_own_stale_import_is_neither_used_nor_disturbed(tmp_path, monkeypatch):
     project = Project(
         tmp_path, "from shifts import SHIFT\ndef shifted(data):\n    return {'mu': SHIFT}"
@@ -189,6 +192,7 @@ def test_a_notebooks_own_stale_import_is_neither_used_nor_disturbed(tmp_path, mo
     assert sys.modules["shifts"] is stale and "location" not in sys.modules
 
 
+@pytest.mark.slow
 def test_numbas_cache_does_not_hide_an_edit_in_another_file(tmp_path):
     code = """
     import numba

@@ -37,12 +37,14 @@ def test_each_scenario_stops_near_its_own_need_whatever_is_stored(tmp_path):
     assert_frame_equal(project.run(other).replications, results.replications, check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_cap_is_kept_and_reported(tmp_path, capsys):
     results = Project(tmp_path, precision=PRECISION | {"max_replications": 300}).run()
     assert counts(results)[0] == 300
     assert "1 scenario reached max_replications" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_rate_of_one_does_not_pass_for_precise(tmp_path):
     precision = PRECISION | {"measure": "rejection_rate", "mcse": 0.005}
     project = Project(tmp_path, precision=precision, dgp=target("normal", n=5, mu=50))
@@ -54,6 +56,7 @@ def test_a_misspelt_quantity_is_refused(tmp_path):
         Project(tmp_path, precision=PRECISION | {"quantity": "mmu"}).run()
 
 
+@pytest.mark.slow
 def test_stopping_leaves_the_mean_of_a_skewed_result_nearly_unbiased():
     draws = np.random.default_rng(0).exponential(size=(2000, 2000))
     n, rows, goal = np.full(2000, 50), np.arange(2000), 0.05  # the need is 400

@@ -236,6 +236,7 @@ def test_preemption_never_stops_the_run(has_squeue, connects):
     assert slurm.jobs() == [21]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [0, 5])
 def test_a_submit_limit_is_waited_out(room):
     slurm = Simulation()

@@ -118,6 +118,7 @@ def test_draws_fixed_across_and_common_random(tmp_path, keys, distinct):
     )
 
 
+@pytest.mark.slow
 def test_the_global_generator_gets_one_warning(tmp_path, capsys):
     code = "def sloppy(data):\n    return {'mu': np.random.normal()}"
     Project(tmp_path / "a").run()

@@ -36,6 +36,7 @@ def take_all_measures(rows, pool_draws):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pool_draws", "is_sorted"), [(False, False), (True, True)])
 def test_lazy_columns_change_no_bit(monkeypatch, pool_draws, is_sorted):
     rows = awkward_rows()

@@ -31,6 +31,7 @@ def assert_calibrated(summary, names):
     assert ratio.between(0.88, 1.12).all(), ratio
 
 
+@pytest.mark.slow
 def test_independent_replications():
     rows, names = (
         studies(np.random.default_rng(2).normal(size=STUDIES * N)),
@@ -48,6 +49,7 @@ def test_the_robust_mcse_holds_for_heavy_tails_where_the_usual_one_fails():
         assert_calibrated(summarize(rows, ["study"], ["empirical_se"]), ["empirical_se"])
 
 
+@pytest.mark.slow
 def test_draws_are_the_unit_when_pooled():
     rng, draw = np.random.default_rng(4), np.arange(STUDIES * N) // 6
     rows = studies(

@@ -40,6 +40,7 @@ def test_a_reference_whose_fits_all_failed_gives_no_comparison():
     ].to_numpy().tolist() == [["bias", 2.0]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["broken.variant", "median"])
 def test_a_run_is_summarised_without_any_row_of_its_reference(tmp_path, reference):
     project = Project(

@@ -39,6 +39,7 @@ def test_every_shared_option_is_declared():
     assert fields == {*OPTIONS_BY_REQUEST, *OPTIONS_OF_EVERY_MODEL}
 
 
+@pytest.mark.slow
 def test_reading_plugins_runs_no_package_init(add_plugin, site):
     add_plugin(
         "heavy", "PLUGIN = Plugin([Model('big', 'heavy.fit')])", {"__init__.py": "import numpy"}
@@ -101,6 +102,7 @@ def test_a_broken_plugin_is_named_once_and_other_models_fit(add_plugin, panel_fi
     assert (printed.out + printed.err).count("ZeroDivisionError") == 1
 
 
+@pytest.mark.slow
 def test_a_name_claimed_twice_is_an_error_only_when_used(add_plugin, panel_file, capsys):
     add_plugin(
         "rival",

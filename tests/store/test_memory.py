@@ -72,6 +72,7 @@ def _room_for_100_rows(monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_room_for_100_rows")
 @pytest.mark.parametrize(
     ("keys", "cause"),
@@ -89,6 +90,7 @@ def test_too_many_rows_are_refused_before_any_work(tmp_path, keys, cause):
     assert not project.calls() and not project.out.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_room_for_100_rows")
 def test_what_just_fits_runs_and_a_shard_only_warns(tmp_path, capsys):
     project = Project(tmp_path, replications=50, tables={"t": {"pool": "rest", "pool_by": "mean"}})
@@ -97,6 +99,7 @@ def test_what_just_fits_runs_and_a_shard_only_warns(tmp_path, capsys):
     assert capsys.readouterr().err.count("The shard goes on") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_room_for_100_rows")
 def test_a_run_stops_once_kept_elements_or_precision_show_that_it_is_too_large(tmp_path):
     with pytest.raises(InputError, match="kept elements"):

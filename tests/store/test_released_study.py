@@ -44,6 +44,7 @@ def test_there_is_nothing_to_compute(folder, capsys):
     assert "Nothing to compute" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_computing_it_afresh_gives_the_stored_rows(folder):
     shutil.rmtree(folder / "stored")
     assert run_and_list_computed(folder) == FITS | METRIC

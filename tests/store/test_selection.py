@@ -10,6 +10,7 @@ from simstudy.store import parts, selection
 from tests.studies import Project
 
 
+@pytest.mark.slow
 def test_batch_size_changes_nothing(tmp_path, monkeypatch):
     project = Project(tmp_path, draws=2)
     whole = project.run()

@@ -21,6 +21,7 @@ def opened(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_a_shard_opens_only_its_own_parts_and_resumes(tmp_path, opened):
     project = Project(tmp_path, replications=12)
     for number in (1, 11, 1):
@@ -43,6 +44,7 @@ def test_other_divisions_of_the_work_are_not_computed_again(tmp_path):
     assert_frame_equal(simstudy.load(project.out).replications, expected, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_shard_that_meets_damaged_rows_stops_and_then_carries_on(tmp_path):
     project = Project(tmp_path, "def twice(estimate, truth):\n    return 2 * estimate")
     project.run()
@@ -77,6 +79,7 @@ class LiveShards:
         return list(set(before) & set(self._listdir(folder)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_before", [1, 2, 3, 15])
 def test_a_reader_ends_and_misses_nothing_beside_live_shards(tmp_path, monkeypatch, n_before):
     live = LiveShards(tmp_path, monkeypatch)

@@ -47,6 +47,7 @@ def test_a_key_applies_to_the_choices_that_take_it(spatial):
     assert cells(study) == [("rook", 2, None), ("rook", 3, None), ("w1", None, 10)]
 
 
+@pytest.mark.slow
 def test_a_choice_keeps_the_studys_keys_but_not_the_former_options(spatial):
     keys = {"defaults": [{"weights": "rook"}], "weights": {"rows": 7}}
     for study in (

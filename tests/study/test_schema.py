@@ -93,6 +93,7 @@ def declared_keys(form):
             yield from declared_keys(form.form)
 
 
+@pytest.mark.slow
 def test_the_manual_names_every_key():
     manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
     assert [key for key in declared_keys(STUDY) if not re.search(rf"[`{{ ]{key}[`:]", manual)] == []

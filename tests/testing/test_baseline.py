@@ -24,6 +24,7 @@ def compare(saved, estimator, **keys):
     return found, found.table.set_index("measure")["verdict"]
 
 
+@pytest.mark.slow
 def test_the_file_is_small_and_the_same_code_is_identical(saved):
     assert saved.stat().st_size < 2500 and "coverage: {value: 0.9" in saved.read_text()
     found, verdicts = compare(saved, {"first": 14})
@@ -46,12 +47,14 @@ def test_better_passes_and_worse_fails(saved):
     assert compare(saved, toys.unstable)[1][["rmse", "coverage"]].tolist() == ["worse", "missing"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"seed": 5}, {"replications": 700}])
 def test_other_streams_are_compared_unpaired(saved, keys):
     found, verdicts = compare(saved, {"first": 14}, **keys)
     assert found.passed and verdicts["bias"] == "within_noise" and "Not fully paired" in str(found)
 
 
+@pytest.mark.slow
 def test_what_vanishes_or_breaks_fails(saved):
     renamed = check(study(estimators={"f": {}}, replications=20), "level=0.95", baseline=saved)
     assert not renamed.passed and set(renamed.table["verdict"]) == {"missing"}
@@ -70,6 +73,7 @@ def test_a_metric_needs_a_direction(tmp_path):
     assert compare(path, {}, metrics=LOSS, checks=bounded)[1]["mean"].iloc[-1] == "better"
 
 
+@pytest.mark.slow
 def test_removing_a_bias_is_better_and_quantiles_are_held(tmp_path):
     path, checks = tmp_path / "b.yaml", {"expect": [{"measure": "median", "at_least": 0}]}
     check(with_estimator({"shift": 0.2}, checks=checks), baseline=path, save_baseline=True)
@@ -111,6 +115,7 @@ def test_a_baseline_over_the_limit_is_refused_before_the_run(tmp_path):
         check(large, baseline=tmp_path / "baseline.yaml", save_baseline=True)
 
 
+@pytest.mark.slow
 def test_a_failing_run_is_not_saved(tmp_path):
     path = tmp_path / "baseline.yaml"
     wrong = study({"measure": "bias", "equals": 1}, replications=50)
@@ -118,6 +123,7 @@ def test_a_failing_run_is_not_saved(tmp_path):
         assert not check(own, baseline=path, save_baseline=True).passed and not path.exists()
 
 
+@pytest.mark.slow
 def test_pytest_saves_only_when_the_environment_says_so(tmp_path, monkeypatch):
     keys = {"baseline": tmp_path / "baseline.yaml", "replications": 20}
     with pytest.raises(InputError, match="SIMSTUDY_SAVE_BASELINE=1 pytest"):

@@ -47,6 +47,7 @@ def simstudy(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_a_failure_says_what_it_saw_and_how_to_repeat_it(simstudy, monkeypatch):
     assert simstudy("check toy.yaml")[0] == 0
     monkeypatch.setenv("SHIFT", "0.5")
@@ -61,6 +62,7 @@ def test_a_failure_says_what_it_saw_and_how_to_repeat_it(simstudy, monkeypatch):
     assert "dgp.n=10" in suite.find("testcase/failure").text
 
 
+@pytest.mark.slow
 def test_failed_replications_can_be_replayed_and_stay_text_in_xml(simstudy, monkeypatch):
     monkeypatch.setenv("FAILS_ABOVE", "1")
     status, text = simstudy("check toy.yaml --junit checks.xml")
@@ -70,6 +72,7 @@ def test_failed_replications_can_be_replayed_and_stay_text_in_xml(simstudy, monk
     assert status == 1 and "ValueError: bad" in text
 
 
+@pytest.mark.slow
 def test_a_baseline_is_never_judged_on_stored_rows(simstudy, monkeypatch):
     assert simstudy("check toy.yaml checks.baseline=base.yaml --save-baseline seed=2")[0] == 0
     monkeypatch.setenv("SHIFT", "0.001")
@@ -111,6 +114,7 @@ def test_bad_input_is_refused_before_any_work(simstudy, tmp_path, words, message
     assert not (tmp_path / "runs").exists() and (tmp_path / "toy.py").read_text() == CODE
 
 
+@pytest.mark.slow
 def test_a_label_that_starts_with_a_dash_can_be_replayed(simstudy, monkeypatch, tmp_path):
     (tmp_path / "toy.yaml").write_text(STUDY.replace("{mean:", "{-m:").replace(": mean,", ": -m,"))
     monkeypatch.setenv("FAILS_ABOVE", "1")

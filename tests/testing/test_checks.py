@@ -42,6 +42,7 @@ def test_tolerance_and_one_sided_bounds():
     assert verdicts(*checks, estimators={"e": {"shift": 0.2}}) == ["passed"] * 3 + ["failed"] * 3
 
 
+@pytest.mark.slow
 def test_false_alarm_is_shared_by_all_checks_and_scenarios():
     alone = check(study(COVERAGE, checks={"false_alarm": 0.01})).table
     grid = {"dgp": {"mu": [0, 1, 2]}}
@@ -50,6 +51,7 @@ def test_false_alarm_is_shared_by_all_checks_and_scenarios():
     assert np.allclose(shared["detectable"][:3], alone["detectable"][0])
 
 
+@pytest.mark.slow
 def test_where_and_labels_choose_the_cells():
     grid = {"dgp": {"mu": [0, 1, 2]}, "estimators": {"mean": {"shift": [0, 1]}}}
     where = {"dgp.mu": {"min": 1}, "dgp.n": 16}
@@ -77,6 +79,7 @@ def test_a_slope_allows_for_common_random_numbers():
     assert table["verdict"][0] == "passed"
 
 
+@pytest.mark.slow
 def test_no_worse_than_is_paired_and_knows_which_way_is_better():
     estimators = {
         "right": {},
@@ -94,6 +97,7 @@ def test_no_worse_than_is_paired_and_knows_which_way_is_better():
     assert found == ["failed"] * 3 + ["passed"] * 4
 
 
+@pytest.mark.slow
 def test_metrics_and_differences():
     keys = {
         "estimators": {"right": {}, "short": {"first": 8}, "low": {"shift": -1e-4}},
@@ -112,6 +116,7 @@ def test_metrics_and_differences():
     assert found == ["passed", "passed", "failed", "failed"]
 
 
+@pytest.mark.slow
 def test_a_few_huge_errors_do_not_hide_in_the_mcse():
     estimators = {"right": {}, "unstable": toys.unstable}
     checks = [{"at_most": 0.07}, {"no_worse_than": "right"}]
@@ -155,6 +160,7 @@ def test_a_check_that_could_not_fail_does_not_pass():
     assert table["n_needed"].tolist() == [20, 110]
 
 
+@pytest.mark.slow
 def test_failed_replications_fail_a_check_unless_they_are_allowed():
     flaky, rate = {"e": {"fails_above": 1.645}}, {"measure": "failure_rate", "at_most": 0.05}
     entries = [{"measure": "model_se", "equals": 0.25}, rate, {**rate, "at_most": 0.005}]
@@ -164,6 +170,7 @@ def test_failed_replications_fail_a_check_unless_they_are_allowed():
     assert verdicts(entries[0], estimators=flaky, checks={"max_failure_rate": 0.1}) == ["passed"]
 
 
+@pytest.mark.slow
 def test_a_scenario_or_a_reference_that_always_fails_is_a_failure():
     keys = {"grid": {"dgp": {"mu": [0, 100]}}, "estimators": {"a": {"fails_above": 50}, "b": {}}}
     paired = {"estimator": "b", "quantity": "mu", "measure": "mse", "no_worse_than": "a"}
@@ -182,6 +189,7 @@ def test_missing_ses_count_as_failures_and_not_applicable_does_not():
     assert "Not applicable, so not checked" in str(found)
 
 
+@pytest.mark.slow
 def test_variants_and_elements():
     def dgp(rng):
         return Sample(rng.normal(size=3), {"v": np.array([0, 0, np.nan])})
@@ -197,6 +205,7 @@ def test_variants_and_elements():
         check(study({**BIAS, "quantity": "v"}, **{**keys, "keep": []}))
 
 
+@pytest.mark.slow
 def test_draws_are_the_unit_unless_where_names_them():
     class Offset:
         def __init__(self, rng):

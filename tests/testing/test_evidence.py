@@ -71,6 +71,7 @@ def test_a_quantile_takes_the_sign_test_and_ties_count_for_the_limit():
     assert not Quantile(2, 0, 0.5, np.full(100, 2.0)).is_beyond(2, 1, 0.01)
 
 
+@pytest.mark.slow
 def test_mse_at_few_replications_keeps_its_level_where_a_t_test_does_not():
     squares = np.random.default_rng(1).standard_t(5, (3000, 30)) ** 2 * 0.6
     plain = (stats.ttest_1samp(squares, 1, axis=1).pvalue < 0.01).mean()

@@ -52,6 +52,7 @@ def test_ring_and_blocks():
     assert weights.blocks(2, [2, 1]).islands == ("2",)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(
     ("ours", "theirs"),
@@ -89,6 +90,7 @@ def test_libpysal_round_trip_keeps_ids_order_and_islands():
     np.testing.assert_array_equal(back.to_dense(), W.to_dense())
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(*[st.integers(0, 4)] * 2), min_size=5, max_size=12, unique=True))
 def test_knn_ties_go_to_the_earlier_unit_or_are_all_kept(cells):
     grid = np.array(cells)

@@ -86,6 +86,7 @@ def test_panels_are_joined_by_id_and_by_position_only_without_ids():
         aligned(labelled, list("xyz"))
 
 
+@pytest.mark.slow
 def test_reading_a_gal_file_imports_no_heavy_library(tmp_path):
     (tmp_path / "w.gal").write_text("2\na 1\nb\nb 1\na\n")
     code = (

@@ -126,6 +126,7 @@ def test_bad_input_is_named_and_nothing_is_written(frame, stored, tmp_path, opti
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_command_matches_rsimsum_and_report_rebuilds_it(shared, tmp_path, capsys):
     options = [
         "--estimate",

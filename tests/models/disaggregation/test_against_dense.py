@@ -55,6 +55,7 @@ def test_the_solvers_for_a_large_w(monkeypatch, form, anchors):
     assert_matches(quiet_fit(y.sum(axis=1), Z, form(W), known), dense, dense)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anchors", ["none", "scattered", "whole_periods"])
 def test_the_maximum_is_the_dense_one(anchors):
     result, dense = both("queen", anchors)
@@ -64,6 +65,7 @@ def test_the_maximum_is_the_dense_one(anchors):
     assert_allclose(result.values, values, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_no_point_of_a_fine_grid_beats_the_search():
     n_with_several_peaks = 0
     for seed in range(60):
@@ -115,6 +117,7 @@ def test_gain_can_be_negative():
     assert min(both(seed=seed, slope=0.0, rho=0.0)[0].gain().total for seed in range(10)) < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anchors", ["none", "one"])
 def test_averaged_bands_are_the_moments_of_the_dense_mixture(anchors):
     result, dense = both("queen", anchors, slope=30.0, seed=2)

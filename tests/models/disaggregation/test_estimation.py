@@ -23,6 +23,7 @@ def test_examples(module):
     assert outcome.attempted and not outcome.failed
 
 
+@pytest.mark.slow
 @given(
     cells=st.sets(st.tuples(st.integers(0, 3), st.integers(0, N - 1)), max_size=24),
     seed=st.integers(0, 999),
@@ -60,6 +61,7 @@ def test_a_binary_w_is_searched_only_where_it_is_invertible():
     assert reach == pytest.approx(0.99 / np.linalg.eigvalsh(binary)[-1])
 
 
+@pytest.mark.slow
 def test_nearly_noiseless_data_give_the_truth():
     y, regressors, _ = draw(sigma=1e-5, slope=100.0, rho=0.75)
     result = fit(y.sum(axis=1), regressors, QUEEN)

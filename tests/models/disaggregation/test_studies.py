@@ -50,6 +50,7 @@ def test_the_local_search_finds_an_easy_peak(profile_beta):
     assert_allclose(local["values"], exact["values"], atol=0.05)
 
 
+@pytest.mark.slow
 def test_the_joint_search_stalls_where_the_paper_breaks_down():
     design, rng = dgp.PaperDesign(W, rho=0.75, beta1=100.0, sigma=0.1), np.random.default_rng(0)
     assert sum(local_search.lbfgsb(design(rng).data, W)["missed"] for _ in range(4)) >= 2

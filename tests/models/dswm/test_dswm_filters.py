@@ -100,6 +100,7 @@ def test_clipped_periods_are_counted(tolerance):
     assert (simulated.clipped == found.clipped).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("p", "scaling", "tolerance"),
     [(PLAIN, 0, 1e-7), (PLAIN, 0.5, 1e-7), (replace(PLAIN, rho=-0.6, alpha=0.02), 1, 1e-7)]
@@ -167,6 +168,7 @@ def test_awkward_distances_get_more_nodes_and_the_same_accuracy():
     assert counts[1] > counts[0]
 
 
+@pytest.mark.slow
 def test_a_filter_that_magnifies_errors_gets_finer_tables():
     p = replace(PLAIN, alpha=0.8, rho=0.9)
     expected = draw(p, DESIGNS[0], bounds=(-3, 4))
@@ -184,6 +186,7 @@ def test_the_scaled_score_stays_accurate_where_weights_hardly_move():
     assert_allclose(found.gamma, exact.gamma, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_range_that_cannot_be_interpolated_uses_the_dense_filter():
     expected = draw(bounds=(0, 12))
     found = dswm.filter_panel(expected.y, DISTANCES, PLAIN, log_gamma_bounds=(0, 12))
@@ -191,6 +194,7 @@ def test_a_range_that_cannot_be_interpolated_uses_the_dense_filter():
     assert_allclose(found.gamma, expected.gamma)
 
 
+@pytest.mark.slow
 def test_data_that_magnify_the_error_get_finer_tables():
     p = replace(PLAIN, rho=0.99, alpha=0.001)
     y = draw().y + 300
@@ -199,6 +203,7 @@ def test_data_that_magnify_the_error_get_finer_tables():
     assert_allclose(found.log_density, expected.log_density, atol=1e-2)
 
 
+@pytest.mark.slow
 def test_the_studies_tolerance_is_close_on_their_design():
     distances, bounds = dswm.uniform_distances(50), (-2, 3)
     p, design = dswm.Parameters(0.7, 0.02, 0.97, np.log(2)), ("inverse", "row", 0)

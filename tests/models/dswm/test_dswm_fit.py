@@ -84,6 +84,7 @@ def test_dense_and_tuned_fits_agree(plain):
         assert dense.se[name] == pytest.approx(se, rel=0.01)
 
 
+@pytest.mark.slow
 def test_full_model_recovers_its_parameters(full, panel):
     assert full.converged and not full.on_bound
     for name, value in FULL.present().items():
@@ -168,6 +169,7 @@ def test_bands_of_a_static_model_are_kappas_interval():
     assert_allclose(first[["association_lower", "association_upper"]], sorted(at_limits), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_bands_surround_the_path_and_repeat(full):
     bands = full.bands(rng=1, n_draws=40)
     assert bands.equals(full.bands(rng=1, n_draws=40))
@@ -177,6 +179,7 @@ def test_bands_surround_the_path_and_repeat(full):
         dswm.fit(Y, DISTANCES, covariance="none").bands()
 
 
+@pytest.mark.slow
 def test_forecasts_continue_the_filter(full, panel):
     X = INCOME.to_numpy()[..., None]
     expected = literal.run(panel, DISTANCES, full.parameters, X=X)
@@ -210,6 +213,7 @@ def test_a_fit_survives_pickling(plain):
     assert pickle.loads(pickle.dumps(plain)).summary() == plain.summary()
 
 
+@pytest.mark.slow
 def test_a_fit_can_be_simulated_and_refitted(full, tmp_path):
     files = {"regressors": tmp_path / "X.csv", "residuals": tmp_path / "residuals.csv"}
     np.savetxt(files["regressors"], INCOME[:-5].to_numpy().ravel(), delimiter=",")

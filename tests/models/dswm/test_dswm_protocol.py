@@ -124,6 +124,7 @@ def test_static_forecasts_match_their_closed_form():
         assert (abs(rows["upper"] - upper) <= 4 * rows["upper_mcse"] + 1e-9).all()
 
 
+@pytest.mark.slow
 def test_monte_carlo_errors_match_the_spread_over_seeds(full):
     runs = pd.concat(
         full.simulate_forecasts(2, CUBE[T : T + 2], 0.8, seed, n_draws=200)[N:]

@@ -16,6 +16,7 @@ def panel(W, T=300, groups=3, seed=0, **options):
     return GroupedPanel(W, T, groups, **options)(np.random.default_rng(seed)).data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("n_islands", [0, 4])
 @pytest.mark.parametrize("side", [3, 5])
@@ -84,6 +85,7 @@ def test_alpha_sets_the_level():
     assert fit_fstar(y, W, "ward", 0.999).n_groups == len(groups) > fit_fstar(y, W, "ward").n_groups
 
 
+@pytest.mark.slow
 def test_a_thousand_units_are_clustered():
     W = lattice(25, 40)
     sample = GroupedPanel(W, 500, 3)(np.random.default_rng(0))
