@@ -16,9 +16,7 @@ from simstudy.errors import InputError
 from simstudy.store.memory import find_memory_limit
 from simstudy.store.request import RequestedRows
 from simstudy.study import limits
-from simstudy.study.schema.vocabulary import as_list
-
-_PLACING_KEYS = ("panels", "rows", "columns", "color", "x", "y", "by", "increasing", "decreasing")
+from simstudy.study.schema.vocabulary import PLACING_KEYS, as_list
 
 
 class _Pooling(NamedTuple):
@@ -154,7 +152,7 @@ def _find_poolings(run: RunData) -> Iterator[_Pooling]:
                 continue
             if section == "published" and "rest" in pool:  # Its file says what is not pooled.
                 continue
-            placed = [name for key in _PLACING_KEYS for name in as_list(keys.get(key))]
+            placed = [name for key in PLACING_KEYS for name in as_list(keys.get(key))]
             if section == "claims":
                 placed.extend(keys.get("order") or ())
             try:

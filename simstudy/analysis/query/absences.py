@@ -14,7 +14,7 @@ from simstudy.analysis.run_data import RunData
 from simstudy.errors import examples
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.store.selection import variant_label
-from simstudy.study.schema.vocabulary import OPTION_PREFIX
+from simstudy.study.schema.vocabulary import OPTION_PREFIX, base_name
 
 _DESIGN_KEYS = ("grid", "dgp", "weights", "estimators", "metrics", "keep", "draws")
 _OVERRIDDEN = "An override may have taken it out."
@@ -48,11 +48,6 @@ def is_misspelling(value: Any, present: list[Any]) -> bool:
     return text not in others and bool(get_close_matches(text, others, cutoff=0.7))
 
 
-def _base_name(label: Any) -> str:
-    """Return ``boot`` for ``boot[B=99].basic``."""
-    return re.split(r"[.\[]", str(label))[0]
-
-
 def _find_lost_sources(run: RunData, name: str, value: Any) -> list[str]:
     """Return the estimators that gave no result, and might have given this value."""
     if name in ("estimator", "method"):
@@ -83,7 +78,7 @@ def _keys_behind(run: RunData, name: str, value: Any) -> list[str]:
         # The axes of `cases` are tied, so an override of one can take values from the others.
         return list(_DESIGN_KEYS) if "cases" in (run.config.get("grid") or {}) else [name]
     if name in ("estimator", "method"):
-        return [f"estimators.{_base_name(value)}"]
+        return [f"estimators.{base_name(value)}"]
     if name == "variant" or name.startswith(OPTION_PREFIX):
         return ["estimators"]
     return ["estimators", "metrics", "keep"] if name == "quantity" else list(_DESIGN_KEYS)
@@ -108,11 +103,11 @@ def _overridden_paths(run: RunData) -> Iterator[str]:
 
 def _is_left_out(run: RunData, name: str, value: Any) -> bool:
     """Whether the study declares an estimator or a metric that runs in none of its scenarios."""
-    running = set(map(_base_name, run.selection.returned))
+    running = set(map(base_name, run.selection.returned))
     idle = set(run.config.get("estimators") or ()) - running
     if name in ("estimator", "method"):
-        return _base_name(value) in idle
-    if name == "quantity" and _base_name(value) in (run.config.get("metrics") or ()):
+        return base_name(value) in idle
+    if name == "quantity" and base_name(value) in (run.config.get("metrics") or ()):
         return True
     return bool(idle) and not Names.of(run).is_of_scenario(name)
 

@@ -11,10 +11,8 @@ from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError, suggest
 from simstudy.measures import check_measure
 from simstudy.study.schema.filters import Filter, holds
-from simstudy.study.schema.vocabulary import FURTHER_MEASURES, as_list, names_of
+from simstudy.study.schema.vocabulary import FURTHER_MEASURES, PLACING_KEYS, as_list, names_of
 
-_KEYS_THAT_PLACE = ("rows", "columns", "panels", "color", "x", "y", "by")
-_KEYS_OF_TRENDS = ("increasing", "decreasing")
 _SURPLUS = "The filter's other values are used."
 
 
@@ -84,7 +82,7 @@ def _find_in_output(run: RunData, keys: Mapping[str, Any]) -> Iterator[tuple[str
     """Yield each unknown value of an output, with the key that holds it."""
     filters = {key: Filter.parse(keys.get(key)) for key in ("where", "order", "null_scenario")}
     used = [name for where in filters.values() for name in where.names]
-    used += [n for key in (*_KEYS_THAT_PLACE, *_KEYS_OF_TRENDS) for n in as_list(keys.get(key))]
+    used += [n for key in PLACING_KEYS for n in as_list(keys.get(key))]
     if isinstance(keys.get("columns"), Mapping):  # those of a published table
         used += keys["columns"].values()
     for group, classes in (run.config.get("groups") or {}).items():

@@ -9,6 +9,7 @@ from simstudy.errors import InputError
 from simstudy.study.schema.vocabulary import (
     FREQUENCIES,
     FURTHER_MEASURES,
+    PLACING_KEYS,
     SIZE_ADJUSTED_POWER,
     as_list,
 )
@@ -16,13 +17,12 @@ from simstudy.study.schema.vocabulary import (
 Keys = Mapping[str, Any]
 """An output's keys as the validator has read them, so that `where` is a Filter."""
 
-_PLACING_KEYS = ("panels", "rows", "columns", "x", "y", "color", "by", "increasing", "decreasing")
 _KINDS_OF_REPLICATIONS = ("box", "density", "histogram", "zip", "fan")
 
 
 def _placed_names(keys: Keys) -> list[str]:
     # A published table's `columns` is a mapping about its file, and places nothing.
-    placing = [keys.get(key) for key in _PLACING_KEYS if not isinstance(keys.get(key), Mapping)]
+    placing = [keys.get(key) for key in PLACING_KEYS if not isinstance(keys.get(key), Mapping)]
     return [name for names in placing for name in as_list(names)]
 
 

@@ -1,6 +1,5 @@
 """The names that a study offers to its filters, outputs and checks."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -8,7 +7,13 @@ from typing import Any
 from simstudy.errors import InputError, suggest
 from simstudy.records import LABEL_PARTS, LABELS, RESERVED
 from simstudy.study.schema.filters import Filter
-from simstudy.study.schema.vocabulary import OPTION_PREFIX, as_list, constants, label_parts
+from simstudy.study.schema.vocabulary import (
+    OPTION_PREFIX,
+    as_list,
+    base_name,
+    constants,
+    label_parts,
+)
 
 
 class StudyNames:
@@ -76,7 +81,7 @@ class StudyNames:
 
     def check_estimator_spelling(self, label: Any) -> None:
         """Refuse a near miss alone, as an override may have taken an estimator out."""
-        method = re.split(r"[.\[]", str(label))[0]
+        method = base_name(label)
         if method in self._methods or label in self._methods:
             return
         if get_close_matches(method, self._methods, cutoff=0.7):

@@ -9,6 +9,8 @@ OPTION_PREFIX = "estimator."
 FREQUENCIES = ("count", "share")
 N_SCENARIOS, SIZE_ADJUSTED_POWER = "n_scenarios", "size_adjusted_power"
 FURTHER_MEASURES = (*FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER)
+PLACING_KEYS = ("panels", "rows", "columns", "x", "y", "color", "by", "increasing", "decreasing")
+"""The keys that list the names by which an output is laid out."""
 
 
 def as_list(value: Any) -> list[Any]:
@@ -31,6 +33,11 @@ def label_parts(label: str, fit: str) -> dict[str, Any]:
                 value = text
             options[OPTION_PREFIX + name] = text if isinstance(value, list | dict) else value
     return {"method": f"{fit}.{variant}" if variant else fit, "variant": variant, **options}
+
+
+def base_name(label: Any) -> str:
+    """Return ``boot`` for ``boot[B=99].basic``."""
+    return re.split(r"[.\[]", str(label))[0]
 
 
 def names_of(label: str, fit: str) -> set[str]:
