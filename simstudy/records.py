@@ -126,6 +126,26 @@ def decode_returned(text: str) -> tuple[Returned, ...]:
     return tuple(Returned(*item) for item in json.loads(text or "[]"))
 
 
+class Notice(NamedTuple):
+    """Something that the computing process saw, and that the driver should act on.
+
+    Attributes
+    ----------
+    kind
+        What was seen, such as `GLOBAL_RANDOM`. The driver picks a handler by it.
+    part
+        The part of the study that it concerns, or "" if that is unknown.
+    """
+
+    kind: str
+    part: str
+    detail: str = ""
+
+
+GLOBAL_RANDOM = "global_random"
+"""The kind of notice which says that a part's results depend on a global random generator."""
+
+
 @dataclass
 class RowBatch:
     """Finished rows. Each row of `numbers` is a header's position, a replication and NUMBERS."""
@@ -135,8 +155,7 @@ class RowBatch:
     entries: list[Entry]
     tracebacks: dict[str, str] = field(default_factory=dict)
     """An estimator's label, "METRIC of LABEL", or "" for the DGP -> its first traceback."""
-    global_random: set[str] = field(default_factory=set)
-    """What was seen to draw from a global generator."""
+    notices: set[Notice] = field(default_factory=set)
 
 
 def concat_batches(batches: list[RowBatch]) -> RowBatch:
@@ -148,6 +167,6 @@ def concat_batches(batches: list[RowBatch]) -> RowBatch:
         combined.headers += batch.headers
         combined.entries += batch.entries
         combined.tracebacks = batch.tracebacks | combined.tracebacks
-        combined.global_random |= batch.global_random
+        combined.notices |= batch.notices
     combined.numbers = np.concatenate([combined.numbers, *blocks])
     return combined

@@ -1,11 +1,11 @@
 """Receive finished rows on the driver: store them, count them, and warn of trouble early."""
 
 from collections import Counter
+from collections.abc import Callable
 from textwrap import indent
 
 from simstudy.engine.progress import Progress
-from simstudy.errors import examples
-from simstudy.records import NOT_FAILURES, PARTLY_FAILED, RowBatch
+from simstudy.records import GLOBAL_RANDOM, NOT_FAILURES, PARTLY_FAILED, Notice, RowBatch
 from simstudy.store.writer import PartWriter
 
 _FAILURES_BEFORE_WARNING = 5
@@ -21,14 +21,24 @@ class Collector:
         self._failures: Counter[str] = Counter()
         self._needs_no_warning: set[str] = set()  # it has succeeded, or was reported already
         self._causes: dict[str, str] = {}
+        self._handlers: dict[str, Callable[[Notice], None]] = {}
+        self._seen_notices: set[Notice] = set()
         self._warned_of_global_random = False
+        self.on_notice(GLOBAL_RANDOM, self._warn_of_global_random)
+
+    def on_notice(self, kind: str, handle: Callable[[Notice], None]) -> None:
+        """Call `handle` once for each distinct notice of this kind, before its batch is stored."""
+        self._handlers[kind] = handle
 
     def add(self, batch: RowBatch) -> None:
+        for notice in sorted(batch.notices - self._seen_notices):
+            if handle := self._handlers.get(notice.kind):
+                handle(notice)
+            self._seen_notices.add(notice)
         self._writer.add(batch)
         self._causes = batch.tracebacks | self._causes
         self._count_failures(batch)
         self.report_hopeless(_FAILURES_BEFORE_WARNING)
-        self._warn_of_global_random(batch)
 
     def _count_failures(self, batch: RowBatch) -> None:
         failed_draws = set()
@@ -51,10 +61,10 @@ class Collector:
                     self._causes[label] = next((h.message for h in failed if h.message), "")
         self._failures[_DGP] += len(failed_draws)
 
-    def _warn_of_global_random(self, batch: RowBatch) -> None:
-        if batch.global_random and not self._warned_of_global_random:
+    def _warn_of_global_random(self, notice: Notice) -> None:
+        if not self._warned_of_global_random:
             self._warned_of_global_random = True
-            culprits = examples(sorted(batch.global_random - {""})) or "The study's code"
+            culprits = notice.part or "The study's code"
             self._progress.warn(
                 f"{culprits} uses numpy's or Python's global random generator, so its results will "
                 "not repeat. Name a parameter `rng` and draw from that."

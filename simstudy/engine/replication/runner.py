@@ -24,7 +24,7 @@ from simstudy.engine.work import (
     RefusedDesign,
 )
 from simstudy.errors import InputError
-from simstudy.records import RowBatch
+from simstudy.records import GLOBAL_RANDOM, Notice, RowBatch
 
 Emit = Callable[[RowBatch, Cursor | None, float], None]
 """Takes finished rows, the cursor of the next fit to run, and the seconds that the rows took."""
@@ -86,7 +86,7 @@ class Runner:
         """Note that `target` ("" if unknown) drew from a global generator, if any has moved."""
         before, self._random_state = self._random_state, global_random_state()
         if before != self._random_state:
-            self._context.recorder.batch.global_random.add(target)
+            self._context.recorder.batch.notices.add(Notice(GLOBAL_RANDOM, target))
 
     def _check_first_call(self, target: str) -> None:
         """Check the global generators after a target's first call only, as the check is slow."""
