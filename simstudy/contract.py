@@ -17,7 +17,8 @@ class Sample:
         What estimators see. Each gets its own copy.
     truth
         Estimand -> true number or array. NaN marks an element that has no true value, such as
-        the spatial coefficient of an island; an estimator may return NaN there.
+        the spatial coefficient of an island; an estimator may return NaN there. A Series or
+        DataFrame is matched by label with an estimate that has labels too.
     extra
         Anything else that metrics need, such as a test set.
 
@@ -45,7 +46,8 @@ class Estimate:
     Attributes
     ----------
     value, se
-        The point estimate and its standard error. A NaN `se` is missing, not a failure.
+        The point estimate and its standard error. A NaN `se` is missing, not a failure. A `value`
+        that is text is a category, for the measures `count` and `share`.
     lower, upper
         The estimator's own interval, used in place of ``value ± z * se``. Giving only one of
         them makes it one-sided.
@@ -55,6 +57,9 @@ class Estimate:
         Degrees of freedom: intervals and tests from `se` then use Student's t.
     converged
         False records the fit as `not_converged`.
+    level
+        The level of the estimator's own interval, such as 0.95: one number between 0 and 1. It is
+        stored with the rows, as `interval_level`.
 
     Examples
     --------
@@ -77,6 +82,7 @@ class Estimate:
     p_value: Any = None
     df: Any = None
     converged: Any = None
+    level: float | None = None
 
 
 class NotApplicable(Exception):
