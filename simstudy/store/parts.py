@@ -6,7 +6,7 @@ import re
 import secrets
 import time
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -31,15 +31,18 @@ TEXT = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {
     **dict.fromkeys(("scenario", "fingerprint", "product"), pa.int64()),
     **dict.fromkeys(("attempt", "replication", "start", "stop"), pa.int32()),
-    **dict.fromkeys((*NUMBERS, "seconds"), pa.float64()),
+    **dict.fromkeys((*NUMBERS, "seconds", "interval_level"), pa.float64()),
 }
+OPTIONAL_COLUMNS = {"interval_level": None, "category": ""}
+"""Column -> its value in a table that lacks it. Few studies use these, and only those pay."""
+_HEADER_COLUMNS = [name for name in Header._fields if name not in OPTIONAL_COLUMNS]
 
 
 def _make_schema(names: Sequence[str]) -> pa.Schema:
     return pa.schema([(name, _TYPES.get(name, TEXT)) for name in names])
 
 
-ROWS = _make_schema((*Header._fields, "replication", *NUMBERS))
+ROWS = _make_schema((*_HEADER_COLUMNS, "replication", *NUMBERS))
 LEDGER = _make_schema(Entry._fields)
 _HEADERS = _make_schema(Header._fields)
 _LEDGER_KEY = b"simstudy.ledger"
@@ -81,13 +84,46 @@ def _records_to_table(records: Sequence[tuple], schema: pa.Schema) -> pa.Table:
 def batch_to_tables(batch: RowBatch) -> tuple[pa.Table, pa.Table]:
     """Return a batch's rows and its ledger."""
     position, replication, *numbers = np.ascontiguousarray(batch.numbers.T)
-    headers = _records_to_table(batch.headers, _HEADERS).take(position.astype(np.int32))
-    columns = [*headers.columns, pa.array(replication.astype(np.int32)), *map(pa.array, numbers)]
-    return pa.Table.from_arrays(columns, schema=ROWS), _records_to_table(batch.entries, LEDGER)
+    optional = [
+        name
+        for name, unused in OPTIONAL_COLUMNS.items()
+        if name in Header._fields
+        and any(getattr(header, name) != unused for header in batch.headers)
+    ]
+    headers = _records_to_table(batch.headers, _HEADERS).select([*_HEADER_COLUMNS, *optional])
+    headers = headers.take(position.astype(np.int32))
+    columns = [
+        *headers.select(_HEADER_COLUMNS).columns,
+        pa.array(replication.astype(np.int32)),
+        *map(pa.array, numbers),
+        *headers.select(optional).columns,
+    ]
+    rows = pa.Table.from_arrays(columns, names=[*ROWS.names, *optional])
+    return rows, _records_to_table(batch.entries, LEDGER)
+
+
+def add_optional_columns(table: pa.Table, names: Collection[str]) -> pa.Table:
+    """Return the table with these optional columns last, in one order, filled in where absent."""
+    for name in (name for name in OPTIONAL_COLUMNS if name in names):
+        if name in table.column_names:
+            column, table = table[name], table.drop_columns(name)
+        else:
+            column = repeat_value(OPTIONAL_COLUMNS[name], _TYPES.get(name, TEXT), len(table))
+        table = table.append_column(name, column)
+    return table
+
+
+def repeat_value(value: str | float | None, kind: pa.DataType, n_rows: int) -> pa.Array:
+    """Return a column of this type with one value throughout."""
+    if kind == TEXT:
+        return pa.DictionaryArray.from_arrays(np.zeros(n_rows, dtype=np.int32), [value])
+    return pa.repeat(pa.scalar(value, kind), n_rows)
 
 
 def concat_tables(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
     """Concatenate tables, with one chunk, and so one dictionary, for each text column."""
+    if optional := {n for table in tables for n in table.column_names if n in OPTIONAL_COLUMNS}:
+        tables = [add_optional_columns(table, optional) for table in tables]
     table = pa.concat_tables(tables or [schema.empty_table()])
     # Concatenating dictionary arrays unifies them, and costs nothing where they are equal.
     columns = [c.combine_chunks() if c.type == TEXT else c for c in table.columns]
@@ -109,7 +145,7 @@ def write_part(
     repetitive = [*Header._fields, "truth", "df"]
     with pq.ParquetWriter(
         content,
-        ROWS,
+        rows.schema,
         compression="zstd",
         use_dictionary=repetitive,
         column_encoding={"replication": "DELTA_BINARY_PACKED"},
@@ -161,10 +197,14 @@ def read_ledger(part: Path, verify: bool) -> Footer:
 
 
 def read_rows(part: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    """Return a part's rows, once its checksum has been tested."""
+    """Return a part's rows, once its checksum has been tested, with those `columns` that it has."""
     content = _read_verified(part)
     with _decoding(part):
-        rows = pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
+        file = pq.ParquetFile(pa.BufferReader(content))
+        if columns is not None:
+            present = set(file.schema.names)
+            columns = [name for name in columns if name in present]
+        rows = file.read(columns, use_threads=False)
     return rows.replace_schema_metadata(None)
 
 
