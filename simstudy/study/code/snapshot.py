@@ -24,6 +24,7 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from simstudy.errors import InputError, suggest
+from simstudy.study.code.observer import Observer
 from simstudy.study.code.plugin_code import list_module_files
 
 # Reimporting these would break the running engine, wherever they are installed.
@@ -88,6 +89,7 @@ class Sources:
     def __init__(self, folder: Path, modules: dict[str, ModuleFile] | None = None) -> None:
         self.folder, self.modules = folder, dict(modules or {})
         self.live: dict[str, Any] = {}
+        self.observer = Observer()
         self._is_finished = modules is not None
         self._plugins: dict[str, dict[str, ModuleFile]] = {}
         self._loaded: dict[str, ModuleType] = {}

@@ -1,0 +1,22 @@
+"""Tell from the slots of `current_step` whose code is running."""
+
+from collections.abc import Sequence
+
+from simstudy.engine.work import DGP, FITTING, JOB, METRIC, PHASE, TASK, Job
+from simstudy.records import FIT
+from simstudy.study.model import Component
+
+
+def find_running_component(current_step: Sequence[int], chunk: list[Job]) -> Component | None:
+    """Return the DGP, estimator or metric that is being called, or None between calls."""
+    phase = current_step[PHASE]
+    if phase < DGP:
+        return None
+    job = chunk[current_step[JOB]]
+    if phase == DGP:
+        return job.scenario.dgp
+    task = job.tasks[current_step[TASK]]
+    if phase == FITTING:
+        return task.estimator.component
+    output = [output for output, _ in task.stored_outputs if output != FIT][phase - METRIC]
+    return next(m.component for m in task.estimator.metrics if m.label == output.name)
