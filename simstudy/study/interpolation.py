@@ -9,6 +9,16 @@ from simstudy.study.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES
 from simstudy.study.tree import Key
 
 _REFERENCE = re.compile(r"\$\{(\.*)([A-Za-z_][\w.]*)\}")
+_OPENING = re.compile(r"(\\*)\$\{")
+
+
+def escape_interpolations(value: Any) -> Any:
+    """Return the value that `resolve` turns into this one, with ``${`` as plain text."""
+    if isinstance(value, dict):
+        return {name: escape_interpolations(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [escape_interpolations(item) for item in value]
+    return _OPENING.sub(r"\1\1\\${", value) if isinstance(value, str) else value
 
 
 def resolve(value: Any, key: Key, root: dict[str, Any]) -> Any:
@@ -37,6 +47,8 @@ class _Resolver:
             return value
         if whole := _REFERENCE.fullmatch(value):
             return self._follow(whole, key, depth)
+        if all(len(backslashes) % 2 for backslashes in _OPENING.findall(value)):  # all escaped
+            return _OPENING.sub(lambda found: found[1][: len(found[1]) // 2] + "${", value)
         if "\\" in value or "${" in _REFERENCE.sub("", value):
             return self._by_omegaconf(value, key)
         text = _REFERENCE.sub(lambda part: str(self._follow(part, key, depth)), value)
@@ -65,7 +77,7 @@ class _Resolver:
         try:
             node: Any = OmegaConf.create(tree.with_value(root, key, text))
             for name in key:
-                node = node[name]
+                node = node[int(name) if OmegaConf.is_list(node) else name]
             return OmegaConf.to_container(node, resolve=True) if OmegaConf.is_config(node) else node
         except (OmegaConfBaseException, RecursionError) as error:
             raise InputError(f"{text} cannot be resolved: {str(error).splitlines()[0]}") from None

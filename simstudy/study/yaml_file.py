@@ -1,15 +1,20 @@
-"""Read a study's YAML strictly: bounded in size, with no duplicate keys or surprising numbers."""
+"""Read a study's YAML strictly, and write YAML that reads back the same."""
 
 import codecs
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from simstudy.errors import InputError
 from simstudy.study.faults import Faults
+from simstudy.study.interpolation import escape_interpolations
 from simstudy.study.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES
+from simstudy.study.scalars import read_scalar
+from simstudy.study.schema.component_keys import COMPONENT_KEYS
 
 _TAG = "tag:yaml.org,2002:"
 _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -136,3 +141,50 @@ def _check_keys(node: Any, key: str, shown: str, faults: Faults, places: dict[st
         lines[name.value] = line
         places.setdefault(child, f"{shown}:{line}")
         _check_keys(value, child, shown, faults, places)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes lists of plain values on one line, and quotes all text but simple names."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_data(self, data: Any) -> Any:
+        if isinstance(data, np.generic | np.ndarray):
+            data = data.tolist()
+        if isinstance(data, str):
+            is_name = re.fullmatch(r"[A-Za-z_][\w.]*", data) and read_scalar(data) == data
+            return self.represent_scalar(f"{_TAG}str", str(data), None if is_name else '"')
+        if isinstance(data, list | tuple):
+            is_flat = not any(isinstance(item, dict) for item in data)
+            return self.represent_sequence(f"{_TAG}seq", data, flow_style=is_flat)
+        return super().represent_data(data)
+
+
+def format_study(study: Mapping[str, Any], is_literal: bool = False) -> str:
+    """Return the text of a study file that reads back as this study.
+
+    Parameters
+    ----------
+    study
+        A composed config. Its components and grid may still hold interpolations.
+    is_literal
+        It holds no interpolations, so that ``${`` is plain text in its components too.
+    """
+    text = yaml.dump(
+        escape_interpolations(dict(study)) if is_literal else as_written(study),
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=False,
+        allow_unicode=True,
+        width=100,
+    )
+    return text.replace("\N{NO-BREAK SPACE}", r"\_")  # The reader takes a bare one for a space.
+
+
+def as_written(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Escape the settings of a composed config, whose interpolations have been resolved."""
+    return {
+        name: value if name in COMPONENT_KEYS else escape_interpolations(value)
+        for name, value in config.items()
+    }

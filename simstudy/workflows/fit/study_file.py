@@ -1,17 +1,16 @@
 """Write the study that takes a fit as its truth, and the files that it reads."""
 
 import csv
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
 from simstudy import bundled
 from simstudy.errors import InputError
 from simstudy.fit_tools import FitReport, Simulation
+from simstudy.study.yaml_file import format_study
 from simstudy.weights import Weights
 from simstudy.workflows.fit.choosing import ChosenFit
 
@@ -51,14 +50,7 @@ def write_study(
         **_declare_outputs(simulation, list(metrics), list(units), options.level),
     }
     used = {key: value for key, value in study.items() if value}
-    text = yaml.dump(
-        used,
-        Dumper=_StudyDumper,
-        sort_keys=False,
-        default_flow_style=False,
-        allow_unicode=True,
-        width=100,
-    )
+    text = format_study(used, is_literal=True)
     advice = "# Run it with `simstudy run` and this file's path. It reads the files beside it.\n"
     (folder / "study.yaml").write_text(advice + text, encoding="utf-8")
 
@@ -130,26 +122,3 @@ def _declare_outputs(
         options = {"units": units, "level": level}
         figures["by_unit"] = {"_target_": f"{module}.figure", **hook, "options": options}
     return {"tables": tables, "figures": figures, "labels": simulation.labels}
-
-
-class _StudyDumper(yaml.SafeDumper):
-    """Writes lists on few lines, and quotes text, so that an id such as 1e3 or ${x} stays text."""
-
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-    def represent_data(self, data: Any) -> Any:
-        is_numpy = isinstance(data, np.generic | np.ndarray)
-        return super().represent_data(data.tolist() if is_numpy else data)
-
-    def represent_list(self, data: Any) -> Any:
-        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
-
-    def represent_str(self, data: str) -> Any:
-        style = None if re.fullmatch(r"[A-Za-z_][\w.]*", data) else '"'
-        text = re.sub(r"(\\*)\$\{", r"\1\1\\${", data)
-        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
-
-
-_StudyDumper.add_representer(list, _StudyDumper.represent_list)
-_StudyDumper.add_representer(str, _StudyDumper.represent_str)
