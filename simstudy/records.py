@@ -20,8 +20,11 @@ STATUSES = (
     "crashed",
     "dgp_error",
     "not_applicable",
+    "left_out",
 )
 NOT_FAILURES = ("ok", "not_applicable")
+LEFT_OUT = "left_out"
+"""An estimand or a variant was missing from a result, or was None."""
 PARTLY_FAILED = "partly_failed"
 """Only in the ledger: some variants of a fit failed, and others have results."""
 
@@ -61,7 +64,10 @@ class StoredOutput(NamedTuple):
 
     def applies_to(self, returned: "tuple[Returned, ...]") -> bool:
         """Whether a fit that returned these estimands has this stored output."""
-        return any(r.name == self.estimand and (self.is_metric or r.is_array) for r in returned)
+        return any(
+            r.name == self.estimand and r.form != "none" and (self.is_metric or r.is_array)
+            for r in returned
+        )
 
 
 FIT = StoredOutput(0, "", "", False)
@@ -86,6 +92,8 @@ class Header(NamedTuple):
     message: str = ""
     warning: str = ""
     dtype: str = ""
+    interval_level: float | None = None
+    category: str = ""
 
 
 class Entry(NamedTuple):
@@ -109,11 +117,21 @@ class Entry(NamedTuple):
 
 
 class Returned(NamedTuple):
-    """One estimand that a fit returned. A variant that failed has an empty name."""
+    """One estimand that a fit returned. A variant that failed has an empty name.
+
+    `form` is "text" for a category, "none" for None, "one_element" for an array that is also
+    stored as a scalar, and otherwise empty.
+    """
 
     variant: str
     name: str
     is_array: bool
+    form: str = ""
+
+    @property
+    def is_only_array(self) -> bool:
+        """Whether it has no rows unless it is kept."""
+        return self.is_array and self.form != "one_element"
 
 
 @lru_cache(maxsize=1024)

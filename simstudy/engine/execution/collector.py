@@ -46,7 +46,7 @@ class Collector:
             label = (
                 f"{entry.product_name} of {entry.estimator}" if entry.product else entry.estimator
             )
-            if entry.status not in NOT_FAILURES:
+            if entry.status not in NOT_FAILURES and not entry.product:
                 self._progress.failed += entry.stop - entry.start
             if entry.status == "dgp_error":
                 if _DGP not in self._needs_no_warning:

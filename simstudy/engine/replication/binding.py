@@ -71,6 +71,7 @@ class Binder:
 
     def __init__(self, sources: Sources, seed: int, files: Mapping[str, str] | None = None) -> None:
         self._sources, self._seed, self._files = sources, seed, files or {}
+        self.observer = sources.observer
         self._targets: dict[tuple[str, str], tuple[Any, Signature]] = {}
         self._weights_cache: OrderedDict[Hashable, tuple[Any, str]] = OrderedDict()
         self.caught: list[warnings.WarningMessage] = []
@@ -101,35 +102,36 @@ class Binder:
         label: str,
         find_weights: Callable[[], tuple[Any, str]],
     ) -> Bound:
-        target, signature = self._load_target(component, role)
-        options = self._instantiate(component.options)
-        call_options, warning = {}, ""
-        if "weights" in signature.build_asks + signature.call_asks and "weights" not in options:
-            weights, warning = find_weights()
-            if weights is not None and "weights" in signature.build_asks:
-                options["weights"] = weights
-            if weights is not None and "weights" in signature.call_asks:
-                call_options["weights"] = weights
-        streams = []
-        if "rng" in signature.call_asks:
-            streams.append(Stream(digest(scenario.data_key, role, label)))
-        if not signature.is_built:
-            call_options |= options
-        else:
-            if "rng" in signature.build_asks:
-                constructor_stream = Stream(digest(scenario.model_key, role, label))
-                options["rng"] = constructor_stream.at(0)
-            target = target(**options)
-            if "rng" in signature.build_asks:
-                # A constructor may keep its generator. Later draws must not depend on chunking.
-                constructor_stream.use_key(digest(scenario.data_key, role, label, "kept"))
-                streams.append(constructor_stream)
-        return Bound(
-            partial(target, **call_options) if call_options else target,
-            tuple(name for name in signature.call_asks if name != "weights"),
-            tuple(streams),
-            merge_warnings(warning, take_warnings(self.caught)) if self.caught else warning,
-        )
+        with self.observer.building(component):
+            target, signature = self._load_target(component, role)
+            options = self._instantiate(component.options)
+            call_options, warning = {}, ""
+            if "weights" in signature.build_asks + signature.call_asks and "weights" not in options:
+                weights, warning = find_weights()
+                if weights is not None and "weights" in signature.build_asks:
+                    options["weights"] = weights
+                if weights is not None and "weights" in signature.call_asks:
+                    call_options["weights"] = weights
+            streams = []
+            if "rng" in signature.call_asks:
+                streams.append(Stream(digest(scenario.data_key, role, label)))
+            if not signature.is_built:
+                call_options |= options
+            else:
+                if "rng" in signature.build_asks:
+                    constructor_stream = Stream(digest(scenario.model_key, role, label))
+                    options["rng"] = constructor_stream.at(0)
+                target = target(**options)
+                if "rng" in signature.build_asks:
+                    # A constructor may keep its generator. Later draws must not depend on chunking.
+                    constructor_stream.use_key(digest(scenario.data_key, role, label, "kept"))
+                    streams.append(constructor_stream)
+            return Bound(
+                partial(target, **call_options) if call_options else target,
+                tuple(n for n in signature.call_asks if n != "weights" and n not in call_options),
+                tuple(streams),
+                merge_warnings(warning, take_warnings(self.caught)) if self.caught else warning,
+            )
 
     def _true_weights(self, scenario: Scenario) -> tuple[Any, str]:
         if scenario.weights is None:
@@ -153,15 +155,16 @@ class Binder:
             true_weights_key = (scenario.weights.identity, scenario.weights_key)
         cache_key = (component.identity, key, true_weights_key)
         if cache_key not in self._weights_cache:
-            options = self._instantiate(component.options)
-            if scenario and true_weights_key and "weights" not in options:
-                options["weights"] = self._true_weights(scenario)[0]
-            if "rng" in signature.call_asks:
-                options["rng"] = Stream(key).at(0)
-            self._weights_cache[cache_key] = (
-                freeze(target(**options)),
-                take_warnings(self.caught, "W: "),
-            )
+            with self.observer.building(component):
+                options = self._instantiate(component.options)
+                if scenario and true_weights_key and "weights" not in options:
+                    options["weights"] = self._true_weights(scenario)[0]
+                if "rng" in signature.call_asks:
+                    options["rng"] = Stream(key).at(0)
+                self._weights_cache[cache_key] = (
+                    freeze(target(**options)),
+                    take_warnings(self.caught, "W: "),
+                )
             if len(self._weights_cache) > _MOST_CACHED_WEIGHTS:
                 self._weights_cache.popitem(last=False)
         self._weights_cache.move_to_end(cache_key)

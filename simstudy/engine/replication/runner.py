@@ -10,6 +10,7 @@ from typing import Any
 from simstudy.engine.replication.binding import Binder, Bound
 from simstudy.engine.replication.drawing import draw_sample
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
+from simstudy.engine.replication.running import find_running_component
 from simstudy.engine.replication.steady import PartialReplication, SteadyLoop
 from simstudy.engine.replication.streams import Stream, global_random_state
 from simstudy.engine.work import (
@@ -54,6 +55,9 @@ class Runner:
         self._emit_at = self._batch_started + self._emit_seconds
         self._deadline = self._batch_started + budget
         self._random_state = global_random_state()
+        self._binder.observer.find_running = partial(
+            find_running_component, self._context.current_step, chunk
+        )
         cursor: Cursor | None = start
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -76,6 +80,7 @@ class Runner:
             fitter.recorder.close()
         self._notice_global_random("")
         batch = self._context.recorder.take_batch()
+        batch.notices |= self._binder.observer.take_notices()
         self._emit(batch, cursor, perf_counter() - self._batch_started)
         self._context.caught.clear()
         self._context.met_crashed_step = False

@@ -53,10 +53,13 @@ class SteadyLoop:
             if fitter.estimator
         ]
         self._scores_stored_fits = len(self._fits) < len(fitters)
+        self._has_oracle = any(f.estimator and "truth" in f.estimator.asks for f in fitters)
 
     @property
     def applies(self) -> bool:
-        """False for stored fits, crashed steps or a DGP whose set-up warned: `run` omits them."""
+        """False for stored fits, oracles, crashed steps or a DGP whose set-up warned."""
+        if self._has_oracle:
+            return False
         return not (self._scores_stored_fits or self._context.crashed_steps or self._dgp.warning)
 
     def _as_function(self, bound: Bound) -> Callable[[Any], Any]:
@@ -111,7 +114,8 @@ class SteadyLoop:
                 if type(output) is dict and len(output) == 1 and name in output:
                     value = output[name]
                 if type(value) is Estimate and (
-                    value.lower is value.upper is value.p_value is value.converged is None
+                    value.lower is value.upper is value.p_value is None
+                    and value.converged is value.level is None
                 ):
                     se, df, value = value.se, value.df, value.value
                 if (
