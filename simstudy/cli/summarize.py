@@ -50,6 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--level", type=float, action="append", help="of intervals and tests (default: 0.95)"
     )
+    parser.add_argument(
+        "--mcse",
+        choices=("robust", "normal"),
+        action="append",
+        help="for MCSEs of spreads; normal is rsimsum's (default: robust)",
+    )
 
 
 def _flag(name: str) -> str:
@@ -78,7 +84,7 @@ def _collect_options(arguments: argparse.Namespace) -> dict[str, Any]:
             f"'{arguments.surplus[0]}' is left over. {_WIDE}"
         )
     given = {}
-    for name in (*_COLUMNS, *_OTHERS, "level"):
+    for name in (*_COLUMNS, *_OTHERS, "level", "mcse"):
         values = getattr(arguments, name) or []
         if len(set(values)) > 1:
             advice = _WIDE if name in (*_COLUMNS, "truth") else "Give it once."

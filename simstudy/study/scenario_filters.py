@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any
 
 from simstudy.errors import SimstudyWarning, suggest
 from simstudy.study import tree
 from simstudy.study.faults import Faults
 from simstudy.study.schema.filters import Filter, holds
+from simstudy.study.schema.misspelling import looks_misspelt
 from simstudy.study.schema.vocabulary import labels_named
 
 Tree = Mapping[str, Any]
@@ -61,7 +61,7 @@ class ScenarioFilters:
                 if _had_value(before_overrides, name, value):
                     continue
                 message = f"{name} is never {value!r}. {suggest(value, known)}"
-                if place in idle_places and _looks_misspelt(value, known):
+                if place in idle_places and looks_misspelt(value, known):
                     self._faults.add(place, message)
                 else:
                     warnings.warn(f"{place}: {message}", SimstudyWarning, stacklevel=2)
@@ -96,18 +96,3 @@ def _had_value(config: Tree, name: str, value: Any) -> bool:
     # `weights: rook` is short for `weights: {_choice_: rook}`.
     paths = (name, name.removesuffix("._choice_"))
     return any(tree.dotted(key) in paths and holds(given, value) for key, given in leaves)
-
-
-def _looks_misspelt(value: Any, known: Sequence[Any]) -> bool:
-    """Whether text is near a known value. Numbered names, as w1 and w2, differ on purpose."""
-    if not isinstance(value, str):
-        return False
-    letters = _without_digits(value)
-    others = [_without_digits(other) for other in known if isinstance(other, str)]
-    # A slip changes the length by one at most: lognormal is no misspelling of normal.
-    similar = [other.lower() for other in others if abs(len(other) - len(letters)) <= 1]
-    return letters not in others and bool(get_close_matches(letters.lower(), similar, cutoff=0.7))
-
-
-def _without_digits(text: str) -> str:
-    return "".join(letter for letter in text if not letter.isdigit())

@@ -38,6 +38,7 @@ def store_foreign(
     by: Sequence[str] = (),
     reference: str | None = None,
     level: float | None = None,
+    mcse: str | None = None,
     study: str | None = None,
     out: str | Path | None = None,
     command: str = "",
@@ -74,7 +75,8 @@ def store_foreign(
         )
     if reference is not None and not is_paired:
         raise InputError("--reference pairs estimators by replication. Add --replication COLUMN.")
-    config |= {k: v for k, v in {"level": level, "reference": reference}.items() if v is not None}
+    settings = {"level": level, "reference": reference, "mcse": mcse}
+    config |= {name: value for name, value in settings.items() if value is not None}
     if not is_paired:
         config["reference"] = None
 

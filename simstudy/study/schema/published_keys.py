@@ -119,8 +119,9 @@ def _choose_claim(keys: Mapping[str, Any]) -> str:
     return "published" if "published" in keys else "own"
 
 
+# Here `mcse` names a column of the file, so the keys of a published table come last.
 PUBLISHED = Variants(
-    {"file": make_record(TITLES | _PUBLISHED | CHOOSING_NUMBERS)}, choose=lambda keys: "file"
+    {"file": make_record(TITLES | CHOOSING_NUMBERS | _PUBLISHED)}, choose=lambda keys: "file"
 )
 CLAIM = Variants(
     {

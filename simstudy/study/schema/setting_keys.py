@@ -104,12 +104,19 @@ RUN_SETTINGS = {
     "precision": Key(PRECISION, "Run each scenario until a measure's MCSE is small enough."),
 }
 
+MCSE_METHOD = Key(
+    values.one_of("robust", "normal"),
+    "How the MCSEs of spreads are found: robust (the default) allows for any tails, and normal "
+    "assumes normal estimates, as rsimsum does.",
+)
+
 SUMMARY_SETTINGS = {
     "description": Key(TEXT, "The study's aims, for the report."),
     "level": Key(
         values.number("a level between 0 and 1, as 0.95", above=0, below=1),
         "The level of intervals and tests. By default, 0.95.",
     ),
+    "mcse": MCSE_METHOD,
     "reference": Key(
         TEXT.referring(StudyNames.check_reference),
         "The estimator that relative measures compare with. By default, the first.",

@@ -8,6 +8,7 @@ from simstudy.study.schema import output_rules as rules
 from simstudy.study.schema import values
 from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.forms import Key, Record, Value
+from simstudy.study.schema.setting_keys import MCSE_METHOD
 from simstudy.study.schema.study_names import StudyNames
 from simstudy.study.schema.values import FILTER, NAME, NAMES, POSITIVE, PROSE, one_of
 
@@ -53,6 +54,7 @@ CHOOSING_NUMBERS = {
         one_of("own", "common", "bounds"),
         "Use each estimator's own successes, those common to all, or bounds on rates.",
     ),
+    "mcse": MCSE_METHOD,
     "versus": Key(
         NAME.referring(StudyNames.check_estimator_spelling),
         "An estimator. Numbers become the others' paired differences from it.",

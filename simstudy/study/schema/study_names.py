@@ -1,12 +1,12 @@
 """The names that a study offers to its filters, outputs and checks."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any
 
 from simstudy.errors import InputError, suggest
 from simstudy.records import LABEL_PARTS, LABELS, RESERVED
 from simstudy.study.schema.filters import Filter
+from simstudy.study.schema.misspelling import looks_misspelt
 from simstudy.study.schema.vocabulary import (
     OPTION_PREFIX,
     as_list,
@@ -84,7 +84,7 @@ class StudyNames:
         method = base_name(label)
         if method in self._methods or label in self._methods:
             return
-        if get_close_matches(method, self._methods, cutoff=0.7):
+        if looks_misspelt(method, self._methods):
             raise InputError(f"'{label}' is not an estimator. {suggest(method, self._methods)}")
 
     def check_estimators(self, names: str | list[str]) -> None:
