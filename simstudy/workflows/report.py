@@ -15,8 +15,9 @@ from simstudy.plugins import find_experiment_folder
 from simstudy.study.command_line import join_command
 from simstudy.study.faults import Faults
 from simstudy.study.overrides import top_key
+from simstudy.study.yaml_file import as_written
 
-SETTINGS = (*spec.KEYS, "description", "level", "reference", "null_values", "measures")
+SETTINGS = (*spec.KEYS, "description", "level", "mcse", "reference", "null_values", "measures")
 """The keys that can change without a simulation."""
 
 
@@ -41,7 +42,7 @@ def report(
     faults, config = Faults(str(out)), manifest["config"]
     if source or overrides:
         earlier = manifest.get("overrides", []) if source and not study else []
-        recorded = {key: config[key] for key in config if key != "cluster"}
+        recorded = as_written({key: config[key] for key in config if key != "cluster"})
         given, faults, folder = read_settings(source or recorded, [*earlier, *overrides])
         # What `summarize` was told on its command line is not in a study file.
         replaced = spec.KEYS if run.is_imported else SETTINGS
