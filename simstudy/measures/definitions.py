@@ -1,7 +1,7 @@
 """Each performance measure, with its MCSE and influence values. See docs/measures.md."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,143 +9,172 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError, suggest
 from simstudy.measures.estimates import Estimates
-from simstudy.measures.groups import Groups
+from simstudy.measures.lazy_columns import Column
+from simstudy.measures.measured import Measured, measure_share
+from simstudy.measures.moments import Moments
+from simstudy.measures.spreads import (
+    describe_deviations,
+    divide_or_zero,
+    measure_model_se_error,
+    measure_precision_gain,
+    measure_sd,
+)
+
+_ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
-class Measured:
-    """A measure in every group, NaN where it does not apply.
-
-    `mcse` holds for independent replications. `influence` gives one number per row, whose mean
-    varies as the measure does; pooled and paired MCSEs come from it.
-    """
-
-    groups: Groups
-    value: NDArray
-    mcse: NDArray
-    influence: Callable[[], NDArray]
+def _average(estimates: Estimates, name: str, lowest: float = -np.inf) -> Measured:
+    groups, moments = estimates.describe(name)
+    return Measured(
+        groups,
+        moments.mean,
+        np.sqrt(moments.variance / groups.n),
+        lambda: groups.of(getattr(estimates, name)),
+        moments,
+        lowest=lowest,
+    )
 
 
-def _average(estimates: Estimates, column: NDArray) -> Measured:
+def _rate(estimates: Estimates, column: Column) -> Measured:
     groups = estimates.having(column)
-    x = groups.of(column)
-    return Measured(groups, groups.mean(x), np.sqrt(groups.var(x) / groups.n), lambda: x)
+    return measure_share(groups, groups.of(column))
 
 
-def _rate(estimates: Estimates, column: NDArray) -> Measured:
-    groups = estimates.having(column)
-    hit = groups.of(column)
-    rate = groups.sum(hit) / groups.n
-    return Measured(groups, rate, np.sqrt(rate * (1 - rate) / groups.n), lambda: hit)
+def _is_binary(estimates: Estimates) -> NDArray:
+    """Whether every value of a group is 0 or 1."""
+    groups, moments = estimates.describe("value")
+    squares_if_so = groups.n * moments.mean * (1 - moments.mean)
+    may_be = np.abs(moments.squares - squares_if_so) <= _ROUNDING * squares_if_so
+    if not may_be.any():
+        return may_be
+    value = groups.of(estimates.value)
+    return may_be & (groups.sum((value != 0) & (value != 1)) == 0)
 
 
-def _divide_or_zero(numerator: NDArray, denominator: NDArray) -> NDArray:
-    """Divide, taking 0/0 as 0: a constant result has no Monte Carlo error."""
-    return np.where(numerator == 0, 0.0, numerator / denominator)
+def _as_rate_where(is_rate: NDArray, measured: Measured, lowest: NDArray | float) -> Measured:
+    return replace(
+        measured,
+        is_rate=is_rate,
+        lowest=np.where(is_rate, lowest, -np.inf),
+        highest=np.where(is_rate, lowest + 1, np.inf),
+    )
 
 
-def _standard_deviation(estimates: Estimates, column: NDArray, robust: bool = False) -> Measured:
-    groups = estimates.having(column)
-    n, squares = groups.n, groups.centred(groups.of(column)) ** 2
-    total = groups.sum(squares)
-    sd = np.where(n > 1, np.sqrt(total / (n - 1)), np.nan)
-    if robust:
-        kurtosis = n * groups.sum(squares**2) / total**2
-        mcse = np.where(sd == 0, 0.0, sd * np.sqrt((kurtosis - (n - 3) / (n - 1)) / (4 * n)))
-    else:
-        mcse = sd / np.sqrt(2 * (n - 1))
-    return Measured(groups, sd, mcse, lambda: _divide_or_zero(squares, 2 * groups.spread(sd)))
+def _mean(estimates: Estimates) -> Measured:
+    return _as_rate_where(_is_binary(estimates), _average(estimates, "value"), 0.0)
+
+
+def _bias(estimates: Estimates) -> Measured:
+    """The bias of values that are 0 or 1, as estimates of one probability, is a shifted rate."""
+    measured, is_binary = _average(estimates, "error"), _is_binary(estimates)
+    if not is_binary.any():
+        return measured
+    truth = measured.groups.moments(measured.groups.of(estimates.truth))
+    is_rate = is_binary & (truth.squares == 0) & (truth.mean > 0) & (truth.mean < 1)
+    return _as_rate_where(is_rate, measured, -truth.mean)
 
 
 def _quantile(estimates: Estimates, q: float) -> Measured:
-    groups = estimates.having(estimates.value)
-    x = groups.of(estimates.value)
+    groups, moments = estimates.describe("value")
+    x, n = groups.of(estimates.value), groups.n
     ordered = groups.sorted(x)
-    value, rank_error = groups.quantile(ordered, q), np.sqrt(q * (1 - q) / groups.n)
+    value, rank_error = ordered.quantile(q), np.sqrt(q * (1 - q) / n)
     h = estimates.z * rank_error
-    mcse = (groups.quantile(ordered, q + h) - groups.quantile(ordered, q - h)) / (2 * estimates.z)
+    low, high = ordered.quantile(q - h), ordered.quantile(q + h)
+    mcse = (high - low) / (2 * estimates.z)
+    # Where the values near the quantile are tied, their spacing does not measure its error.
+    n_differing = np.where((low == value) | (value == high), 0, moments.n_differing)
     return Measured(
-        groups, value, mcse, lambda: (x > groups.spread(value)) * groups.spread(mcse / rank_error)
+        groups,
+        value,
+        mcse,
+        lambda: (x > groups.spread(value)) * groups.spread(mcse / rank_error),
+        Moments(n, value, n * mcse**2, np.zeros(len(n)), np.zeros(len(n)), n_differing),
+        most_df=np.maximum(2 * h * n, 1.0),
     )
 
 
 def _square_root(square: Measured) -> Measured:
     groups, root = square.groups, np.sqrt(square.value)
-    return Measured(
-        groups,
-        root,
-        _divide_or_zero(square.mcse, 2 * root),
-        lambda: _divide_or_zero(square.influence(), 2 * groups.spread(root)),
+    return replace(
+        square,
+        value=root,
+        mcse=divide_or_zero(square.mcse, 2 * root),
+        influence=lambda: divide_or_zero(square.influence(), 2 * groups.spread(root)),
     )
 
 
 def _relative_bias(estimates: Estimates) -> Measured:
-    measured = _average(estimates, estimates.error / estimates.truth)
+    measured = _average(estimates, "relative_error")
     # One true 0 leaves it undefined: dropping those rows would change what is measured.
     usable = estimates.table.usable
-    measured.value[usable.sum(usable.of(estimates.truth) == 0) > 0] = np.nan
-    return measured
+    has_zero = usable.sum(usable.of(estimates.truth) == 0) > 0
+    return replace(measured, value=np.where(has_zero, np.nan, measured.value))
 
 
-def _model_se_error(estimates: Estimates) -> Measured:
-    groups = estimates.having(estimates.se, estimates.deviation)
-    squared_se, deviation = groups.of(estimates.se) ** 2, groups.of(estimates.deviation)
-    n, model, actual = groups.n, groups.mean(squared_se), groups.var(deviation)
-    ratio = np.sqrt(model / actual)
-    relative = np.sqrt(groups.var(squared_se) / (4 * n * model**2) + 1 / (2 * (n - 1)))
+def _mark_if_fixed(estimates: Estimates, measured: Measured) -> Measured:
+    """An SE or a width that stays the same while the estimates vary is fixed by the method."""
+    is_constant = measured.mcse * np.sqrt(measured.groups.n) <= _ROUNDING * measured.value
+    values = estimates.describe("value")[1]
+    return replace(measured, is_exact=is_constant & (2 * values.n_differing >= values.n))
 
-    def influence() -> NDArray:
-        observed = groups.centred(deviation) ** 2 / groups.spread(actual)
-        return 50 * groups.spread(ratio) * (squared_se / groups.spread(model) - observed)
 
-    return Measured(groups, 100 * (ratio - 1), 100 * ratio * relative, influence)
+def _model_se(estimates: Estimates) -> Measured:
+    return _mark_if_fixed(estimates, _square_root(_average(estimates, "squared_se", 0.0)))
+
+
+def _interval_width(estimates: Estimates) -> Measured:
+    measured = _mark_if_fixed(estimates, _average(estimates, "width", 0.0))
+    usable = estimates.table.usable
+    if measured.groups.n_rows < usable.n_rows and np.isinf(estimates.width).any():
+        groups = estimates.having(np.minimum(estimates.width, 1.0))
+        is_infinite = groups.n > measured.groups.n
+        measured = replace(
+            measured,
+            groups=groups,
+            value=np.where(is_infinite, np.inf, measured.value),
+            mcse=np.where(is_infinite, np.nan, measured.mcse),
+            influence=lambda: groups.of(estimates.width),
+            is_exact=measured.is_exact | is_infinite,
+            may_be_infinite=True,
+        )
+    return replace(measured, other_level=estimates.find_other_level(measured.groups))
+
+
+def _coverage(estimates: Estimates, target: Column) -> Measured:
+    measured = _rate(estimates, estimates.covers(target))
+    return replace(measured, other_level=estimates.find_other_level(measured.groups))
 
 
 def _bias_eliminated_coverage(estimates: Estimates) -> Measured:
     groups = estimates.having(estimates.deviation)
-    bias = np.where(groups.n > 1, groups.mean(groups.of(estimates.deviation)), np.nan)
-    return _rate(estimates, estimates.covers(estimates.centre + estimates.table.all.spread(bias)))
+    bias = np.where(groups.n > 1, describe_deviations(estimates, groups)[0].mean, np.nan)
+    return _coverage(estimates, estimates.centre + estimates.table.all.spread(bias))
 
 
-def _precision_gain(estimates: Estimates) -> Measured:
-    if estimates.reference is None:
-        other = estimates.value + np.nan
-    else:
-        partner = estimates.table.partners(estimates.reference)
-        other = np.where(partner >= 0, estimates.deviation[partner], np.nan)
-    # A gain in the spread of a metric or a count would mean nothing, so rows need a truth.
-    groups = estimates.having(estimates.error, other)
-    own, base = groups.centred(groups.of(estimates.deviation)), groups.centred(groups.of(other))
-    own_total, base_total = groups.sum(own**2), groups.sum(base**2)
-    ratio = base_total / own_total
-    squared_correlation = np.minimum(groups.sum(own * base) ** 2 / (own_total * base_total), 1.0)
-
-    def influence() -> NDArray:
-        shares = base**2 / groups.spread(base_total) - own**2 / groups.spread(own_total)
-        return 100 * groups.spread(ratio * groups.n) * shares
-
-    mcse = 200 * ratio * np.sqrt((1 - squared_correlation) / (groups.n - 1))
-    return Measured(groups, 100 * (ratio - 1), mcse, influence)
+def _rejection_rate(estimates: Estimates) -> Measured:
+    measured = _rate(estimates, estimates.rejects)
+    return replace(measured, other_level=estimates.find_other_level(measured.groups, in_tests=True))
 
 
 _DEFINITIONS: dict[str, Callable[[Estimates], Measured]] = {
-    "mean": lambda e: _average(e, e.value),
+    "mean": _mean,
     "median": partial(_quantile, q=0.5),
-    "sd": lambda e: _standard_deviation(e, e.value),
-    "bias": lambda e: _average(e, e.error),
+    "sd": lambda e: measure_sd(e, "value"),
+    "bias": _bias,
     "relative_bias": _relative_bias,
-    "empirical_se": lambda e: _standard_deviation(e, e.error),
-    "mse": lambda e: _average(e, e.error**2),
-    "rmse": lambda e: _square_root(_average(e, e.error**2)),
-    "model_se": lambda e: _square_root(_average(e, e.se**2)),
-    "model_se_error": _model_se_error,
-    "coverage": lambda e: _rate(e, e.covers(e.truth)),
+    "empirical_se": lambda e: measure_sd(e, "error"),
+    "mse": lambda e: _average(e, "squared_error", 0.0),
+    "rmse": lambda e: _square_root(_average(e, "squared_error", 0.0)),
+    "model_se": _model_se,
+    "model_se_error": measure_model_se_error,
+    "coverage": lambda e: _coverage(e, e.truth),
     "bias_eliminated_coverage": _bias_eliminated_coverage,
-    "interval_width": lambda e: _average(e, e.interval[1] - e.interval[0]),
-    "rejection_rate": lambda e: _rate(e, e.rejects),
-    "precision_gain": _precision_gain,
-    "sd_robust": lambda e: _standard_deviation(e, e.value, robust=True),
-    "empirical_se_robust": lambda e: _standard_deviation(e, e.error, robust=True),
+    "interval_width": _interval_width,
+    "rejection_rate": _rejection_rate,
+    "precision_gain": measure_precision_gain,
+    "sd_robust": lambda e: measure_sd(e, "value", always_robust=True),
+    "empirical_se_robust": lambda e: measure_sd(e, "error", always_robust=True),
 }
 FAILURE_MEASURES = ("failure_rate", "dgp_failure_rate")
 OPTIONAL_MEASURES = ("sd_robust", "empirical_se_robust")

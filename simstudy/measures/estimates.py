@@ -1,4 +1,4 @@
-"""The per-replication numbers that measures average, and the MCSE of pooled designs."""
+"""The per-replication numbers that measures average."""
 
 from collections.abc import Mapping
 from functools import cached_property, reduce
@@ -6,16 +6,22 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.errors import InputError, suggest
 from simstudy.measures.groups import Groups
+from simstudy.measures.inference import UNSTATED
 from simstudy.measures.lazy_columns import Column, apply, compute_once
+from simstudy.measures.moments import Moments
 from simstudy.measures.table import SortedRows
 from simstudy.normal import normal_critical_value
+
+MCSE_METHODS = ("robust", "normal")
+_USUAL_LEVEL = 0.95
 
 
 class Estimates:
     """The usable rows of a sorted table, with the errors, intervals and tests that they imply.
 
-    Every column is NaN where it does not apply.
+    Every column is NaN where it does not apply. `mcse` is one of MCSE_METHODS.
     """
 
     def __init__(
@@ -25,7 +31,12 @@ class Estimates:
         null_values: Mapping[str, float] | None = None,
         reference: str | None = None,
         fields: Mapping[str, Column] | None = None,
+        mcse: str = "robust",
     ) -> None:
+        if mcse not in MCSE_METHODS:
+            raise InputError(f"mcse: '{mcse}' is not known. {suggest(mcse, MCSE_METHODS)}")
+        self.assumes_normal = mcse == "normal"
+        self._described: dict[tuple[str, Groups], tuple[Groups, Moments]] = {}
         self.table, self.level, self.reference = table, level, reference
         self._fields = table.fields if fields is None else fields
         self._null_values = null_values or {}
@@ -34,7 +45,22 @@ class Estimates:
 
     def having(self, *columns: Column) -> Groups:
         """The usable rows at which all of these columns are finite."""
-        return self.table.usable.where(reduce(np.logical_and, map(np.isfinite, columns)))
+        return self._where(reduce(np.logical_and, map(np.isfinite, columns)))
+
+    def _where(self, mask: Column) -> Groups:
+        return self.table.weigh(self.table.usable.where(mask))
+
+    def describe(self, name: str) -> tuple[Groups, Moments]:
+        """Return the rows that have one of the columns below, and its moments in them.
+
+        Several measures share these, so they are taken once.
+        """
+        key = name, self.table.usable
+        if key not in self._described:
+            column = getattr(self, name)
+            groups = self.having(column)
+            self._described[key] = groups, groups.moments(groups.of(column))
+        return self._described[key]
 
     @cached_property
     def se(self) -> Column:
@@ -44,6 +70,18 @@ class Estimates:
     @cached_property
     def error(self) -> Column:
         return self.value - self.truth
+
+    @property
+    def squared_error(self) -> Column:
+        return self.error**2
+
+    @property
+    def relative_error(self) -> Column:
+        return self.error / self.truth
+
+    @property
+    def squared_se(self) -> Column:
+        return self.se**2
 
     @cached_property
     def centre(self) -> Column:
@@ -57,12 +95,17 @@ class Estimates:
         return self.value - self.centre
 
     @cached_property
+    def _testing_se(self) -> Column:
+        """The SE for intervals and tests, where an infinite one has a meaning."""
+        return np.where(self._fields["se"] >= 0, self._fields["se"], np.nan)
+
+    @cached_property
     def margin(self) -> Column:
         """Half the width of the SE-based interval."""
         df = self._fields["df"]
         if not (~np.isnan(df)).any():
-            return self.z * self.se
-        return compute_once(apply(self._find_critical_values, df)) * self.se
+            return self.z * self._testing_se
+        return compute_once(apply(self._find_critical_values, df)) * self._testing_se
 
     def _find_critical_values(self, df: NDArray) -> NDArray:
         from scipy.special import stdtrit
@@ -75,14 +118,26 @@ class Estimates:
 
     def _margin_unless(self, has_own: Column) -> Column:
         """Return `margin`, or NaN without computing it, if every row with an SE has its own."""
-        return self.margin if (~has_own & ~np.isnan(self.se)).any() else np.nan
+        return self.margin if (~has_own & (self._fields["se"] >= 0)).any() else np.nan
+
+    @cached_property
+    def _has_own_interval(self) -> Column | None:
+        """Whether each row has an interval of its own, or None if no row has."""
+        own = ~(np.isnan(self._fields["lower"]) & np.isnan(self._fields["upper"]))
+        return own if own.any() else None
 
     @cached_property
     def interval(self) -> tuple[Column, Column]:
-        lower, upper = self._fields["lower"], self._fields["upper"]
-        own = ~(np.isnan(lower) & np.isnan(upper))
+        lower, upper, own = self._fields["lower"], self._fields["upper"], self._has_own_interval
+        if own is None:
+            return self.value - self.margin, self.value + self.margin
         margin = self._margin_unless(own)
         return np.where(own, lower, self.value - margin), np.where(own, upper, self.value + margin)
+
+    @property
+    def width(self) -> Column:
+        """An interval whose ends are the wrong way round is empty, and has a width of 0."""
+        return np.maximum(self.interval[1] - self.interval[0], 0.0)
 
     def covers(self, target: Column) -> Column:
         """For each row, 1 if its interval holds `target`, 0 if not, and NaN if unknown."""
@@ -91,19 +146,70 @@ class Estimates:
         return np.where(unknown, np.nan, (lower <= target) & (target <= upper))
 
     @property
-    def distance_from_null(self) -> Column:
+    def _null(self) -> Column | float:
+        """The value that each row's test is of."""
+        if not self._null_values:
+            return 0.0
         quantity = self.table.labels("quantity")
         null = np.array([self._null_values.get(name, 0.0) for name in quantity.categories])
-        return np.abs(self.value - self.table.all.spread(null[quantity.codes]))
+        return self.table.all.spread(null[quantity.codes])
+
+    @property
+    def distance_from_null(self) -> Column:
+        return np.abs(self.value - self._null)
+
+    @property
+    def wald_statistic(self) -> Column:
+        """The distance from the null in SEs. At the null it is 0, even if the SE is 0 too."""
+        distance, se = self.distance_from_null, self._testing_se
+        return np.where((distance == 0) & (se == 0), 0.0, distance / np.abs(se))
+
+    @property
+    def p_values(self) -> Column:
+        """Each row's own p-value, or else that of its Wald test."""
+        from scipy.special import ndtr, stdtr
+
+        statistic, df, own = self.wald_statistic, self._fields["df"], self._fields["p_value"]
+        wald = 2 * np.where(np.isnan(df), ndtr(-statistic), stdtr(df, -statistic))
+        return np.where(np.isnan(own), wald, own)
 
     @cached_property
     def rejects(self) -> Column:
-        """For each row, 1 if its test rejects, 0 if not, and NaN if it has no test."""
+        """For each row, 1 if its test rejects, 0 if not, and NaN if it has no test.
+
+        The test is the row's p-value, or else its SE, or else whether its interval holds the null.
+        """
         distance, p_value = self.distance_from_null, self._fields["p_value"]
-        margin = self._margin_unless(~np.isnan(p_value))
-        wald = np.where(np.isnan(distance + margin), np.nan, distance >= margin)
+        has_p_value = ~np.isnan(p_value)
+        margin = self._margin_unless(has_p_value)
+        is_beyond = (distance >= margin) & (distance > 0)
+        rejects = np.where(np.isnan(distance + margin), np.nan, is_beyond)
+        if self._has_own_interval is not None:
+            rejects = np.where(np.isnan(rejects), 1 - self.covers(self._null), rejects)
+        if not has_p_value.any():
+            return rejects
         # Unrounded, 1 - 0.9 falls just short of a p-value of 0.1.
-        return np.where(np.isnan(p_value), wald, p_value <= round(1 - self.level, 12))
+        return np.where(has_p_value, p_value <= round(1 - self.level, 12), rejects)
+
+    def find_other_level(self, groups: Groups, in_tests: bool = False) -> NDArray | float:
+        """Return `Inference.other_level` for a measure of these rows' intervals, or of their tests.
+
+        An interval that states no level is taken to be at the usual one.
+        """
+        is_used, is_usual = self._has_own_interval, self.level == _USUAL_LEVEL
+        if is_used is None or (is_usual and "interval_level" not in self._fields):
+            return np.nan
+        if in_tests:
+            is_used = is_used & np.isnan(self._fields["p_value"]) & np.isnan(self.wald_statistic)
+        stated = self._fields.get("interval_level", self.value + np.nan)
+        is_other = is_used & (np.abs(stated - self.level) > 1e-6)
+        found = np.full(groups.n_groups, np.nan)
+        if not is_usual:
+            found[groups.sum(groups.of(is_used & np.isnan(stated))) > 0] = UNSTATED
+        if is_other.any():
+            others = groups.where(is_other)
+            found = np.where(others.n > 0, others.first(np.asarray(others.of(stated))), found)
+        return np.round(found, 6)
 
     def pooled_mcse(self, groups: Groups, influence: Column, independent: NDArray) -> NDArray:
         """The MCSE of a measure that varies as the mean of `influence` does.
@@ -120,19 +226,5 @@ class Estimates:
         if self.table.scenario is None:
             return independent
         rows, strata = groups.blocks(groups.of(self.table.scenario))
-        stratified = np.sqrt(strata.sum(rows.n * rows.var(influence))) / groups.n
+        stratified = np.sqrt(strata.sum(rows.n * rows.moments(influence).variance)) / groups.n
         return np.where((strata.n > 1) & np.isfinite(stratified), stratified, independent)
-
-    @cached_property
-    def is_pooled(self) -> bool:
-        scenario = self.table.scenario
-        return self.table.draw is not None or (
-            scenario is not None and bool((self.table.all.blocks(scenario)[1].n > 1).any())
-        )
-
-    def is_upper_bound(self, groups: Groups) -> NDArray:
-        """Where `pooled_mcse` has to fall back on the MCSE of a simple sample."""
-        if self.table.draw is not None or self.table.scenario is None:
-            return np.zeros(groups.n_groups, dtype=bool)
-        rows, strata = groups.blocks(groups.of(self.table.scenario))
-        return (strata.n > 1) & (strata.sum(rows.n == 1) > 0)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures.lazy_columns import Column
+from simstudy.measures.moments import Moments, find_moments
 
 _ROWS_PER_GROUP_TO_SORT_SINGLY = 50
 
@@ -79,27 +80,21 @@ class Groups:
     def centred(self, x: Column) -> Column:
         return x - self.spread(self.mean(x))
 
-    def var(self, x: Column) -> NDArray:
-        return np.where(self.n > 1, self.sum(self.centred(x) ** 2) / (self.n - 1), np.nan)
+    def moments(self, x: Column) -> Moments:
+        return find_moments(np.asarray(x), self.n)
 
-    def sorted(self, x: Column) -> NDArray:
+    def weighted(self, x: Column) -> Column:
+        """Multiply `x` by each row's weight, which is 1 here."""
+        return x
+
+    def sorted(self, x: Column) -> "SortedValues":
         """Sort `x` within each group."""
         ordered = np.array(x)
         if len(x) < _ROWS_PER_GROUP_TO_SORT_SINGLY * len(self._nonempty):
-            return ordered[np.lexsort((ordered, np.asarray(self.index)))]
+            return SortedValues(self, ordered[np.lexsort((ordered, np.asarray(self.index)))])
         for start, n in zip(self.starts[self._nonempty], self.n[self._nonempty], strict=True):
             ordered[start : start + n].sort()
-        return ordered
-
-    def quantile(self, ordered: NDArray, q: NDArray | float) -> NDArray:
-        """Interpolate linearly in the output of `sorted`. NaN where `q` leaves [0, 1]."""
-        valid = (self.n > 0) & (q >= 0) & (q <= 1)
-        position = (q * (self.n - 1))[valid]
-        below, starts = np.floor(position).astype(int), self.starts[valid]
-        low, high = ordered[starts + below], ordered[starts + np.ceil(position).astype(int)]
-        quantiles = np.full(self.n_groups, np.nan)
-        quantiles[valid] = low + (position - below) * (high - low)
-        return quantiles
+        return SortedValues(self, ordered)
 
     def blocks(self, labels: Column) -> tuple["Groups", "Groups"]:
         """Split at each change of label. Return the rows by block, and the blocks by group."""
@@ -113,6 +108,45 @@ class Groups:
     def _with_sizes(self, n: NDArray) -> "Groups":
         """The same rows, in other groups."""
         return Groups(n, self._rows)
+
+
+class SortedValues:
+    """Values in ascending order within each of their groups."""
+
+    def __init__(self, groups: Groups, values: NDArray) -> None:
+        self._groups, self._values = groups, values
+
+    def quantile(self, q: NDArray | float) -> NDArray:
+        """Interpolate linearly. NaN where `q` leaves [0, 1]."""
+        valid = (self._groups.n > 0) & (q >= 0) & (q <= 1)
+        position, starts = self._find_position(q)[valid], self._groups.starts[valid]
+        below = np.floor(position).astype(int)
+        low = self._values[starts + below]
+        high = self._values[starts + np.ceil(position).astype(int)]
+        quantiles = np.full(self._groups.n_groups, np.nan)
+        quantiles[valid] = low + (position - below) * (high - low)
+        return quantiles
+
+    def order_statistic(self, q: NDArray | float) -> NDArray:
+        """The least value with a share of at least `q` at or below it, or else the greatest."""
+        n, valid = self._groups.n, self._groups.n > 0
+        rank = np.clip(self._find_rank(q), 1, n)[valid].astype(int)
+        found = np.full(len(n), np.nan)
+        found[valid] = self._values[self._groups.starts[valid] + rank - 1]
+        return found
+
+    def _find_position(self, q: NDArray | float) -> NDArray:
+        return q * (self._groups.n - 1)
+
+    def _find_rank(self, q: NDArray | float) -> NDArray:
+        return np.ceil(np.round(q * self._groups.n, 9))
+
+
+class ListedGroups(Groups):
+    """Groups whose rows may be anywhere in the table, and in more than one group."""
+
+    def of(self, column: Column) -> Column:
+        return np.asarray(column)[self.rows]
 
 
 def find_in_sorted(ordered: NDArray, wanted: NDArray) -> NDArray:

@@ -1,6 +1,6 @@
 """Differences between estimators on the same data sets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,12 @@ import pandas as pd
 from simstudy.measures.definitions import definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
-from simstudy.measures.summary import assemble_summary, keep_applicable
+from simstudy.measures.measured import Measured
+from simstudy.measures.sampling import tabulate
+from simstudy.measures.summary import assemble_summary, present_inference
 from simstudy.measures.table import SortedRows
+
+_ROUNDING = 1e-12
 
 
 def paired_differences(
@@ -21,6 +25,7 @@ def paired_differences(
     level: float = 0.95,
     null_values: Mapping[str, float] | None = None,
     pool_draws: bool = False,
+    details: bool = False,
 ) -> pd.DataFrame:
     """Return each estimator's measures minus the reference's, on the same data sets.
 
@@ -44,6 +49,8 @@ def paired_differences(
     pool_draws
         Whether groups pool several values of the column `draw`. The MCSEs then treat each draw,
         rather than each replication, as one independent observation.
+    details
+        Add `lower` and `upper`, a Monte Carlo interval, and a `note` on any number that needs care.
 
     Returns
     -------
@@ -65,31 +72,87 @@ def paired_differences(
     >>> differences[["estimator", "value", "mcse"]].to_numpy().tolist()
     [['b', 1.0, 0.289]]
     """
+    differences = infer_differences(
+        rows, reference, by, measures, level=level, null_values=null_values, pool_draws=pool_draws
+    )
+    return present_inference(differences, level, details)
+
+
+def infer_differences(
+    rows: pd.DataFrame,
+    reference: str,
+    by: Sequence[str],
+    measures: Sequence[str],
+    *,
+    level: float = 0.95,
+    null_values: Mapping[str, float] | None = None,
+    pool_draws: bool = False,
+    with_influence: bool = False,
+) -> pd.DataFrame:
+    """`paired_differences`, with the further columns of `infer_measures`."""
     with np.errstate(all="ignore"):
         table = SortedRows(rows, by, pool_draws, may_be_lazy=True)
         table.check_reference(reference)
-        partner = table.partners(reference)
         is_other = np.asarray(table.labels("estimator") != reference)
-        table.usable = table.usable.where((partner >= 0) & table.all.spread(is_other))
+        pairs = EstimatorPairs(table, reference, level, null_values)
         failures = count_failures(table)
-        n_failed = failures.estimator + failures.estimator[table.sibling(estimator=reference)]
-        theirs = {name: column[partner] for name, column in table.fields.items()}
-        sides = [Estimates(table, level, null_values, fields=f) for f in (table.fields, theirs)]
-        paired, found = table.usable, []
+        theirs = failures.estimator[table.sibling(estimator=reference)]
+        n_failed, found = failures.estimator + theirs + failures.dgp, []
         for name in measures:
-            measure = definition(name)
-            # A missing SE on either side drops the pair from the measures that need it.
-            table.usable = paired
-            for side in sides:
-                table.usable = measure(side).groups
-            own, other = (measure(side) for side in sides)
-            groups, difference = own.groups, own.influence() - other.influence()
-            mcse = np.sqrt(groups.var(difference) / groups.n)
-            columns = {
-                "value": own.value - other.value,
-                "mcse": sides[0].pooled_mcse(groups, difference, mcse),
-                "n_usable": groups.n,
-                "n_failed": n_failed + failures.dgp,
-            }
-            found.append(keep_applicable(columns))
+            difference = subtract_measures(*pairs.measure(definition(name)))
+            difference.value[~is_other] = np.nan
+            found.append(tabulate(difference, table, n_failed, with_influence))
         return assemble_summary(table, measures, found)
+
+
+class EstimatorPairs:
+    """Each usable row of a table, beside the row that another estimator has for the same data.
+
+    Attributes
+    ----------
+    sides
+        The rows' own estimates, and the other estimator's.
+    """
+
+    def __init__(
+        self,
+        table: SortedRows,
+        other: str,
+        level: float,
+        null_values: Mapping[str, float] | None = None,
+    ) -> None:
+        partner = table.partners(other)
+        self._table, self._paired = table, table.usable.where(partner >= 0)
+        theirs = {name: column[partner] for name, column in table.fields.items()}
+        self.sides = [Estimates(table, level, null_values, fields=f) for f in (None, theirs)]
+
+    def measure(self, take: Callable[[Estimates], Measured]) -> tuple[Measured, Measured]:
+        """Take a measure of both sides, on the rows at which both have what it needs."""
+        table, usable = self._table, self._table.usable
+        try:
+            table.usable = self._paired
+            own, other = map(take, self.sides)
+            if min(own.groups.n_rows, other.groups.n_rows) == self._paired.n_rows:
+                return own, other
+            table.usable = own.groups
+            table.usable = take(self.sides[1]).groups
+            return take(self.sides[0]), take(self.sides[1])
+        finally:
+            table.usable = usable
+
+
+def subtract_measures(own: Measured, other: Measured) -> Measured:
+    """Return the difference of two measures of the same rows."""
+    groups = own.groups
+    shape = groups.moments(own.influence() - other.influence())
+    mcse = np.sqrt(shape.variance / groups.n)
+    return Measured(
+        groups,
+        own.value - other.value,
+        np.where(mcse <= _ROUNDING * np.fmax(own.mcse, other.mcse), 0.0, mcse),
+        lambda: own.influence() - other.influence(),
+        shape,
+        is_exact=(own.is_exact & other.is_exact) | np.isinf(own.value - other.value),
+        other_level=np.fmax(own.other_level, other.other_level),
+        may_be_infinite=own.may_be_infinite or other.may_be_infinite,
+    )

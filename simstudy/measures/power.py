@@ -1,6 +1,7 @@
 """Power at a critical value taken from a simulated null."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ from numpy.typing import NDArray
 
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
-from simstudy.measures.summary import assemble_summary, keep_applicable
+from simstudy.measures.measured import Measured, measure_share
+from simstudy.measures.sampling import infer, tabulate_inference
+from simstudy.measures.summary import assemble_summary
 from simstudy.measures.table import SortedRows
 from simstudy.records import LABELS
 
@@ -34,13 +37,13 @@ def size_adjusted_power(
     ----------
     by, nulls
         A column of integers, and for each of its values the one at which the null holds. The
-        other arguments, and the columns returned, are those of `summarize`.
+        other arguments, and the columns returned, are those of `infer_measures`.
     """
     with np.errstate(all="ignore"):
         table = SortedRows(rows, [by], pool_draws, may_be_lazy=True)
         estimates, failures = Estimates(table, level, null_values), count_failures(table)
         p_value = table.fields["p_value"]
-        wald = np.minimum(estimates.distance_from_null / estimates.se, np.finfo(float).max)
+        wald = np.minimum(estimates.wald_statistic, np.finfo(float).max)
         evidence = np.where(np.isnan(p_value), wald, -p_value)
         groups = estimates.having(evidence)
         evidence = groups.of(evidence)
@@ -48,22 +51,20 @@ def size_adjusted_power(
         wanted = keys.assign(**{by: keys[by].map(nulls).fillna(-1).astype(int)})
         index = [pd.MultiIndex.from_frame(frame[[by, *LABELS]]) for frame in (keys, wanted)]
         null = index[0].get_indexer(index[1])
-        ordered, n_null = np.append(groups.sorted(evidence), np.nan), np.append(groups.n, 0)[null]
+        ordered, is_null = groups.sorted(evidence), null == np.arange(len(null))
+        h = estimates.z * np.sqrt(level * (1 - level) / groups.n)
 
-        def rejects(q: NDArray | float) -> NDArray:
-            rank = np.clip(np.ceil(np.round(q * n_null, 9)), 1, n_null)
-            position = np.where(n_null > 0, groups.starts[null] + rank - 1, -1).astype(int)
-            return (evidence > groups.spread(ordered[position])).astype(float)
+        def measure_power(q: NDArray | float) -> Measured:
+            critical = np.append(ordered.order_statistic(q), np.nan)[null]
+            share = measure_share(groups, (evidence > groups.spread(critical)).astype(float))
+            return replace(share, value=np.where(np.isnan(critical), np.nan, share.value))
 
-        hit, h = rejects(level), estimates.z * np.sqrt(level * (1 - level) / n_null)
-        power = np.where(n_null > 0, groups.sum(hit) / groups.n, np.nan)
-        own = estimates.pooled_mcse(groups, hit, np.sqrt(power * (1 - power) / groups.n))
-        critical = groups.sum(rejects(level - h) - rejects(level + h)) / groups.n / estimates.z / 2
-        columns = {
-            "value": power,
-            # The null's own rate is fixed by construction.
-            "mcse": np.where(null == np.arange(len(null)), 0.0, np.hypot(own, critical)),
-            "n_usable": groups.n,
-            "n_failed": failures.estimator + failures.dgp,
-        }
-        return assemble_summary(table, ["size_adjusted_power"], [keep_applicable(columns)])
+        power = infer(measure_power(level), table)
+        moved = (measure_power(level - h).value - measure_power(level + h).value) / estimates.z / 2
+        # The null's own rate is fixed by construction.
+        mcse = np.where(is_null, 0.0, np.hypot(power.mcse, moved))
+        variance = power.value * (1 - power.value)
+        rate_n = np.where(variance * mcse > 0, variance / mcse**2, power.rate_n)
+        power = replace(power, mcse=mcse, rate_n=rate_n, is_exact=is_null)
+        found = tabulate_inference(power, groups.n, failures.estimator + failures.dgp)
+        return assemble_summary(table, ["size_adjusted_power"], [found])

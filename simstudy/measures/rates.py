@@ -34,7 +34,12 @@ def wilson_interval(rate: Any, n: Any, level: float = 0.95) -> tuple[Any, Any]:
     >>> [round(float(bound), 3) for bound in wilson_interval(1.0, 100)]
     [0.963, 1.0]
     """
-    z2_over_n = normal_critical_value(level) ** 2 / n
+    return score_interval(rate, n, normal_critical_value(level))
+
+
+def score_interval(rate: Any, n: Any, critical: Any) -> tuple[Any, Any]:
+    """Return Wilson's interval at any critical value."""
+    z2_over_n = critical**2 / n
     centre = (rate + z2_over_n / 2) / (1 + z2_over_n)
     half_width = np.sqrt(z2_over_n * rate * (1 - rate) + z2_over_n**2 / 4) / (1 + z2_over_n)
     return np.clip(centre - half_width, 0, 1), np.clip(centre + half_width, 0, 1)

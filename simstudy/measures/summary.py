@@ -4,22 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from simstudy.measures.definitions import FAILURE_MEASURES, MEASURES, RATES, definition
+from simstudy.measures.definitions import FAILURE_MEASURES, MEASURES, definition
 from simstudy.measures.estimates import Estimates
-from simstudy.measures.failures import FailureCounts, count_failures
-from simstudy.measures.rates import wilson_interval
+from simstudy.measures.failure_rates import tabulate_failure_rate
+from simstudy.measures.failures import count_failures
+from simstudy.measures.inference import FIELDS, Inference
+from simstudy.measures.sampling import Columns, tabulate
 from simstudy.measures.table import SortedRows
-
-Columns = dict[str, NDArray]
-NOTES = (
-    "",
-    "too few replications or draws for an MCSE",
-    "the MCSE is an upper bound: a pooled scenario has one replication",
-    "the MCSE of a rate of 0 or 1 is 0: use the Wilson interval",
-)
-_NO_NOTE, _NO_MCSE, _UPPER_BOUND, _EXTREME_RATE = range(len(NOTES))
 
 
 def summarize(
@@ -32,6 +24,7 @@ def summarize(
     null_values: Mapping[str, float] | None = None,
     pool_draws: bool = False,
     details: bool = False,
+    mcse: str = "robust",
 ) -> pd.DataFrame:
     """Return performance measures, with their MCSEs, from a long table of replications.
 
@@ -41,7 +34,9 @@ def summarize(
         One row per replication and quantity, in any order, with `replication` and any of
         `estimator`, `quantity`, `element`, `status`, `value`, `se`, `truth`, `lower`, `upper`,
         `p_value` and `df`. Where a group pools several values of an integer column `scenario`,
-        those are strata. A column `fit` names the estimator that a variant belongs to.
+        those are strata, and weigh the same however long each ran. A column `fit` names the
+        estimator that a variant belongs to. A column `interval_level` states the level of `lower`
+        and `upper`.
     by
         The columns that tell scenarios apart, such as ``["dgp.n"]``. Measures are taken for each
         of their values, and for each estimator, quantity and element.
@@ -59,7 +54,10 @@ def summarize(
         rather than each replication, as one independent observation.
     details
         Add `lower` and `upper`, a Monte Carlo interval (Wilson's for rates), and a `note` on
-        any MCSE that is missing or needs care.
+        any number that needs care.
+    mcse
+        "robust" MCSEs of `sd`, `empirical_se`, `model_se_error` and `precision_gain` allow for any
+        tails. "normal" ones assume normal estimates, as those of Morris et al. and rsimsum do.
 
     Returns
     -------
@@ -85,52 +83,59 @@ def summarize(
     >>> summary[["estimator", "value", "mcse"]].to_numpy().tolist()
     [['a', 0.0, 0.577], ['b', 1.0, 0.5]]
     """
+    summary = infer_measures(
+        rows,
+        by,
+        measures,
+        level=level,
+        reference=reference,
+        null_values=null_values,
+        pool_draws=pool_draws,
+        mcse=mcse,
+    )
+    return present_inference(summary, level, details)
+
+
+def infer_measures(
+    rows: pd.DataFrame,
+    by: Sequence[str] = (),
+    measures: Sequence[str] = MEASURES,
+    *,
+    level: float = 0.95,
+    reference: str | None = None,
+    null_values: Mapping[str, float] | None = None,
+    pool_draws: bool = False,
+    mcse: str = "robust",
+    with_influence: bool = False,
+) -> pd.DataFrame:
+    """`summarize`, with a column for each field of `Inference`.
+
+    `with_influence` adds a column `influence`, which holds each number's `Influence`.
+    """
     with np.errstate(all="ignore"):
         table = SortedRows(rows, by, pool_draws, may_be_lazy=True)
         if reference is not None:
             table.check_reference(reference)
-        estimates = Estimates(table, level, null_values, reference)
+        estimates = Estimates(table, level, null_values, reference, mcse=mcse)
         failures = count_failures(table)
+        n_failed = failures.estimator + failures.dgp
         found = [
-            _failure_measure(name, table.usable.n, failures)
+            tabulate_failure_rate(name, table, failures, with_influence)
             if name in FAILURE_MEASURES
-            else _measure(name, estimates, failures, details)
+            else tabulate(definition(name)(estimates), table, n_failed, with_influence)
             for name in measures
         ]
-        summary = assemble_summary(table, measures, found)
-        return _add_details(summary, estimates) if details else summary
+        return assemble_summary(table, measures, found)
 
 
-def _measure(name: str, estimates: Estimates, failures: FailureCounts, details: bool) -> Columns:
-    measured = definition(name)(estimates)
-    groups, mcse = measured.groups, measured.mcse
-    if estimates.is_pooled and groups.n_rows:
-        mcse = estimates.pooled_mcse(groups, measured.influence(), mcse)
-    columns = {
-        "value": measured.value,
-        "mcse": np.where(groups.n > 1, mcse, np.nan),
-        "n_usable": groups.n,
-        "n_failed": failures.estimator + failures.dgp,
-    }
-    if details:
-        columns["note"] = np.where(estimates.is_upper_bound(groups), _UPPER_BOUND, _NO_NOTE)
-    return keep_applicable(columns)
-
-
-def _failure_measure(name: str, n_usable: NDArray, failures: FailureCounts) -> Columns:
-    n_failed, mcse, shown = failures.estimator, failures.rate_mcse, failures.reported
-    if name == "dgp_failure_rate":
-        n_usable, n_failed, shown = n_usable + n_failed, failures.dgp, shown & (failures.dgp > 0)
-        mcse = np.sqrt(n_failed * n_usable / (n_usable + n_failed) ** 3.0)
-    attempted = n_usable + n_failed
-    return keep_applicable(
-        {
-            "value": np.where(shown, n_failed / attempted, np.nan),
-            "mcse": np.where(attempted > 1, mcse, np.nan),
-            "n_usable": n_usable,
-            "n_failed": n_failed,
-        }
-    )
+def present_inference(frame: pd.DataFrame, level: float, details: bool) -> pd.DataFrame:
+    """Drop the columns of `Inference`. With `details`, add an interval and a note."""
+    plain = frame.drop(columns=list(FIELDS))
+    if not details:
+        return plain
+    inference = Inference.from_frame(frame)
+    lower, upper = inference.interval(level)
+    return plain.assign(lower=lower, upper=upper, note=inference.notes)
 
 
 def keep_applicable(columns: Columns) -> Columns:
@@ -148,25 +153,9 @@ def assemble_summary(
     codes = np.repeat(np.arange(len(found)), [len(columns["group"]) for columns in found])
     frame = table.keys(groups[order])
     frame["measure"] = pd.Categorical.from_codes(codes[order], list(measures))
-    for name in dict.fromkeys(name for columns in found for name in columns if name != "group"):
-        parts = [columns.get(name, np.zeros_like(columns["group"])) for columns in found]
-        frame[name] = np.concatenate(parts)[order]
-    return frame
-
-
-def _add_details(summary: pd.DataFrame, estimates: Estimates) -> pd.DataFrame:
-    value, mcse = summary["value"].to_numpy(), summary["mcse"].to_numpy()
-    is_rate = summary["measure"].isin(RATES).to_numpy()
-    is_failure_rate = summary["measure"].isin(FAILURE_MEASURES)
-    n = summary["n_usable"] + np.where(is_failure_rate, summary["n_failed"], 0)
-    # Pooling changes the information in a rate, so Wilson's n is the one that its MCSE implies.
-    n = np.where(mcse > 0, value * (1 - value) / mcse**2, n)
-    low, high = wilson_interval(value, n, estimates.level)
-    note = summary.pop("note").to_numpy() if "note" in summary else _NO_NOTE
-    is_extreme_rate = is_rate & np.isin(value, (0, 1))
-    note = np.select([np.isnan(mcse), is_extreme_rate], [_NO_MCSE, _EXTREME_RATE], note)
-    return summary.assign(
-        lower=np.where(is_rate, low, value - estimates.z * mcse),
-        upper=np.where(is_rate, high, value + estimates.z * mcse),
-        note=pd.Categorical.from_codes(note, NOTES),
-    )
+    columns = {
+        name: np.concatenate([columns[name] for columns in found])[order]
+        for name in found[0]
+        if name != "group"
+    }
+    return pd.concat([frame, pd.DataFrame(columns, copy=False)], axis=1)

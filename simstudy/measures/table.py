@@ -1,6 +1,7 @@
 """A long table of replications, sorted into the groups that measures are taken over."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from simstudy.errors import InputError, suggest
 from simstudy.measures.groups import Groups, find_in_sorted
 from simstudy.measures.lazy_columns import Column, LazyColumn, apply, compute_once
 from simstudy.measures.lazy_groups import LazyGroups
+from simstudy.measures.weighted_groups import WeightedGroups
 from simstudy.records import LABELS, NUMBERS
 
 MOST_ROWS_AT_ONCE = 500_000
@@ -73,7 +75,10 @@ class SortedRows:
         self._keys = self._key(self._cell, *self._codes.values())
         self._status = _as_categorical(rows, "status", "ok")
         self.usable = self.all.where(self.has_status("ok"))
+        self._has_failures = self.usable is not self.all
         self.fields = {name: self.column(name, float) for name in NUMBERS}
+        if "interval_level" in rows:
+            self.fields["interval_level"] = self.column("interval_level", float)
         self.draw = self.scenario = None
         if pool_draws:
             draw = self._encode("draw", most_values=n_rows + 1)
@@ -159,6 +164,70 @@ class SortedRows:
         return np.where(
             known, find_in_sorted(self._keys, self._key(self._cell, *codes.values())), -1
         )
+
+    def groups_above(self) -> list[NDArray]:
+        """For each group, those of its whole array, variant and fit, whose failures count for it.
+
+        An entry is -1 where there is no such group, or where it is the group or an earlier one.
+        """
+        found = [np.arange(self.all.n_groups)]
+        for above in (
+            self.sibling(element=""),
+            self.sibling(quantity="", element=""),
+            self.sibling(estimator=self.fits(), quantity="", element=""),
+        ):
+            found.append(np.where(np.any([above == seen for seen in found], axis=0), -1, above))
+        return found[1:]
+
+    def has_column(self, name: str) -> bool:
+        return name in self._rows
+
+    @cached_property
+    def _scenario_blocks(self) -> tuple[Groups, Groups]:
+        """The rows by group and scenario, and those blocks by group. A draw is a scenario too."""
+        names = ["draw"] if self.draw is not None else []
+        if self.scenario is not None:
+            names.append("scenario")
+        return self.all.blocks(self._sort(self._combine([self._encode(n) for n in names]).codes))
+
+    @cached_property
+    def is_pooled(self) -> bool:
+        """Whether draws are pooled, or some group has rows of several scenarios."""
+        if self.draw is not None:
+            return True
+        return self.scenario is not None and bool((self._scenario_blocks[1].n > 1).any())
+
+    @cached_property
+    def run_lengths(self) -> Column | None:
+        """For each row, how many replications its fit ran in its scenario.
+
+        It is None if all the scenarios that are pooled together ran equally long.
+        """
+        if not self.is_pooled:
+            return None
+        rows, blocks = self._scenario_blocks
+        if not (self._has_failures or blocks.centred(rows.n).any()):
+            return None
+        labels = [c[rows.starts] for c in (self.draw, self.scenario) if c is not None]
+        keys = np.column_stack([blocks.spread(self._cell), blocks.spread(self.fits()), *labels])
+        run = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        replication = self._encode("replication")
+        ran = np.asarray(rows.spread(run) * replication.size + self._sort(replication.codes))
+        ran.sort()
+        lengths = np.bincount(ran[np.append(True, ran[1:] != ran[:-1])] // replication.size)[run]
+        fit = np.unique(keys[:, :2], axis=0, return_inverse=True)[1].ravel()
+        one_length = np.zeros(fit.max() + 1)
+        one_length[fit] = lengths
+        return None if (lengths == one_length[fit]).all() else rows.spread(lengths)
+
+    def weigh(self, groups: Groups) -> Groups:
+        """Weight these rows so that pooled scenarios count the same, however long each ran."""
+        lengths = self.run_lengths
+        return groups if lengths is None else WeightedGroups(groups, 1 / groups.of(lengths))
+
+    def order_by_data_set(self, group: NDArray, rows: NDArray) -> NDArray:
+        """Return the order that sorts some rows by `group`, then draw, scenario and replication."""
+        return np.lexsort((np.asarray(self._sort(self._data_set.codes))[rows], group))
 
     def check_reference(self, reference: str) -> None:
         """Refuse a reference that is not among the rows' estimators."""

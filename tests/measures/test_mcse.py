@@ -46,7 +46,9 @@ def test_the_robust_mcse_holds_for_heavy_tails_where_the_usual_one_fails():
     rows = studies(2 * np.random.default_rng(3).laplace(size=STUDIES * N))
     assert_calibrated(summarize(rows, ["study"], ["empirical_se_robust"]), ["empirical_se_robust"])
     with pytest.raises(AssertionError):
-        assert_calibrated(summarize(rows, ["study"], ["empirical_se"]), ["empirical_se"])
+        assert_calibrated(
+            summarize(rows, ["study"], ["empirical_se"], mcse="normal"), ["empirical_se"]
+        )
 
 
 @pytest.mark.slow

@@ -23,7 +23,7 @@ def test_shuffled_rows_give_rsimsums_summary(shared):
     rows = pd.read_csv(shared / "data/rsimsum/results.csv")
     rows = rows.rename(columns={"dataset": "replication", "method": "estimator", "b": "value"})
     rows = rows.assign(truth=0.5, quantity="b").sample(frac=1, random_state=0)
-    ours = summarize(rows, reference="CC").set_index(["estimator", "measure"])
+    ours = summarize(rows, reference="CC", mcse="normal").set_index(["estimator", "measure"])
     expected = pd.read_csv(shared / "data/rsimsum/expected.csv").query("stat in @NAMES")
     assert len(expected) == 36
     for row in expected.itertuples():

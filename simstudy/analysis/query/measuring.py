@@ -18,15 +18,14 @@ from simstudy.errors import InputError
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.measures.frequencies import frequencies
 from simstudy.measures.groups import find_in_sorted
+from simstudy.measures.inference import UPPER_BOUND
 from simstudy.measures.power import size_adjusted_power
-from simstudy.measures.summary import NOTES
 from simstudy.records import LABELS, NOT_FAILURES
 from simstudy.store.columns import with_columns
 from simstudy.study.schema.vocabulary import FREQUENCIES, SIZE_ADJUSTED_POWER
 
 GROUP = ["scenario", *LABELS]
 COUNTS = ["n_usable", "n_failed", "n_attempted"]
-UPPER_BOUND = NOTES[2]
 _ROBUST = {"sd": "sd_robust", "empirical_se": "empirical_se_robust"}
 _ATTEMPTS = "attempts"
 _BLOCK_ROWS = 100_000

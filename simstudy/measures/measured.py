@@ -1,0 +1,65 @@
+"""A measure in every group, before any allowance for pooled draws or scenarios."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.measures.groups import Groups
+from simstudy.measures.lazy_columns import Column
+from simstudy.measures.moments import Moments
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A measure in every group, NaN where it does not apply.
+
+    Attributes
+    ----------
+    mcse
+        The MCSE for independent replications.
+    influence
+        Gives one number per row, whose mean varies as the measure does. Pooled and paired MCSEs
+        come from it.
+    shape
+        The skewness, kurtosis and `n_differing` of those numbers.
+    most_df
+        A limit on the degrees of freedom, for an MCSE that rests on only some of the rows.
+    may_be_infinite
+        Whether an infinite value is a result, rather than a sign that the measure does not apply.
+    is_rate, lowest, highest, is_exact, other_level
+        As in `Inference`.
+    """
+
+    groups: Groups
+    value: NDArray
+    mcse: NDArray
+    influence: Callable[[], Column]
+    shape: Moments | None = None
+    most_df: NDArray | float = np.inf
+    may_be_infinite: bool = False
+    is_rate: NDArray | bool = False
+    lowest: NDArray | float = -np.inf
+    highest: NDArray | float = np.inf
+    is_exact: NDArray | bool = False
+    other_level: NDArray | float = np.nan
+
+
+def measure_share(groups: Groups, hit: Column) -> Measured:
+    """Measure the share of rows at which `hit`, which is 0 or 1 for each of these rows, is 1."""
+    rate = groups.sum(groups.weighted(hit)) / groups.n
+    # Weights add up to the number of rows only to within rounding.
+    rate = np.where(rate > 1 - 1e-12, 1.0, rate)
+    shape = describe_share(rate, groups.n)
+    mcse = np.sqrt(shape.squares / groups.n / groups.n)
+    return Measured(groups, rate, mcse, lambda: hit, shape, is_rate=True, lowest=0.0, highest=1.0)
+
+
+def describe_share(rate: NDArray, n: NDArray) -> Moments:
+    """Return the moments of `n` values of which the share `rate` are 1, and the rest 0."""
+    variance = rate * (1 - rate)
+    skewness = np.where(variance > 0, (1 - 2 * rate) / np.sqrt(variance), 0.0)
+    kurtosis = np.where(variance > 0, 1 / variance - 3, 0.0)
+    n_differing = np.round(np.nan_to_num(np.minimum(rate, 1 - rate)) * n).astype(int)
+    return Moments(n, rate, n * variance, skewness, kurtosis, n_differing)

@@ -1,0 +1,100 @@
+"""The measures of spread, whose MCSEs either allow for any tails or assume normal estimates."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.measures.estimates import Estimates
+from simstudy.measures.groups import Groups
+from simstudy.measures.lazy_columns import Column
+from simstudy.measures.measured import Measured
+from simstudy.measures.moments import Moments
+
+
+def divide_or_zero(numerator: NDArray, denominator: NDArray) -> NDArray:
+    """Divide, taking 0/0 as 0: a constant result has an MCSE of 0."""
+    return np.where(numerator == 0, 0.0, numerator / denominator)
+
+
+def measure_sd(estimates: Estimates, name: str, always_robust: bool = False) -> Measured:
+    groups, moments = estimates.describe(name)
+    n, sd = groups.n, np.sqrt(moments.variance)
+
+    def influence() -> Column:
+        deviation = groups.of(getattr(estimates, name)) - groups.spread(moments.mean)
+        return deviation**2 * groups.spread(np.where(sd == 0, 0.0, 0.5 / sd))
+
+    shape = groups.moments(influence())
+    if estimates.assumes_normal and not always_robust:
+        mcse = sd / np.sqrt(2 * (n - 1))
+    else:
+        # The kurtosis follows from the influence values, whose fourth powers cannot overflow.
+        kurtosis = 1 + shape.squares / n / shape.mean**2
+        mcse = np.where(sd == 0, 0.0, sd * np.sqrt((kurtosis - (n - 3) / (n - 1)) / (4 * n)))
+    shape = shape._replace(n_differing=moments.n_differing)
+    return Measured(groups, sd, mcse, influence, shape, lowest=0.0)
+
+
+def _moments_in(estimates: Estimates, groups: Groups, name: str, column: Column) -> Moments:
+    """The moments of `column` in these rows. They are those of `name`, if it has the same rows."""
+    own, moments = estimates.describe(name)
+    return moments if own.n_rows == groups.n_rows else groups.moments(groups.of(column))
+
+
+def describe_deviations(estimates: Estimates, groups: Groups) -> tuple[Moments, Column]:
+    """Return the moments of the deviations in these rows, and the centred deviations."""
+    if estimates.describe("error")[0].n_rows == estimates.describe("value")[0].n_rows:
+        moments = _moments_in(estimates, groups, "error", estimates.error)
+    else:
+        moments = groups.moments(groups.of(estimates.deviation))
+    return moments, groups.of(estimates.deviation) - groups.spread(moments.mean)
+
+
+def measure_model_se_error(estimates: Estimates) -> Measured:
+    groups = estimates.having(estimates.se, estimates.deviation)
+    n, model = groups.n, _moments_in(estimates, groups, "squared_se", estimates.squared_se)
+    actual, centred = describe_deviations(estimates, groups)
+    ratio = np.sqrt(model.mean / actual.variance)
+
+    def influence() -> Column:
+        stated = groups.of(estimates.squared_se) * groups.spread(
+            divide_or_zero(50 * ratio, model.mean)
+        )
+        return stated - centred**2 * groups.spread(50 * ratio * n / actual.squares)
+
+    shape = groups.moments(influence())
+    mcse = np.sqrt(shape.variance / n)
+    if estimates.assumes_normal:
+        mcse = 100 * ratio * np.sqrt(model.variance / (4 * n * model.mean**2) + 1 / (2 * (n - 1)))
+    shape = shape._replace(n_differing=actual.n_differing)
+    return Measured(groups, 100 * (ratio - 1), mcse, influence, shape, lowest=-100.0)
+
+
+def measure_precision_gain(estimates: Estimates) -> Measured:
+    table, is_reference = estimates.table, False
+    if estimates.reference is None:
+        other = estimates.value + np.nan
+    else:
+        partner = table.partners(estimates.reference)
+        other = np.where(partner >= 0, estimates.deviation[partner], np.nan)
+        is_reference = table.labels("estimator") == estimates.reference
+    # A gain in the spread of a metric or a count would mean nothing, so rows need a truth.
+    groups = estimates.having(estimates.error, other)
+    own = _moments_in(estimates, groups, "error", estimates.error)
+    base = groups.moments(groups.of(other))
+    own_centred = groups.of(estimates.error) - groups.spread(own.mean)
+    base_centred = groups.of(other) - groups.spread(base.mean)
+    n, ratio = groups.n, base.squares / own.squares
+
+    def influence() -> Column:
+        gap = base_centred**2 - own_centred**2 * groups.spread(ratio)
+        return gap * groups.spread(100 * n / own.squares)
+
+    shape = groups.moments(influence())
+    mcse = np.sqrt(shape.variance / n)
+    if estimates.assumes_normal:
+        products = groups.sum(groups.weighted(own_centred * base_centred))
+        squared_correlation = np.minimum(products**2 / (own.squares * base.squares), 1.0)
+        mcse = 200 * ratio * np.sqrt((1 - squared_correlation) / (n - 1))
+    shape = shape._replace(n_differing=np.minimum(own.n_differing, base.n_differing))
+    gain = 100 * (ratio - 1)
+    return Measured(groups, gain, mcse, influence, shape, lowest=-100.0, is_exact=is_reference)
