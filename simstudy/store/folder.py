@@ -9,7 +9,7 @@ from simstudy.errors import InputError, examples
 from simstudy.store.files import TEMPORARY_PREFIX, list_names, stat_if_present
 from simstudy.store.stand_ins import read_latest, write_replaceable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 _MARKER = ".simstudy"
 _IGNORED_NAMES = (".DS_Store", ".gitignore", ".gitkeep", "lost+found")

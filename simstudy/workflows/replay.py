@@ -186,10 +186,11 @@ class Replay:
         object
             Whatever the estimator returns.
         """
-        checked_truth(self.sample)
-        data = self.data
+        truth, data = checked_truth(self.sample), self.data
         with self._as_in_a_run():
-            return self._binder.estimator(self._scenario, self._fit).call(self.replication, data)
+            bound = self._binder.estimator(self._scenario, self._fit)
+            named = {"truth": private_copy(truth)} if "truth" in bound.asks else {}
+            return bound.call(self.replication, data, **named)
 
     def score(self, output: Any) -> dict[str, float]:
         """Check an output of `fit` as the engine does, and apply the metrics to it.

@@ -1,25 +1,23 @@
 """Run a study: compute what its folder lacks, then write the summary and report."""
 
 import platform
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 
 import yaml
 
-from simstudy.analysis.query.spelling import check_reference
 from simstudy.analysis.results import Results, run_data_of
 from simstudy.analysis.run_data import RunData
 from simstudy.engine.execution.collector import Collector
 from simstudy.engine.execution.payload import pack
-from simstudy.engine.execution.sandbox import Sandbox
-from simstudy.engine.execution.serial import Executor, InProcess, InSandbox
+from simstudy.engine.execution.serial import Executor
 from simstudy.engine.planning.chunks import Chunks
 from simstudy.engine.planning.plan import Plan, Shard
 from simstudy.engine.planning.precision import Rounds
 from simstudy.engine.planning.requests import EVERYTHING, StudyCode
 from simstudy.engine.progress import Progress
 from simstudy.engine.work import RefusedDesign
-from simstudy.errors import IncompleteRun, InputError, counted, examples, suggest
+from simstudy.errors import IncompleteRun, InputError, counted, suggest
 from simstudy.store import folder, ledger, parts
 from simstudy.store.request import save_stops
 from simstudy.store.selection import Selection
@@ -29,6 +27,8 @@ from simstudy.study.loading import StudySource
 from simstudy.study.model import Precision, Study
 from simstudy.workflows import manifest as manifests
 from simstudy.workflows.capacity import MemoryGuard
+from simstudy.workflows.executors import open_executor
+from simstudy.workflows.late_checks import check_reference_exists, warn_of_unused_estimands
 from simstudy.workflows.validation import checked_study
 
 RERUNS = "reruns.json"
@@ -163,21 +163,12 @@ class Run:
             self._collector.report_hopeless(at_least=1)
         if not self._n_computed:
             self._progress.say("Nothing to compute: all of it is stored.")
-        _warn_of_unused_estimands(selection, self._progress)
+        warn_of_unused_estimands(selection, self._progress)
         data = RunData(self._manifest, selection)
         data.live = self.study.sources.live
         if not self._shard:
-            self._check_reference(data)
+            check_reference_exists(data)
         return Results(data)
-
-    def _check_reference(self, data: RunData) -> None:
-        """Variants are known only once fits have run, so a misspelt one shows only now."""
-        try:
-            check_reference(data)
-        except InputError as error:
-            raise InputError(
-                f"reference: {error} The rows are stored, so correct it and repeat the command."
-            ) from None
 
     def _record(self, stored: ledger.Ledger) -> None:
         out = self.study.out
@@ -240,34 +231,9 @@ class Run:
 
     def _start_executor(self) -> Executor:
         if self._executor is None:
-            self._executor = self._stack.enter_context(self._open_executor())
+            opened = open_executor(self.study, self.payload, self._progress, self._note_python)
+            self._executor = self._stack.enter_context(opened)
         return self._executor
-
-    @contextmanager
-    def _open_executor(self) -> Iterator[Executor]:
-        study, say = self.study, self._progress.say
-        kind = study.cluster["kind"]
-        if kind != "serial":
-            from simstudy.engine.execution.clusters import dask_executor
-
-            payload = self.payload(ship_files=kind != "local")
-            with dask_executor(
-                study.cluster,
-                payload,
-                study.timeout,
-                study.out / "logs",
-                self._progress,
-                self._note_python,
-            ) as pool:
-                yield pool
-        elif study.timeout:
-            with closing(Sandbox(self.payload(), study.timeout)) as sandbox:
-                yield InSandbox(sandbox)
-        else:
-            say(
-                "cluster=serial runs in this process, so a segfault or lack of memory ends the run."
-            )
-            yield InProcess(study)
 
 
 def _forced_labels(study: Study, force: bool | Sequence[str]) -> Sequence[str]:
@@ -279,19 +245,3 @@ def _forced_labels(study: Study, force: bool | Sequence[str]) -> Sequence[str]:
         if not any(label in (name, name.partition("[")[0]) for name in known):
             raise InputError(f"'{label}' is not an estimator or a metric. {suggest(label, known)}")
     return labels
-
-
-def _warn_of_unused_estimands(selection: Selection, progress: Progress) -> None:
-    """Estimands are known only once fits have run, so a misspelt one shows only now."""
-    returned = {item.name for items in selection.returned.values() for item in items} - {""}
-    outputs = {output for own in selection.request.product_sets for output in own}
-    for output in sorted(outputs):
-        if returned and output.estimand not in returned:
-            key = f"metrics.{output.name}.estimand" if output.is_metric else "keep"
-            hint = suggest(output.estimand, sorted(returned))
-            progress.warn(f"{key}: no estimator returned '{output.estimand}'. {hint}")
-    used = {output.estimand for output in outputs}
-    for label, items in selection.returned.items():
-        if items and all(item.is_array and item.name not in used for item in items):
-            arrays = examples(dict.fromkeys(item.name for item in items))
-            progress.warn(f"{label} returns only arrays ({arrays}). Add `keep` or a metric.")
