@@ -85,11 +85,20 @@ class Components:
                 self._dropped[(*key, name)] = (str(target), signature)
         return tree.merged(option, own)
 
+    def find_idle_keys(self) -> list[Key]:
+        """Return the keys that the study wrote for a group option that an override replaced."""
+        rechosen, typed = self._overridden.rechosen, self._overridden.typed
+        return [
+            key
+            for key in self._dropped
+            if key not in self._taken and key[:-1] in rechosen and key not in typed
+        ]
+
     def report_unused_keys(self) -> None:
         """A key may suit only some of the options that a grid sweeps, but it must suit one."""
+        idle = self.find_idle_keys()
         for key, (target, signature) in self._dropped.items():
-            left_over = key[:-1] in self._overridden.rechosen and key not in self._overridden.typed
-            if key not in self._taken and not left_over:
+            if key not in self._taken and key not in idle:
                 self._unknown(key, target, signature)
 
     def _unknown(self, key: Key, target: str, signature: Signature) -> None:

@@ -27,6 +27,8 @@ class Metric(NamedTuple):
     estimand: str
     needs_fit: bool
     """It asks for the whole Estimate, which stored values cannot stand in for."""
+    stream_label: str = ""
+    """As for an Estimator."""
 
 
 class Estimator(NamedTuple):
@@ -34,6 +36,8 @@ class Estimator(NamedTuple):
     component: Component
     weights: Component | None
     metrics: tuple[Metric, ...]
+    stream_label: str = ""
+    """The label with its objects spelt out, for streams and fingerprints, or empty for `label`."""
 
 
 class Scenario(NamedTuple):

@@ -4,8 +4,6 @@ import platform
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
-import yaml
-
 from simstudy.analysis.results import Results, run_data_of
 from simstudy.analysis.run_data import RunData
 from simstudy.engine.execution.collector import Collector
@@ -25,6 +23,7 @@ from simstudy.store.stand_ins import write_replaceable
 from simstudy.store.writer import PartWriter
 from simstudy.study.loading import StudySource
 from simstudy.study.model import Precision, Study
+from simstudy.study.yaml_file import format_study
 from simstudy.workflows import manifest as manifests
 from simstudy.workflows.capacity import MemoryGuard
 from simstudy.workflows.executors import open_executor
@@ -178,9 +177,7 @@ class Run:
             folder.write_counters(out, RERUNS, self._reruns)
         config = self._manifest["config"]
         self._manifest["request"] = self.request.save(out, config.get("precision"))
-        write_replaceable(
-            out / "study.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
-        )
+        write_replaceable(out / "study.yaml", format_study(config))
         folder.write_manifest(out, self._manifest)
 
     def _execute(self, plan: Plan, selection: Selection) -> Selection:

@@ -102,11 +102,17 @@ class StudyCode:
             StoredOutput(short_id("keep", name), name, name, False) for name in self._study.keep
         ]
         metrics = []
-        for label, component, estimand, _ in estimator.metrics:
-            code, reruns = self._hash_code(component), self._rerun_counts(label)
-            metric_id = short_id(label, estimand, component.identity, code, reruns)
-            metrics.append(StoredOutput(metric_id, label, estimand, is_metric=True))
-        fit_hash = short_id(estimator.label, components, self._rerun_counts(estimator.label))
+        for metric in estimator.metrics:
+            metric_id = short_id(
+                metric.stream_label or metric.label,
+                metric.estimand,
+                metric.component.identity,
+                self._hash_code(metric.component),
+                self._rerun_counts(metric.label),
+            )
+            metrics.append(StoredOutput(metric_id, metric.label, metric.estimand, is_metric=True))
+        reruns = self._rerun_counts(estimator.label)
+        fit_hash = short_id(estimator.stream_label or estimator.label, components, reruns)
         return fit_hash, (*kept, *metrics)
 
     def request(self) -> RequestedRows:
