@@ -8,20 +8,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.analysis.run_data import RunData
-from simstudy.records import NOT_FAILURES
+from simstudy.records import LEFT_OUT, NOT_FAILURES
+from simstudy.store.status import describe_output
 
 WARNING = "warning"
 PIECE_ROWS, _MOST_PIECES = 100_000, 31
-_COLUMNS = ["fit", "status", "scenario", "replication", "message", "count"]
+_COLUMNS = ["fit", "status", "scenario", "replication", "message", "count", "output"]
 _NUMBER = re.compile(r"0x[0-9a-f]+|(?<![A-Za-z_\d])[-+]?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
 def find_problems(run: RunData) -> pd.DataFrame:
     """Return failures and warnings by `fit`, `status` and `message`, with a count and an example.
 
+    `output` is "the metric NAME" or "keep: NAME" if that failed on a good fit, and else empty.
+
     Call this before `run.summary` is used, and one reading of the rows serves both.
     """
-    counter = _ProblemCounter()
+    output_sets = run.selection.request.product_sets
+    counter = _ProblemCounter({o.name: describe_output(o) for own in output_sets for o in own})
     run.scan_rows(counter.add)
     return counter.to_frame()
 
@@ -40,9 +44,10 @@ def _split_by_replication(rows: pd.DataFrame, is_chosen: NDArray) -> Iterator[ND
 class _ProblemCounter:
     """Counts fits by kind of trouble. Messages that differ only in their numbers are one kind."""
 
-    def __init__(self) -> None:
-        self._counts: dict[tuple[str, str, str], int] = {}
-        self._first: dict[tuple[str, str, str], tuple[int, int, str]] = {}
+    def __init__(self, outputs: dict[str, str]) -> None:
+        self._outputs = outputs
+        self._counts: dict[tuple[str, str, str, str], int] = {}
+        self._first: dict[tuple[str, str, str, str], tuple[int, int, str]] = {}
 
     def add(self, rows: pd.DataFrame) -> None:
         status, warning = rows["status"].array, rows["warning"].array
@@ -60,7 +65,12 @@ class _ProblemCounter:
         message = message.remove_unused_categories()
         kind, kinds = pd.factorize(np.array([_NUMBER.sub("#", m) for m in message.categories]))
         status_codes = np.zeros_like(status.codes) if column == WARNING else status.codes
-        keys = np.stack([fit.codes, status_codes, kind[message.codes]])
+        quantity = rows["quantity"].array[chosen]
+        is_of_output = (
+            quantity.isin(list(self._outputs)) & (status != LEFT_OUT) & (column != WARNING)
+        )
+        output_codes = np.where(is_of_output, quantity.codes, -1)
+        keys = np.stack([fit.codes, status_codes, kind[message.codes], output_codes])
         order = np.lexsort((message.codes, replication, scenario, *keys[::-1]))
         is_new_kind = np.r_[True, (np.diff(keys[:, order]) != 0).any(axis=0)]
         # Each of a fit's rows repeats its warning.
@@ -69,7 +79,8 @@ class _ProblemCounter:
         ]
         counts = np.add.reduceat(is_new_kind | is_new_fit, np.flatnonzero(is_new_kind), dtype=int)
         for i, count in zip(order[is_new_kind], counts.tolist(), strict=True):
-            key = fit[i], WARNING if column == WARNING else status[i], kinds[keys[2, i]]
+            output = self._outputs[quantity[i]] if is_of_output[i] else ""
+            key = fit[i], WARNING if column == WARNING else status[i], kinds[keys[2, i]], output
             first = int(scenario[i]), int(replication[i]), message[i]
             self._counts[key] = self._counts.get(key, 0) + count
             self._first[key] = min(self._first.get(key, first), first)
@@ -77,5 +88,5 @@ class _ProblemCounter:
     def to_frame(self) -> pd.DataFrame:
         """Failures, then warnings, the commonest first."""
         keys = sorted(self._counts, key=lambda key: (key[1] == WARNING, -self._counts[key], key))
-        rows = [(*key[:2], *self._first[key], self._counts[key]) for key in keys]
+        rows = [(*key[:2], *self._first[key], self._counts[key], key[3]) for key in keys]
         return pd.DataFrame(rows, columns=_COLUMNS)

@@ -11,13 +11,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy import measures
+from simstudy.analysis.joining import join_summaries
 from simstudy.analysis.long_table import expand_columns
 from simstudy.errors import counted
+from simstudy.measures.summary import infer_measures, present_inference
 from simstudy.plugins import find_experiment_folder
-from simstudy.records import LABELS, NOT_FAILURES, NUMBERS
+from simstudy.records import LABELS, NUMBERS
 from simstudy.store.columns import compact, look_up, with_columns
-from simstudy.store.selection import RowFilter, Selection, in_order, variant_label
-from simstudy.store.status import count_by_status
+from simstudy.store.notes import decode_notes
+from simstudy.store.row_tables import variant_label
+from simstudy.store.selection import RowFilter, Selection
+from simstudy.store.status import count_by_status, count_failed_outputs, sum_failure_counts
 from simstudy.study.schema.vocabulary import labels_named
 
 T = TypeVar("T")
@@ -107,6 +111,13 @@ class RunData:
         return labels_named(name, {label: self.selection.estimators[label] for label in labels})
 
     @property
+    def oracles(self) -> list[str]:
+        """The estimators that were given the truth."""
+        pairs = self.selection.fits[["estimator", "returned"]].drop_duplicates().to_numpy()
+        found = {label for label, text in pairs if decode_notes(text).is_oracle}
+        return [label for label in self.selection.returned if label in found]
+
+    @property
     def reference(self) -> str | None:
         """The label that `precision_gain` compares with, if the run has exactly one such."""
         if "reference" not in self.config:
@@ -149,13 +160,22 @@ class RunData:
         """Return rows in order, with the columns of `Results.replications`."""
         wanted = np.ones(len(self.scenarios), dtype=bool) if scenarios is None else scenarios
 
+        shown = ["scenario", *_ROW_COLUMNS, "interval_level"]
+        if self.selection.has_categories:
+            shown.append("category")
+
         def keep_shown(rows: pd.DataFrame) -> pd.DataFrame:
-            return (keep(rows) if keep else rows)[["scenario", *_ROW_COLUMNS]]
+            return (keep(rows) if keep else rows)[shown]
 
         n_rows = self.selection.estimate_rows()[wanted].sum()
         stack = self.selection.stack_rows(wanted, n_rows, keep_shown)
         keys = [stack.codes(name) for name in ("scenario", "replication", *LABELS)]
-        return expand_columns(self.scenarios, stack.sort_columns(keys))
+        columns = stack.sort_columns(keys)
+        if np.isnan(columns["interval_level"]).all():
+            del columns["interval_level"]
+        if "category" in columns and (columns["category"] == "").all():
+            del columns["category"]
+        return expand_columns(self.scenarios, columns)
 
     def for_users(self, frame: pd.DataFrame, pooled: Sequence[str] = ()) -> pd.DataFrame:
         """Replace `scenario` by the axes that are not `pooled`, and categories by plain text."""
@@ -176,6 +196,13 @@ class RunData:
     @property
     def summary(self) -> pd.DataFrame:
         """The usual measures, with categorical labels. `scenario` is the first of pooled draws."""
+        return self.cached(
+            "plain summary", lambda: present_inference(self.inferred_summary, self.level, False)
+        )
+
+    @property
+    def inferred_summary(self) -> pd.DataFrame:
+        """`summary`, with a column for each field of `Inference`."""
         return self._summary_from(self.batches())
 
     def scan_rows(self, visit: Callable[[pd.DataFrame], None]) -> None:
@@ -190,36 +217,38 @@ class RunData:
         deque(batches, maxlen=0)  # None was read above, if the summary had been made before.
 
     def _summary_from(self, batches: Iterable[pd.DataFrame]) -> pd.DataFrame:
-        return self.cached(
-            "summary", lambda: self.summarize(batches, self.summary_measures, details=False)
-        )
+        return self.cached("summary", lambda: self.infer(batches, self.summary_measures))
 
     def summarize(
         self, batches: Iterable[pd.DataFrame], names: Sequence[str], details: bool
     ) -> pd.DataFrame:
         """Take these measures of all the rows, laid out as `summary` is."""
+        return present_inference(self.infer(batches, names), self.level, details)
+
+    def infer(self, batches: Iterable[pd.DataFrame], names: Sequence[str]) -> pd.DataFrame:
+        """`summarize`, with a column for each field of `Inference`."""
         first, options = self.selection.request.first_of_cell, self.measure_options
 
         def summarize_cells(rows: pd.DataFrame) -> pd.DataFrame:
             rows = with_scenario_column(rows, "cell", first)
-            return measures.summarize(rows, ["cell"], names, details=details, **options)
+            return infer_measures(rows, ["cell"], names, **options)
 
         pieces = list(map(summarize_cells, batches))  # A loop would hold two batches at once.
-        summary = _concat_batches(pieces).rename(columns={"cell": "scenario"})
-        return _name_lost_quantities(summary, self.selection)
+        return join_summaries(pieces, self.selection)
 
     def describe(self) -> str:
         """Return ``2 scenarios, 3 estimators, 1,000 replications, 12 failed``."""
         request, status = self.selection.request, self.status
         low, high = request.replications.min(), request.replications.max()
-        failed = status.drop(columns=["requested", *NOT_FAILURES, "missing", "seconds"])
         replications = counted(high, "replication")
         parts = [
             counted(len(request.scenarios), "scenario"),
             counted(len(self.labels), "estimator"),
             f"{low} to {replications}" if low < high else replications,
-            f"{failed.to_numpy().sum():,} failed",
+            f"{sum_failure_counts(status).sum():,} failed",
         ]
+        for output, n_failed in count_failed_outputs(self.selection).items():
+            parts.append(f"{output} failed {counted(n_failed, 'time')}")
         if missing := status["missing"].sum():
             parts.append(f"{missing:,} missing")
         return ", ".join(parts)
@@ -229,32 +258,3 @@ def with_scenario_column(rows: pd.DataFrame, name: str, values: NDArray) -> pd.D
     """Add a column of small integers, given for each scenario."""
     column = look_up(values.astype(np.int32), rows["scenario"].to_numpy())
     return with_columns(rows, **{name: compact(column)})
-
-
-def _concat_batches(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Stack frames made from several batches. Categorical columns stay categorical."""
-    if len(frames) == 1:
-        return frames[0]
-    frames = [frame.copy(deep=False) for frame in frames]
-    for name in frames[0].select_dtypes("category"):
-        labels = list(dict.fromkeys(c for frame in frames for c in frame[name].cat.categories))
-        for frame in frames:
-            frame[name] = frame[name].cat.set_categories(
-                in_order(labels) if name == "element" else labels
-            )
-    return pd.concat(frames, ignore_index=True)
-
-
-def _name_lost_quantities(summary: pd.DataFrame, selection: Selection) -> pd.DataFrame:
-    """Where every fit of a cell failed, count it against the quantities seen in other cells."""
-    lost = summary["quantity"] == ""
-    if not lost.any():
-        return summary
-    seen = summary.loc[~lost, list(LABELS)].drop_duplicates()
-    fits = seen["estimator"].astype(str).map(selection.estimators)
-    seen = pd.concat([seen.assign(failed=seen["estimator"].astype(str)), seen.assign(failed=fits)])
-    failures = summary[lost].assign(failed=summary.loc[lost, "estimator"].astype(str))
-    named = failures.drop(columns=list(LABELS)).merge(seen.drop_duplicates(), on="failed")
-    unnamed = failures[~failures["failed"].isin(seen["failed"])]
-    whole = pd.concat([summary[~lost], named[summary.columns], unnamed[summary.columns]])
-    return whole.sort_values(["scenario", *LABELS, "measure"], ignore_index=True)

@@ -1,6 +1,7 @@
 """The stored rows that answer a request."""
 
-from collections.abc import Callable, Iterable, Iterator
+import copy
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from simstudy.errors import IncompleteRun
-from simstudy.records import FIT, LABELS, NUMBERS, STATUSES, Returned, decode_returned
+from simstudy.records import FIT, LABELS, STATUSES, Returned
 from simstudy.store import ledger, parts
 from simstudy.store.columns import (
     ColumnStack,
@@ -20,27 +21,17 @@ from simstudy.store.columns import (
     make_frame,
     with_columns,
 )
+from simstudy.store.elements import ElementLabels
+from simstudy.store.left_out import LeftOut
+from simstudy.store.notes import collect_returned
 from simstudy.store.request import RequestedRows
+from simstudy.store.row_tables import READ_SCHEMA, label_variants, read_covered_rows, variant_label
 
 RowFilter = Callable[[pd.DataFrame], pd.DataFrame]
 BATCH_ROWS = 400_000
 LARGE_BATCH_ROWS = 500_000
 """A batch with more rows is read in pieces of about `PIECE_ROWS`, and kept compact."""
 PIECE_ROWS = 100_000
-_LABEL_COLUMNS = [
-    "replication",
-    "variant",
-    "quantity",
-    "element",
-    "status",
-    "message",
-    "warning",
-    "dtype",
-]
-_STORED_COLUMNS = [*_LABEL_COLUMNS, *NUMBERS, "fingerprint", "product", "attempt"]
-_READ_SCHEMA = pa.schema(
-    [*map(parts.ROWS.field, [*_LABEL_COLUMNS, *NUMBERS]), ("scenario_estimator", pa.int64())]
-)
 
 
 class Selection:
@@ -53,7 +44,7 @@ class Selection:
     def __init__(
         self, out: Path, request: RequestedRows, stored: ledger.Ledger | None = None
     ) -> None:
-        self.out, self.request = out, request
+        self.out, self.request, self._shows_labels = out, request, True
         self._select_entries(ledger.read(out) if stored is None else stored)
 
     def _select_entries(self, stored: ledger.Ledger) -> None:
@@ -78,6 +69,12 @@ class Selection:
         """Return a view of the folder as it is now. Only the footers of new parts are read."""
         return Selection(self.out, self.request, ledger.update(self.out, self.ledger))
 
+    def by_position(self) -> "Selection":
+        """Return the same view, whose rows have positions in `element` rather than labels."""
+        view = copy.copy(self)
+        view._shows_labels = False
+        return view
+
     @property
     def fits(self) -> pd.DataFrame:
         """The entries of the fits themselves, without kept arrays and metrics."""
@@ -86,13 +83,24 @@ class Selection:
     @cached_property
     def returned(self) -> dict[str, list[Returned]]:
         """Estimator -> all that its fits returned, in an order that does not depend on the run."""
-        found: dict[str, dict[Returned, None]] = {
-            label: {} for label in self.request.scenario_estimators["estimator"].cat.categories
-        }
-        distinct = self.fits[["estimator", "returned"]].drop_duplicates().to_numpy().tolist()
-        for label, text in sorted(distinct, key=lambda pair: (-len(pair[1]), pair[1])):
-            found[label].update(dict.fromkeys(decode_returned(text)))
-        return {label: list(items) for label, items in found.items()}
+        labels = self.request.scenario_estimators["estimator"].cat.categories
+        texts: dict[str, list[str]] = {label: [] for label in labels}
+        for label, text in self.fits[["estimator", "returned"]].drop_duplicates().to_numpy():
+            texts[label].append(text)
+        return {label: collect_returned(own) for label, own in texts.items()}
+
+    @cached_property
+    def left_out(self) -> LeftOut:
+        return LeftOut(self.request, self.fits, self.returned)
+
+    @cached_property
+    def elements(self) -> ElementLabels:
+        return ElementLabels(self.request, self.entries)
+
+    @cached_property
+    def has_categories(self) -> bool:
+        """Whether any estimand is text. Only then do the rows have the column `category`."""
+        return any(item.form == "text" for items in self.returned.values() for item in items)
 
     @cached_property
     def estimators(self) -> dict[str, str]:
@@ -167,13 +175,13 @@ class Selection:
             tables.append(table)
             n_waiting += len(table)
             if n_waiting >= PIECE_ROWS:
-                whole = parts.concat_tables(tables, _READ_SCHEMA)
+                whole = parts.concat_tables(tables, READ_SCHEMA)
                 for start in range(0, n_waiting, 2 * PIECE_ROWS):
                     stack.add(self._to_kept_frame([whole.slice(start, 2 * PIECE_ROWS)], keep))
                 del whole, table
                 tables, n_waiting = [], 0
         stack.add(self._to_kept_frame(tables, keep))
-        stack.order_categories("element", in_order)
+        stack.order_categories("element", self.elements.in_order)
         pa.default_memory_pool().release_unused()
         return stack
 
@@ -211,11 +219,14 @@ class Selection:
         """Yield each part's rows of these scenarios. Those of a part that has gone come last."""
         entries = filter_rows(self.entries, scenarios[self._scenarios_of(self.entries)])
         entries = self.clip_to_window(entries, window)
+        labels = self.elements if self._shows_labels else None
+        if (left_out := self.left_out.make_rows(entries, READ_SCHEMA)) is not None:
+            yield left_out
         while len(entries):
             paths, is_lost = self.ledger.parts, np.zeros(len(entries), dtype=bool)
             for part, own in sorted(entries.groupby("part").indices.items()):
                 try:
-                    yield _read_covered_rows(paths[part], entries.iloc[own])
+                    yield read_covered_rows(paths[part], entries.iloc[own], labels)
                 except FileNotFoundError:  # merged by a live run since the ledger was read
                     is_lost[own] = True
             if not is_lost.any():
@@ -229,7 +240,7 @@ class Selection:
             stored = ledger.update(self.out, self.ledger, only_merged)
             if (entries := ledger.find_again(self.entries, stored)) is not None:
                 self.ledger, self.entries = stored, entries
-                for name in ("returned", "estimators", "quantities"):
+                for name in ("returned", "estimators", "quantities", "left_out", "elements"):
                     self.__dict__.pop(name, None)
                 return
         raise IncompleteRun(
@@ -238,48 +249,25 @@ class Selection:
         )
 
     def _to_kept_frame(self, tables: list[pa.Table], keep: RowFilter | None) -> pd.DataFrame:
-        rows = self._to_frame(parts.concat_tables(tables, _READ_SCHEMA))
+        table = parts.concat_tables(tables, READ_SCHEMA)
+        if self.has_categories:
+            table = parts.add_optional_columns(table, ["category"])
+        rows = self._to_frame(table)
         return keep(rows) if keep else rows
 
     def _to_frame(self, table: pa.Table) -> pd.DataFrame:
         """Add each row's scenario and estimator, and give all batches the same categories."""
         rows, requested = table.to_pandas(use_threads=False), self.request.scenario_estimators
         scenario_estimator = rows.pop("scenario_estimator").to_numpy()
-        fit, variant = requested["estimator"].array[scenario_estimator], rows["variant"].array
-        position = {label: i for i, label in enumerate(self.estimators)}
-        codes = np.array(
-            [
-                position.get(variant_label(f, v), -1)
-                for f in fit.categories
-                for v in variant.categories
-            ],
-            dtype=int,
-        )[fit.codes.astype(int) * len(variant.categories) + variant.codes]
-        return rows.assign(
-            scenario=requested["scenario"].to_numpy()[scenario_estimator].astype(np.int32),
-            fit=fit,
-            estimator=pd.Categorical.from_codes(codes, list(position)),
-            quantity=rows["quantity"].cat.set_categories(self.quantities),
-            element=rows["element"].cat.set_categories(in_order(rows["element"].cat.categories)),
-            status=rows["status"].cat.set_categories(STATUSES),
-        )
-
-
-def variant_label(estimator: str, variant: str) -> str:
-    return f"{estimator}.{variant}" if variant else estimator
-
-
-def in_order(elements: Iterable[str]) -> list[str]:
-    """Sort element labels by their indices, so that 2 comes before 10, after the empty one."""
-    return sorted({"", *elements}, key=lambda label: [(len(i), i) for i in label.split(",")])
-
-
-def _read_covered_rows(part: Path, entries: pd.DataFrame) -> pa.Table:
-    """Return those of a part's rows that these entries cover, with their `scenario_estimator`."""
-    rows = parts.read_rows(part, _STORED_COLUMNS)
-    entry = ledger.find_covering_entries(rows, entries)
-    scenario_estimator = pa.array(entries["scenario_estimator"].to_numpy(dtype=np.int64)[entry])
-    rows = rows.select([*_LABEL_COLUMNS, *NUMBERS]).append_column(
-        "scenario_estimator", scenario_estimator
-    )
-    return rows if (entry >= 0).all() else rows.filter(entry >= 0)
+        fit, elements = requested["estimator"].array[scenario_estimator], rows["element"].array
+        columns = {
+            "scenario": requested["scenario"].to_numpy()[scenario_estimator].astype(np.int32),
+            "fit": fit,
+            "estimator": label_variants(fit, rows["variant"].array, self.estimators),
+            "quantity": rows["quantity"].array.set_categories(self.quantities),
+            "element": elements.set_categories(self.elements.in_order(elements.categories)),
+            "status": rows["status"].array.set_categories(STATUSES),
+        }
+        if "interval_level" not in rows:
+            columns["interval_level"] = np.broadcast_to(np.nan, len(rows))
+        return with_columns(rows, **columns)

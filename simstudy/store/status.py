@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.records import FIT, NOT_FAILURES, PARTLY_FAILED, STATUSES, decode_returned
+from simstudy.records import FIT, LEFT_OUT, NOT_FAILURES, PARTLY_FAILED, STATUSES, StoredOutput
 from simstudy.store import ledger
 from simstudy.store.files import stat_if_present
 from simstudy.store.folder import MANIFEST, read_manifest
+from simstudy.store.notes import decode_notes
 from simstudy.store.request import load_request
 from simstudy.store.selection import Selection
 from simstudy.store.stand_ins import find_latest
 
 METRIC_FAILED = "metric_failed"
-FAILURES = (*(s for s in STATUSES if s not in NOT_FAILURES), PARTLY_FAILED, METRIC_FAILED)
+FAILURES = (*(s for s in STATUSES if s not in NOT_FAILURES), PARTLY_FAILED)
+"""The columns that count failed fits. A failed metric leaves its fit standing."""
 
 
 def open_unverified(out: Path) -> tuple[dict[str, Any], Selection]:
@@ -40,8 +42,9 @@ def is_report_outdated(selection: Selection) -> bool:
 def count_by_status(selection: Selection) -> pd.DataFrame:
     """A row per estimator: fits `requested`, their counts by status, `missing` and `seconds`.
 
-    `partly_failed` counts fits of which only some variants failed, and `metric_failed` the
-    metrics and kept arrays that failed on a good fit. A fit that lacks one counts as missing.
+    `partly_failed` counts fits of which only some variants failed, and `left_out` the other fits
+    that lack an estimand. `metric_failed` counts the metrics and kept arrays that failed on a good
+    fit. A fit that lacks one of those counts as missing.
     """
     labels = selection.request.scenario_estimators["estimator"].array
     totals = {
@@ -53,8 +56,25 @@ def count_by_status(selection: Selection) -> pd.DataFrame:
 
 
 def sum_failure_counts(counts: Any) -> Any:
-    """Add up the columns that count failures."""
+    """Add up the columns that count failed fits."""
     return sum(counts[name] for name in FAILURES)
+
+
+def count_failed_outputs(selection: Selection) -> dict[str, int]:
+    """Return "the metric NAME" or "keep: NAME" -> how often it failed, for those that did."""
+    entries = selection.entries
+    failed = entries[(entries["product"] != FIT.id) & ~entries["status"].isin(NOT_FAILURES)]
+    totals = (failed["stop"] - failed["start"]).groupby(failed["product"]).sum().to_dict()
+    counts: dict[str, int] = {}
+    for output in dict.fromkeys(o for outputs in selection.request.product_sets for o in outputs):
+        if output.id in totals:
+            name = describe_output(output)
+            counts[name] = counts.get(name, 0) + totals[output.id]
+    return counts
+
+
+def describe_output(output: StoredOutput) -> str:
+    return f"the metric {output.name}" if output.is_metric else f"keep: {output.name}"
 
 
 def count_by_scenario_estimator(selection: Selection) -> dict[str, NDArray]:
@@ -72,9 +92,12 @@ def count_by_scenario_estimator(selection: Selection) -> dict[str, NDArray]:
     counts = {"requested": selection.request.replications}
     for status in (*STATUSES, PARTLY_FAILED):
         counts[status] = total_of(n * (is_fit & has_status(status)))
+    if (is_left_out := selection.left_out.mask(entries)).any():
+        n_left_out = total_of(n * (is_left_out & has_status("ok")))
+        counts["ok"], counts[LEFT_OUT] = counts["ok"] - n_left_out, counts[LEFT_OUT] + n_left_out
     counts[METRIC_FAILED] = total_of(n * (~is_fit & ~has_status(*NOT_FAILURES)))
     lacking, usable = np.zeros(len(requested)), has_status(*ledger.USABLE) & is_fit
-    returned = [decode_returned(text) for text in entries["returned"].cat.categories]
+    returned = [decode_notes(text).returned for text in entries["returned"].cat.categories]
     for i, outputs in enumerate(selection.request.product_sets):
         for output in outputs:
             applies = np.array([output.applies_to(items) for items in returned], dtype=bool)

@@ -90,14 +90,19 @@ class _ContractTrial:
         return fitted
 
     def _test_estimator(self, fit: Estimator, samples: list[Sample]) -> bool:
+        def bind(binder: Binder) -> Bound:
+            return binder.estimator(self._scenario, fit)
+
+        def inputs(asks: tuple[str, ...], replication: int) -> Inputs:
+            sample = samples[replication]
+            named = {"truth": checked_truth(sample)} if "truth" in asks else {}
+            return private_copy(((sample.data,), named))
+
         with self._testing(f"estimator {fit.label}"):
             weights = self._binders[0].fitting_weights(self._scenario, fit)[0]
             before = self._pickle_and_restore(weights)
-            outputs = self._call_repeatedly(
-                lambda binder: binder.estimator(self._scenario, fit),
-                lambda r: ((private_copy(samples[r].data),), {}),
-                ("data",),
-            )
+            asks = bind(self._binders[0]).asks
+            outputs = self._call_repeatedly(bind, partial(inputs, asks), ("data",))
             self._expect_same(before, weights, "weights", "changes its W. Work on a copy.")
             results = [
                 (sample, item)

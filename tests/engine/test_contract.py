@@ -40,7 +40,7 @@ def raises(error):
         (lambda data: {"a": 1.0, "mu": np.nan}, "not_finite", "mu is not finite"),
         (lambda data: {"mu": Estimate(np.inf, se=1.0)}, "not_finite", "mu"),
         (lambda data: {"mu": Estimate(p_value=np.nan)}, "not_finite", "mu"),
-        (lambda data: {"mu": None}, "not_finite", "mu"),
+        (lambda data: {"mu": np.nan}, "not_finite", "return None"),
         (lambda data: {"beta": [[np.nan, 1], [1, 1]]}, "not_finite", "beta"),
         (lambda data: 1.0, "error", "returned a float"),
         (lambda data: {}, "error", "nothing empty"),
@@ -107,7 +107,12 @@ def test_variants_tests_and_intervals(run):
     results = run(boot, replications=30)
     values = results.summary.set_index(["estimator", "measure"])["value"]
     assert (values["e.basic", "coverage"], values["e.basic", "interval_width"]) == (1, 3)
-    assert values["e.one_sided"].to_dict() == {"coverage": 0, "failure_rate": 0}
+    assert values["e.one_sided"].to_dict() == {
+        "coverage": 0,
+        "interval_width": np.inf,
+        "rejection_rate": 1,
+        "failure_rate": 0,
+    }
     assert values["e.test"].to_dict() == {"rejection_rate": 1, "failure_rate": 0}
     assert values["e.basic", "failure_rate"] == 0 < values["e.stuck", "failure_rate"] < 1
 

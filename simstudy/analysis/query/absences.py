@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,8 @@ from simstudy.analysis.query.names import Names
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import examples
 from simstudy.measures.definitions import FAILURE_MEASURES
-from simstudy.store.selection import variant_label
+from simstudy.store.row_tables import variant_label
+from simstudy.study.schema.misspelling import looks_misspelt
 from simstudy.study.schema.vocabulary import OPTION_PREFIX, base_name
 
 _DESIGN_KEYS = ("grid", "dgp", "weights", "estimators", "metrics", "keep", "draws")
@@ -33,19 +33,13 @@ def explain_absence(run: RunData, name: str, value: Any, present: list[Any]) -> 
         return _OVERRIDDEN
     if _is_left_out(run, name, value):
         return "A `where` or `exclude` of the study may have left it out."
-    if name in ("estimator", "method", "variant", "quantity") and is_misspelling(value, present):
+    if name in ("estimator", "method", "variant", "quantity") and looks_misspelt(value, present):
         return ""
     # A DGP's options can decide which estimands there are.
     if name == "quantity" and _is_overridden(run, list(_DESIGN_KEYS)):
         return _OVERRIDDEN
     # A study may inherit its outputs, and override their design in its own file.
     return _OVERRIDDEN if _may_inherit(run) else ""
-
-
-def is_misspelling(value: Any, present: list[Any]) -> bool:
-    """Whether a name is close to one that is present, and differs in more than its numbers."""
-    text, *others = (re.sub(r"\d+", "0", str(own)) for own in (value, *present))
-    return text not in others and bool(get_close_matches(text, others, cutoff=0.7))
 
 
 def _find_lost_sources(run: RunData, name: str, value: Any) -> list[str]:

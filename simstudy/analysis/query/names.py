@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.analysis.query.elements import POSITION, mask_elements, with_positions
 from simstudy.analysis.query.estimators import expand_estimators
 from simstudy.analysis.run_data import RunData
 from simstudy.records import LABEL_PARTS, LABELS
-from simstudy.store.selection import in_order
+from simstudy.study.identity import canonical
+from simstudy.study.scalars import read_scalar
 from simstudy.study.schema.filters import Filter, holds
 from simstudy.study.schema.vocabulary import OPTION_PREFIX, constants, label_parts
 
@@ -26,6 +28,9 @@ class Names:
         self.axes = list(run.axes)
         self._constants = constants(config)
         self._labels = {str(k): str(v) for k, v in (config.get("labels") or {}).items()}
+        # A key is text as it was written, such as `no` or `010`, whereas an axis has its value.
+        by_value = {str(canonical(read_scalar(key))): text for key, text in self._labels.items()}
+        self._labels = by_value | self._labels
         self.groups = {
             name: {
                 label: expand_estimators(run, Filter.parse(written))
@@ -76,7 +81,7 @@ class Names:
         elif name == "quantity":
             values = list(run.selection.quantities)
         elif name == "element":
-            values = in_order(run.summary["element"].unique().tolist())
+            values = run.selection.elements.in_order(run.summary["element"].unique().tolist())
         else:
             values = list(dict.fromkeys(self._parts[label].get(name) for label in run.labels))
         # Frames hold lists and mappings as text.
@@ -113,10 +118,23 @@ class Names:
             frame = frame.assign(**{name: column})
         return frame
 
+    def needs_positions(self, where: Filter) -> bool:
+        """Whether a filter speaks of elements, in a run where some have labels."""
+        used = set().union(*map(self.sources, where.names))
+        return "element" in used and bool(self._run.selection.elements)
+
+    def mask(self, where: Filter, frame: pd.DataFrame) -> NDArray:
+        """Return whether each row matches. A number selects an element by position."""
+        if "element" not in where.names or frame.empty or not self.needs_positions(where):
+            return where.mask(frame)
+        if POSITION not in frame and set(LABELS) <= set(frame):
+            frame = with_positions(self._run, frame)
+        return mask_elements(where, frame) if POSITION in frame else where.mask(frame)
+
     def _classify(self, group: str, frame: pd.DataFrame) -> pd.Series:
         classes = np.full(len(frame), None, dtype=object)
         for label, where in reversed(self.groups[group].items()):
-            classes[where.mask(frame)] = label
+            classes[self.mask(where, frame)] = label
         return pd.Series(classes, index=frame.index, dtype=object)
 
     def levels(
@@ -148,9 +166,11 @@ class Names:
         if name == "quantity":
             return self._run.selection.quantities
         if name == "element":
-            return in_order(values)
+            return self._run.selection.elements.in_order(values)
         if name == "outcome":
-            return sorted(value for value in values if value is not None)
+            return sorted(
+                (v for v in values if v is not None), key=lambda v: (isinstance(v, str), v)
+            )
         return list(dict.fromkeys(parts.get(name) for parts in self._parts.values()))
 
     def combinations(

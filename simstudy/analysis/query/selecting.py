@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.analysis.query.elements import with_positions
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.run_data import RunData
 from simstudy.records import LABELS
@@ -48,7 +49,10 @@ class RowSelector:
         """
         if self.where == Filter():
             return np.ones(len(rows), dtype=bool)
-        codes, labels = _factorize_labels(rows)
+        needs_positions = self._names.needs_positions(self.where)
+        codes, labels = _factorize_labels(rows, by_scenario=needs_positions)
+        if needs_positions:
+            labels = with_positions(self._run, labels)
         scenario, keep = rows["scenario"].to_numpy(), np.zeros(len(rows), dtype=bool)
         for alternative in self.where.alternatives:
             where = Filter.requiring(*alternative)
@@ -72,7 +76,7 @@ class RowSelector:
         return rows if keep.all() else rows[keep]
 
     def _match(self, where: Filter, labels: pd.DataFrame) -> NDArray:
-        return where.mask(self._names.with_derived(labels, where.names))
+        return self._names.mask(where, self._names.with_derived(labels, where.names))
 
     def _match_failures(self, where: Filter, labels: pd.DataFrame, also: str | None) -> NDArray:
         """Match labels as those of failures, which have no element.
@@ -96,12 +100,17 @@ class RowSelector:
         return (of_whole_fit | of_whole_array).to_numpy()
 
 
-def _factorize_labels(rows: pd.DataFrame) -> tuple[NDArray, pd.DataFrame]:
+def _factorize_labels(rows: pd.DataFrame, by_scenario: bool) -> tuple[NDArray, pd.DataFrame]:
     """Return each row's position among the distinct labels, and those labels as text."""
     key = np.zeros(len(rows), dtype=np.int64)
+    if by_scenario:
+        key += rows["scenario"].to_numpy()
     for name in LABELS:
         key = key * len(rows[name].cat.categories) + rows[name].cat.codes.to_numpy()
     codes, distinct = pd.factorize(key)
     example = np.zeros(len(distinct), dtype=int)
     example[codes] = np.arange(len(rows))
-    return codes, rows[list(LABELS)].iloc[example].astype(str).reset_index(drop=True)
+    labels = rows[list(LABELS)].iloc[example].astype(str).reset_index(drop=True)
+    if by_scenario:
+        labels["scenario"] = rows["scenario"].to_numpy()[example]
+    return codes, labels

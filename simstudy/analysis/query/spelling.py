@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from simstudy.analysis.query.absences import explain_absence, is_misspelling
+from simstudy.analysis.query.absences import explain_absence
+from simstudy.analysis.query.elements import list_positions
 from simstudy.analysis.query.estimators import find_one_label
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.query import NothingSelected
@@ -11,6 +12,7 @@ from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError, suggest
 from simstudy.measures import check_measure
 from simstudy.study.schema.filters import Filter, holds
+from simstudy.study.schema.misspelling import looks_misspelt
 from simstudy.study.schema.vocabulary import FURTHER_MEASURES, PLACING_KEYS, as_list, names_of
 
 _SURPLUS = "The filter's other values are used."
@@ -121,8 +123,12 @@ def _find_unknown_of(
     """`asked_for` holds those of the `values` that do not stand under `not`."""
     names = Names.of(run)
     present = names.values_of(name)
+    has_labels = name == "element" and bool(run.selection.elements)
+    positions = list_positions(run) if has_labels else []
 
     def is_present(value: Any) -> bool:
+        if has_labels:
+            return value in present or any(holds([value], own) for own in positions)
         is_family = name == "estimator" and bool(run.labels_for(value))
         return is_family or any(holds([value], own) for own in present)
 
@@ -136,6 +142,12 @@ def _find_unknown_of(
             message = f"{value} is an array. Add `keep: [{value}]`."
         elif is_present(value):
             continue
+        elif has_labels and str(value) in present:
+            message = (
+                f"no element is at position {value}. For the label, write '{value}' in quotes."
+            )
+            yield UnknownValue(message, "")
+            continue
         elif name == "estimator":
             message = f"'{value}' is not an estimator. {suggest(value, dict.fromkeys(choices))}"
         elif name == "quantity":
@@ -147,7 +159,7 @@ def _find_unknown_of(
             message = f"{name} is never {value!r} in this run. {suggest_value(value, present)}"
         is_number = type(value) in (int, float)
         # A filter may be written for a larger grid than the one that was run.
-        is_surplus = selects_something and (is_number or not is_misspelling(value, choices))
+        is_surplus = selects_something and (is_number or not looks_misspelt(value, choices))
         excuse = explain_absence(run, name, value, present) or (_SURPLUS if is_surplus else "")
         yield UnknownValue(message, excuse, is_number, is_surplus)
 
@@ -162,6 +174,7 @@ def suggest_value(value: Any, present: list[Any]) -> str:
 
 def _is_unkept_array(run: RunData, name: Any) -> bool:
     returned = [i for items in run.selection.returned.values() for i in items if i.name == name]
-    is_array = bool(returned) and all(item.is_array for item in returned)
+    returned = [item for item in returned if item.form != "none"]
+    is_array = bool(returned) and all(item.is_only_array for item in returned)
     stored = {output.name for outputs in run.selection.request.product_sets for output in outputs}
     return is_array and name not in stored

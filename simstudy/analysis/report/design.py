@@ -64,8 +64,12 @@ def add_design(page: Page, run: RunData) -> None:
     page.facts(facts)
     _add_estimands(page, run)
     page.subheading("Methods")
-    methods = (config.get("estimators") or {}).items()
-    page.facts({label: _format_call(node, f"estimators.{label}", run) for label, node in methods})
+    methods, oracles = {}, {label.partition("[")[0] for label in run.oracles}
+    for label, node in (config.get("estimators") or {}).items():
+        methods[label] = _format_call(node, f"estimators.{label}", run)
+        if label in oracles:
+            methods[label] += ", an oracle: it is given the truth"
+    page.facts(methods)
     if run.labels != list(config.get("estimators") or {}):
         page.paragraph(f"Compared as: {examples(run.labels, _MOST_ROWS)}.")
     page.subheading("Measures")
@@ -87,7 +91,9 @@ def _add_estimands(page: Page, run: RunData) -> None:
     ranges = truth.groupby(summary["quantity"].iloc[place].astype(str).to_numpy()).agg(
         ["min", "max"]
     )
-    arrays = {r.name for items in run.selection.returned.values() for r in items if r.is_array}
+    returned = [item for items in run.selection.returned.values() for item in items]
+    kinds = {item.name: "a category" for item in returned if item.form == "text"}
+    kinds |= {item.name: "an array" for item in returned if item.is_array}
     facts = {}
     for name in run.selection.quantities[1 : _MOST_ROWS + 1]:
         if (label := name.partition("[")[0]) in metrics:
@@ -96,7 +102,7 @@ def _add_estimands(page: Page, run: RunData) -> None:
             low, high = (format_plain(float(end)) for end in ranges.loc[name])
             facts[name] = f"mean true value {low if low == high else f'{low} to {high}'}"
         else:
-            facts[name] = "an array" if name in arrays else "reported without a true value"
+            facts[name] = kinds.get(name, "reported without a true value")
     page.subheading("Estimands and metrics" if metrics else "Estimands")
     page.facts(facts)
 

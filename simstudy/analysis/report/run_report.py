@@ -13,7 +13,7 @@ from simstudy.analysis.report.findings import Findings, describe_score, format_p
 from simstudy.analysis.report.page import Page
 from simstudy.analysis.tables.text import TableText, text_from_frame
 from simstudy.errors import counted
-from simstudy.records import NOT_FAILURES
+from simstudy.store.status import count_failed_outputs, sum_failure_counts
 
 _ROWS_OPEN, _ROWS_FOLDED, _MOST_PROBLEMS = 80, 2000, 50
 
@@ -23,6 +23,8 @@ def make_report_page(findings: Findings) -> Page:
     page = Page(run.manifest["name"], run.describe())
     page.paragraph(str(run.config.get("description") or "").strip().partition("\n")[0])
     page.warning(findings.describe_missing_fits())
+    if oracles := run.oracles:
+        page.note(f"Given the true values, as an oracle: {', '.join(oracles)}.")
     for fault in findings.describe_faults():
         page.warning(fault)
     _add_published(page, findings)
@@ -110,9 +112,8 @@ def _add_failures(page: Page, findings: Findings) -> None:
     status, problems = run.status, findings.problems
     page.heading("Failures" if run.is_imported else "Failures and time")
     counts = status.drop(columns="seconds")
-    kinds = [name for name in counts if name not in ("requested", "missing", *NOT_FAILURES)]
     shown = counts.loc[:, counts.any() | counts.columns.isin(["requested", "ok"])]
-    shown = shown.assign(failed=counts[kinds].sum(axis=1)).map("{:,}".format)
+    shown = shown.assign(failed=sum_failure_counts(counts)).map("{:,}".format)
     shown = shown[list(dict.fromkeys(["requested", "ok", "failed", *shown]))]
     shown = shown.rename(columns=lambda name: name.replace("_", " "))
     if not run.is_imported:
@@ -120,6 +121,8 @@ def _add_failures(page: Page, findings: Findings) -> None:
         shown["seconds"] = [format_plain(seconds, 3) for seconds in status["seconds"]]
         shown["ms a fit"] = [format_plain(ms, 3) for ms in 1000 * status["seconds"] / n_done]
     page.table(shown)
+    for output, n_failed in count_failed_outputs(run.selection).items():
+        page.note(f"On good fits, which stand, {output} failed {counted(n_failed, 'time')}.")
     for title, is_warning in (("Failures by message", False), ("Warnings by message", True)):
         chosen = problems[(problems["status"] == WARNING) == is_warning]
         if len(chosen):

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +15,18 @@ from numpy.typing import NDArray
 
 from simstudy.engine.planning.chunks import count_fits
 from simstudy.engine.work import Job, StoredFit, Task
-from simstudy.records import FIT, NOT_FAILURES, StoredOutput, decode_returned
+from simstudy.records import FIT, NOT_FAILURES, PARTLY_FAILED
 from simstudy.store.ledger import USABLE
+from simstudy.store.notes import decode_notes
 from simstudy.store.parts import Share
 from simstudy.store.request import RequestedRows
 from simstudy.store.selection import Selection
-from simstudy.store.status import count_by_scenario_estimator, sum_failure_counts
+from simstudy.store.status import (
+    METRIC_FAILED,
+    count_by_scenario_estimator,
+    describe_output,
+    sum_failure_counts,
+)
 from simstudy.study.model import Estimator, Study
 
 
@@ -93,9 +100,17 @@ class Plan:
         self.refits: dict[str, int] = defaultdict(int)
         request = selection.request
         counts = count_by_scenario_estimator(selection)
-        lacking = (counts["missing"] > 0) | (retry & (sum_failure_counts(counts) > 0))
+        has_failures = sum_failure_counts(counts) + counts[METRIC_FAILED] > 0
+        lacking = (counts["missing"] > 0) | (retry & has_failures)
         self._window = _find_window(study, request, shard, settled)
         entries = selection.entries[lacking[selection.entries["scenario_estimator"]]]
+        if retry:
+            status = entries["status"].astype(str)
+            entries = entries.assign(
+                status=status.mask(
+                    selection.left_out.mask(entries) & (status == "ok"), PARTLY_FAILED
+                )
+            )
         histories = _read_histories(selection.clip_to_window(entries, self._window))
         by_scenario = defaultdict(list)
         columns = ["scenario", "estimator", "fingerprint", "products"]
@@ -154,7 +169,7 @@ class Plan:
         fit = found[FIT]
         if fit is None or self._is_due(fit):
             return Task(estimator, fingerprint, tuple(attempts.items()))
-        returned = decode_returned(fit.returned) if fit.status in USABLE else ()
+        returned = decode_notes(fit.returned).returned if fit.status in USABLE else ()
         due = [
             output
             for output in outputs
@@ -175,7 +190,7 @@ class Plan:
             if output.estimand in unstored_arrays or output.name in metrics_needing_fit
         ]
         for output in refit_causes:
-            self.refits[_describe_output(output)] += stop - start
+            self.refits[describe_output(output)] += stop - start
         wanted = tuple((output, attempts[output]) for output in due)
         return Task(estimator, fingerprint, wanted, fit.returned, None if refit_causes else {})
 
@@ -201,7 +216,7 @@ class Plan:
             for outputs in self._selection.request.product_sets
             for output in outputs
         }
-        for rows in self._selection.batches(wanted, window=self._window):
+        for rows in self._selection.by_position().batches(wanted, window=self._window):
             stored = _read_stored_fits(
                 rows[rows["quantity"].isin(estimands) & (rows["status"] == "ok")]
             )
@@ -229,10 +244,6 @@ def _find_window(
     return starts if settled is None else np.minimum(settled, stops), stops
 
 
-def _describe_output(output: StoredOutput) -> str:
-    return f"the metric {output.name}" if output.is_metric else f"keep: {output.name}"
-
-
 def _read_histories(entries: pd.DataFrame) -> dict[int, History]:
     histories: dict[int, History] = defaultdict(lambda: defaultdict(list))
     columns = ["scenario_estimator", "product", *_Span._fields]
@@ -253,12 +264,15 @@ def _read_stored_fits(rows: pd.DataFrame) -> dict[tuple[int, str], dict[int, Sto
     starts = np.flatnonzero(~rows.duplicated(keys))
     stops, values = np.append(starts[1:], len(rows))[: len(starts)], rows["value"].to_numpy()
     ends = rows.iloc[stops - 1][[*keys, "element", "dtype", "warning"]].itertuples(index=False)
+    categories = rows["category"].to_numpy(dtype=object) if "category" in rows else None
     stored: dict[tuple[int, str], dict[int, StoredFit]] = defaultdict(dict)
-    for start, stop, end in zip(starts, stops, ends, strict=True):
+    for stop, end in zip(stops, ends, strict=True):
         scenario, fit, replication, variant, name, last_element, dtype, warning = end
-        value = values[start]
+        source = categories if categories is not None and categories[stop - 1] else values
+        value = source[stop - 1]
         if last_element and dtype:
             shape = [int(index) + 1 for index in last_element.split(",")]
-            value = values[start:stop].reshape(shape).astype(dtype)
+            # Counted from the end, as an array of one element also has a scalar's row before it.
+            value = source[stop - prod(shape) : stop].reshape(shape).astype(dtype)
         stored[scenario, fit].setdefault(replication, []).append((variant, name, value, warning))
     return stored

@@ -11,10 +11,19 @@ import numpy as np
 from simstudy.contract import Estimate, Sample
 from simstudy.engine.replication.binding import Bound, merge_warnings, take_warnings
 from simstudy.engine.replication.isolation import private_copy
-from simstudy.engine.replication.outputs import EstimandResult, read_estimands, split_variants
-from simstudy.engine.replication.recording import Recorder, TaskRecorder, as_failure
+from simstudy.engine.replication.outputs import (
+    NUMBER,
+    EstimandResult,
+    Traits,
+    read_estimands,
+    read_scalar_truth,
+    split_variants,
+)
+from simstudy.engine.replication.recording import Recorder, as_failure
+from simstudy.engine.replication.task_recorder import OutputEnding, TaskRecorder
 from simstudy.engine.work import FITTING, IDLE, METRIC, N_SLOTS, PHASE, Failure, Step, Task
-from simstudy.records import FIT, PARTLY_FAILED, StoredOutput, decode_returned
+from simstudy.records import FIT, PARTLY_FAILED, StoredOutput
+from simstudy.store.notes import ArrayLabels, decode_notes
 
 GoodEstimands = list[tuple[str, EstimandResult, str]]
 """Each estimand of each variant that succeeded: the variant, the estimand and the warning."""
@@ -77,8 +86,9 @@ class Fitter:
         self._label = task.estimator.label
         self._arrays_and_metrics = [output for output, _ in task.stored_outputs if output != FIT]
         self._stores_fit = len(self._arrays_and_metrics) < len(task.stored_outputs)
-        self._statuses_on_success = ((FIT, "ok"),) if self._stores_fit else ()
-        self.recorder = TaskRecorder(context.recorder, scenario, task)
+        self._endings_on_success = ((FIT, "ok", ()),) if self._stores_fit else ()
+        self._is_oracle = estimator is not None and "truth" in estimator.asks
+        self.recorder = TaskRecorder(context.recorder, scenario, task, self._is_oracle)
         self.run: Callable[[int, Sample, Mapping[str, Any], str], None] = (
             self._fit if estimator else self._score_stored_fit
         )
@@ -90,10 +100,11 @@ class Fitter:
         assert self.estimator is not None
         try:
             data = private_copy(sample.data)
+            named = {"truth": private_copy(truth)} if self._is_oracle else {}
             context.current_step[PHASE] = FITTING
             if context.crashed_steps:
                 context.fail_if_step_crashed()
-            output = self.estimator.call(replication, data)
+            output = self.estimator.call(replication, data, **named)
         except BaseException as error:
             return self.record_error(replication, error, warning, started)
         context.current_step[PHASE] = IDLE
@@ -138,50 +149,51 @@ class Fitter:
         except Exception as error:
             return self.record_failure(replication, as_failure(error), warning, seconds)
         returned, results, failures = [], [], []
+        suits_shortcut = not warning
         for variant, estimands in variants:
             try:
                 items = read_estimands(estimands, truth)
-                true_values = [_scalar_truth(item, truth) for item in items]
+                true_values = [read_scalar_truth(item, truth) for item in items]
             except Exception as error:
                 failures.append((variant, as_failure(error)))
-                returned.append((variant, "", False))
+                returned.append((variant, "", False, ""))
                 continue
             for item, true_value in zip(items, true_values, strict=False):
-                name, fields, is_array, _ = item
-                returned.append((variant, name, is_array))
+                name, _, traits, _ = item
+                returned.append((variant, name, traits.is_array, traits.form))
                 results.append((variant, item, warning))
-                if self._stores_fit and not is_array:
-                    recorder.add_scalar(
-                        FIT, replication, variant, name, fields, true_value, warning
-                    )
-        statuses: tuple[tuple[StoredOutput, str], ...] = self._statuses_on_success
+                suits_shortcut = suits_shortcut and traits is NUMBER and not variant
+                if self._stores_fit and (not traits.is_array or traits.form == "one_element"):
+                    recorder.add_scalar(FIT, replication, variant, item, true_value, warning)
+            if len(items) < len(estimands):
+                names, suits_shortcut = [item[0] for item in items], False
+                returned += [(variant, n, False, "none") for n in estimands if n not in names]
+        endings: tuple[OutputEnding, ...] = self._endings_on_success
         if failures:
-            stores_failure_by_variant = self._stores_fit and failures[0][0] != ""
-            if not results and not stores_failure_by_variant:
+            has_success = len(failures) < len(variants)
+            if not has_success and not (self._stores_fit and failures[0][0]):
                 return self.record_failure(replication, failures[0][1], warning, seconds)
             if self._stores_fit:
                 for variant, failure in failures:
                     recorder.add_failure(FIT, replication, variant, failure, warning)
-                statuses = ((FIT, PARTLY_FAILED if results else failures[0][1].status),)
+                endings = ((FIT, PARTLY_FAILED if has_success else failures[0][1].status, ()),)
         if self._arrays_and_metrics:
-            statuses += self._record_arrays_and_metrics(replication, sample, truth, results)
-        recorder.finish_replication(replication, (tuple(returned), statuses), seconds)
-        suits_shortcut = not (
-            warning or failures or any(v or is_array for v, _, is_array in returned)
-        )
-        if suits_shortcut and statuses == ((FIT, "ok"),):
-            recorder.enable_shortcut([name for _, name, _ in returned])
+            endings += self._record_arrays_and_metrics(replication, sample, truth, results)
+        ending = (tuple(returned), _find_unestimated(truth, variants), endings)
+        recorder.finish_replication(replication, ending, seconds)
+        if suits_shortcut and endings == ((FIT, "ok", ()),):
+            recorder.enable_shortcut([item[1] for item in returned])
 
     def _score_stored_fit(
         self, replication: int, sample: Sample, truth: Mapping[str, Any], _: str
     ) -> None:
         stored = (self._task.stored_fits or {}).get(replication, [])
         results: GoodEstimands = [
-            (variant, (name, (value, *[nan] * 5), np.ndim(value) > 0, value), warning)
+            (variant, (name, (value, *[nan] * 5), Traits(np.ndim(value) > 0), value), warning)
             for variant, name, value, warning in stored
         ]
-        statuses = self._record_arrays_and_metrics(replication, sample, truth, results)
-        self.recorder.finish_replication(replication, ("", statuses), 0.0)
+        endings = self._record_arrays_and_metrics(replication, sample, truth, results)
+        self.recorder.finish_replication(replication, ((), (), endings), 0.0)
 
     def record_failure(
         self, replication: int, failure: Failure, warning: str, seconds: float = 0.0
@@ -189,29 +201,31 @@ class Fitter:
         """Record a failed fit. If it was stored before, only what was to be added has failed."""
         failed_outputs = [FIT] if self._stores_fit else self._arrays_and_metrics
         for stored_output in failed_outputs:
-            earlier = decode_returned(self._task.returned)
+            earlier = [r for r in decode_notes(self._task.returned).returned if r.form != "none"]
             for variant in [r.variant for r in earlier if r.name == stored_output.estimand] or [""]:
                 self.recorder.add_failure(stored_output, replication, variant, failure, warning)
-        statuses = tuple((stored_output, failure.status) for stored_output in failed_outputs)
-        self.recorder.finish_replication(replication, ("", statuses), seconds)
+        endings = tuple((stored_output, failure.status, ()) for stored_output in failed_outputs)
+        self.recorder.finish_replication(replication, ((), (), endings), seconds)
 
     def _record_arrays_and_metrics(
         self, replication: int, sample: Sample, truth: Mapping[str, Any], results: GoodEstimands
-    ) -> tuple[tuple[StoredOutput, str], ...]:
-        """Keep the arrays and apply the metrics that are due, and return the status of each."""
+    ) -> tuple[OutputEnding, ...]:
+        """Keep the arrays and apply the metrics that are due, and return how each ended."""
+        labels: dict[StoredOutput, tuple[ArrayLabels, ...]] = {}
         context, recorder, statuses = self._context, self.recorder, dict[StoredOutput, str]()
         for number, output in enumerate(self._arrays_and_metrics):
-            for variant, (name, fields, is_array, given), warning in results:
-                if name != output.estimand or not (output.is_metric or is_array):
+            for variant, item, warning in results:
+                name, fields, traits, given = item
+                if name != output.estimand or not (output.is_metric or traits.is_array):
                     continue
                 statuses.setdefault(output, "ok")
                 try:
                     if not output.is_metric:
-                        recorder.add_array(
-                            output, replication, variant, fields, truth.get(name, nan), warning
-                        )
+                        own = recorder.add_array(output, replication, variant, item, truth, warning)
+                        if own:
+                            labels[output] = (*labels.get(output, ()), own)
                         continue
-                    if any(item[0] == output.name for _, item, _ in results):
+                    if any(other[0] == output.name for _, other, _ in results):
                         raise Failure("error", "an estimand has this metric's name. Relabel one.")
                     metric = self._metrics[output.name]
                     context.current_step[PHASE] = METRIC + number
@@ -223,10 +237,8 @@ class Fitter:
                     if context.caught or metric.warning:
                         metric_warning = take_warnings(context.caught)
                         warning = merge_warnings(warning, metric.warning, metric_warning)
-                    score_fields = (score, nan, nan, nan, nan, nan)
-                    recorder.add_scalar(
-                        output, replication, variant, output.name, score_fields, nan, warning
-                    )
+                    scored = (output.name, (score, nan, nan, nan, nan, nan), NUMBER, score)
+                    recorder.add_scalar(output, replication, variant, scored, nan, warning)
                 except context.fatal:
                     raise
                 except BaseException as error:
@@ -236,7 +248,7 @@ class Fitter:
                     recorder.add_failure(output, replication, variant, failure, warning)
                     statuses[output] = failure.status
         context.current_step[PHASE] = IDLE
-        return tuple(statuses.items())
+        return tuple((output, own, labels.get(output, ())) for output, own in statuses.items())
 
 
 def apply_metric(
@@ -248,7 +260,9 @@ def apply_metric(
         result = given if isinstance(given, Estimate) else Estimate(given)
         offered = {"result": result, "data": sample.data, "extra": sample.extra}
         named = {name: private_copy(offered[name]) for name in metric.asks}
-    estimate = value.copy() if isinstance(value, np.ndarray) else np.float64(value)
+    estimate = value
+    if not isinstance(value, str):
+        estimate = value.copy() if isinstance(value, np.ndarray) else np.float64(value)
     score = metric.call(replication, estimate, private_copy(truth), **named)
     if not isinstance(score, float):
         if score is None or np.ndim(score):
@@ -259,15 +273,11 @@ def apply_metric(
     return score
 
 
-def _scalar_truth(item: EstimandResult, truth: Mapping[str, Any]) -> float:
-    """Return the true value of a scalar estimand, or NaN for an array or if it has none."""
-    name, _, is_array, _ = item
-    true_value = truth.get(name)
-    if isinstance(true_value, float):
-        return true_value
-    if true_value is None or is_array:
-        return nan
-    try:
-        return float(np.asarray(true_value, dtype=float).item())
-    except (TypeError, ValueError):
-        raise Failure("error", f"{name} is one number, but its truth is not.") from None
+def _find_unestimated(truth: Mapping[str, Any], variants: list[tuple[str, Any]]) -> tuple[str, ...]:
+    """Return the estimands with a truth that some variant did not return."""
+    names: dict[str, None] = {}
+    for _, estimands in variants:
+        for name in truth:
+            if estimands and name not in estimands and type(name) is str:
+                names[name] = None
+    return tuple(names)

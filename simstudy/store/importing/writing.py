@@ -11,10 +11,11 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from simstudy.records import NUMBERS, PARTLY_FAILED, Returned, encode_returned
+from simstudy.records import NUMBERS, PARTLY_FAILED, Returned
 from simstudy.store import parts
 from simstudy.store.importing.factors import dense_codes
 from simstudy.store.importing.reading import ForeignRows
+from simstudy.store.notes import Notes, encode_notes
 from simstudy.store.request import RequestedRows
 from simstudy.store.selection import BATCH_ROWS
 
@@ -104,7 +105,7 @@ def _make_part(
         | (np.diff(replication[fit]) != 1)
     )
     first = np.flatnonzero(np.r_[True, changes])
-    returned = encode_returned(tuple(Returned("", name, False) for name in rows.quantities))
+    returned = encode_notes(Notes(tuple(Returned("", name, False) for name in rows.quantities)))
     entries = {
         "start": replication[fit[first]],
         "stop": replication[fit[first]] + np.diff(first, append=len(fit)),

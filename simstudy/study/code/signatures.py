@@ -15,7 +15,7 @@ from simstudy.errors import InputError, suggest
 ROLES = {
     "dgp": (("rng",), ("weights",)),
     "weights": ((), ("rng", "weights")),
-    "estimator": (("data",), ("rng", "weights")),
+    "estimator": (("data",), ("rng", "weights", "truth")),
     "metric": (("estimate", "truth"), ("result", "data", "extra", "weights")),
     "option": ((), ()),
 }
@@ -52,9 +52,15 @@ def signature_of(target: Any, role: str) -> Signature:
     )
     built = list_parameters(target) if is_built else []
     asked = [p for p in built if p.name in _FOR_CONSTRUCTORS]
-    asked_in_call = [p for p in called if p.name in offered]
+    asked_in_call = [p for p in called if _asks_for(p, offered)]
     configured = built if is_built else called
-    reserved = {p.name for p in asked + asked_in_call} - {"weights"}
+    reserved = {p.name for p in asked + asked_in_call} - {"weights", "truth"}
+    if not is_built:
+        # The config may set `truth`, but need not.
+        configured = [
+            p.replace(default=None) if p.name == "truth" and _asks_for(p, offered) else p
+            for p in configured
+        ]
     return Signature(
         is_built,
         {
@@ -67,6 +73,14 @@ def signature_of(target: Any, role: str) -> Signature:
         tuple(p.name for p in asked_in_call),
         any(p.name == "weights" and p.default is p.empty for p in asked + asked_in_call),
     )
+
+
+def _asks_for(parameter: inspect.Parameter, offered: Sequence[str]) -> bool:
+    """Whether the engine fills a parameter. A `truth` with a default is the user's own."""
+    if parameter.name == "truth":
+        is_named = parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+        return "truth" in offered and is_named and parameter.default is parameter.empty
+    return parameter.name in offered
 
 
 def list_parameters(function: Any) -> list[inspect.Parameter]:
