@@ -16,6 +16,10 @@ from simstudy.store.notes import ArrayLabels
 _FIELDS = ("value", "se", "lower", "upper", "p_value", "df")
 
 
+class LabelMismatch(Failure):
+    """Two things that must have the same labels do not."""
+
+
 class AxisLabels(NamedTuple):
     """The labels of an array estimand.
 
@@ -115,7 +119,7 @@ def _find_order(index: Any, target: Any, subject: str, other: str) -> np.ndarray
     if not faults:
         repeated = [*index[index.duplicated()].tolist(), *target[target.duplicated()].tolist()]
         faults.append(f"some are repeated ({examples(dict.fromkeys(map(repr, repeated)))})")
-    raise Failure(
+    raise LabelMismatch(
         "error",
         f"the labels of {subject} do not match those of {other}: {', and '.join(faults)}. Give "
         "both the same labels, or use .to_numpy() to match by position.",
