@@ -35,7 +35,11 @@ def make_query(run: RunData, entry: Mapping[str, Any], source: Source) -> Query:
         query,
         where=query.where & expand_estimators(run, Filter(tuple(kinds.values()))),
         measures=tuple(dict.fromkeys(measures)),
-        outcomes=tuple(float(v) for v in rows.listed("outcome") if not isinstance(v, str)),
+        outcomes=tuple(
+            outcome if isinstance(outcome, str) else float(outcome)
+            for outcome in rows.listed("outcome")
+            if not isinstance(outcome, str) or run.selection.has_categories
+        ),
         robust=True,
     )
 
@@ -53,7 +57,7 @@ class RowMatcher:
         for condition in conditions:
             if (key := repr(condition)) not in self._masks:
                 where = expand_estimators(self._run, Filter.requiring(condition))
-                self._masks[key] = where.mask(self._frame)
+                self._masks[key] = self._names.mask(where, self._frame)
             # Name one condition alone only if it is on a scenario. A label may be absent from the
             # frame merely because the file pairs it with another that the run lacks.
             is_absent = not self._masks[key].any() and len(self._frame)

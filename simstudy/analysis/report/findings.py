@@ -15,6 +15,7 @@ from simstudy.analysis.run_data import RunData
 from simstudy.analysis.tables.render import make_printable, to_text
 from simstudy.analysis.tables.text import TableText
 from simstudy.errors import counted
+from simstudy.records import LEFT_OUT
 from simstudy.study.command_line import join_command
 
 if TYPE_CHECKING:
@@ -84,11 +85,17 @@ class Findings:
     def describe_problem(self, problem: Any) -> str:
         """One row of `problems` in words, with its denominator."""
         requested = self.run.status.loc[problem.fit, "requested"]
-        what = "warned" if problem.status == WARNING else f"failed ({problem.status})"
         message = textwrap.shorten(problem.message, 400, placeholder="...") or problem.message[:400]
-        return f"{problem.fit}: {problem.count:,} of {requested:,} fits {what}: {message}".rstrip(
-            ": "
-        )
+        fits = f"{problem.count:,} of {requested:,} fits"
+        if problem.output:
+            text = f"{problem.output} failed on {fits} ({problem.status}): {message}"
+        elif problem.status == LEFT_OUT:
+            text = f"in {fits}, {message}"
+        elif problem.status == WARNING:
+            text = f"{fits} warned: {message}"
+        else:
+            text = f"{fits} failed ({problem.status}): {message}"
+        return f"{problem.fit}: {text}".rstrip(": ")
 
     def command_for(self, problem: Any) -> str:
         """The command that repeats a problem's first replication."""
