@@ -34,7 +34,9 @@ def format_rounded(values: list[float], error: float, decimals: int | None = Non
         if not -4 <= decimals <= 6:
             return [_format_scientific(value, decimals) for value in values]
     return [
-        f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}" if math.isfinite(value) else NO_VALUE
+        f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
+        if math.isfinite(value)
+        else format_plain(value) or NO_VALUE
         for value in values
     ]
 
@@ -51,6 +53,6 @@ def _exponent(value: float) -> int:
 
 def _format_scientific(value: float, decimals: int) -> str:
     if not math.isfinite(value):
-        return NO_VALUE
+        return format_plain(value) or NO_VALUE
     value = round(value, decimals)
     return f"{value:.{max(_exponent(value) + decimals, 0)}e}" if value else "0"

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.analysis.query.names import Names
-from simstudy.analysis.query.numbers import choose_numbers, require_numbers
+from simstudy.analysis.query.numbers import choose_numbers, drop_internal_columns, require_numbers
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.query.selecting import RowSelector
 from simstudy.analysis.run_data import RunData
@@ -30,4 +30,4 @@ def select_summary(run: RunData, keys: Mapping[str, Any]) -> pd.DataFrame:
     query = Query.parse(run, keys, as_list(keys.get("by")), default=run.summary_measures)
     frame, names = choose_numbers(run, query), Names.of(run)
     require_numbers(run, query, frame)
-    return names.with_derived(frame.copy(), names.groups)
+    return names.with_derived(drop_internal_columns(frame), names.groups)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from simstudy.analysis import hooks, inputs, spec
 from simstudy.analysis.defaults import DefaultOutputs
-from simstudy.analysis.query.numbers import choose_numbers, require_numbers
+from simstudy.analysis.query.cautions import describe_unlike
+from simstudy.analysis.query.numbers import choose_numbers, drop_internal_columns, require_numbers
 from simstudy.analysis.query.query import NothingSelected, Query
 from simstudy.analysis.query.spelling import check_values
 from simstudy.analysis.run_data import RunData
@@ -53,12 +54,16 @@ class OutputMaker:
         return keys
 
     def describe_gaps(self) -> list[str]:
-        """Say what the outputs made so far named, but the run lacks for a known reason."""
+        """Say what the outputs made so far lack for a known reason, or cannot compare."""
         return [f"{examples(outputs)}: {gap}" for gap, outputs in self._gaps.items()]
 
     def _check(self, section: str, name: str, keys: Keys, typed: Collection[str] = ()) -> None:
         for gap in check_values(self._run, keys, typed):
             self._gaps.setdefault(gap, {})[f"{section}.{name}" if name else section] = None
+
+    def _warn_if_unlike(self, output: str, numbers: pd.DataFrame) -> None:
+        for sentence in describe_unlike(numbers):
+            self._gaps.setdefault(sentence, {})[output] = None
 
     def measure(self, keys: Keys) -> pd.DataFrame:
         """Return the numbers that the keywords of `Results.measure` choose."""
@@ -70,13 +75,16 @@ class OutputMaker:
             require_numbers(self._run, query, frame)
         except NothingSelected as error:
             self._gaps[str(error)] = {"measure": None}
-        return frame.copy()
+        self._warn_if_unlike("measure", frame)
+        return drop_internal_columns(frame)
 
     def make_table(self, name: str, keys: Keys, typed: Collection[str] = ()) -> Table:
         self._check("tables", name, keys, typed)
         if keys.get("_target_"):
             return table_from_frame(self._call_own_function(keys), keys)
-        return make_table(self._run, keys)
+        table = make_table(self._run, keys)
+        self._warn_if_unlike(f"tables.{name}" if name else "tables", table.numbers)
+        return table
 
     def make_figure(self, name: str, keys: Keys, typed: Collection[str] = ()) -> "Figure":
         from simstudy.analysis.figures.making import draw_own_figure, make_figure

@@ -22,6 +22,8 @@ NO_SPREAD = "an MCSE of 0 is no evidence of precision: the replications showed n
 FEW_DIFFER = "the MCSE is unreliable: few replications differ from the commonest value"
 HEAVY_TAILS = "the MCSE may be too small: the tails are too heavy for so few replications"
 NOTES = ("", NO_MCSE, EXTREME_RATE, NO_SPREAD, FEW_DIFFER, HEAVY_TAILS, UPPER_BOUND)
+OWN_LEVEL = "the estimator's own intervals"
+"""How the notes on `other_level` start."""
 UNSTATED = 0.0
 
 
@@ -136,17 +138,21 @@ class Inference:
         codes[is_other] = len(NOTES) + position
         return pd.Categorical.from_codes(codes, [*NOTES, *map(_describe_level, distinct)])
 
+    def find_critical_value(self, level: Any) -> Any:
+        """Return Student's t for a two-sided interval, with each number's `df`."""
+        from scipy.special import ndtri, stdtrit
+
+        p = 0.5 + np.asarray(level) / 2
+        return np.where(np.isinf(self.df), ndtri(p), stdtrit(self.df, p))
+
     def interval(self, level: Any) -> tuple[Any, Any]:
         """Return a Monte Carlo interval. It is NaN where the sample shows no spread to go by.
 
         A rate has Wilson's interval. Any other measure has Student's, lengthened on the side to
         which its influence values are skewed.
         """
-        from scipy.special import ndtri, stdtrit
-
         with np.errstate(all="ignore"):
-            p = 0.5 + np.asarray(level) / 2
-            critical = np.where(np.isinf(self.df), ndtri(p), stdtrit(self.df, p))
+            critical = self.find_critical_value(level)
             span = self.highest - self.lowest
             shares = score_interval((self.value - self.lowest) / span, self.rate_n, critical)
             mcse = np.where(np.greater(self.mcse, 0), self.mcse, np.nan)
@@ -177,10 +183,10 @@ FIELDS = tuple(field.name for field in fields(Inference))[2:]
 def _describe_level(level: float) -> str:
     if level == UNSTATED:
         return (
-            "the estimator's own intervals may be at another level than the one asked for: "
+            f"{OWN_LEVEL} may be at another level than the one asked for: "
             "state theirs with Estimate(level=)"
         )
-    return f"the estimator's own intervals are at the level {level}, not at the one asked for"
+    return f"{OWN_LEVEL} are at the level {level}, not at the one asked for"
 
 
 def reduce_df(df: Any, n: Any, skewness: Any, kurtosis: Any) -> Any:

@@ -1,7 +1,8 @@
 """One number's Monte Carlo error, split among the replications or draws that caused it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +75,15 @@ def combine_influences(parts: Sequence[tuple[float, Influence]]) -> Influence:
     if np.abs(shares).max() <= _ROUNDING * np.abs(terms).max():
         shares[:] = 0.0
     return Influence(sum(weight * part.value for weight, part in parts), ids, shares)
+
+
+def scale_influences(parts: Iterable[Any], factor: NDArray | float) -> NDArray:
+    """Multiply each number by its factor. Whatever is not an `Influence` becomes None."""
+    found = np.array([part if isinstance(part, Influence) else None for part in parts], object)
+    for i, (part, by) in enumerate(zip(found, np.broadcast_to(factor, len(found)), strict=True)):
+        if part is not None and by != 1:
+            found[i] = Influence(part.value * by, part.sampling_units, part.shares * by)
+    return found
 
 
 def correlate_influences(parts: Sequence[Influence]) -> NDArray:

@@ -18,6 +18,7 @@ from simstudy.analysis.figures.panels import (
     placed_names,
     spread_evenly,
 )
+from simstudy.analysis.query.cautions import describe_unlike
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import (
     choose_numbers,
@@ -59,7 +60,8 @@ def _sample_rows(run: RunData, keys: Keys, needs: str = "mean", **layout: Any) -
     rows = cells.label_and_filter(rows, query.placed).drop(columns="measure")
     if rows.empty:
         raise NothingSelected("Every replication that matches failed.")
-    notes, label = describe_numbers(run, query, groups), None
+    notes, label = describe_numbers(run, query, groups, with_cautions=False), None
+    notes += describe_unlike(groups)
     if (run.selection.request.scenarios["replications"] > limit)[cells.wanted].any():
         notes.append(f"Drawn from the first {int(limit[cells.wanted].max()):,} of each scenario.")
     truth = rows.groupby([*cells.kept, *LABELS], dropna=False)["truth"]

@@ -284,4 +284,8 @@ def draw_fan(run: RunData, keys: Keys) -> Figure:
             ax.plot(part["x"], part["mean"] - part["bias"], label="truth", **theme.TRUTH)
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     panels.frame = panels.frame.drop(columns="measure")
-    return panels.finish(Names.of(run).show("element"), None, describe_numbers(run, query, frame))
+    return panels.finish(
+        Names.of(run).show("element"),
+        None,
+        describe_numbers(run, query, frame, with_cautions=False),
+    )

@@ -9,24 +9,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy import measures
-from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import Query
+from simstudy.analysis.query.size_adjustment import find_null_cells, note_other_designs
 from simstudy.analysis.run_data import RunData, with_scenario_column
 from simstudy.errors import InputError
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.measures.frequencies import frequencies
 from simstudy.measures.groups import find_in_sorted
-from simstudy.measures.inference import UPPER_BOUND
+from simstudy.measures.inference import FIELDS, Inference
+from simstudy.measures.influence import scale_influences
+from simstudy.measures.paired import infer_differences
 from simstudy.measures.power import size_adjusted_power
+from simstudy.measures.summary import infer_measures
 from simstudy.records import LABELS, NOT_FAILURES
 from simstudy.store.columns import with_columns
 from simstudy.study.schema.vocabulary import FREQUENCIES, SIZE_ADJUSTED_POWER
 
 GROUP = ["scenario", *LABELS]
 COUNTS = ["n_usable", "n_failed", "n_attempted"]
-_ROBUST = {"sd": "sd_robust", "empirical_se": "empirical_se_robust"}
 _ATTEMPTS = "attempts"
 _BLOCK_ROWS = 100_000
 
@@ -40,7 +41,7 @@ def compute_measures(run: RunData, query: Query, cells: PooledCells) -> pd.DataF
     if (query.versus or query.failures == "common") and run.manifest.get("unpaired"):
         raise InputError("Estimators cannot be paired. Summarize the file with --replication.")
     if _is_in_summary(run, query, cells):
-        summary = run.summary
+        summary = run.inferred_summary
         summary = cells.selector.select_for_measuring(
             summary[summary["measure"].isin([*query.measures, *FAILURE_MEASURES])]
         )
@@ -55,9 +56,13 @@ def compute_measures(run: RunData, query: Query, cells: PooledCells) -> pd.DataF
     if query.measures[0] in FREQUENCIES:
         frame = _with_every_outcome(frame, query)
     frame = pd.concat([frame, _make_rows_for_lost(run, query, frame, attempts)], ignore_index=True)
-    note = frame["note"].astype(object) if "note" in frame else pd.Series("", index=frame.index)
-    frame = frame.assign(note=np.where(note == UPPER_BOUND, UPPER_BOUND, ""))
-    columns = [*GROUP, *measure_columns(frame), "value", "mcse", *COUNTS, "note"]
+    frame["note"] = ""
+    if query.null_scenario and SIZE_ADJUSTED_POWER in query.measures:
+        nulls = find_null_cells(run, query.null_scenario, cells)
+        frame["note"] = note_other_designs(run, nulls, frame["scenario"])
+    columns = [*GROUP, *measure_columns(frame), "value", "mcse", *COUNTS, "note", *FIELDS]
+    if query.with_influence:
+        columns.append("influence")
     return frame.loc[frame["estimator"] != query.versus, columns]
 
 
@@ -70,7 +75,8 @@ def _is_in_summary(run: RunData, query: Query, cells: PooledCells) -> bool:
     return (
         cells.are_those_of_summary
         and set(query.measures) <= set(run.summary_measures)
-        and not (query.robust and set(query.measures) & set(_ROBUST))
+        and query.mcse in (None, run.config.get("mcse") or "robust")
+        and not query.with_influence
         and query.failures != "common"
         and query.versus is None
     )
@@ -83,80 +89,54 @@ def _with_attempts(summary: pd.DataFrame, query: Query) -> Iterator[pd.DataFrame
 
 
 def _measure_rows(run: RunData, query: Query, cells: PooledCells) -> Iterator[pd.DataFrame]:
-    options: dict[str, Any] = {**run.measure_options, "pool_draws": "draw" in cells.pooled}
-    # Scenarios that share their random numbers are not independent, but replications are.
-    by_replication = not options["pool_draws"] and shares_streams(run, cells)
-    options["pool_draws"] |= by_replication
-    reference = options.pop("reference")
-    also = query.versus or (reference if "precision_gain" in query.measures else None)
-    is_null = np.zeros_like(cells.wanted)
-    together, first, nulls = cells.index, cells.first, {}
+    options: dict[str, Any] = {
+        **run.measure_options,
+        "pool_draws": "draw" in cells.pooled,
+        "with_influence": query.with_influence,
+    }
+    if query.mcse:
+        options["mcse"] = query.mcse
+    also = query.versus or (options["reference"] if "precision_gain" in query.measures else None)
+    is_null, together, first = np.zeros_like(cells.wanted), cells.index, cells.first
+    nulls: dict[int, int] = {}
     if query.null_scenario and SIZE_ADJUSTED_POWER in query.measures:
-        together, is_null, first, nulls = _find_null_cells(run, query, cells)
+        together, is_null, first, nulls = find_null_cells(run, query.null_scenario, cells)
+    streams = None
+    if cells.shares_streams or (cells.common_random and (query.with_influence or nulls)):
+        streams = cells.number_streams()
     keep = partial(cells.selector.select_for_measuring, also=also, any_scenario=is_null)
     for rows in run.batches(cells.wanted | is_null, together, keep):
         rows = with_scenario_column(rows, "cell", first)
-        if by_replication:
-            rows = with_columns(rows, draw=rows["replication"].to_numpy())
+        if streams is not None:
+            rows = with_scenario_column(rows, "stream", streams)
         if query.failures == "common" or query.versus:
             if own := [name for name in query.measures if name in FAILURE_MEASURES]:
-                yield measures.summarize(rows, ["cell"], own, **options)
+                yield infer_measures(rows, ["cell"], own, **options)
             query_left = replace(query, measures=tuple(m for m in query.measures if m not in own))
             rows = _keep_common_successes(rows) if query.failures == "common" else rows
-            yield from _measure_batch(rows, query_left, options, reference, nulls)
+            yield from _measure_batch(rows, query_left, options, nulls)
         else:
-            yield from _measure_batch(rows, query, options, reference, nulls)
+            yield from _measure_batch(rows, query, options, nulls)
         del rows  # before the next batch is read
 
 
-def shares_streams(run: RunData, cells: PooledCells) -> bool:
-    """Whether a cell pools scenarios that have common random numbers."""
-    return bool(set(cells.pooled) & set(run.config.get("common_random") or ()))
-
-
 def _measure_batch(
-    rows: pd.DataFrame, query: Query, options: dict[str, Any], reference: str, nulls: dict[int, int]
+    rows: pd.DataFrame, query: Query, options: dict[str, Any], nulls: dict[int, int]
 ) -> Iterator[pd.DataFrame]:
+    sampling = {name: options[name] for name in ("pool_draws", "with_influence")}
+    testing = sampling | {name: options[name] for name in ("level", "null_values")}
     ordinary: list[str] = []
     if set(query.measures) & set(FREQUENCIES):
-        yield frequencies(rows, ["cell"], pool_draws=options["pool_draws"])
+        yield frequencies(rows, ["cell"], **sampling)
     elif SIZE_ADJUSTED_POWER in query.measures:
-        yield size_adjusted_power(rows, "cell", nulls, **options)
+        yield size_adjusted_power(rows, "cell", nulls, **testing)
     elif query.versus and query.measures:
-        yield measures.paired_differences(rows, query.versus, ["cell"], query.measures, **options)
+        yield infer_differences(rows, query.versus, ["cell"], query.measures, **testing)
     else:
         ordinary = list(query.measures)
-    robust = {_ROBUST[name]: name for name in ordinary if query.robust and name in _ROBUST}
-    names = list(dict.fromkeys([*ordinary, *robust, *FAILURE_MEASURES]))
-    summary = measures.summarize(
-        rows, ["cell"], names, reference=reference, details=True, **options
-    )
-    for stand_in, name in robust.items():
-        own, other = (summary["measure"] == m for m in (name, stand_in))
-        errors = [summary.loc[chosen, "mcse"].to_numpy() for chosen in (own, other)]
-        summary.loc[own, "mcse"] = np.fmax(*errors)
+    names = list(dict.fromkeys([*ordinary, *FAILURE_MEASURES]))
+    summary = infer_measures(rows, ["cell"], names, **options)
     yield from _with_attempts(summary, replace(query, measures=tuple(ordinary)))
-
-
-def _find_null_cells(run: RunData, query: Query, cells: PooledCells) -> tuple[Any, ...]:
-    """Find each cell's null, which `where` may have left out, and keep the two together."""
-    names, null = Names.of(run), query.null_scenario
-    assert null is not None
-    family = cells.number_scenarios(
-        [n for n in cells.kept if not names.sources(n) & set(null.names)]
-    )
-    is_null = null.mask(names.scenario_columns(null.names))
-    others = [n for n in cells.where.names if not names.sources(n) & set(null.names)]
-    is_null &= cells.where.mask(names.scenario_columns(others))
-    if cells.wanted.any() and not is_null.any():
-        raise InputError("null_scenario: no scenario has these values. Add it to the grid.")
-    in_any = np.unique(cells.index, return_index=True)[1][cells.index]
-    first = np.where(np.isin(cells.index, cells.index[cells.wanted]), cells.first, in_any)
-    null_of = dict(zip(family[is_null].tolist(), first[is_null].tolist(), strict=True))
-    if len(null_of) < len(set(first[is_null])):
-        raise InputError("null_scenario: give one value for each axis, so that it is one scenario.")
-    pairs = zip(first.tolist(), family.tolist(), strict=True)
-    return family, is_null, first, {cell: null_of[f] for cell, f in pairs if f in null_of}
 
 
 def _keep_common_successes(rows: pd.DataFrame) -> pd.DataFrame:
@@ -192,13 +172,29 @@ def _with_every_outcome(shares: pd.DataFrame, query: Query) -> pd.DataFrame:
     """Give each group a share of every outcome, 0 if it had none, and add the counts."""
     outcomes = pd.DataFrame({"outcome": np.union1d(shares["outcome"], query.outcomes)})
     groups = shares[[*GROUP, *COUNTS]].drop_duplicates().merge(outcomes, how="cross")
-    found = shares[[*GROUP, "outcome", "value", "mcse"]]
+    found = shares.drop(columns=[*COUNTS, "measure"])
+    sampling_units = shares[[*GROUP, "n_sampling_units"]].drop_duplicates()
     shares = groups.merge(found, on=[*GROUP, "outcome"], how="left")
-    shares.loc[shares["value"].isna(), ["value", "mcse"]] = 0.0
-    n = shares["n_usable"]
-    counts = shares.assign(value=np.round(shares["value"] * n), mcse=shares["mcse"] * n)
+    n = shares[GROUP].merge(sampling_units, on=GROUP)["n_sampling_units"].to_numpy()
+    never = Inference(
+        np.zeros(len(n)), 0.0, np.inf, n, n_differing=0, rate_n=n, lowest=0.0, highest=1.0
+    )
+    occurs = shares["value"].notna()
+    shares = shares.assign(
+        **{name: np.where(occurs, shares[name], c) for name, c in never.to_columns().items()}
+    )
+    counts = scale_numbers(shares, shares["n_usable"].to_numpy())
+    counts["value"] = shares["n_hits"].fillna(0).astype(float)
     both = {"share": shares, "count": counts}
     return pd.concat([both[name].assign(measure=name) for name in query.measures])
+
+
+def scale_numbers(frame: pd.DataFrame, factor: NDArray | float) -> pd.DataFrame:
+    """Multiply numbers, and all that describes their errors, by a factor above 0."""
+    frame = frame.assign(**Inference.from_frame(frame).scaled(factor).to_columns())
+    if "influence" in frame:
+        frame["influence"] = scale_influences(frame["influence"], factor)
+    return frame
 
 
 def _make_rows_for_lost(

@@ -7,22 +7,24 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.query.averaging import average_measures
-from simstudy.analysis.query.measuring import COUNTS, UPPER_BOUND, compute_measures, shares_streams
+from simstudy.analysis.query.cautions import describe_notes
+from simstudy.analysis.query.measuring import COUNTS, compute_measures, scale_numbers
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import NothingSelected, Query
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import counted
-from simstudy.measures import RATES, rate_bounds, wilson_interval
+from simstudy.measures import RATES, rate_bounds
 from simstudy.measures.definitions import FAILURE_MEASURES
-from simstudy.normal import normal_critical_value
+from simstudy.measures.inference import FIELDS, Inference
 from simstudy.records import LABELS
 from simstudy.store.ledger import USABLE
 from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.vocabulary import FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER
 
 PROPORTIONS = (*RATES, "share", SIZE_ADJUSTED_POWER)
-_SCALED_COLUMNS = ("value", "mcse", "lower", "upper", "at_worst", "at_best")
+_NUMBER_COLUMNS = ("value", "mcse", "lower", "upper", "at_worst", "at_best")
+_INTERNAL_COLUMNS = (*FIELDS, "influence")
 
 
 def choose_numbers(run: RunData, query: Query) -> pd.DataFrame:
@@ -30,10 +32,16 @@ def choose_numbers(run: RunData, query: Query) -> pd.DataFrame:
 
     Besides the columns of `summary.csv` there are `lower` and `upper` (a Monte Carlo interval),
     `n_attempted`, `n_scenarios` and a `note` on the MCSE. `failures: bounds` adds `at_worst` and
-    `at_best`, and frequencies add `outcome`. Outputs that ask alike share the frame, so leave it
+    `at_best`, and frequencies add `outcome`. The columns of `Inference`, and any `influence`, are
+    not for users: see `drop_internal_columns`. Outputs that ask alike share the frame, so leave it
     as it is.
     """
     return run.cached(repr(query), lambda: _compute_numbers(run, query))
+
+
+def drop_internal_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a copy of some numbers, with the columns that users get."""
+    return frame.drop(columns=list(_INTERNAL_COLUMNS), errors="ignore")
 
 
 def _kind_of(measure: str) -> str:
@@ -54,9 +62,8 @@ def _compute_numbers(run: RunData, query: Query) -> pd.DataFrame:
         has_more = frame["quantity"][~is_mean & frame["value"].notna()].unique()
         frame = frame[is_mean != frame["quantity"].isin(has_more)]
     frame = _with_intervals(frame.astype(dict.fromkeys(COUNTS, int)), query, run.level)
-    scaled = {name: frame[name] * query.scale for name in _SCALED_COLUMNS if name in frame}
     absent = {name: None for name in query.placed if name not in frame}
-    return frame.assign(**scaled, **absent).reset_index(drop=True)
+    return frame.assign(**absent).reset_index(drop=True)
 
 
 def _narrow_query(query: Query, names: list[str]) -> Query:
@@ -79,9 +86,10 @@ def _compute_one_kind(run: RunData, query: Query) -> pd.DataFrame:
         separate_cells = PooledCells(run, each)
         separate = compute_measures(run, each, separate_cells)
         separate = separate_cells.label_and_filter(separate, ())[separate.columns]
+        draws = run.scenarios["draw"].to_numpy()[separate["scenario"]] if are_draws else None
         separate = separate.assign(scenario=cells.first[separate["scenario"]])
-        independent = "draw" not in cells.pooled and not shares_streams(run, cells)
-        frame = average_measures(separate, query.pool_by, are_draws, independent)
+        independent = "draw" not in cells.pooled and not cells.shares_streams
+        frame = average_measures(separate, query.pool_by, draws, independent)
     frame = frame.assign(**{N_SCENARIOS: cells.count_scenarios()[frame["scenario"]]})
     return cells.label_and_filter(frame, query.placed).drop(columns="scenario")
 
@@ -97,8 +105,7 @@ def _count_scenarios(run: RunData, cells: PooledCells) -> pd.DataFrame:
     return frame.assign(
         **dict.fromkeys(LABELS, ""),
         measure=N_SCENARIOS,
-        value=n.astype(float),
-        mcse=0.0,
+        **Inference(n.astype(float), 0.0, np.inf, asked, is_exact=True).to_columns(),
         n_usable=n,
         n_failed=asked - n,
         n_attempted=asked,
@@ -108,25 +115,21 @@ def _count_scenarios(run: RunData, cells: PooledCells) -> pd.DataFrame:
 
 
 def _with_intervals(frame: pd.DataFrame, query: Query, level: float) -> pd.DataFrame:
-    value, mcse = (frame[name].to_numpy(float) for name in ("value", "mcse"))
-    is_rate = frame["measure"].isin(PROPORTIONS).to_numpy() & (query.versus is None)
-    margin = normal_critical_value(level) * mcse
-    with np.errstate(all="ignore"):
-        low, high = wilson_interval(value, effective_n(value, mcse, frame["n_usable"]), level)
-    frame = frame.assign(
-        value=value,
-        mcse=mcse,
-        lower=np.where(is_rate, low, value - margin),
-        upper=np.where(is_rate, high, value + margin),
-    )
+    if query.with_influence and "influence" not in frame:
+        frame = frame.assign(influence=None)
+    rate = np.nan_to_num(frame["value"].to_numpy(float))
+    frame = scale_numbers(frame, query.scale)
+    inference = Inference.from_frame(frame)
+    lower, upper = inference.interval(level)
+    note = frame["note"].where(frame["note"] != "", np.asarray(inference.notes))
+    frame = frame.assign(note=note, lower=lower, upper=upper)
     if query.failures != "bounds":
         return frame
     lost = 1 - frame["n_usable"] / frame["n_attempted"]
-    is_bounded = is_rate & ~frame["measure"].isin(FAILURE_MEASURES).to_numpy()
-    worst, best = rate_bounds(np.nan_to_num(value), lost.to_numpy())
-    return frame.assign(
-        at_worst=np.where(is_bounded, worst, np.nan), at_best=np.where(is_bounded, best, np.nan)
-    )
+    is_bounded = frame["measure"].isin(PROPORTIONS) & ~frame["measure"].isin(FAILURE_MEASURES)
+    factor = np.where(is_bounded & (query.versus is None), query.scale, np.nan)
+    worst, best = rate_bounds(rate, lost.to_numpy())
+    return frame.assign(at_worst=worst * factor, at_best=best * factor)
 
 
 def effective_n(rate: np.ndarray, mcse: np.ndarray, n: np.ndarray) -> np.ndarray:
@@ -137,7 +140,7 @@ def effective_n(rate: np.ndarray, mcse: np.ndarray, n: np.ndarray) -> np.ndarray
 
 def key_columns(frame: pd.DataFrame, but: Collection[str] = ()) -> list[str]:
     """The columns that say what each number is."""
-    numbers = (*_SCALED_COLUMNS, *COUNTS, N_SCENARIOS, "note", *but)
+    numbers = (*_NUMBER_COLUMNS, *_INTERNAL_COLUMNS, *COUNTS, N_SCENARIOS, "note", *but)
     return [name for name in frame if name not in numbers]
 
 
@@ -159,8 +162,10 @@ def require_numbers(run: RunData, query: Query, frame: pd.DataFrame) -> None:
     )
 
 
-def describe_numbers(run: RunData, query: Query, frame: pd.DataFrame) -> list[str]:
-    """Sentences on how the numbers were made, and from how many replications."""
+def describe_numbers(
+    run: RunData, query: Query, frame: pd.DataFrame, with_cautions: bool = True
+) -> list[str]:
+    """Sentences on how the numbers were made, from how many replications, and which need care."""
     names, cells, found = Names.of(run), PooledCells(run, query), []
     if query.versus:
         found.append(f"Differences from {names.show(query.versus)}, paired by replication.")
@@ -171,8 +176,10 @@ def describe_numbers(run: RunData, query: Query, frame: pd.DataFrame) -> list[st
         draws = counted(len(run.axes.get("draw", ())), "draw")
         over = [draws if name == "draw" else names.show(name) or name for name in cells.pooled]
         found.append(f"{how} over {', '.join(over)}.")
-    if (frame["note"] == UPPER_BOUND).any():
+    if frame["is_upper_bound"].any():
         found.append("MCSEs are upper bounds: they include the spread between scenarios.")
+    if with_cautions:
+        found += describe_notes(frame)
     frame = frame[frame["measure"] != N_SCENARIOS]
     if frame.empty:
         return found

@@ -1,6 +1,6 @@
 """The scenarios that a query selects, and the cells that it pools them into."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,12 @@ from simstudy.analysis.query.query import Query
 from simstudy.analysis.query.selecting import RowSelector
 from simstudy.analysis.run_data import RunData
 from simstudy.study.schema.filters import Filter
+
+
+def axes_under(run: RunData, options: Iterable[str]) -> list[str]:
+    """Return the axes that are among these dotted options, or are options of theirs."""
+    prefixes = tuple(f"{option}." for option in options)
+    return [axis for axis in run.axes if f"{axis}.".startswith(prefixes)]
 
 
 class PooledCells:
@@ -52,6 +58,21 @@ class PooledCells:
             codes, values = pd.factorize(columns[name], use_na_sentinel=False)
             index = pd.factorize(index * len(values) + codes)[0]
         return index
+
+    @property
+    def common_random(self) -> list[str]:
+        """The axes along which scenarios have common random numbers."""
+        return axes_under(self._run, self._run.config.get("common_random") or ())
+
+    @property
+    def shares_streams(self) -> bool:
+        """Whether a cell pools scenarios that have common random numbers."""
+        return bool(set(self.pooled) & set(self.common_random))
+
+    def number_streams(self) -> NDArray:
+        """For each scenario, return a number that it shares with those of the same data stream."""
+        common = self.common_random
+        return self.number_scenarios([n for n in self._names.axes if n not in common])
 
     @property
     def are_those_of_summary(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 from simstudy.analysis.query.estimators import expand_estimators, find_one_label
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError
+from simstudy.measures.estimates import MCSE_METHODS
 from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.vocabulary import as_list
 
@@ -27,8 +28,10 @@ class Query:
         The names that the output is laid out by.
     mean_is_fallback
         Keep `mean` only for quantities that have none of the other measures.
-    robust
-        Let the MCSE of a standard deviation allow for heavy tails.
+    mcse
+        "robust" or "normal", in place of the study's own setting.
+    with_influence
+        Give each number its `Influence`, so that numbers can be paired and correlated.
     outcomes
         Values to count even if they never occur.
     """
@@ -44,6 +47,8 @@ class Query:
     scale: float = 1
     mean_is_fallback: bool = False
     robust: bool = False
+    mcse: str | None = None
+    with_influence: bool = False
     outcomes: tuple[float, ...] = ()
 
     @classmethod
@@ -75,6 +80,8 @@ class Query:
             null_scenario=Filter.parse(null) if null else None,
             scale=keys.get("scale") or 1,
             mean_is_fallback=falls_back,
+            # In a published entry, this key names a column instead.
+            mcse=keys["mcse"] if keys.get("mcse") in MCSE_METHODS else None,
         )
 
     @property

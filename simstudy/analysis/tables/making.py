@@ -12,12 +12,14 @@ from simstudy.analysis.formatting import (
     format_plain,
     format_rounded,
 )
+from simstudy.analysis.query.cautions import DOUBTFUL_MCSE
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import (
     PROPORTIONS,
     choose_numbers,
     count_lost,
     describe_numbers,
+    drop_internal_columns,
     key_columns,
     require_numbers,
 )
@@ -66,7 +68,7 @@ def make_table(run: RunData, keys: Mapping[str, Any]) -> Table:
         *_explain_cells(frame, style),
         *describe_numbers(run, query, frame),
     ]
-    return Table(text, frame)
+    return Table(text, drop_internal_columns(frame))
 
 
 def table_from_frame(frame: Any, keys: Mapping[str, Any]) -> Table:
@@ -136,6 +138,8 @@ def _format_cell(number: dict[str, Any], style: str, digits: int | None, query: 
     if bounds and number["lost"] and not np.isnan(bounds[0]):
         text = " to ".join(bound_texts)
     if style != "value" and measure != N_SCENARIOS and not np.isnan(value):
+        if style == "mcse" and number["note"] in DOUBTFUL_MCSE:
+            second_text += "?"
         text += f" ({second_text})"
     if number["lost"]:
         text += f" [{number['lost']}/{number['n_attempted']}]"
@@ -147,6 +151,8 @@ def _explain_cells(frame: pd.DataFrame, style: str) -> list[str]:
     if style != "value" and (frame["measure"] != N_SCENARIOS).any():
         found.append("Monte Carlo standard errors" if style == "mcse" else "Standard deviations")
         found[0] += " in parentheses."
+        if style == "mcse" and frame["note"].isin(DOUBTFUL_MCSE).any():
+            found.append("A question mark follows those that are in doubt.")
     if count_lost(frame).any():
         found.append("[lost/attempted] counts replications.")
         if "at_worst" in frame:
