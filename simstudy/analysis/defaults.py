@@ -1,15 +1,19 @@
-"""The tables and figures of a study that declares none. They need only its summary."""
+"""The tables and figures of a study that declares none."""
 
 import re
 from typing import Any
 
 from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.numbers import choose_numbers
+from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
+from simstudy.errors import InputError
 from simstudy.records import LABELS
 
 Declared = dict[str, dict[str, Any]]
 MOST_ROWS, MOST_QUANTITIES, MOST_ELEMENTS, MOST_ESTIMATORS = 500, 12, 6, 24
 _MOST_DRAWN, _MOST_LOOPS = 4, 300
+_MOST_OUTCOMES = 20
 _NEARLY_ALWAYS = 0.9
 
 
@@ -85,7 +89,28 @@ class DefaultOutputs:
                 }
             if not self._marginal_axes():
                 found[kind] = keys | {"rows": ["estimator"], **self._marginal_keys(measures)}
+        return found | self._tables_of_categories()
+
+    def _tables_of_categories(self) -> Declared:
+        """A result that is text has no measures in the summary, so it gets a table of shares."""
+        returned = [item for items in self._run.selection.returned.values() for item in items]
+        texts = dict.fromkeys(i.name for i in returned if i.form == "text" and not i.is_array)
+        keys: dict[str, Any] = {"rows": [*self._axes, "estimator"], "columns": ["outcome"]}
+        if self._n_cells * len(self._run.labels) > MOST_ROWS:
+            keys |= {"rows": ["estimator"], "pool": "rest"}
+        found: Declared = {}
+        for name in list(texts)[:MOST_QUANTITIES]:
+            table = keys | {"title": name, "measures": ["share"], "where": {"quantity": name}}
+            if self._has_few_outcomes(table):
+                found[f"shares_of_{_file_name(name)}"] = table
         return found
+
+    def _has_few_outcomes(self, table: dict[str, Any]) -> bool:
+        query = Query.parse(self._run, table, [*table["rows"], *table["columns"]])
+        try:
+            return choose_numbers(self._run, query)["outcome"].nunique() <= _MOST_OUTCOMES
+        except InputError:  # There are too many to count, as when the text is a message.
+            return False
 
     def _marginal_axes(self) -> list[str]:
         return [name for name in self._axes if len(self._run.axes[name]) <= 50]

@@ -133,6 +133,7 @@ class RunData:
             "level": self.level,
             "reference": self.reference,
             "null_values": self.config.get("null_values"),
+            "mcse": self.config.get("mcse") or "robust",
             "pool_draws": len(self.axes.get("draw", ())) > 1,
         }
 

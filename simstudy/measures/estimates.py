@@ -197,11 +197,13 @@ class Estimates:
         An interval that states no level is taken to be at the usual one.
         """
         is_used, is_usual = self._has_own_interval, self.level == _USUAL_LEVEL
-        if is_used is None or (is_usual and "interval_level" not in self._fields):
+        stated = self._fields.get("interval_level")
+        if is_used is None or (is_usual and (stated is None or not np.isfinite(stated).any())):
             return np.nan
         if in_tests:
             is_used = is_used & np.isnan(self._fields["p_value"]) & np.isnan(self.wald_statistic)
-        stated = self._fields.get("interval_level", self.value + np.nan)
+        if stated is None:
+            stated = self.value + np.nan
         is_other = is_used & (np.abs(stated - self.level) > 1e-6)
         found = np.full(groups.n_groups, np.nan)
         if not is_usual:
@@ -210,21 +212,3 @@ class Estimates:
             others = groups.where(is_other)
             found = np.where(others.n > 0, others.first(np.asarray(others.of(stated))), found)
         return np.round(found, 6)
-
-    def pooled_mcse(self, groups: Groups, influence: Column, independent: NDArray) -> NDArray:
-        """The MCSE of a measure that varies as the mean of `influence` does.
-
-        If draws are pooled, each draw counts as one independent observation. Pooled scenarios are
-        strata. If one of those has a single replication, the result is `independent`, the MCSE of
-        a simple sample, which is then an upper bound.
-        """
-        if self.table.draw is not None:
-            rows, draws = groups.blocks(groups.of(self.table.draw))
-            squares = draws.sum(rows.sum(groups.centred(influence)) ** 2)
-            variance = np.where(draws.n > 1, squares * draws.n / (draws.n - 1), np.nan)
-            return np.sqrt(variance) / groups.n
-        if self.table.scenario is None:
-            return independent
-        rows, strata = groups.blocks(groups.of(self.table.scenario))
-        stratified = np.sqrt(strata.sum(rows.n * rows.moments(influence).variance)) / groups.n
-        return np.where((strata.n > 1) & np.isfinite(stratified), stratified, independent)

@@ -113,8 +113,10 @@ class Inference:
     @property
     def has_heavy_tails(self) -> Any:
         """Whether so few sampling units make up the MCSE that larger ones were probably missed."""
-        n = np.maximum(self.n_sampling_units, 1)
-        return ~self.is_rate & (self.kurtosis / n > np.maximum(0.1, 5.5 / n**0.65))
+        n = self.n_sampling_units
+        # The squares of a normal sample pass this limit in at most about 1% of samples.
+        limit = n * np.maximum(55 / (55 + n), 0.1)
+        return ~self.is_rate & (self.kurtosis > limit)
 
     @property
     def notes(self) -> pd.Categorical:

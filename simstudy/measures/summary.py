@@ -138,12 +138,6 @@ def present_inference(frame: pd.DataFrame, level: float, details: bool) -> pd.Da
     return plain.assign(lower=lower, upper=upper, note=inference.notes)
 
 
-def keep_applicable(columns: Columns) -> Columns:
-    """Keep the groups in which the measure has a value, and note which they are."""
-    groups = np.flatnonzero(np.isfinite(columns["value"]))
-    return {"group": groups, **{name: column[groups] for name, column in columns.items()}}
-
-
 def assemble_summary(
     table: SortedRows, measures: Sequence[str], found: Sequence[Columns]
 ) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def test_line_has_the_measure_its_interval_and_its_rate(location):
     (ax,), numbers = figure.axes, location.measure(**keys)
     assert line(ax, "mean").get_xydata() == pytest.approx(numbers[["n", "value"]].to_numpy())
     bars = np.array(ax.collections[0].get_segments())[:, :, 1]
-    assert np.diff(bars).ravel() == pytest.approx(2 * 1.959964 * numbers["mcse"].to_numpy())
+    assert np.asarray(bars) == pytest.approx(numbers[["lower", "upper"]].to_numpy())
     slope = np.polyfit(np.log(numbers["n"]), np.log(numbers["value"]), 1)[0]
     assert f"slope {slope:.3f}" in texts(figure)
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")

@@ -170,7 +170,10 @@ def _count_attempts(rates: pd.DataFrame) -> pd.DataFrame:
 
 def _with_every_outcome(shares: pd.DataFrame, query: Query) -> pd.DataFrame:
     """Give each group a share of every outcome, 0 if it had none, and add the counts."""
-    outcomes = pd.DataFrame({"outcome": np.union1d(shares["outcome"], query.outcomes)})
+    distinct = sorted({*shares["outcome"], *query.outcomes}, key=lambda o: (isinstance(o, str), o))
+    dtype = object if any(isinstance(outcome, str) for outcome in distinct) else float
+    outcomes = pd.DataFrame({"outcome": pd.Series(distinct, dtype=dtype)})
+    shares = shares.astype({"outcome": dtype})
     groups = shares[[*GROUP, *COUNTS]].drop_duplicates().merge(outcomes, how="cross")
     found = shares.drop(columns=[*COUNTS, "measure"])
     sampling_units = shares[[*GROUP, "n_sampling_units"]].drop_duplicates()

@@ -100,4 +100,4 @@ class PooledCells:
         whole = pd.concat([part.reset_index(drop=True) for part in (columns, frame)], axis=1)
         whole = names.with_derived(whole, [*placed, *known])
         filtered_only = [n for n in known if n not in (*self.kept, *placed, *frame)]
-        return whole[self.where.mask(whole)].drop(columns=filtered_only, errors="ignore")
+        return whole[names.mask(self.where, whole)].drop(columns=filtered_only, errors="ignore")

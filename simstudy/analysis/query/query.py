@@ -49,7 +49,7 @@ class Query:
     robust: bool = False
     mcse: str | None = None
     with_influence: bool = False
-    outcomes: tuple[float, ...] = ()
+    outcomes: tuple[float | str, ...] = ()
 
     @classmethod
     def parse(
