@@ -14,7 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from simstudy.store.status import (
         FAILURES,
+        METRIC_FAILED,
         count_by_status,
+        count_failed_outputs,
         is_report_outdated,
         open_unverified,
         sum_failure_counts,
@@ -22,7 +24,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     manifest, selection = open_unverified(arguments.out)
     counts = count_by_status(selection)
-    kinds = [name for name in (*FAILURES, "not_applicable") if counts[name].any()]
+    kinds = [name for name in (*FAILURES, "not_applicable", METRIC_FAILED) if counts[name].any()]
     table = counts[["requested"]].assign(
         done=counts["requested"] - counts["missing"], failed=sum_failure_counts(counts)
     )
@@ -34,11 +36,13 @@ def execute(arguments: argparse.Namespace) -> int:
         f"{total['failed']:,} failed, {total['missing']:,} missing\n"
     )
     print(table.reset_index().to_string(index=False))
+    for output, n_failed in count_failed_outputs(selection).items():
+        print(f"\nOn good fits, {output} failed {counted(n_failed, 'time')}.")
     for part in selection.ledger.damaged:
         print(f"\n{part.name} is damaged. Its rows count as missing.")
     if is_report_outdated(selection):
         print("\nThe summary and report are of an earlier state. `simstudy report` rebuilds them.")
-    if total["failed"]:
+    if total["failed"] or counts[METRIC_FAILED].any():
         command = join_command(["simstudy", "replay", str(arguments.out)])
         print(f"\nTo see the first failure: {command}")
     if total["missing"] and manifest["command"]:

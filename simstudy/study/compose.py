@@ -9,8 +9,10 @@ from simstudy.errors import InputError, suggest
 from simstudy.plugin_declarations import PLUGIN_GROUPS
 from simstudy.plugins import Catalogue, take_only_claim
 from simstudy.study import tree
+from simstudy.study.code.snapshot import Sources
 from simstudy.study.faults import Faults
-from simstudy.study.yaml_file import read_yaml
+from simstudy.study.spellings import Spellings
+from simstudy.study.yaml_file import read_marked_yaml
 
 _PRIMARY = "_simstudy_study_"
 _SCHEME = "simstudy"
@@ -28,9 +30,9 @@ class Composer:
         What the study, and any study that it inherits, wrote itself, without group options.
     """
 
-    def __init__(self, folder: Path, faults: Faults) -> None:
-        self._own_roots = [folder, folder / "conf"]
-        self._faults = faults
+    def __init__(self, sources: Sources, faults: Faults) -> None:
+        self._own_roots = [sources.folder, sources.folder / "conf"]
+        self._sources, self._faults = sources, faults
         self._files: dict[Path, dict[str, Any]] = {}
         self._options: dict[tuple[str, str], dict[str, Any]] = {}
         self.written: dict[str, Any] = {}
@@ -43,18 +45,24 @@ class Composer:
     def option(self, group: str, name: Any) -> dict[str, Any]:
         """Return one option of a group."""
         if (group, str(name)) not in self._options:
-            path = self._locate(group, name)
-            node = self.read(path, is_study=False)
-            if "defaults" in node:
-                node = self._hydra({"defaults": [{f"{group}@option": name}]})["option"]
-            self._options[group, name] = node
+            place = (f"{group}s", str(name)) if group in ("estimator", "metric") else (group,)
+            config = tree.with_value({}, place, self.read_marked_option(group, name))
+            decided = Spellings([config], self._sources, self.read_marked_option).decide(config)
+            self._options[group, name] = tree.get(decided, place)
         return self._options[group, name]
+
+    def read_marked_option(self, group: str, name: Any) -> dict[str, Any]:
+        """Return one option of a group, with the marks that `study.spellings` replaces."""
+        node = self.read(self._locate(group, name), is_study=False)
+        if "defaults" in node:
+            return self._hydra({"defaults": [{f"{group}@option": name}]})["option"]
+        return node
 
     def read(self, path: Path, is_study: bool) -> dict[str, Any]:
         if path not in self._files:
             root = next((root for root in self._own_roots if path.is_relative_to(root)), None)
             shown = Path(*path.parts[-2:]) if root is None else path.relative_to(root)
-            self._files[path] = read_yaml(path, str(shown), self._faults, is_study)
+            self._files[path] = read_marked_yaml(path, str(shown), self._faults, is_study)
             if is_study:
                 self.written = tree.merged(self._files[path], self.written)
         return self._files[path]

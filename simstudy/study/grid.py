@@ -1,16 +1,17 @@
 """Read the `grid` key: crossed lists, listed cases, estimator options and exclusions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.errors import suggest
 from simstudy.study import tree
 from simstudy.study.faults import Faults
 from simstudy.study.identity import canonical
 from simstudy.study.interpolation import resolve
+from simstudy.study.named_values import ValueNames
 from simstudy.study.schema.component_keys import GRID_KEYS, SWEPT_KEYS
 from simstudy.study.schema.filters import Filter
 from simstudy.study.tree import Key
@@ -20,10 +21,19 @@ _LABELLED_KEYS = ("estimators", "metrics")
 Setting = tuple[tuple[Key, Any], ...]
 
 
+class Labelled(NamedTuple):
+    """An estimator or metric with one value of each swept option. See `Estimator.stream_label`."""
+
+    label: str
+    stream_label: str
+    setting: Setting
+
+
 @dataclass
 class Grid:
     """`factors` are crossed. Each lists its settings: one value of a list, or one case."""
 
+    names: ValueNames
     axes: list[Key] = field(default_factory=list)
     factors: list[list[Setting]] = field(default_factory=list)
     variants: dict[Key, dict[Key, list[Any]]] = field(default_factory=dict)
@@ -37,16 +47,23 @@ class Grid:
     def cells(self) -> Iterator[Setting]:
         return (sum(settings, ()) for settings in product(*self.factors))
 
-    def labelled(self, key: Key) -> Iterator[tuple[str, Setting]]:
+    def labelled(self, key: Key) -> Iterator[Labelled]:
         """Yield each label that the estimator or metric at `key` gets, with its options."""
         swept = self.variants.get(key, {})
         for values in product(*swept.values()):
             setting = tuple(zip(swept, values, strict=True))
-            words = [
-                f"{tree.dotted(k).removesuffix('._choice_').strip('_')}={_shown(v)}"
-                for k, v in setting
-            ]
-            yield key[-1] + (f"[{','.join(words)}]" if words else ""), setting
+            spelt = {option: _shown(value) for option, value in setting}
+            named = {k: self.names.find((*key, *k), value) or spelt[k] for k, value in setting}
+            stream_label = "" if named == spelt else _make_label(key[-1], spelt)
+            yield Labelled(_make_label(key[-1], named), stream_label, setting)
+
+
+def _make_label(name: str, options: dict[Key, str]) -> str:
+    words = [
+        f"{tree.dotted(option).removesuffix('._choice_').strip('_')}={text}"
+        for option, text in options.items()
+    ]
+    return f"{name}[{','.join(words)}]" if words else name
 
 
 def _shown(value: Any) -> str:
@@ -55,8 +72,8 @@ def _shown(value: Any) -> str:
     return str(canonical(value)).replace(" ", "")
 
 
-def read_grid(config: dict[str, Any], faults: Faults) -> Grid:
-    grid, written = Grid(), config.get("grid") or {}
+def read_grid(config: dict[str, Any], live: Mapping[str, Any], faults: Faults) -> Grid:
+    grid, written = Grid(ValueNames(live)), config.get("grid") or {}
     if not isinstance(written, dict):
         faults.add("grid", "it must be nested like the config, as {dgp: {n: [20, 50]}}.")
         return grid
@@ -67,7 +84,7 @@ def read_grid(config: dict[str, Any], faults: Faults) -> Grid:
         elif name == "cases":
             _read_cases(node, config, grid, faults)
         else:
-            for key, values in tree.leaves({name: node}):
+            for key, values in tree.options({name: node}):
                 if _is_option(key, config, f"grid.{tree.dotted(key)}", faults):
                     _read_list(key, values, config, grid, faults)
     if repeated := {key for key in grid.axes if grid.axes.count(key) > 1}:
@@ -101,6 +118,7 @@ def _read_list(key: Key, values: Any, config: dict[str, Any], grid: Grid, faults
         faults.add(place, "the list is empty. Give at least one value, or remove the key.")
         values = [tree.get(config, key, tree.MISSING)]
     values = values if isinstance(values, list) else [values]
+    values = [_take_name(key, value, grid, place, faults) for value in values]
     distinct = {repr(canonical(value)): value for value in values}
     if len(distinct) < len(values):
         seen = [repr(canonical(value)) for value in values]
@@ -108,9 +126,19 @@ def _read_list(key: Key, values: Any, config: dict[str, Any], grid: Grid, faults
         faults.add(place, f"{twice} is listed twice. Keep one.")
     if key[0] in _LABELLED_KEYS:
         grid.variants.setdefault(key[:2], {})[key[2:]] = list(distinct.values())
+        shown = [grid.names.find(key, value) or _shown(value) for value in distinct.values()]
+        if len(set(shown)) < len(shown):
+            message = "two values would have the same label. Name one, as {_name_: a, _value_: 1}."
+            faults.add(place, message)
     else:
         grid.axes.append(key)
         grid.factors.append([((key, value),) for value in distinct.values()])
+
+
+def _take_name(key: Key, written: Any, grid: Grid, place: str, faults: Faults) -> Any:
+    with faults.catching(place):
+        return grid.names.take_name(key, written)
+    return written.get("_value_")
 
 
 def _read_cases(cases: Any, config: dict[str, Any], grid: Grid, faults: Faults) -> None:
@@ -120,9 +148,9 @@ def _read_cases(cases: Any, config: dict[str, Any], grid: Grid, faults: Faults) 
         return
     settings = [
         tuple(
-            leaf
-            for leaf in tree.leaves(case)
-            if _is_option(leaf[0], config, f"grid.cases.{i}", faults)
+            (key, _take_name(key, value, grid, f"grid.cases.{i}", faults))
+            for key, value in tree.options(case)
+            if _is_option(key, config, f"grid.cases.{i}", faults)
         )
         for i, case in enumerate(cases)
     ]

@@ -20,6 +20,9 @@ def as_plain(value: Any, key: Key, live: dict[str, Any]) -> Any:
             f"{tree.dotted(key[:3])}: it is over the limit of {MAX_DEPTH} nested levels."
         )
     if isinstance(value, Mapping):
+        if set(value) == {"_name_", "_value_"} and key:  # Its name tells an object from others.
+            place = (*key, str(value["_name_"]))
+            return {"_name_": value["_name_"], "_value_": as_plain(value["_value_"], place, live)}
         return {str(k): as_plain(item, (*key, str(k)), live) for k, item in value.items()}
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and key[0] == "grid"):
         return value.tolist()

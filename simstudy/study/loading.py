@@ -12,39 +12,84 @@ from simstudy.study.components import Components
 from simstudy.study.compose import Composer
 from simstudy.study.faults import Faults
 from simstudy.study.grid import read_grid
+from simstudy.study.interpolation import escape_interpolations
 from simstudy.study.live import as_plain
 from simstudy.study.model import Precision, Study
+from simstudy.study.named_values import list_named_values
 from simstudy.study.overrides import Overridden
+from simstudy.study.own_weights import WeightsSizer
+from simstudy.study.scalars import read_scalar, replace_marks
 from simstudy.study.scenarios import Expansion
+from simstudy.study.schema.component_keys import COMPONENT_KEYS
 from simstudy.study.schema.settings import checked_config
-from simstudy.study.yaml_file import read_yaml
+from simstudy.study.spellings import Spellings
+from simstudy.study.stored import find_origin, without_idle_keys
+from simstudy.study.yaml_file import as_written, read_marked_yaml
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 Validator = Callable[[Study], Iterable[tuple[str, str]]]
 
 
 class ComposedStudy:
-    """A study's config with its overrides applied, before any of its code is looked at."""
+    """A study's config with its overrides applied, before its components are built.
+
+    Parameters
+    ----------
+    builds_components
+        They will be built, so their targets may be imported to see which options take text.
+
+    Attributes
+    ----------
+    origin
+        For the `study.yaml` of a results folder, where it came from. Else None.
+    """
 
     def __init__(
-        self, source: StudySource, overrides: Sequence[str] = (), folder: Path | None = None
+        self,
+        source: StudySource,
+        overrides: Sequence[str] = (),
+        folder: Path | None = None,
+        builds_components: bool = False,
     ) -> None:
+        self.origin = None
         if isinstance(source, Mapping):
             self.name, self.label, self.faults = "study", "", Faults("")
             folder = self.home = folder or Path.cwd()
-            primary = source
+            primary = list_named_values(source)
         else:
             path, is_by_name = _locate(os.fspath(source))
             self.name, self.label = path.stem, path.stem if is_by_name else str(path)
             folder, self.home = path.parent, Path.cwd() if is_by_name else path.parent
             self.faults = Faults(path.name if is_by_name else os.fspath(source))
-            primary = read_yaml(path, self.faults.source, self.faults, is_study=True)
-        self.sources, self.composer = Sources(folder), Composer(folder, self.faults)
+            primary = read_marked_yaml(path, self.faults.source, self.faults, is_study=True)
+            if origin := find_origin(path):
+                self.origin, self.name, self.label = origin, origin.name, origin.source
+                folder = self.home = origin.folder
+                primary = {**primary, "out": escape_interpolations(str(path.parent))}
+        self.sources = Sources(folder)
+        self.composer = Composer(self.sources, self.faults)
         composed = self.composer.compose(as_plain(primary, (), self.sources.live))
-        self.overridden = Overridden(composed, self.composer.written, self.faults)
+        self.overridden = Overridden(
+            list_named_values(composed), self.composer.written, self.faults
+        )
         self.overridden.apply(overrides)
-        plain = as_plain(self.overridden.config, (), self.sources.live)
-        self.config = checked_config(plain, self.composer, self.faults)
+        self._decide_spellings(builds_components)
+        self.config = checked_config(self.overridden.config, self.composer, self.faults)
+
+    def _decide_spellings(self, builds_components: bool) -> None:
+        overridden = self.overridden
+        configs = [
+            overridden.original,
+            as_plain(list_named_values(overridden.config), (), self.sources.live),
+        ]
+        spellings = Spellings(configs, self.sources, self.composer.read_marked_option)
+        before, after = configs
+        if builds_components:
+            overridden.original = spellings.decide(before, warns=False)
+        else:
+            components = {name: after[name] for name in after if name in COMPONENT_KEYS}
+            after = after | replace_marks(components, read_scalar)
+        overridden.config = spellings.decide(after)
 
 
 def load_study(
@@ -67,10 +112,12 @@ def load_study(
     is_recorded
         The mapping is a manifest's `config`, which may hold keys that an override made idle.
     """
-    composed = ComposedStudy(source, overrides, folder)
+    if is_recorded and isinstance(source, Mapping):
+        source = as_written(source)
+    composed = ComposedStudy(source, overrides, folder, builds_components=True)
     config, faults, sources = composed.config, composed.faults, composed.sources
     overridden, home = composed.overridden, composed.home
-    grid = read_grid(config, faults)
+    grid = read_grid(config, sources.live, faults)
     if config.get("dgp") is None and not any(key[0] == "dgp" for key in grid.axes):
         faults.add("dgp", "the study has none. Add `dgp: {_target_: module.function}`.")
         raise faults.error()
@@ -78,10 +125,18 @@ def load_study(
         faults.add("estimators", "the study has none. Add `label: {_target_: module.function}`.")
 
     parts = Components(sources, composed.composer, overridden, faults)
-    expansion = Expansion(config, grid, overridden.former_axes, parts, faults)
+    expansion = Expansion(
+        config,
+        grid,
+        overridden.former_axes,
+        parts,
+        WeightsSizer(parts, sources, composed.composer),
+        faults,
+    )
     with sources.active():
         expansion.expand()
-    if not is_recorded:
+    # A stored study may hold keys and filters that the overrides of its run made idle.
+    if not is_recorded and composed.origin is None:
         parts.report_unused_keys()
         expansion.report_unknown_filter_values(overridden.original)
 
@@ -92,12 +147,18 @@ def load_study(
     cluster = dict(config["cluster"])
     if "tls" in cluster:
         cluster["tls"] = {key: str(located(file)) for key, file in cluster["tls"].items()}
+    out = located(config["out"]) if "out" in config else home / "runs" / composed.name
+    # The stored study must stand without the overrides, and without this working folder.
+    stored = parts.with_typed_paths(config)
+    if "out" in config and out != Path(os.path.abspath(home / config["out"])):
+        stored["out"] = str(out)
+    stored = without_idle_keys(stored, parts.find_idle_keys())
     study = Study(
         name=composed.name,
         source=composed.label,
         folder=sources.folder,
-        overrides=tuple(overrides),
-        config=parts.with_typed_paths(config),
+        overrides=(*(composed.origin.overrides if composed.origin else ()), *overrides),
+        config=stored,
         axes=expansion.axes,
         codes=expansion.codes,
         scenarios=expansion.scenarios,
@@ -106,7 +167,7 @@ def load_study(
         keep=tuple(config.get("keep", ())),
         replications=config["replications"],
         seed=config["seed"],
-        out=located(config["out"]) if "out" in config else home / "runs" / composed.name,
+        out=out,
         cluster=cluster,
         timeout=config.get("timeout"),
         precision=_precision(config.get("precision", {})),

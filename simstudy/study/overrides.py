@@ -7,8 +7,9 @@ from typing import Any
 from simstudy.errors import InputError, suggest
 from simstudy.study import tree
 from simstudy.study.faults import Faults
-from simstudy.study.limits import MAX_DEPTH, MAX_SCENARIOS
+from simstudy.study.limits import MAX_DEPTH
 from simstudy.study.override_paths import quote_paths, would_be_misread
+from simstudy.study.scalars import replace_marks
 from simstudy.study.schema.component_keys import OWN_KEYS, SWEPT_KEYS
 from simstudy.study.tree import Key
 
@@ -66,8 +67,8 @@ class Overridden:
         grid = self.config.get("grid")
         if not isinstance(grid, dict):
             return []
-        found = list(tree.leaves({k: v for k, v in grid.items() if k in SWEPT_KEYS}))
-        return found + [leaf for case in self._cases() for leaf in tree.leaves(case)]
+        found = list(tree.options({k: v for k, v in grid.items() if k in SWEPT_KEYS}))
+        return found + [leaf for case in self._cases() for leaf in tree.options(case)]
 
     def _cases(self) -> list[dict[str, Any]]:
         cases = tree.get(self.config, ("grid", "cases"))
@@ -99,7 +100,8 @@ class Overridden:
         for depth in range(1, len(key)):
             parent = tree.get(self.config, key[:depth])
             if isinstance(parent, str) and tree.group_of(key[:depth]):
-                self.config = tree.with_value(self.config, key[:depth], {"_choice_": parent})
+                naming = "_target_" if "." in parent and "${" not in parent else "_choice_"
+                self.config = tree.with_value(self.config, key[:depth], {naming: parent})
             elif isinstance(parent, list):
                 raise InputError(f"{tree.dotted(key[:depth])} is a list. Give the whole of it.")
         if isinstance(value, dict) and "_target_" not in value and key[0] in SWEPT_KEYS:
@@ -111,7 +113,8 @@ class Overridden:
             if len(key) == 1 or isinstance(value, dict):
                 self.config = tree.with_value(tree.without(self.config, ("grid", *key)), key, value)
             else:
-                self._set(("grid", *key), value if action == "sweep" else [value], "set")
+                values = value if action == "sweep" else [value]
+                self._set(("grid", *key), [self._find_named(key, own) for own in values], "set")
         else:
             whole = isinstance(value, dict) and "_target_" in value
             value = value if whole else tree.merged(tree.get(self.config, key), value)
@@ -121,6 +124,15 @@ class Overridden:
             ):
                 cases = [tree.with_value(case, key, value) for case in self._cases()]
                 self.config = tree.with_value(self.config, ("grid", "cases"), cases)
+
+    def _find_named(self, key: Key, value: Any) -> Any:
+        """Return the grid's value that has this name, or else the value itself."""
+        listed = tree.get(self.config, ("grid", *key))
+        name = str(replace_marks(value, str))
+        for item in listed if isinstance(listed, list) else ():
+            if isinstance(item, dict) and replace_marks(item.get("_name_"), str) == name:
+                return item
+        return value
 
     def _delete(self, key: Key) -> None:
         parent = tree.get(self.config, key[:-1])
@@ -164,7 +176,7 @@ def _strings(value: Any) -> list[str]:
 
 def _parse(text: str) -> tuple[str, Key, Any]:
     """Return the action (set, sweep or delete), the key and the value."""
-    from hydra.core.override_parser.types import RangeSweep
+    from hydra.core.override_parser.types import ChoiceSweep, Glob, Sweep
     from hydra.errors import HydraException
 
     name, equals, raw = text.partition("=")
@@ -180,6 +192,9 @@ def _parse(text: str) -> tuple[str, Key, Any]:
         if "/" in raw and not set(raw) & set("[]{}'\"") and name.replace(".", "").isidentifier():
             return "set", tree.split(name), raw  # such as a caption, with commas or accents
         cause = str(error).splitlines()[0]
+        if "while evaluating" in cause:
+            cause = cause.rpartition("': ")[2].rstrip(".")
+            raise InputError(f"the override '{text}' cannot be read: {cause}.") from None
         raise InputError(
             f"the override '{text}' cannot be read: {cause}. Close its brackets, and put text "
             f"with unusual characters in quotes, as \"{name}='...'\"."
@@ -187,35 +202,22 @@ def _parse(text: str) -> tuple[str, Key, Any]:
     key = tree.split(override.package or override.key_or_group)
     if override.is_delete():
         return "delete", key, None
-    if not override.is_sweep_override():
-        return "set", key, override.value()
-    if override.is_interval_sweep() or "glob(" in raw:
+    value = override._value
+    if isinstance(value, ChoiceSweep):
+        return "sweep", key, value.list
+    if isinstance(value, Sweep | Glob):
         raise InputError(f"the override '{text}' needs a list of values or a range().")
-    values, steps = override.sweep_iterator(_plain), override.value()
-    if not isinstance(steps, RangeSweep):
-        return "sweep", key, list(values)
-    if not steps.step or ((steps.stop or 0) - (steps.start or 0)) / steps.step > MAX_SCENARIOS:
-        raise InputError(f"the override '{text}' is over the limit of {MAX_SCENARIOS:,} values.")
-    # Steps of 0.3 would reach 0 as -5.6e-17.
-    return "sweep", key, [round(v, 12) + 0.0 if isinstance(v, float) else v for v in values]
+    return "set", key, value
 
 
 def _parse_with_hydra(text: str) -> Any:
     """Parse an override as it is typed, or else with its paths in quotes."""
-    from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.errors import HydraException
 
-    parser = OverridesParser.create()
+    from simstudy.study.override_grammar import parse_override
+
     name, equals, raw = text.partition("=")
     if not would_be_misread(raw):
         with suppress(HydraException):
-            return parser.parse_override(text)
-    return parser.parse_override(name + equals + quote_paths(raw))
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return getattr(value, "text", value)
+            return parse_override(text)
+    return parse_override(name + equals + quote_paths(raw))

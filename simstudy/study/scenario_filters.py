@@ -44,10 +44,10 @@ class ScenarioFilters:
         self._written[place, repr(written)] = written
         return written.expanded("estimator", lambda name: labels_named(name, self._fits) or [name])
 
-    def note_scenario(self, scenario: Tree, draw: int) -> None:
-        """Remember a scenario's values, whether or not it will be left out."""
+    def note_scenario(self, scenario: Tree, own: Tree) -> None:
+        """Remember a scenario's values, whether or not it will be left out. See `passes`."""
         for name, seen in self._values_seen.items():
-            value = draw if name == "draw" else tree.get(scenario, tree.split(name))
+            value = own.get(name, tree.get(scenario, tree.split(name)))
             seen[repr(value)] = value
 
     def report_unknown_values(self, before_overrides: Tree, idle_places: Collection[str]) -> None:
@@ -77,10 +77,10 @@ class ScenarioFilters:
                     yield name, value, [other for other in known if other is not None]
 
 
-def passes(where: Filter, scenario: Tree, draw: int, estimator: str) -> bool:
+def passes(where: Filter, scenario: Tree, own: Tree) -> bool:
+    """`own` holds what a scenario's config does not: its draw, estimator and objects' names."""
     if not where.names:
         return bool(where.alternatives)
-    own = {"draw": draw, "estimator": estimator}
     return where.matches({n: own.get(n, tree.get(scenario, tree.split(n))) for n in where.names})
 
 

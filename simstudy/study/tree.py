@@ -31,6 +31,15 @@ def with_value(tree: Any, key: Key, value: Any) -> Any:
     return {**node, key[0]: with_value(node.get(key[0]), key[1:], value)}
 
 
+def with_option(root: dict[str, Any], key: Key, value: Any) -> dict[str, Any]:
+    """Set an option, also in a node that is written as just a group option's name."""
+    for depth in range(1, min(len(key), 4)):
+        node = get(root, key[:depth])
+        if isinstance(node, str) and group_of(key[:depth]) and "${" not in node:
+            root = with_value(root, key[:depth], {"_target_" if "." in node else "_choice_": node})
+    return with_value(root, key, value)
+
+
 def without(tree: Any, key: Key) -> Any:
     parent = get(tree, key[:-1])
     if not isinstance(parent, dict):
@@ -49,6 +58,15 @@ def leaves(tree: dict[str, Any], prefix: Key = ()) -> Iterator[tuple[Key, Any]]:
     for name, value in tree.items():
         if isinstance(value, dict):
             yield from leaves(value, (*prefix, *split(name)))
+        else:
+            yield (*prefix, *split(name)), value
+
+
+def options(tree: dict[str, Any], prefix: Key = ()) -> Iterator[tuple[Key, Any]]:
+    """Yield what `leaves` does, but a Python object or a named value as one whole."""
+    for name, value in tree.items():
+        if isinstance(value, dict) and not {"_object_", "_name_"} & set(value):
+            yield from options(value, (*prefix, *split(name)))
         else:
             yield (*prefix, *split(name)), value
 

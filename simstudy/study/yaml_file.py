@@ -6,38 +6,44 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
 from simstudy.errors import InputError
 from simstudy.study.faults import Faults
 from simstudy.study.interpolation import escape_interpolations
 from simstudy.study.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES
-from simstudy.study.scalars import read_scalar
+from simstudy.study.scalars import read_or_mark, read_scalar, replace_marks
 from simstudy.study.schema.component_keys import COMPONENT_KEYS
 
 _TAG = "tag:yaml.org,2002:"
+_UNQUOTED = "!unquoted"
 _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class _Loader(_SafeLoader):
-    """YAML 1.1 reads -.5 and 1e-3 as text, 010 as 8 and 1:30 as 90. This reads what is meant."""
+    """Reads unquoted values by `study.scalars`. YAML 1.1 would take 010 for 8, and 1:30 for 90."""
 
-    yaml_implicit_resolvers = {
-        first: [(t, r) for t, r in resolvers if t[len(_TAG) :] in ("bool", "null", "merge")]
-        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    yaml_implicit_resolvers: dict[str | None, Any] = {
+        "<": [(f"{_TAG}merge", re.compile("<<$"))],
+        "": [(f"{_TAG}null", re.compile("$"))],
+        None: [(_UNQUOTED, re.compile(""))],
     }
 
 
-_DIGITS = r"[0-9]+(?:_[0-9]+)*"
-_FLOAT = rf"[-+]?(?:(?:{_DIGITS}\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|\.(?i:inf|nan))$"
-_Loader.add_implicit_resolver(f"{_TAG}int", re.compile(rf"[-+]?{_DIGITS}$"), "-+0123456789")
-_Loader.add_implicit_resolver(f"{_TAG}float", re.compile(_FLOAT), "-+.0123456789")
+_Loader.add_constructor(_UNQUOTED, lambda loader, node: read_or_mark(node.value))
 _Loader.add_constructor(f"{_TAG}int", lambda loader, node: int(node.value))
 
 
 def read_yaml(path: Path, shown: str, faults: Faults, is_study: bool) -> dict[str, Any]:
-    """Return a file's mapping. For a study, as against a group option, record its keys' lines."""
+    """Return a file's mapping, with `no`, `inf` and `010` as values wherever they stand."""
+    return replace_marks(read_marked_yaml(path, shown, faults, is_study), read_scalar)
+
+
+def read_marked_yaml(path: Path, shown: str, faults: Faults, is_study: bool) -> dict[str, Any]:
+    """Return a file's mapping, with the marks that `study.spellings` replaces.
+
+    For a study, as against a group option, record its keys' lines.
+    """
     text = _read_text(path, shown)
     try:
         _check_size(text, shown)
@@ -48,7 +54,10 @@ def read_yaml(path: Path, shown: str, faults: Faults, is_study: bool) -> dict[st
         if not isinstance(root, yaml.MappingNode):
             raise InputError(f"{shown}: this must hold `key: value` lines, such as `dgp: ...`.")
         _check_keys(root, "", shown, faults, faults.places if is_study else {})
-        return loader.construct_document(root)
+        mapping = loader.construct_document(root)
+        if "defaults" in mapping:  # Its entries are the names of files.
+            mapping["defaults"] = replace_marks(mapping["defaults"], str)
+        return mapping
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         opened = error.context_mark
@@ -150,7 +159,7 @@ class _Dumper(yaml.SafeDumper):
         return True
 
     def represent_data(self, data: Any) -> Any:
-        if isinstance(data, np.generic | np.ndarray):
+        if hasattr(data, "tolist"):  # NumPy is not imported, so that `simstudy list` starts fast.
             data = data.tolist()
         if isinstance(data, str):
             is_name = re.fullmatch(r"[A-Za-z_][\w.]*", data) and read_scalar(data) == data

@@ -5,6 +5,7 @@ may. A condition is a value, a list of values, or a mapping of `min`, `max` and 
 """
 
 import json
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -150,6 +151,9 @@ def _is_number(value: Any) -> bool:
 def _equal(wanted: Any, value: Any) -> bool:
     if wanted == value:
         return True
+    if isinstance(wanted, float) and not math.isfinite(wanted):
+        # Frames hold NaN as a missing value, and an estimator's label holds it as text.
+        return str(wanted) == str(value) or (math.isnan(wanted) and value is None)
     if _is_number(wanted) and _is_number(value):
         return abs(wanted - value) <= 1e-12 * abs(wanted)
     # Frames hold elements, and axis values that are lists, as text.

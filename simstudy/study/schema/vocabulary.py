@@ -25,7 +25,7 @@ def label_parts(label: str, fit: str) -> dict[str, Any]:
     variant, options = label[len(fit) + 1 :], {}
     if match := re.fullmatch(r"([^\[]+)\[([\w.]+=.*)\]", fit):
         fit = match[1]
-        for option in re.split(r",\s*(?=[\w.]+=)", match[2]):
+        for option in _split_options(match[2]):
             name, _, text = option.partition("=")
             try:
                 value = json.loads(text)
@@ -33,6 +33,17 @@ def label_parts(label: str, fit: str) -> dict[str, Any]:
                 value = text
             options[OPTION_PREFIX + name] = text if isinstance(value, list | dict) else value
     return {"method": f"{fit}.{variant}" if variant else fit, "variant": variant, **options}
+
+
+def _split_options(text: str) -> list[str]:
+    """Split ``a=1,dist=t(3, scale=2)`` at the commas between its options."""
+    options: list[str] = []
+    for piece in re.split(r",(?=[\w.]+=)", text):
+        if options and options[-1].count("(") > options[-1].count(")"):
+            options[-1] += f",{piece}"
+        else:
+            options.append(piece)
+    return options
 
 
 def base_name(label: Any) -> str:
