@@ -162,6 +162,14 @@ class Notice(NamedTuple):
 
 GLOBAL_RANDOM = "global_random"
 """The kind of notice which says that a part's results depend on a global random generator."""
+OWN_GENERATOR = "own_generator"
+"""A part draws from a generator that it keeps from call to call."""
+CHANGED_SETTING = "changed_setting"
+"""A part has changed the setting of the process that `detail` names."""
+KEPT_CACHE = "kept_cache"
+"""A part's calls start from what its first call left."""
+SAMPLE_HASH = "sample_hash"
+"""`detail` is the hash of one sample of the scenario whose id is `part`."""
 
 
 @dataclass
@@ -174,6 +182,8 @@ class RowBatch:
     tracebacks: dict[str, str] = field(default_factory=dict)
     """An estimator's label, "METRIC of LABEL", or "" for the DGP -> its first traceback."""
     notices: set[Notice] = field(default_factory=set)
+    printed: str = ""
+    """What the study's code printed meanwhile."""
 
 
 def concat_batches(batches: list[RowBatch]) -> RowBatch:
@@ -186,5 +196,6 @@ def concat_batches(batches: list[RowBatch]) -> RowBatch:
         combined.entries += batch.entries
         combined.tracebacks = batch.tracebacks | combined.tracebacks
         combined.notices |= batch.notices
+        combined.printed += batch.printed
     combined.numbers = np.concatenate([combined.numbers, *blocks])
     return combined

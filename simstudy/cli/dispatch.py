@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from simstudy.errors import IncompleteRun, InputError, SimstudyError, SimstudyWarning, suggest
+from simstudy.hash_seed import restart_with_fixed_hash_seed
 from simstudy.version import VERSION
 
 _ABOUT = (
@@ -34,6 +35,8 @@ COMMANDS = {
 }
 _ONLY_PRINT = ("list", "schema", "status")
 """A closed pipe, as in `simstudy list | head`, cuts off no work of these."""
+_COMPUTE_ROWS = ("run", "check", "replay")
+"""These may run the study's code in their own process."""
 _KEYS_MISTAKEN_FOR_FLAGS = ("out", "replications", "seed", "cluster")
 
 
@@ -59,6 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if words[0] == "--version":
         print(f"simstudy {VERSION}")
         return 0
+    if argv is None and words[0] in _COMPUTE_ROWS:
+        restart_with_fixed_hash_seed()
     if isinstance(sys.stdout, io.TextIOWrapper):  # labels may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -94,12 +99,15 @@ def _drop_unwritten_output() -> None:
 def _no_early_success() -> Iterator[None]:
     """Users' code runs in this process too, and must not end it with status 0."""
     exit_at_once, own_id = os._exit, os.getpid()
+    terminal = -1
+    with suppress(OSError):
+        terminal = os.dup(2)  # a serial run points 2 itself at a log
 
     def exit_as_failure(status: int) -> NoReturn:
         if os.getpid() != own_id:  # a fork, as multiprocessing makes
             exit_at_once(status)
         with suppress(OSError):
-            os.write(2, f"simstudy: the study's code called os._exit({status}).\n".encode())
+            os.write(terminal, f"simstudy: the study's code called os._exit({status}).\n".encode())
         exit_at_once(1)
 
     os._exit = exit_as_failure
@@ -107,6 +115,8 @@ def _no_early_success() -> Iterator[None]:
         yield
     finally:
         os._exit = exit_at_once
+        with suppress(OSError):
+            os.close(terminal)
 
 
 @contextmanager

@@ -82,7 +82,8 @@ def remaining_jobs(chunk: list[Job], cursor: Cursor | None) -> list[Job]:
 
 # The slots of `current_step`, which a child process keeps in shared memory. When the child dies or
 # hangs, its parent reads there which DGP, estimator or metric was running.
-JOB, REPLICATION, TASK, PHASE, IMPORTING, N_SLOTS = range(6)
+# REPEATS counts the calls that were made again as a check, each of which is timed afresh.
+JOB, REPLICATION, TASK, PHASE, IMPORTING, REPEATS, N_SLOTS = range(7)
 # The values of the slot PHASE. A metric's is METRIC plus its position in its task.
 IDLE, SET_UP, DGP, FITTING, METRIC = range(5)
 Step = tuple[int, ...]
@@ -129,7 +130,10 @@ class Failure(Exception):
 
 
 class RefusedDesign(Exception):
-    """Set-up raised an InputError. The arguments are the scenario's position and the message."""
+    """Set-up raised an InputError, or an estimator did in every replication.
+
+    The arguments are the scenario's position and the message.
+    """
 
     def as_input_error(self, study: Study) -> InputError:
         """Return the error for the user. Only the driver has the study, to name the scenario."""

@@ -155,11 +155,11 @@ class Run:
                 self._start_executor()
             self._record(stored)
             self._writer = self._stack.enter_context(PartWriter(out, share, self._guard.watch))
-            self._collector = Collector(self._writer, self._progress)
+            self._collector = Collector(self._writer, self._progress, self.study, self._shard)
             selection = self._execute(plan, selection)
             if self.study.precision:
                 selection = self._reach_precision(selection, self.study.precision)
-            self._collector.report_hopeless(at_least=1)
+            self._collector.finish()
         if not self._n_computed:
             self._progress.say("Nothing to compute: all of it is stored.")
         warn_of_unused_estimands(selection, self._progress)

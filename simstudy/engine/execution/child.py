@@ -11,10 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.allocator import reuse_freed_memory
 from simstudy.engine.execution.channel import Channel, connect_to_parent
 from simstudy.engine.execution.descendants import die_with_parent
 from simstudy.engine.execution.payload import unpack_payload
-from simstudy.engine.execution.protocol import CHECKPOINT, REPLY, SCRATCH_FOLDER
+from simstudy.engine.execution.print_capture import PrintCapture
+from simstudy.engine.execution.protocol import CHECKPOINT, PRINTED_FILE, REPLY, SCRATCH_FOLDER
+from simstudy.engine.execution.threads import THREAD_SETTINGS
 from simstudy.engine.execution.user_processes import (
     LIVE_CODE,
     guard_forks,
@@ -22,6 +25,7 @@ from simstudy.engine.execution.user_processes import (
     share_snapshot,
 )
 from simstudy.engine.replication.fitting import ChunkContext
+from simstudy.engine.replication.global_generators import fresh_global_generators
 from simstudy.engine.replication.runner import Runner
 from simstudy.engine.work import IMPORTING, ChunkResult, Cursor, Job, RefusedDesign
 from simstudy.errors import InputError
@@ -42,6 +46,8 @@ def serve(channel: Channel) -> None:
         sources, binder = unpack_payload(payload)
         if scratch := make_scratch_folder(sources):
             channel.send_bytes(SCRATCH_FOLDER + os.fsencode(scratch))
+        capture = PrintCapture(scratch / PRINTED_FILE if scratch else None)
+        capture.start()
         with sources.active(), share_snapshot(sources, payload.live):
             LIVE_CODE.pickled = payload.live
             sources.live = LIVE_CODE.load()
@@ -54,12 +60,17 @@ def serve(channel: Channel) -> None:
     if has_timeout:
         _report_imports(current_step)
     context = ChunkContext(current_step, fatal=())
-    runner = Runner(binder, context, _EMIT_SECONDS)
-    with sources.active(), share_snapshot(sources, payload.live), guard_forks(context):
+    runner = Runner(binder, context, _EMIT_SECONDS, THREAD_SETTINGS)
+    with (
+        sources.active(),
+        share_snapshot(sources, payload.live),
+        guard_forks(context),
+        fresh_global_generators(),
+    ):
         while True:
             chunk, cursor, context.crashed_steps, budget = channel.recv()
             try:
-                _send(channel, REPLY, _run_chunk(runner, chunk, cursor, budget, channel))
+                _send(channel, REPLY, _run_chunk(runner, chunk, cursor, budget, channel, capture))
             except RefusedDesign as error:
                 _send(channel, REPLY, error)
 
@@ -69,12 +80,18 @@ def _send(channel: Channel, kind: bytes, content: Any) -> None:
 
 
 def _run_chunk(
-    runner: Runner, chunk: list[Job], start: Cursor, budget: float, channel: Channel
+    runner: Runner,
+    chunk: list[Job],
+    start: Cursor,
+    budget: float,
+    channel: Channel,
+    capture: PrintCapture,
 ) -> ChunkResult:
     """Return all of a chunk's rows as one batch, leaving checkpoints on the way."""
     result = ChunkResult()
 
     def emit(batch: RowBatch, cursor: Cursor | None, seconds: float) -> None:
+        batch.printed = capture.take_text()
         result.batches.append(batch)
         result.cursor = cursor
         result.seconds += seconds
@@ -139,8 +156,7 @@ def main() -> None:
         signal.signal(number, signal.SIG_DFL)
     if sys.platform != "win32":
         os.register_at_fork(after_in_child=channel.close)
-    os.dup2(2, 1)  # what users' code prints goes to standard error
-    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    reuse_freed_memory(most_kept_bytes=2**26)
     try:
         serve(channel)
     except (EOFError, ConnectionError):

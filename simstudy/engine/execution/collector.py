@@ -1,12 +1,16 @@
 """Receive finished rows on the driver: store them, count them, and warn of trouble early."""
 
 from collections import Counter
-from collections.abc import Callable
 from textwrap import indent
 
+from simstudy.engine.execution.identical import IdenticalFinder
+from simstudy.engine.execution.notices import NoticeTeller
+from simstudy.engine.execution.print_log import PrintLog
+from simstudy.engine.planning.plan import Shard
 from simstudy.engine.progress import Progress
-from simstudy.records import GLOBAL_RANDOM, NOT_FAILURES, PARTLY_FAILED, Notice, RowBatch
+from simstudy.records import NOT_FAILURES, PARTLY_FAILED, RowBatch
 from simstudy.store.writer import PartWriter
+from simstudy.study.model import Study
 
 _FAILURES_BEFORE_WARNING = 5
 _DGP = ""
@@ -16,29 +20,31 @@ _DGP = ""
 class Collector:
     """Takes the rows that an executor has finished. It is the `Sink` of a real run."""
 
-    def __init__(self, writer: PartWriter, progress: Progress) -> None:
-        self._writer, self._progress = writer, progress
+    def __init__(
+        self, writer: PartWriter, progress: Progress, study: Study, shard: Shard | None = None
+    ) -> None:
+        self._writer, self._progress, self._study = writer, progress, study
         self._failures: Counter[str] = Counter()
         self._needs_no_warning: set[str] = set()  # it has succeeded, or was reported already
         self._causes: dict[str, str] = {}
-        self._handlers: dict[str, Callable[[Notice], None]] = {}
-        self._seen_notices: set[Notice] = set()
-        self._warned_of_global_random = False
-        self.on_notice(GLOBAL_RANDOM, self._warn_of_global_random)
-
-    def on_notice(self, kind: str, handle: Callable[[Notice], None]) -> None:
-        """Call `handle` once for each distinct notice of this kind, before its batch is stored."""
-        self._handlers[kind] = handle
+        self._notice_teller = NoticeTeller(progress)
+        self._identical_finder = IdenticalFinder()
+        self._print_log = PrintLog(study.out, shard.number if shard else None, progress)
 
     def add(self, batch: RowBatch) -> None:
-        for notice in sorted(batch.notices - self._seen_notices):
-            if handle := self._handlers.get(notice.kind):
-                handle(notice)
-            self._seen_notices.add(notice)
+        self._print_log.add(batch.printed)
+        self._notice_teller.tell(batch.notices)
+        self._identical_finder.add(batch)
         self._writer.add(batch)
         self._causes = batch.tracebacks | self._causes
         self._count_failures(batch)
-        self.report_hopeless(_FAILURES_BEFORE_WARNING)
+        self._report_hopeless(_FAILURES_BEFORE_WARNING)
+
+    def finish(self) -> None:
+        """Warn of what shows only at the end of a run."""
+        self._report_hopeless(at_least=1)
+        if message := self._identical_finder.describe(self._study):
+            self._progress.warn(message)
 
     def _count_failures(self, batch: RowBatch) -> None:
         failed_draws = set()
@@ -61,20 +67,11 @@ class Collector:
                     self._causes[label] = next((h.message for h in failed if h.message), "")
         self._failures[_DGP] += len(failed_draws)
 
-    def _warn_of_global_random(self, notice: Notice) -> None:
-        if not self._warned_of_global_random:
-            self._warned_of_global_random = True
-            culprits = notice.part or "The study's code"
-            self._progress.warn(
-                f"{culprits} uses numpy's or Python's global random generator, so its results will "
-                "not repeat. Name a parameter `rng` and draw from that."
-            )
-
     def advance(self, n_fits: int) -> None:
         self._writer.check()
         self._progress.advance(n_fits)
 
-    def report_hopeless(self, at_least: int) -> None:
+    def _report_hopeless(self, at_least: int) -> None:
         """Warn once of each DGP, estimator or metric that failed this often and never succeeded."""
         for label, count in self._failures.items():
             if count >= at_least and label not in self._needs_no_warning:

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 CHECKPOINT, REPLY, SCRATCH_FOLDER = b"c", b"r", b"s"
 """The first byte of a child's message. Checkpoints reach the sandbox only if the child dies.
 The supervisor removes the scratch folder in the end, which a killed child cannot."""
+PRINTED_FILE = "printed"
+"""The file in the scratch folder that holds what the child has printed and not yet sent."""
 
 
 class Settings(NamedTuple):
@@ -25,6 +27,7 @@ class Settings(NamedTuple):
     phase_slot: int
     importing_slot: int
     fitting_phase: int
+    repeats_slot: int
 
 
 class Death(NamedTuple):
@@ -35,6 +38,7 @@ class Death(NamedTuple):
     timed_out: bool = False
     was_importing: bool = False
     checkpoints: tuple[bytes, ...] = ()
+    printed: str = ""
 
 
 class SharedSlots(NamedTuple):

@@ -23,6 +23,7 @@ from simstudy.engine.work import (
     IMPORTING,
     N_SLOTS,
     PHASE,
+    REPEATS,
     ChunkResult,
     Cursor,
     Failure,
@@ -30,6 +31,7 @@ from simstudy.engine.work import (
     Step,
 )
 from simstudy.errors import IncompleteRun
+from simstudy.hash_seed import FIXED_HASH_SEED
 from simstudy.records import concat_batches
 
 _MOST_UNEXPLAINED_DEATHS = 3
@@ -75,6 +77,10 @@ class Sandbox:
             self._end_child()
             self._refuse_if_closed()
             parts += map(pickle.loads, answer.checkpoints)
+            if answer.printed:
+                last_words = concat_batches([])
+                last_words.printed = answer.printed
+                parts.append(ChunkResult([last_words], parts[-1].cursor if parts else cursor))
             step, failure = answer.step, self._describe(answer)
             if step[PHASE] == IDLE:
                 n_unexplained_deaths += 1
@@ -87,6 +93,7 @@ class Sandbox:
                 raise IncompleteRun(
                     f"A worker cannot start or keep its process: {failure}, outside any fit. "
                     "Check its memory, and that the study's modules import there."
+                    f"\n{answer.printed}".rstrip()
                 )
 
     def _ask(self, request: tuple[Any, ...]) -> Any:
@@ -134,7 +141,7 @@ class _SupervisedChild:
 
     def __init__(self) -> None:
         filters = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), QUIET_TRACKERS]))
-        environment = os.environ | ONE_THREAD | {"PYTHONWARNINGS": filters}
+        environment = os.environ | ONE_THREAD | FIXED_HASH_SEED | {"PYTHONWARNINGS": filters}
         try:
             self._supervisor, self.channel = start_process(
                 "simstudy.engine.execution.supervisor", environment
@@ -148,7 +155,9 @@ class _SupervisedChild:
 
     def load(self, payload: bytes, timeout: float | None) -> Death | Exception | None:
         """Have the child load the study, and return what went wrong, if anything did."""
-        settings = Settings(timeout, _STALLED_IMPORT_SECONDS, N_SLOTS, PHASE, IMPORTING, FITTING)
+        settings = Settings(
+            timeout, _STALLED_IMPORT_SECONDS, N_SLOTS, PHASE, IMPORTING, FITTING, REPEATS
+        )
         answer = self.ask(pickle.dumps(settings))
         if isinstance(answer, Death):
             return answer

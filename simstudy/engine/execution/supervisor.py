@@ -19,6 +19,7 @@ from simstudy.engine.execution import descendants
 from simstudy.engine.execution.channel import Channel, connect_to_parent, start_process
 from simstudy.engine.execution.protocol import (
     CHECKPOINT,
+    PRINTED_FILE,
     SCRATCH_FOLDER,
     Death,
     Settings,
@@ -28,6 +29,7 @@ from simstudy.engine.execution.protocol import (
 _LONGEST_WAIT_SECONDS = 1.0
 _SHORTEST_WAIT_SECONDS = 0.01
 _MOST_IMPORT_SECONDS = 120.0
+_LAST_WORDS_BYTES = 10_000
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -49,12 +51,13 @@ class FitClock:
     def restart(self) -> None:
         self.step, self.is_importing, self._looked_at = self.read_step(), False, time.monotonic()
         self._fit_seconds = self._import_seconds = self._stalled_seconds = 0.0
-        self._n_modules = 0
+        self._n_modules, self._n_repeats = 0, self._slots[self._settings.repeats_slot]
 
     def has_run_out(self) -> bool:
         """Look at the slots, and return whether the fit in `step` has passed the timeout."""
         settings, now = self._settings, time.monotonic()
-        if not settings.timeout or self.read_step() != self.step:
+        is_repeat = self._slots[settings.repeats_slot] != self._n_repeats
+        if not settings.timeout or self.read_step() != self.step or is_repeat:
             self.restart()
             return False
         # Capped, so that time spent suspended or asleep is not held against a fit.
@@ -133,14 +136,23 @@ class Supervisor:
         return True
 
     def _end_child(self, timed_out: bool) -> Death:
-        clock = self._clock
+        clock, printed = self._clock, self._read_last_words()
         self.tidy_up()
         with suppress(OSError):
             while self._child.poll() and self._take_message(may_reply=False):
                 pass
         step = clock.step if timed_out else clock.read_step()
         status = self._process.returncode
-        return Death(step, status, timed_out, clock.is_importing, tuple(self._checkpoints))
+        return Death(step, status, timed_out, clock.is_importing, tuple(self._checkpoints), printed)
+
+    def _read_last_words(self) -> str:
+        """Return the end of what the child has printed, which may say why it died."""
+        if self._scratch_folder:
+            path = os.path.join(self._scratch_folder, PRINTED_FILE)
+            with suppress(OSError), open(path, "rb") as file:
+                file.seek(max(0, os.path.getsize(path) - _LAST_WORDS_BYTES))
+                return file.read(_LAST_WORDS_BYTES).decode(errors="replace")
+        return ""
 
     def tidy_up(self) -> None:
         """End the child and its descendants, and remove its copies of the user's files."""

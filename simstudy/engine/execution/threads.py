@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from typing import Any
 from weakref import WeakSet
 
@@ -17,6 +18,7 @@ from simstudy.engine.execution.thread_pools import (
     find_numba_pool,
     find_pools,
 )
+from simstudy.engine.replication.process_settings import ProcessSetting
 from simstudy.errors import SimstudyWarning
 from simstudy.study.code.snapshot import Sources
 
@@ -77,6 +79,32 @@ def one_thread() -> Iterator[None]:
         _import_again(had_many_threads=any(size != 1 for size in sizes.values()))
         yield
     _warn_of_unlimited(_find_fixed_pools() | unlimited)
+
+
+@lru_cache(maxsize=1)
+def _find_pools_once(n_modules: int) -> dict[str, ThreadPool]:
+    """Finding the pools is slow, and only an import loads another."""
+    return find_pools()
+
+
+def _list_loaded_pools() -> dict[str, ThreadPool]:
+    pools, numba_pool = _find_pools_once(len(sys.modules)), find_numba_pool()
+    return pools | {"numba": numba_pool} if numba_pool else pools
+
+
+def _read_raised_sizes() -> dict[str, int]:
+    sizes = {name: pool.get_size() for name, pool in _list_loaded_pools().items()}
+    return {name: size for name, size in sizes.items() if size != 1}
+
+
+def _write_raised_sizes(sizes: dict[str, int]) -> None:
+    for name, pool in _list_loaded_pools().items():
+        if pool.get_size() != sizes.get(name, 1):
+            pool.set_size(sizes.get(name, 1))
+
+
+THREAD_SETTINGS = {"the number of threads": ProcessSetting(_read_raised_sizes, _write_raised_sizes)}
+"""Lets a runner undo a fit's change of a pool's size."""
 
 
 def _restore_sizes(sizes: dict[str, int]) -> None:

@@ -6,7 +6,10 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from simstudy.engine.replication.isolation import freeze, private_copy
+import numpy as np
+
+from simstudy.engine.replication.isolation import frozen_copy, private_copy
+from simstudy.engine.replication.saved_state import SavedState
 from simstudy.engine.replication.streams import Stream
 from simstudy.study.code.signatures import Signature, signature_of
 from simstudy.study.code.snapshot import Sources
@@ -67,14 +70,20 @@ class Binder:
     ----------
     caught
         The list that warnings are being recorded in. Those of set-up are moved out of it.
+    run_generator
+        Takes words that name a W generator, and a function that calls it. Returns the W.
     """
 
     def __init__(self, sources: Sources, seed: int, files: Mapping[str, str] | None = None) -> None:
         self._sources, self._seed, self._files = sources, seed, files or {}
         self.observer = sources.observer
         self._targets: dict[tuple[str, str], tuple[Any, Signature]] = {}
-        self._weights_cache: OrderedDict[Hashable, tuple[Any, str]] = OrderedDict()
+        self._weights_cache: OrderedDict[Hashable, tuple[Any, bool, str]] = OrderedDict()
         self.caught: list[warnings.WarningMessage] = []
+        self.run_generator: Callable[[str, Callable[[], Any]], Any] = lambda _, make: make()
+
+    def forget_weights(self) -> None:
+        self._weights_cache.clear()
 
     def dgp(self, scenario: Scenario) -> Bound:
         weights = partial(self._true_weights, scenario)
@@ -82,11 +91,19 @@ class Binder:
 
     def estimator(self, scenario: Scenario, estimator: Estimator) -> Bound:
         weights = partial(self.fitting_weights, scenario, estimator)
-        return self._bind(estimator.component, "estimator", scenario, estimator.label, weights)
+        return self._bind(
+            estimator.component,
+            "estimator",
+            scenario,
+            estimator.stream_label or estimator.label,
+            weights,
+        )
 
     def metric(self, scenario: Scenario, metric: Metric) -> Bound:
         weights = partial(self._true_weights, scenario)
-        return self._bind(metric.component, "metric", scenario, metric.label, weights)
+        return self._bind(
+            metric.component, "metric", scenario, metric.stream_label or metric.label, weights
+        )
 
     def _load_target(self, component: Component, role: str) -> tuple[Any, Signature]:
         if (component.target, role) not in self._targets:
@@ -121,7 +138,7 @@ class Binder:
                 if "rng" in signature.build_asks:
                     constructor_stream = Stream(digest(scenario.model_key, role, label))
                     options["rng"] = constructor_stream.at(0)
-                target = target(**options)
+                target = target(**_copy_defaults(signature) | options)
                 if "rng" in signature.build_asks:
                     # A constructor may keep its generator. Later draws must not depend on chunking.
                     constructor_stream.use_key(digest(scenario.data_key, role, label, "kept"))
@@ -155,20 +172,26 @@ class Binder:
             true_weights_key = (scenario.weights.identity, scenario.weights_key)
         cache_key = (component.identity, key, true_weights_key)
         if cache_key not in self._weights_cache:
-            with self.observer.building(component):
-                options = self._instantiate(component.options)
+
+            def generate() -> Any:
+                options = _copy_defaults(signature) | self._instantiate(component.options)
                 if scenario and true_weights_key and "weights" not in options:
                     options["weights"] = self._true_weights(scenario)[0]
                 if "rng" in signature.call_asks:
                     options["rng"] = Stream(key).at(0)
-                self._weights_cache[cache_key] = (
-                    freeze(target(**options)),
-                    take_warnings(self.caught, "W: "),
-                )
+                return target(**options)
+
+            with self.observer.building(component):
+                made = self.run_generator(f"In W, {component.target}", generate)
+            weights = frozen_copy(made)
+            is_editable = SavedState(weights).size > 0
+            warning = take_warnings(self.caught, "W: ")
+            self._weights_cache[cache_key] = weights, is_editable, warning
             if len(self._weights_cache) > _MOST_CACHED_WEIGHTS:
                 self._weights_cache.popitem(last=False)
         self._weights_cache.move_to_end(cache_key)
-        return self._weights_cache[cache_key]
+        weights, is_editable, warning = self._weights_cache[cache_key]
+        return frozen_copy(weights) if is_editable else weights, warning
 
     def _instantiate(self, value: Any) -> Any:
         """Return a fresh copy of options, with nested targets built as Hydra would."""
@@ -185,3 +208,13 @@ class Binder:
             return private_copy(target)
         options = {k: self._instantiate(v) for k, v in value.items() if k not in NESTED_KEYS}
         return partial(target, **options) if value.get("_partial_") else target(**options)
+
+
+def _copy_defaults(signature: Signature) -> dict[str, Any]:
+    """Return copies of the defaults that one scenario's set-up could edit for the next."""
+    return {
+        name: private_copy(parameter.default)
+        for name, parameter in signature.options.items()
+        if isinstance(parameter.default, list | dict | set | np.ndarray)
+        and parameter.kind is not parameter.POSITIONAL_ONLY
+    }

@@ -1,129 +1,157 @@
 """Run a chunk of jobs in this process."""
 
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from functools import partial
 from math import inf
 from time import perf_counter
-from typing import Any
 
 from simstudy.engine.replication.binding import Binder, Bound
 from simstudy.engine.replication.drawing import draw_sample
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
+from simstudy.engine.replication.guards import Guards
+from simstudy.engine.replication.process_settings import ProcessSetting
+from simstudy.engine.replication.refusals import stop_if_design_is_refused
 from simstudy.engine.replication.running import find_running_component
+from simstudy.engine.replication.set_up import ScenarioParts
 from simstudy.engine.replication.steady import PartialReplication, SteadyLoop
-from simstudy.engine.replication.streams import Stream, global_random_state
-from simstudy.engine.work import (
-    IDLE,
-    JOB,
-    PHASE,
-    REPLICATION,
-    SET_UP,
-    TASK,
-    Cursor,
-    Job,
-    RefusedDesign,
-)
-from simstudy.errors import InputError
-from simstudy.records import GLOBAL_RANDOM, Notice, RowBatch
+from simstudy.engine.replication.streams import Stream
+from simstudy.engine.work import IDLE, JOB, PHASE, TASK, Cursor, Job
+from simstudy.records import RowBatch
 
 Emit = Callable[[RowBatch, Cursor | None, float], None]
 """Takes finished rows, the cursor of the next fit to run, and the seconds that the rows took."""
 
 _SLOW_SET_UP_SECONDS = 0.1
 _SLOW_REPLICATION_SECONDS = 4.0
+_CHECKS_PER_BATCH, _LONGEST_BATCH_SECONDS = 50, 2.0
+"""A batch lasts at least as long as this many of its checks, which are slow for a large state."""
 _FORK_WARNING = r"This process .*is multi-threaded, use of fork"
 
 
-class Runner:
-    """Runs chunks, keeping the set-up of the last scenario between them."""
+class _SpoiltBatch(Exception):
+    """A call has changed something that later calls may have seen, so the rows were dropped."""
 
-    def __init__(self, binder: Binder, context: ChunkContext, emit_seconds: float) -> None:
+
+class Runner:
+    """Runs chunks, keeping the set-up of the last scenario between them.
+
+    Parameters
+    ----------
+    settings
+        Settings of the process to guard, beside those that `process_settings` knows.
+    """
+
+    def __init__(
+        self,
+        binder: Binder,
+        context: ChunkContext,
+        emit_seconds: float,
+        settings: Mapping[str, ProcessSetting],
+    ) -> None:
         self._binder, self._context, self._emit_seconds = binder, context, emit_seconds
+        self._guards = Guards(context, settings)
+        binder.run_generator = self._guards.build
         self._data_stream = Stream()
-        self._scenario_id: int | None = None
-        self._bound: dict[Hashable, Bound] = {}
+        self._parts: ScenarioParts | None = None
         self._fitters: list[Fitter] = []
-        self._checked_targets: set[str] = set()
+        self._until_batch_ends = ExitStack()
+        self._is_in_batch = False
 
     def run(self, chunk: list[Job], start: Cursor, emit: Emit, budget: float = inf) -> None:
         """Run from `start` until the end, or until about `budget` seconds have passed.
 
         The last call of `emit` says where it stopped: None if it reached the end.
         """
-        self._emit, self._batch_started = emit, perf_counter()
-        self._emit_at = self._batch_started + self._emit_seconds
-        self._deadline = self._batch_started + budget
-        self._random_state = global_random_state()
+        self._emit, self._deadline = emit, perf_counter() + budget
         self._binder.observer.find_running = partial(
             find_running_component, self._context.current_step, chunk
         )
-        cursor: Cursor | None = start
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            # These are about the process, and not about the fit that happens to meet them.
-            for category in (ResourceWarning, ImportWarning):
-                warnings.simplefilter("ignore", category)
-            warnings.filterwarnings("ignore", _FORK_WARNING, DeprecationWarning)
-            self._context.caught = self._binder.caught = caught
+        self._guards.checks_every_call = False
+        self._batch_cursor = start
+        while True:
+            try:
+                return self._run_jobs(chunk, self._batch_cursor)
+            except _SpoiltBatch:
+                self._guards.release_parts()
+                self._binder.forget_weights()
+                self._parts = None
+
+    def _run_jobs(self, chunk: list[Job], start: Cursor) -> None:
+        cursor = None
+        with self._until_batch_ends:
+            self._start_batch(start)
             try:
                 for number in range(start.job, len(chunk)):
                     first = start if number == start.job else Cursor(number, chunk[number].start, 0)
                     if cursor := self._run_job(chunk[number], first):
                         break
-            finally:
-                self._context.current_step[PHASE] = IDLE
-                self._emit_batch(cursor)
+            except _SpoiltBatch:
+                raise
+            except BaseException:  # the run ends, and keeps the rows that are finished and sound
+                if self._is_in_batch:
+                    with suppress(_SpoiltBatch):
+                        self._end_batch(self._batch_cursor)
+                raise
+            self._end_batch(cursor)
 
-    def _emit_batch(self, cursor: Cursor | None) -> None:
+    def _start_batch(self, cursor: Cursor) -> None:
+        caught = self._until_batch_ends.enter_context(warnings.catch_warnings(record=True))
+        warnings.simplefilter("always")
+        # These are about the process, and not about the fit that happens to meet them.
+        for category in (ResourceWarning, ImportWarning):
+            warnings.simplefilter("ignore", category)
+        warnings.filterwarnings("ignore", _FORK_WARNING, DeprecationWarning)
+        self._context.caught = self._binder.caught = caught
+        self._context.met_crashed_step = False
+        self._guards.start_batch()
+        self._is_in_batch, self._batch_cursor, self._batch_started = True, cursor, perf_counter()
+        shortest = min(_CHECKS_PER_BATCH * self._guards.state_check_seconds, _LONGEST_BATCH_SECONDS)
+        self._emit_at = self._batch_started + max(self._emit_seconds, shortest)
+
+    def _end_batch(self, cursor: Cursor | None) -> None:
+        """Emit the finished rows, or drop them and raise if they are spoilt."""
+        self._is_in_batch = False
+        self._context.current_step[PHASE] = IDLE
         for fitter in self._fitters:
             fitter.recorder.close()
-        self._notice_global_random("")
-        batch = self._context.recorder.take_batch()
-        batch.notices |= self._binder.observer.take_notices()
-        self._emit(batch, cursor, perf_counter() - self._batch_started)
-        self._context.caught.clear()
-        self._context.met_crashed_step = False
-        self._batch_started = perf_counter()
-        self._emit_at = self._batch_started + self._emit_seconds
-
-    def _notice_global_random(self, target: str) -> None:
-        """Note that `target` ("" if unknown) drew from a global generator, if any has moved."""
-        before, self._random_state = self._random_state, global_random_state()
-        if before != self._random_state:
-            self._context.recorder.batch.notices.add(Notice(GLOBAL_RANDOM, target))
-
-    def _check_first_call(self, target: str) -> None:
-        """Check the global generators after a target's first call only, as the check is slow."""
-        if target not in self._checked_targets:
-            self._checked_targets.add(target)
-            self._notice_global_random(target)
+        batch, ended = self._context.recorder.take_batch(), perf_counter()
+        is_sound = self._guards.end_batch()
+        self._until_batch_ends.close()
+        if not is_sound:
+            raise _SpoiltBatch
+        batch.notices |= self._guards.take_notices() | self._binder.observer.take_notices()
+        self._emit(batch, cursor, ended - self._batch_started)
 
     def _run_job(self, job: Job, first: Cursor) -> Cursor | None:
         """Run a job from `first`. Return a cursor if the chunk's time ran out before its end."""
         context, stream = self._context, self._data_stream
         context.current_step[JOB] = first.job
-        dgp, fitters = self._set_up(job)
+        parts, dgp = self._set_up(job)
         stream.use_key(job.scenario.data_key)
-        steady = SteadyLoop(context, dgp, stream, fitters)
+        steady = None
         replication = first.replication
         while replication < job.stop:
-            if replication == first.replication:
-                drawn = draw_sample(context, dgp, stream, replication)
-                pending = PartialReplication(replication, drawn, first.task)
-                self._check_first_call(job.scenario.dgp.target)
-            elif steady.applies:
+            is_first = replication == first.replication
+            if steady and steady.applies:
                 pending = steady.run(replication, job.stop, self._emit_at)
             else:
                 drawn = draw_sample(context, dgp, stream, replication)
-                pending = PartialReplication(replication, drawn)
-            if cursor := self._finish_replication(job, first, pending):
+                pending = PartialReplication(replication, drawn, first.task if is_first else 0)
+            if not pending.drawn.failure and (is_first or pending.replication == job.stop - 1):
+                context.recorder.batch.notices |= parts.sample_hasher.hash_sample(
+                    pending.replication, pending.drawn.sample.data, (stream, *dgp.streams)
+                )
+            if cursor := self._finish_replication(job, first, pending, dgp):
                 return cursor
+            # The first replication has shown which calls need checks.
+            steady = steady or SteadyLoop(context, dgp, stream, self._fitters)
             replication = pending.replication + 1
         return None
 
     def _finish_replication(
-        self, job: Job, first: Cursor, pending: PartialReplication
+        self, job: Job, first: Cursor, pending: PartialReplication, dgp: Bound
     ) -> Cursor | None:
         """Run the rest of a replication's fits. Return a cursor if the chunk must stop there."""
         context, replication = self._context, pending.replication
@@ -142,8 +170,8 @@ class Runner:
                 self._fitters[number].record_failure(replication, failure, warning)
             else:
                 self._fitters[number].run(replication, sample, truth, warning)
-            if is_first:
-                self._check_first_call(job.tasks[number].estimator.component.target)
+        if is_first:
+            stop_if_design_is_refused(context, job, dgp, self._fitters)
         if not self._should_emit():
             return None
         cursor = Cursor(first.job, replication + 1, 0)
@@ -156,61 +184,19 @@ class Runner:
         """Return True if the chunk's time is up. Otherwise emit the finished rows."""
         if may_stop and perf_counter() > self._deadline:
             return True
-        self._emit_batch(cursor)
+        self._end_batch(cursor)
+        self._start_batch(cursor)
         return False
 
-    def _set_up(self, job: Job) -> tuple[Bound, list[Fitter]]:
-        started, scenario, binder = perf_counter(), job.scenario, self._binder
+    def _set_up(self, job: Job) -> tuple[ScenarioParts, Bound]:
+        started = perf_counter()
         for fitter in self._fitters:
             fitter.recorder.close()
-        if scenario.id != self._scenario_id:
-            self._scenario_id, self._bound = scenario.id, {}
-        # Number each thing that is built, so that a crash in set-up is blamed on the right one.
-        step_numbers = iter(range(2**31))
-
-        def bind(name: Hashable, build: Callable[[], Bound]) -> Bound:
-            step = next(step_numbers)
-            if name not in self._bound:
-                self._bound[name] = self._build_or_defer_error(build, step, job.position)
-            return self._bound[name]
-
-        dgp = bind("dgp", partial(binder.dgp, scenario))
-        self._fitters = []
-        for task in job.tasks:
-            estimator = task.estimator
-            metrics_due = {o.name for o, _ in task.stored_outputs if o.is_metric}
-            build = partial(binder.estimator, scenario, estimator)
-            fit = bind(("estimator", estimator.label), build) if task.stored_fits is None else None
-            metrics = {
-                m.label: bind(("metric", m.label), partial(binder.metric, scenario, m))
-                for m in estimator.metrics
-                if m.label in metrics_due
-            }
-            self._fitters.append(Fitter(self._context, scenario.id, task, fit, metrics))
+        if self._parts is None or self._parts.scenario != job.scenario.id:
+            self._guards.release_parts()
+            self._parts = ScenarioParts(job.scenario.id, self._binder, self._context, self._guards)
+        dgp, self._fitters = self._parts.set_up(job)
         if (seconds := perf_counter() - started) > _SLOW_SET_UP_SECONDS:
             # Leave it out of the measured cost: it will not recur, and would shrink later chunks.
             self._batch_started += seconds
-        return dgp, self._fitters
-
-    def _build_or_defer_error(self, build: Callable[[], Bound], step: int, position: int) -> Bound:
-        """Return what `build` does, or a function that raises its error in each replication."""
-        context, current_step = self._context, self._context.current_step
-        current_step[REPLICATION], current_step[TASK] = -1, step
-        current_step[PHASE] = SET_UP
-        try:
-            if context.crashed_steps:
-                context.fail_if_step_crashed()
-            return build()
-        except context.fatal:
-            raise
-        except InputError as error:
-            raise RefusedDesign(position, str(error)) from None
-        except BaseException as error:
-            return Bound(partial(_raise, error, error.__traceback__))
-        finally:
-            current_step[PHASE] = IDLE
-            context.caught.clear()
-
-
-def _raise(error: BaseException, frames: Any, *_: Any) -> None:
-    raise error.with_traceback(frames)
+        return self._parts, dgp

@@ -16,6 +16,7 @@ from simstudy.contract import Estimate, Sample
 from simstudy.engine.replication.binding import Bound
 from simstudy.engine.replication.drawing import DrawnSample, fail_draw, finish_draw
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
+from simstudy.engine.replication.guarded_function import choose_function
 from simstudy.engine.replication.isolation import private_copy
 from simstudy.engine.replication.recording import FLOATS, REAL_OR_NONE
 from simstudy.engine.replication.streams import Stream
@@ -63,6 +64,7 @@ class SteadyLoop:
         return not (self._scores_stored_fits or self._context.crashed_steps or self._dgp.warning)
 
     def _as_function(self, bound: Bound) -> Callable[[Any], Any]:
+        bound = bound._replace(function=choose_function(bound))
         if not bound.streams:
             return bound.function
         current_step = self._context.current_step

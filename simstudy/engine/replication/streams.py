@@ -1,6 +1,7 @@
 """Random streams: a Philox key names what is drawn, and its counter names the replication."""
 
 import random
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ class Stream:
         self._key = [0, 0]
         self._seeds = _ReplicationSeeds(self._key, self._counter)
         self._bits = np.random.Philox(self._seeds)  # type: ignore[arg-type]
-        self._generator = np.random.Generator(self._bits)
+        self.generator = np.random.Generator(self._bits)
         self._state: Any = {
             "bit_generator": "Philox",
             "state": {"counter": self._counter, "key": self._key},
@@ -35,7 +36,12 @@ class Stream:
         self._counter[3] = replication
         self._seeds.n_spawned = 0
         self._bits.state = self._state
-        return self._generator
+        return self.generator
+
+    @property
+    def is_unused(self) -> bool:
+        """Whether nothing was drawn or spawned since the generator was last moved."""
+        return not (self._bits.state["state"]["counter"][0] or self._seeds.n_spawned)
 
 
 class _ReplicationSeeds(ISpawnableSeedSequence):
@@ -54,6 +60,22 @@ class _ReplicationSeeds(ISpawnableSeedSequence):
             np.random.SeedSequence(list(self._key), spawn_key=(self._counter[3], child))
             for child in range(first, self.n_spawned)
         ]
+
+
+def belongs_to_stream(generator: np.random.Generator) -> bool:
+    return isinstance(generator.bit_generator.seed_seq, _ReplicationSeeds)
+
+
+def mark_positions(generators: Iterable[np.random.Generator]) -> Callable[[], None]:
+    """Return a function that moves these streams' generators back to where they are now."""
+    all_bits: list[Any] = [generator.bit_generator for generator in generators]
+    marks = [(bits, bits.state, bits.seed_seq.n_spawned) for bits in all_bits]
+
+    def move_back() -> None:
+        for bits, state, n_spawned in marks:
+            bits.state, bits.seed_seq.n_spawned = state, n_spawned
+
+    return move_back
 
 
 def global_random_state() -> tuple[Any, ...]:

@@ -1,0 +1,85 @@
+"""Build the DGP, the estimators and the metrics of a job, and keep them for the next job."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from simstudy.engine.replication.binding import Binder, Bound
+from simstudy.engine.replication.fitting import ChunkContext, Fitter
+from simstudy.engine.replication.guarded_function import GuardedFunction
+from simstudy.engine.replication.guards import Guards
+from simstudy.engine.replication.sample_hashes import SampleHasher
+from simstudy.engine.work import IDLE, PHASE, REPLICATION, SET_UP, TASK, Job, RefusedDesign
+from simstudy.errors import InputError
+from simstudy.study.model import Component
+
+_THE_DGP = "the DGP"
+
+
+class ScenarioParts:
+    """The parts of one scenario that are built so far."""
+
+    def __init__(
+        self, scenario: int, binder: Binder, context: ChunkContext, guards: Guards
+    ) -> None:
+        self.scenario, self._binder, self._context, self._guards = scenario, binder, context, guards
+        self._bound: dict[str, Bound] = {}
+        self.sample_hasher = SampleHasher(scenario)
+
+    def set_up(self, job: Job) -> tuple[Bound, list[Fitter]]:
+        """Return the job's DGP, and a fitter for each of its tasks."""
+        scenario, binder, fitters = job.scenario, self._binder, []
+        # Number each thing that is built, so that a crash in set-up is blamed on the right one.
+        step_numbers = iter(range(2**31))
+
+        def bind(role: str, component: Component, build: Callable[[], Bound]) -> Bound:
+            step = next(step_numbers)
+            if role not in self._bound:
+                name = f"In {role}, {component.target}"
+                guarded = partial(self._build_guarded, name, build, role == _THE_DGP)
+                self._bound[role] = self._build_or_defer_error(guarded, step, job.position)
+            return self._bound[role]
+
+        dgp = bind(_THE_DGP, scenario.dgp, partial(binder.dgp, scenario))
+        for task in job.tasks:
+            estimator, fit = task.estimator, None
+            metrics_due = {o.name for o, _ in task.stored_outputs if o.is_metric}
+            if task.stored_fits is None:
+                build = partial(binder.estimator, scenario, estimator)
+                fit = bind(f"the estimator {estimator.label}", estimator.component, build)
+            metrics = {
+                m.label: bind(
+                    f"the metric {m.label}", m.component, partial(binder.metric, scenario, m)
+                )
+                for m in estimator.metrics
+                if m.label in metrics_due
+            }
+            fitters.append(Fitter(self._context, scenario.id, task, fit, metrics))
+        return dgp, fitters
+
+    def _build_guarded(self, name: str, build: Callable[[], Bound], is_dgp: bool) -> Bound:
+        bound = self._guards.build(name, build)
+        return bound._replace(function=GuardedFunction(self._guards, name, bound, is_dgp))
+
+    def _build_or_defer_error(self, build: Callable[[], Bound], step: int, position: int) -> Bound:
+        """Return what `build` does, or a function that raises its error in each replication."""
+        context, current_step = self._context, self._context.current_step
+        current_step[REPLICATION], current_step[TASK] = -1, step
+        current_step[PHASE] = SET_UP
+        try:
+            if context.crashed_steps:
+                context.fail_if_step_crashed()
+            return build()
+        except context.fatal:
+            raise
+        except InputError as error:
+            raise RefusedDesign(position, str(error)) from None
+        except BaseException as error:
+            return Bound(partial(_raise, error, error.__traceback__))
+        finally:
+            current_step[PHASE] = IDLE
+            context.caught.clear()
+
+
+def _raise(error: BaseException, frames: Any, *_: Any) -> None:
+    raise error.with_traceback(frames)
