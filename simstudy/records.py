@@ -3,9 +3,7 @@
 Workers import this, so it needs nothing but NumPy.
 """
 
-import json
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -100,7 +98,7 @@ class Entry(NamedTuple):
     """A ledger entry: replications `start` to `stop - 1` of one stored output ended alike.
 
     The fields' names are columns of the stored format. `product` and `product_name` are the stored
-    output's `id` and `name`, and `returned` comes from `encode_returned`.
+    output's `id` and `name`, and `returned` comes from `store.notes.encode_notes`.
     """
 
     scenario: int
@@ -132,16 +130,6 @@ class Returned(NamedTuple):
     def is_only_array(self) -> bool:
         """Whether it has no rows unless it is kept."""
         return self.is_array and self.form != "one_element"
-
-
-@lru_cache(maxsize=1024)
-def encode_returned(returned: tuple[Returned, ...]) -> str:
-    return json.dumps(returned)
-
-
-@lru_cache(maxsize=1024)
-def decode_returned(text: str) -> tuple[Returned, ...]:
-    return tuple(Returned(*item) for item in json.loads(text or "[]"))
 
 
 class Notice(NamedTuple):

@@ -23,7 +23,7 @@ class Task(NamedTuple):
     stored_outputs
         Each output to compute, with the number of this attempt at it.
     returned
-        If the fit is stored already, the estimands that it returned, from `encode_returned`.
+        If the fit is stored already, its ledger notes, from `encode_notes`.
     stored_fits
         Replication -> stored fit. Unless it is None, only metrics are due and nothing is refitted.
     """

@@ -10,8 +10,8 @@ import simstudy
 from simstudy import Estimate, NotApplicable, Sample
 from simstudy.engine.execution import serial
 from simstudy.engine.progress import Progress
-from simstudy.engine.replication.recording import TaskRecorder
 from simstudy.engine.replication.steady import SteadyLoop
+from simstudy.engine.replication.task_recorder import TaskRecorder
 from simstudy.workflows.run import Run
 from simstudy.workflows.validation import checked_study
 
@@ -72,7 +72,7 @@ def test_it_stores_what_the_full_path_does(tmp_path, monkeypatch, emit_seconds):
     full = complete(tmp_path / "full", moody_dgp, estimators, 1000)
     assert_frame_equal(quick.replications, full.replications, check_exact=True)
     assert_frame_equal(*(results.status.drop(columns="seconds") for results in (quick, full)))
-    assert full.replications["status"].nunique() == 6
+    assert full.replications["status"].nunique() == 7
     assert (quick.status["seconds"] > 0).all()
 
 

@@ -20,7 +20,14 @@ import numpy as np
 from simstudy.engine.replication.isolation import IMMUTABLE
 from simstudy.engine.replication.streams import belongs_to_stream
 
-_KEEP_NO_STATE = ("simstudy.weights.", "simstudy.models.", "simstudy.data.", "numba.", "pandas.")
+_KEEP_NO_STATE = (
+    "simstudy.weights.",
+    "simstudy.models.",
+    "simstudy.data.",
+    "numba.",
+    "numpy._globals.",
+    "pandas.",
+)
 """Packages whose objects are not searched. Their caches change, and their results do not."""
 _MOST_OBJECTS = 200_000
 _MOST_ARRAY_BYTES = 2**28
