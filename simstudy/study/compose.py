@@ -40,7 +40,20 @@ class Composer:
     def compose(self, primary: dict[str, Any]) -> dict[str, Any]:
         config = self._hydra(primary) if "defaults" in primary else primary
         self.written = tree.merged(self.written, primary)
+        defaults = primary.get("defaults")
+        for entry in defaults if isinstance(defaults, list) else ():
+            for target, name in entry.items() if isinstance(entry, dict) else ():
+                group, _, place = target.partition("@")
+                if group.endswith("weights") and place.startswith("estimators."):
+                    config = self._as_choice(config, tree.split(place), name)
         return config
+
+    def _as_choice(self, config: dict[str, Any], key: tree.Key, name: Any) -> dict[str, Any]:
+        """Keep an estimator's W as a `_choice_`, which shows the sizes that the study left open."""
+        written = tree.get(self.written, key, {})
+        if tree.group_of(key) != "weights" or name is None or not isinstance(written, dict):
+            return config
+        return tree.with_value(config, key, {"_choice_": name, **written})
 
     def option(self, group: str, name: Any) -> dict[str, Any]:
         """Return one option of a group."""

@@ -13,7 +13,6 @@ from simstudy.study.faults import Faults
 from simstudy.study.interpolation import escape_interpolations
 from simstudy.study.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES
 from simstudy.study.scalars import read_or_mark, read_scalar, replace_marks
-from simstudy.study.schema.component_keys import COMPONENT_KEYS
 
 _TAG = "tag:yaml.org,2002:"
 _UNQUOTED = "!unquoted"
@@ -193,6 +192,8 @@ def format_study(study: Mapping[str, Any], is_literal: bool = False) -> str:
 
 def as_written(config: Mapping[str, Any]) -> dict[str, Any]:
     """Escape the settings of a composed config, whose interpolations have been resolved."""
+    from simstudy.study.schema.component_keys import COMPONENT_KEYS  # It imports NumPy.
+
     return {
         name: value if name in COMPONENT_KEYS else escape_interpolations(value)
         for name, value in config.items()

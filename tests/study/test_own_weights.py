@@ -104,3 +104,14 @@ def test_a_size_matters_only_where_the_estimator_runs():
     own = {"_choice_": "ring", "n": 9}
     study = load("rook", own, "weights.rows=3,4", where={"weights.rows": 3})
     assert [W.n for W in own_weights(study)] == [9]
+
+
+@pytest.mark.slow
+def test_a_w_from_the_defaults_list_takes_the_size_too():
+    study = {
+        "defaults": [{"weights@estimators.size.weights": "queen"}],
+        "dgp": dgp,
+        "weights": {"_choice_": "rook", "rows": 3},
+        "estimators": {"size": size},
+    }
+    assert [W.n for W in own_weights(load_study(study))] == [9]
