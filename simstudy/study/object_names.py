@@ -80,6 +80,9 @@ class _Describer:
         if type(value).__module__.startswith("scipy.stats"):
             if hasattr(value, "dist") and hasattr(value, "kwds"):
                 return f"{value.dist.name}({self._list(level, value.args, value.kwds)})"
+            if kind == "multivariate_normal_frozen":
+                moments = {"mean": value.mean, "cov": value.cov}
+                return f"multivariate_normal({self._list(level, (), moments)})"
             if isinstance(getattr(value, "name", None), str):
                 return value.name
         if isinstance(getattr(value, "__name__", None), str):

@@ -48,6 +48,7 @@ def test_objects_are_described():
         "t(3)": stats.t(3),
         "t(3) #2": stats.t(3),
         "norm(loc=0, scale=2)": stats.norm(loc=0, scale=2.0),
+        "multivariate_normal(mean=[1], cov=[[2]])": stats.multivariate_normal([1], [[2]]),
         "median": np.median,
         "power": power,
         "quantile(q=0.25)": partial(np.quantile, q=0.25),
