@@ -1,14 +1,12 @@
 """Rebuild a run's tables, figures and report, without simulating."""
 
 import argparse
-import sys
 from typing import TYPE_CHECKING
+
+from simstudy.allocator import reuse_freed_memory
 
 if TYPE_CHECKING:
     from simstudy.analysis.report.findings import Findings
-
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,18 +26,6 @@ def execute(arguments: argparse.Namespace) -> int:
     return print_findings(
         report(arguments.out, arguments.overrides, arguments.study, arguments.stored)
     )
-
-
-def reuse_freed_memory() -> None:
-    """Stop glibc from returning each batch's arrays to the system, only to fetch them again.
-
-    The setting affects the whole process, so only commands make it.
-    """
-    import ctypes
-
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 2**24)
-        mallopt(_M_TRIM_THRESHOLD, 2**28)
 
 
 def print_findings(findings: "Findings") -> int:

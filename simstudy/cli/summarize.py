@@ -5,7 +5,8 @@ import sys
 from functools import partial
 from typing import Any
 
-from simstudy.cli.report import print_findings, reuse_freed_memory
+from simstudy.allocator import reuse_freed_memory
+from simstudy.cli.report import print_findings
 from simstudy.errors import InputError
 from simstudy.study.command_line import join_command
 

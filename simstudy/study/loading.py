@@ -21,7 +21,7 @@ from simstudy.study.own_weights import WeightsSizer
 from simstudy.study.scalars import read_scalar, replace_marks
 from simstudy.study.scenarios import Expansion
 from simstudy.study.schema.component_keys import COMPONENT_KEYS
-from simstudy.study.schema.settings import checked_config
+from simstudy.study.settings import checked_config
 from simstudy.study.spellings import Spellings
 from simstudy.study.stored import find_origin, without_idle_keys
 from simstudy.study.yaml_file import as_written, read_marked_yaml
