@@ -1,7 +1,5 @@
 """Turn resolved config nodes into checked Components."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError, suggest
@@ -11,8 +9,9 @@ from simstudy.study.code.snapshot import Sources
 from simstudy.study.code.targets import load_target
 from simstudy.study.compose import Composer
 from simstudy.study.faults import Faults
-from simstudy.study.identity import canonical, digest, file_digest
+from simstudy.study.identity import canonical, digest
 from simstudy.study.model import Component
+from simstudy.study.named_inputs import NamedInputs
 from simstudy.study.overrides import Overridden
 from simstudy.study.schema.component_keys import OWN_KEYS, TARGET_KEYS
 from simstudy.study.tree import Key
@@ -30,10 +29,10 @@ class Components:
         self._overridden, self._faults = overridden, faults
         self._signatures: dict[tuple[str, str], Signature | str] = {}
         self._built: dict[tuple[Key, str], Component | None] = {}
-        self._paths: dict[str, str | None] = {}
+        self._inputs = NamedInputs(sources.folder, overridden.texts, self.fault)
         self._taken: set[Key] = set()
         self._dropped: dict[Key, tuple[str, Signature]] = {}
-        self.files: dict[str, str] = {}
+        self.files = self._inputs.files
 
     def fault(self, key: Key, message: str) -> None:
         """Record a fault, against the grid if that is where the key was written."""
@@ -131,8 +130,11 @@ class Components:
         options = self._options(node, key, role, signature)
         targets = [target]
         named = self._named(options, key, targets)
-        identity = digest(target, canonical(self._by_content(named)))
-        return Component(target, named, identity, tuple(targets))
+        # Estimators and metrics draw by their labels, so their files' line ends change no stream.
+        by_content = self._inputs.replace_by_content(named, role in ("dgp", "weights"))
+        identity = digest(target, canonical(by_content))
+        inputs = self._inputs.describe(named, targets)
+        return Component(target, named, identity, tuple(targets), *inputs)
 
     def _options(self, node: dict, key: Key, role: str, signature: Signature) -> dict[str, Any]:
         options = {}
@@ -174,31 +176,7 @@ class Components:
             return [self._named(item, key, targets) for item in value]
         if not isinstance(value, str):
             return value
-        if value not in self._paths:
-            self._paths[value] = self._input_file(value, key)
-        return self._paths[value] or value
-
-    def _input_file(self, text: str, key: Key) -> str | None:
-        is_path = key[-1] == "path"
-        if not (is_path or "." in text or "/" in text or os.sep in text):
-            return None
-        starts = [self._sources.folder]
-        if text in self._overridden.texts:
-            starts.insert(0, Path.cwd())
-        for start in starts:
-            path = os.path.abspath(start / os.path.expanduser(text))
-            if os.path.isfile(path):
-                try:
-                    self.files[path] = file_digest(path)
-                except OSError as error:
-                    self.fault(key, f"{path} cannot be read: {error.strerror}.")
-                return path
-        wanted = starts[0] / text
-        if is_path and "." in wanted.name and not wanted.exists():
-            near = os.listdir(wanted.parent) if wanted.parent.is_dir() else []
-            hint = suggest(wanted.name, near) if near else "Check its folder."
-            self.fault(key, f"there is no file {wanted}. {hint}")
-        return None
+        return self._inputs.find_file(value, key) or value
 
     def with_typed_paths(self, value: Any) -> Any:
         """Make the paths that overrides gave absolute, so that a config stands without them."""
@@ -207,18 +185,7 @@ class Components:
         if isinstance(value, list):
             return [self.with_typed_paths(item) for item in value]
         is_typed = isinstance(value, str) and value in self._overridden.texts
-        return (self._paths.get(value) or value) if is_typed else value
-
-    def _by_content(self, value: Any) -> Any:
-        if isinstance(value, dict):
-            return {name: self._by_content(item) for name, item in value.items()}
-        if isinstance(value, list):
-            return [self._by_content(item) for item in value]
-        return (
-            {"_file_": self.files[value]}
-            if isinstance(value, str) and value in self.files
-            else value
-        )
+        return (self._inputs.paths.get(value) or value) if is_typed else value
 
     def masked_identity(self, component: Component | None, masked: list[Key]) -> str | None:
         """The identity that a component would have without these options."""
@@ -229,4 +196,5 @@ class Components:
         options: Any = component.options
         for key in masked:
             options = tree.without(options, key)
-        return digest(component.target, canonical(self._by_content(options)))
+        by_content = self._inputs.replace_by_content(options, ignore_line_ends=True)
+        return digest(component.target, canonical(by_content))

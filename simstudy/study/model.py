@@ -13,12 +13,19 @@ class Component(NamedTuple):
 
     `identity` hashes the target as written and the options, with input files by content.
     `targets` is the target and any that are nested in the options.
+
+    `part_id` hashes just the targets and the options that are text, which may choose what the code
+    loads. `files` maps each file that an option names to its `hash_file`, and `folders` are the
+    folders that options name.
     """
 
     target: str
     options: Mapping[str, Any]
     identity: str
     targets: tuple[str, ...]
+    part_id: str = ""
+    files: Mapping[str, str] = {}
+    folders: tuple[str, ...] = ()
 
 
 class Metric(NamedTuple):

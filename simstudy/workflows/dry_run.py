@@ -27,7 +27,7 @@ def dry_run(run: Run) -> str:
     study = run.study
     selection = Selection(study.out, run.request)
     guard, plan = run.check_memory(selection), run.plan(selection)
-    run.explain(plan)
+    run.explain(plan, selection)
     n, n_requested = len(study.scenarios), int(run.request.replications.sum())
     each = counted(study.replications, "replication")
     if study.precision:

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from simstudy.engine.execution.sandbox import Sandbox
 from simstudy.engine.execution.serial import Executor, InProcess, InSandbox
 from simstudy.engine.progress import Progress
+from simstudy.study.code.callers import clear_caches_of_files
 from simstudy.study.model import Study
 
 
@@ -37,4 +38,5 @@ def open_executor(
         progress.say(
             "cluster=serial runs in this process, so a segfault or lack of memory ends the run."
         )
+        clear_caches_of_files()
         yield InProcess(study)

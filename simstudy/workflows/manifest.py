@@ -14,7 +14,9 @@ from simstudy.engine.execution.versions import find_package_versions, hash_engin
 from simstudy.engine.planning.requests import StudyCode
 from simstudy.errors import InputError, examples
 from simstudy.store import folder
-from simstudy.study.code.live_fingerprint import fingerprint_live, users_modules
+from simstudy.study.code.live_fingerprint import users_modules
+from simstudy.study.code.packages import find_requirements
+from simstudy.study.code.signatures import signature_of
 from simstudy.study.command_line import join_command
 from simstudy.study.identity import digest
 from simstudy.study.model import Study
@@ -35,7 +37,7 @@ def find_study_versions(study: Study, code: StudyCode) -> dict[str, str]:
     """Return the versions of the packages that the study imports, which every worker must have."""
     live = study.sources.live
     imported = (code.fingerprints.packages - _find_unused_readers(study)).union(
-        *(fingerprint_live(v).packages for v in live.values())
+        *(found.packages for found in code.fingerprints.live.values())
     )
     sent_with_run = {*study.sources.modules, *users_modules(live)}
     return find_package_versions(imported - {name.partition(".")[0] for name in sent_with_run})
@@ -82,7 +84,40 @@ def describe_run(
         "code": code.describe(),
         "options": code.options(),
         "files": study.files,
+        "stream_files": code.find_stream_files(),
+        "generations": code.generations.describe(),
+        "random_designs": _list_random_designs(study),
     }
+
+
+def _list_random_designs(study: Study) -> list[str]:
+    """Return "dgp" and "weights" if they draw something once for all of a scenario's data."""
+    dgps = {scenario.dgp.target for scenario in study.scenarios}
+    generators = {scenario.weights.target for scenario in study.scenarios if scenario.weights}
+    load, designs = study.sources.load, []
+    with study.sources.active():
+        if any("rng" in signature_of(load(target), "dgp").build_asks for target in dgps):
+            designs.append("dgp")
+        if any("rng" in signature_of(load(target), "weights").call_asks for target in generators):
+            designs.append("weights")
+    return designs
+
+
+def find_row_packages(study: Study, code: StudyCode) -> tuple[dict[str, set[str]], dict[str, str]]:
+    """Return the packages that each estimator's rows depend on, and the version of each."""
+    imported = code.list_packages()
+    not_packages = {*study.sources.modules, *users_modules(study.sources.live), "simstudy", ""}
+    not_packages |= sys.stdlib_module_names | _find_unused_readers(study)
+    names = set().union(*imported.values()) - not_packages
+    versions = keep_known(find_package_versions(names))
+    needs = {name: find_requirements(name, _ALWAYS_RECORDED) for name in names & set(versions)}
+    for required in needs.values():
+        versions = required | versions
+    packages = {
+        label: {"python", "numpy"}.union(*({name, *needs[name]} for name in own & set(needs)))
+        for label, own in imported.items()
+    }
+    return packages, versions | {"python": platform.python_version()}
 
 
 def note_computed_with(
@@ -152,19 +187,28 @@ def reasons_to_recompute(previous: Manifest, now: Manifest) -> Iterator[str]:
     for role in _changed_keys(previous["options"], now["options"]):
         yield f"The target or options of {role} have changed."
     for path in _changed_keys(previous["files"], now["files"]):
-        yield f"The input file {path} has changed."
+        hashed = now["stream_files"].get(path)
+        if hashed is None or hashed != previous.get("stream_files", previous["files"]).get(path):
+            yield f"The input file {path} has changed."
     for key in _STREAM_KEYS:
         if previous["config"].get(key) != now["config"].get(key):
             yield f"`{key}` has changed, and with it the random streams."
 
 
-def version_changes(previous: Manifest, now: Manifest) -> str | None:
-    """Return a warning if packages have other versions than in the last run, or else None."""
-    before, after = previous["versions"], now["versions"]
-    changes = [f"{name} {before[name]} -> {after[name]}" for name in _changed_keys(before, after)]
-    if not changes:
+def describe_new_streams(previous: Manifest, now: Manifest) -> str | None:
+    """Return a warning if the stored rows' streams were seeded by a file's line ends."""
+    if "stream_files" in previous:
+        return None
+    stored = set(previous["files"].values())
+    paths = [
+        path
+        for path, hashed in now["stream_files"].items()
+        if hashed != now["files"][path] and now["files"][path] in stored
+    ]
+    if not paths:
         return None
     return (
-        f"package versions have changed since the last run ({', '.join(changes)}). "
-        "Stored rows are kept: add --force to recompute them."
+        f"the stored rows' random streams depended on the line ends of {examples(paths)}. The "
+        "streams are now those of the same text with LF ends, so the rows are recomputed from "
+        "other random data, and the results will differ within their Monte Carlo error."
     )

@@ -21,6 +21,7 @@ from simstudy.engine.replication.outputs import read_estimands, split_variants
 from simstudy.engine.replication.streams import Stream
 from simstudy.errors import InputError, suggest
 from simstudy.records import NOT_FAILURES
+from simstudy.store.inputs import read_inputs
 from simstudy.study.loading import StudySource, load_study
 from simstudy.study.model import Study
 from simstudy.workflows.manifest import code_changes
@@ -83,7 +84,7 @@ def replay(
             f"The study no longer makes scenario {position}: an input file or a group option "
             "has changed. Run the study again first."
         )
-    return Replay(loaded, ids.index(wanted), number, label, status, manifest)
+    return Replay(loaded, ids.index(wanted), number, label, status, manifest, run.out)
 
 
 def _choose_replication(
@@ -148,10 +149,11 @@ class Replay:
         estimator: str,
         status: str | None,
         manifest: dict[str, Any],
+        out: Path | None = None,
     ) -> None:
         self._study, self._manifest, self._scenario = study, manifest, study.scenarios[scenario]
         self.scenario, self.replication, self.estimator = scenario, replication, estimator
-        self.status = status
+        self.status, self._out = status, out or study.out
         self._fit = next(e for e in self._scenario.estimators if e.label == estimator)
         self._binder = Binder(study.sources, study.seed)
 
@@ -224,7 +226,11 @@ class Replay:
         list of str
             A sentence on each change.
         """
-        return list(code_changes(self._manifest, StudyCode(self._study, {}).describe()))
+        code = StudyCode(self._study, {}, read_inputs(self._out))
+        return [
+            *code_changes(self._manifest, code.describe()),
+            *code.generations.describe_changes(self._manifest.get("generations", {})),
+        ]
 
     def __repr__(self) -> str:
         return (

@@ -17,6 +17,7 @@ from simstudy.engine.progress import Progress
 from simstudy.engine.work import RefusedDesign
 from simstudy.errors import IncompleteRun, InputError, counted, suggest
 from simstudy.store import folder, ledger, parts
+from simstudy.store.inputs import read_inputs
 from simstudy.store.request import save_stops
 from simstudy.store.selection import Selection
 from simstudy.store.stand_ins import write_replaceable
@@ -27,7 +28,9 @@ from simstudy.study.yaml_file import format_study
 from simstudy.workflows import manifest as manifests
 from simstudy.workflows.capacity import MemoryGuard
 from simstudy.workflows.executors import open_executor
+from simstudy.workflows.input_guard import InputGuard
 from simstudy.workflows.late_checks import check_reference_exists, warn_of_unused_estimands
+from simstudy.workflows.upgrades import Upgrades
 from simstudy.workflows.validation import checked_study
 
 RERUNS = "reruns.json"
@@ -107,10 +110,15 @@ class Run:
         self._reruns = folder.read_counters(study.out, RERUNS)
         for label in _forced_labels(study, force):
             self._reruns[label] = self._reruns.get(label, 0) + 1
-        self.code = StudyCode(study, self._reruns)
+        self.code = StudyCode(study, self._reruns, read_inputs(study.out))
         self.request = self.code.request()
         self._packages = manifests.find_study_versions(study, self.code)
         self._manifest = manifests.describe_run(study, self.code, self._previous, self._packages)
+        self._row_packages, versions = manifests.find_row_packages(study, self.code)
+        self._earlier_versions = self.code.generations.package_versions.copy()
+        for key in ("row_versions", "versions"):
+            self._earlier_versions |= (self._previous or {}).get(key, {})
+        self._manifest["row_versions"] = self._earlier_versions | versions
         if force is True:
             self._manifest |= {"earlier_versions": [], "computed_with": []}
         manifests.check_same_study(study.out, self._previous, self._manifest)
@@ -125,17 +133,29 @@ class Run:
         warn = self._progress.warn if self._shard else None
         return MemoryGuard(RunData(self._manifest, selection), warn)
 
-    def explain(self, plan: Plan) -> None:
-        """Say why rows that were stored before have to be computed again."""
-        if self._previous and plan.n_fits:
-            for reason in manifests.reasons_to_recompute(self._previous, self._manifest):
+    def explain(self, plan: Plan, selection: Selection) -> None:
+        """Say why stored rows have to be computed again, and which date from other packages."""
+        previous = self._previous or {}
+        if previous and plan.n_fits:
+            for reason in (
+                *manifests.reasons_to_recompute(previous, self._manifest),
+                *self.code.generations.describe_changes(previous.get("generations", {})),
+            ):
                 self._progress.say(f"{reason} The rows that depend on it are recomputed.")
+            if warning := manifests.describe_new_streams(previous, self._manifest):
+                self._progress.warn(warning)
         for cause, n_fits in plan.refits.items():
             self._progress.say(
                 f"Refitting {counted(n_fits, 'fit')} for {cause}, whose input is not stored."
             )
-        if self._previous and (text := manifests.version_changes(self._previous, self._manifest)):
-            self._progress.warn(text)
+        self._upgrades = Upgrades(
+            selection,
+            (self._earlier_versions, self._manifest["row_versions"]),
+            self._row_packages,
+            previous.get("computed_with", []),
+        )
+        if plan.n_fits or self._upgrades.is_new:
+            self._upgrades.warn_once(self._progress)
 
     def payload(self, ship_files: bool = False) -> bytes:
         library = [module for module in self.code.fingerprints.library.values() if module]
@@ -149,7 +169,7 @@ class Run:
         with parts.setting_aside_damage(), self._stack:
             selection = Selection(out, self.request, stored)
             self._guard, plan = self.check_memory(selection), self.plan(selection)
-            self.explain(plan)
+            self.explain(plan, selection)
             folder.claim(out)
             if plan.n_fits:  # first, so that a wrong address leaves the last request standing
                 self._start_executor()
@@ -175,6 +195,8 @@ class Run:
             self._progress.warn(parts.set_aside(part))
         if self._is_forced:
             folder.write_counters(out, RERUNS, self._reruns)
+        self.code.generations.save()
+        self._upgrades.save()
         config = self._manifest["config"]
         self._manifest["request"] = self.request.save(out, config.get("precision"))
         write_replaceable(out / "study.yaml", format_study(config))
@@ -184,13 +206,17 @@ class Run:
         if not plan.n_fits:
             return selection
         executor = self._start_executor()
-        if self.study.cluster["kind"] == "serial":
+        is_serial = self.study.cluster["kind"] == "serial"
+        if is_serial:
             self._note_python(platform.python_version())
+        self._upgrades.warn_once(self._progress)
+        guard = InputGuard(self._collector, self.code.generations, has_many_workers=not is_serial)
         self._progress.start(plan.n_fits)
         try:
-            executor.execute(Chunks(plan.jobs(), plan.n_fits), self._collector)
+            executor.execute(Chunks(plan.jobs(), plan.n_fits), guard)
         except RefusedDesign as refusal:
             raise refusal.as_input_error(self.study) from None
+        guard.finish()
         self._writer.flush()
         manifests.save_computed_with(self.study.out, self._manifest)
         self._progress.finish()

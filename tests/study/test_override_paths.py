@@ -6,7 +6,7 @@ import pytest
 
 from simstudy.errors import InputError
 from simstudy.study import command_line
-from simstudy.study.code.snapshot import module_in
+from simstudy.study.code.module_files import module_in
 from simstudy.study.faults import Faults
 from simstudy.study.interpolation import resolve
 from simstudy.study.overrides import Overridden

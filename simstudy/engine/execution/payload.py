@@ -70,7 +70,7 @@ def pack(
         _pickle_live_objects(study.sources.live),
         targets,
         {
-            path: (hashed, Path(path).read_bytes() if ship_files else None)
+            path: (hashed, _read_unchanged(path, hashed) if ship_files else None)
             for path, hashed in study.files.items()
         },
         hash_engine_source()
@@ -84,6 +84,13 @@ def pack(
         study.seed,
     )
     return pickle.dumps(payload)
+
+
+def _read_unchanged(path: str, hashed: str) -> bytes:
+    content = Path(path).read_bytes()
+    if file_digest(path) != hashed:
+        raise InputError(f"{path} has changed since the run began. Run again.")
+    return content
 
 
 def _pickle_live_objects(live: dict[str, object]) -> bytes:

@@ -1,14 +1,18 @@
 """State a study as a request, in which fingerprints stand for its code."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from simstudy.engine.planning.generations import Generations
 from simstudy.records import StoredOutput
+from simstudy.store.inputs import RecordedInput
 from simstudy.store.request import RequestedRows
+from simstudy.study.code.dependencies import Part, TargetCode, read_target_code
 from simstudy.study.code.fingerprint import Fingerprints
 from simstudy.study.identity import digest, short_id
 from simstudy.study.model import Component, Estimator, Study
@@ -25,24 +29,47 @@ class StudyCode:
     reruns
         How often a rerun was forced, by label or for EVERYTHING. The counts are hashed into the
         fingerprints, so that a forced rerun finds no stored rows.
+    records
+        The inputs that the results folder has recorded.
 
     Attributes
     ----------
     roles
         Each part of the study, such as "the DGP" or "estimator ols" -> its targets, as keys.
+    generations
+        What the code depends on beyond its fingerprints, such as the files that it opens.
     """
 
-    def __init__(self, study: Study, reruns: Mapping[str, int]) -> None:
+    def __init__(
+        self, study: Study, reruns: Mapping[str, int], records: Iterable[RecordedInput] = ()
+    ) -> None:
         self._study, self._reruns = study, reruns
         self._hashes: dict[tuple[str, ...], str] = {}
+        first_of_part: dict[tuple[str, str], Component] = {}
         self.roles: dict[str, dict[str, None]] = {}
         self._identities: dict[str, set[str]] = {}
         for role, component in self._components():
             self._identities.setdefault(role, set()).add(component.identity)
             self.roles.setdefault(role, {}).update(dict.fromkeys(component.targets))
+            first_of_part.setdefault((role, component.part_id), component)
         self.targets = list(dict.fromkeys(t for targets in self.roles.values() for t in targets))
         with study.sources.active():
             self.fingerprints = Fingerprints(study.sources, self.targets)
+            code = read_target_code(study.sources, self.fingerprints)
+            self._parts: dict[str, Part] = {}
+            for (role, _), component in first_of_part.items():
+                self._add_part(component, code).roles[role] = None
+            self.generations = Generations(study, self._parts, records)
+
+    def _add_part(self, component: Component, code: dict[str, TargetCode]) -> Part:
+        if (part_id := component.part_id) not in self._parts:
+            definitions = [self.fingerprints.definitions[target] for target in component.targets]
+            key = digest(part_id, sorted(map(digest, definitions)))[:16]
+            own_code = [code[target] for target in component.targets]
+            part = Part(key, own_code, dict(component.files), component.folders)
+            part.packages.update(*(target.packages for target in own_code))
+            self._parts[part_id] = part
+        return self._parts[part_id]
 
     @cached_property
     def estimator_sets(self) -> list[tuple[Estimator, ...]]:
@@ -80,13 +107,35 @@ class StudyCode:
             if len(found) == 1 and role.startswith(("estimator ", "metric "))
         }
 
+    def list_packages(self) -> dict[str, set[str]]:
+        """Return each estimator's label -> the top-level names that its rows' code imports."""
+        by_role: dict[str, set[str]] = defaultdict(set)
+        for part in self._parts.values():
+            for role in part.roles:
+                by_role[role] |= part.packages
+        packages: dict[str, set[str]] = defaultdict(set)
+        for estimator in (e for estimators in self.estimator_sets for e in estimators):
+            roles = ["the DGP", "W", f"estimator {estimator.label}"]
+            roles += [f"metric {metric.label}" for metric in estimator.metrics]
+            packages[estimator.label].update(*(by_role[role] for role in roles))
+        return packages
+
+    def find_stream_files(self) -> dict[str, str]:
+        """Return path -> hash for the files that seed streams: those of the DGP and of any W."""
+        if not self._study.files:
+            return {}
+        components = [c for s in self._study.scenarios for c in (s.dgp, s.weights)]
+        components += [e.weights for estimators in self.estimator_sets for e in estimators]
+        return {path: hashed for c in components if c for path, hashed in c.files.items()}
+
     def _hash_code(self, component: Component | None) -> str | None:
         if component is None:
             return None
         if component.targets not in self._hashes:
             definitions = [self.fingerprints.definitions[target] for target in component.targets]
             self._hashes[component.targets] = digest(definitions)
-        return self._hashes[component.targets]
+        generation = self._parts[component.part_id].generation
+        return self._hashes[component.targets] + (f"+{generation}" if generation else "")
 
     def _rerun_counts(self, label: str) -> list[int]:
         return [self._reruns.get(name, 0) for name in (EVERYTHING, label, label.partition("[")[0])]

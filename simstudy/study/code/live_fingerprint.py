@@ -3,32 +3,22 @@
 import dis
 import functools
 import hashlib
+import io
 import pickle
 import secrets
-import sys
 import types
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from simstudy.study.code.snapshot import is_installed
+from simstudy.study.code.locations import is_users_module
 from simstudy.study.identity import digest
 
-_BOOKKEEPING = {
+BOOKKEEPING = {
     *("__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "_abc_impl"),
     *("__dataclass_fields__", "__dataclass_params__", "__annotations__", "__slotnames__"),
     # Python 3.13 and 3.14 add these, some of them only once the annotations have been read.
     *("__static_attributes__", "__annotate_func__", "__annotations_cache__", "__classdictcell__"),
 }
-
-
-def is_users_module(name: str | None) -> bool:
-    """Whether a loaded module is a notebook, a script or a file outside installed packages."""
-    top = (name or "").partition(".")[0]
-    if top == "simstudy" or top in sys.stdlib_module_names:
-        return False
-    file = getattr(sys.modules.get(name or ""), "__file__", None)
-    return name == "__main__" or file is None or not is_installed(Path(file))
 
 
 class LiveFingerprint(NamedTuple):
@@ -50,7 +40,7 @@ class LiveFingerprint(NamedTuple):
 
 
 def fingerprint_live(value: Any) -> LiveFingerprint:
-    walk = _Walk()
+    walk = LiveWalk()
     hashed = digest(walk.describe(value))
     names = walk.library | walk.modules | walk.other_modules
     return LiveFingerprint(hashed, walk.library, {str(name).partition(".")[0] for name in names})
@@ -58,12 +48,18 @@ def fingerprint_live(value: Any) -> LiveFingerprint:
 
 def users_modules(values: Any) -> set[str]:
     """The user's own modules that these objects reach."""
-    walk = _Walk()
+    walk = LiveWalk()
     walk.describe(values)
     return walk.modules
 
 
-class _Walk:
+class LiveWalk:
+    """Describes an object, and all the user's code and values that it reaches, as JSON.
+
+    The description is hashed into stored rows, so describing more would recompute them: add new
+    details in `live_details`.
+    """
+
     def __init__(self) -> None:
         self._open: dict[int, int] = {}
         self.library: set[str] = set()
@@ -112,12 +108,19 @@ class _Walk:
         if isinstance(value, types.MemberDescriptorType):
             return value.__name__
         self.other_modules.add(type(value).__module__)
+        return self._describe_by_pickling(value)
+
+    def _describe_by_pickling(self, value: Any) -> Any:
         try:
             return hashlib.blake2b(pickle.dumps(value, protocol=4)).hexdigest()
         except Exception:
             if type(value).__module__ == "typing":  # the T of `class Model[T]` has only a name
                 return repr(value)
+        try:  # It may hold a lambda, which has no name to be pickled by.
+            content, code = pickle_around_code(value)
+        except Exception:
             return secrets.token_hex()  # It cannot be compared with last time, so it has changed.
+        return [hashlib.blake2b(content).hexdigest(), self.describe(code)]
 
     def _definition(self, value: Any) -> Any:
         is_module = isinstance(value, types.ModuleType)
@@ -126,24 +129,40 @@ class _Walk:
             name = module if is_module else f"{module}.{value.__qualname__}"
             self.library.add(name)
             wraps = isinstance(value, types.FunctionType) and "<locals>" in name
-            return [name, self.describe(_closure(value)) if wraps else None]
+            return [name, self.describe(read_closure(value)) if wraps else None]
         self.modules.add(module)
         if isinstance(value, types.FunctionType):
-            names = sorted(set(_global_names(value.__code__)) & set(value.__globals__))
-            if {"globals", "eval"} & set(_global_names(value.__code__)):
+            names = sorted(set(list_global_names(value.__code__)) & set(value.__globals__))
+            if {"globals", "eval"} & set(list_global_names(value.__code__)):
                 return secrets.token_hex()
             used = {name: value.__globals__[name] for name in names}
             defaults = (value.__defaults__, value.__kwdefaults__)
-            return self.describe((value.__code__, defaults, _closure(value), used))
+            return self.describe((value.__code__, defaults, read_closure(value), used))
         members = {
             name: item
             for name, item in vars(value).items()
-            if name not in _BOOKKEEPING and not (is_module and name.startswith("__"))
+            if name not in BOOKKEEPING and not (is_module and name.startswith("__"))
         }
         return self.describe((members, () if is_module else value.__bases__))
 
 
-def _closure(function: types.FunctionType) -> list[Any]:
+def pickle_around_code(value: Any) -> tuple[bytes, list[Any]]:
+    """Return the pickle of an object less the user's functions and classes, and then those."""
+    code: list[Any] = []
+
+    class CodeCollector(pickle.Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            if isinstance(item, types.FunctionType | type) and is_users_module(item.__module__):
+                code.append(item)
+                return len(code)
+            return None
+
+    with io.BytesIO() as file:
+        CodeCollector(file, protocol=4).dump(value)
+        return file.getvalue(), code
+
+
+def read_closure(function: types.FunctionType) -> list[Any]:
     contents = []
     for cell in function.__closure__ or ():
         try:
@@ -159,9 +178,9 @@ def _steps(code: types.CodeType) -> Iterator[Any]:
         yield step.opname, step.argval
 
 
-def _global_names(code: types.CodeType) -> Iterator[str]:
+def list_global_names(code: types.CodeType) -> Iterator[str]:
     for step in dis.get_instructions(code):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
             yield step.argval
         elif isinstance(step.argval, types.CodeType):
-            yield from _global_names(step.argval)
+            yield from list_global_names(step.argval)

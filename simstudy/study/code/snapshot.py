@@ -8,15 +8,12 @@ copy of the files.
 import hashlib
 import importlib
 import linecache
-import os
 import re
 import sys
-import sysconfig
 import tempfile
 from collections.abc import Container, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import cache, cached_property
+from contextlib import contextmanager
+from functools import cached_property, partial
 from importlib.machinery import ModuleSpec
 from importlib.util import decode_source
 from pathlib import Path
@@ -24,50 +21,14 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from simstudy.errors import InputError, suggest
+from simstudy.study.code.events import wrap_openers_on_import
+from simstudy.study.code.locations import is_installed
+from simstudy.study.code.module_files import ModuleFile, module_in
 from simstudy.study.code.observer import Observer
 from simstudy.study.code.plugin_code import list_module_files
 
 # Reimporting these would break the running engine, wherever they are installed.
 _NEVER_USERS = {"__main__", "simstudy", "numpy", "scipy", "pandas", "dask", "distributed", "numba"}
-
-
-@dataclass(frozen=True)
-class ModuleFile:
-    """A module's text. A package without an `__init__.py` has none."""
-
-    path: Path
-    text: bytes
-    is_package: bool
-
-
-@cache
-def _library_roots() -> tuple[Path, ...]:
-    names = ("stdlib", "platstdlib", "purelib", "platlib")
-    return tuple(Path(sysconfig.get_path(name)) for name in names)
-
-
-def is_installed(path: Path) -> bool:
-    return bool({"site-packages", "dist-packages"} & set(path.parts)) or any(
-        path.is_relative_to(root) for root in _library_roots()
-    )
-
-
-def module_in(folder: Path, name: str, bare_folder: bool = True) -> ModuleFile | None:
-    package, file = folder / name, folder / f"{name}.py"
-    is_folder, start = package.is_dir() and _has_exact_name(package), package / "__init__.py"
-    if is_folder and start.is_file():
-        return ModuleFile(start, start.read_bytes(), True)
-    if file.is_file() and _has_exact_name(file):
-        return ModuleFile(file, file.read_bytes(), file.name == "__init__.py")
-    return ModuleFile(start, b"", True) if is_folder and bare_folder else None
-
-
-def _has_exact_name(path: Path) -> bool:
-    """Windows and macOS open model.py when asked for Model.py, but Python does not import it."""
-    try:
-        return path.name in os.listdir(path.parent)
-    except OSError:  # a folder that may be entered, but not listed
-        return True
 
 
 class Sources:
@@ -84,16 +45,20 @@ class Sources:
     ----------
     live
         Name -> object, for what has no file to import: notebook functions and closures.
+    observer
+        Sees what the code loads while the snapshot is active.
     """
 
     def __init__(self, folder: Path, modules: dict[str, ModuleFile] | None = None) -> None:
         self.folder, self.modules = folder, dict(modules or {})
         self.live: dict[str, Any] = {}
-        self.observer = Observer()
+        self.observer = Observer(folder, self._find_text)
         self._is_finished = modules is not None
         self._plugins: dict[str, dict[str, ModuleFile]] = {}
         self._loaded: dict[str, ModuleType] = {}
         self._displaced: dict[str, ModuleType] | None = None
+        self._search_first: list[str] = []
+        self._search_last: list[str] = []
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
 
     def find(self, name: str) -> ModuleFile | None:
@@ -101,6 +66,10 @@ class Sources:
         if name not in self.modules and (module := self._locate(name)):
             self._add(name, module)
         return self.modules.get(name)
+
+    def _find_text(self, name: str) -> bytes | None:
+        is_from_here = getattr(sys.modules.get(name), "__loader__", None) is self
+        return self.modules[name].text if is_from_here else None
 
     def _add(self, name: str, module: ModuleFile) -> None:
         self.modules[name] = module
@@ -174,16 +143,31 @@ class Sources:
         self._displaced = _take_out(self.modules)
         sys.modules.update(self._loaded)
         sys.meta_path.insert(0, self)
-        sys.path.append(str(self.folder))
         try:
-            yield
+            with self._extending_search_path(), self.observer.listening():
+                yield
         finally:
             sys.meta_path.remove(self)
-            with suppress(ValueError):
-                sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(str(self.folder)))
             self._loaded = _take_out(self.modules)
             sys.modules.update(self._displaced)
             self._displaced = None
+
+    @contextmanager
+    def _extending_search_path(self) -> Iterator[None]:
+        """Add the study's folder to `sys.path`, and the folders that its code added earlier.
+
+        Left there, those would change what a later run in this process finds by reading syntax.
+        """
+        before, folder = list(sys.path), str(self.folder)
+        sys.path[:] = [*self._search_first, *before, folder, *self._search_last]
+        try:
+            yield
+        finally:
+            after = list(sys.path)
+            end = len(after) - 1 - after[::-1].index(folder) if folder in after else len(after)
+            self._search_first = [entry for entry in after[:end] if entry not in before]
+            self._search_last = [entry for entry in after[end + 1 :] if entry not in before]
+            sys.path[:] = before
 
     def load(self, target: str) -> Any:
         """Return the object that a target names. Call this while the snapshot is active."""
@@ -229,7 +213,7 @@ class Sources:
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> Any:
         if (module := self.find(name)) is None:
-            return None
+            return wrap_openers_on_import(name, partial(_find_spec_on_disk, name, path))
         spec = ModuleSpec(name, self, origin=str(module.path))  # type: ignore[arg-type]
         spec.has_location = True
         if module.is_package:
@@ -242,6 +226,7 @@ class Sources:
     def exec_module(self, module: ModuleType) -> None:
         source = self.modules[module.__name__]
         path = source.path
+        self.observer.note_import(module.__name__, path, source.text)
         # numba keys its cache on this file alone, so it would miss an edit since the snapshot,
         # or of a function in another file. A copy has a cache of its own.
         is_on_disk = path.is_file() and path.read_bytes() == source.text
@@ -268,9 +253,9 @@ def _may_be_users(name: str) -> bool:
     return name.isidentifier() and name not in _NEVER_USERS and name not in sys.stdlib_module_names
 
 
-def _find_spec_on_disk(name: str) -> ModuleSpec | None:
+def _find_spec_on_disk(name: str, path: Sequence[str] | None = None) -> ModuleSpec | None:
     others = (finder for finder in sys.meta_path if not isinstance(finder, Sources))
-    return next(filter(None, (finder.find_spec(name, None) for finder in others)), None)
+    return next(filter(None, (finder.find_spec(name, path) for finder in others)), None)
 
 
 def _take_out(packages: Container[str]) -> dict[str, ModuleType]:

@@ -4,6 +4,7 @@ import ast
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 Reference = tuple[str, ...]
@@ -42,15 +43,20 @@ class Statement:
     is_fixed: bool = False
     is_action: bool = False
 
-    @property
+    @cached_property
     def digest(self) -> str:
         return hashlib.blake2b(_dump(self.node).encode(), digest_size=8).hexdigest()
 
 
-def statements_of(text: bytes, package: str) -> list[Statement]:
-    """Parse a module. `package` is where its relative imports start."""
+@lru_cache(maxsize=512)
+def parse_module(text: bytes, package: str) -> list[Statement]:
+    """Return a module's statements. `package` is where its relative imports start."""
+    try:
+        body = ast.parse(text).body
+    except (SyntaxError, ValueError):  # reported by whoever imports it
+        return []
     found = []
-    for node in _top_level(ast.parse(text).body):
+    for node in _top_level(body):
         statement = Statement(node)
         _Scanner(statement, package).visit(node)
         value = (
@@ -74,9 +80,10 @@ def _top_level(body: list[ast.stmt]) -> Iterator[ast.stmt]:
         ):
             yield from _top_level(node.orelse)
         elif isinstance(node, ast.Import):
-            yield from (ast.Import([alias]) for alias in node.names)
+            yield from (ast.copy_location(ast.Import([alias]), node) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from (ast.ImportFrom(node.module, [alias], node.level) for alias in node.names)
+            for alias in node.names:
+                yield ast.copy_location(ast.ImportFrom(node.module, [alias], node.level), node)
         elif not (_is_text(node) or _is_plain_print(node)):
             yield node
 
@@ -86,7 +93,7 @@ def _is_text(node: Any) -> bool:
 
 
 def _is_plain_print(node: ast.stmt) -> bool:
-    calls = (_reference(part.func) for part in ast.walk(node) if isinstance(part, ast.Call))
+    calls = (read_reference(part.func) for part in ast.walk(node) if isinstance(part, ast.Call))
     return isinstance(node, ast.Expr) and list(calls) == [("print",)]
 
 
@@ -100,10 +107,10 @@ def _dump(node: Any) -> str:
     return f"{type(node).__name__}({';'.join(fields)})"
 
 
-def _reference(node: ast.AST) -> Reference | None:
+def read_reference(node: ast.AST) -> Reference | None:
     if isinstance(node, ast.Name):
         return (node.id,)
-    if isinstance(node, ast.Attribute) and (owner := _reference(node.value)):
+    if isinstance(node, ast.Attribute) and (owner := read_reference(node.value)):
         return (*owner, node.attr)
     return None
 
@@ -138,7 +145,7 @@ class _Scanner(ast.NodeVisitor):
             self._bind(node.id)
 
     def visit_Attribute(self, node: ast.Attribute | ast.Subscript) -> None:
-        reference = _reference(node)
+        reference = read_reference(node)
         if not isinstance(node.ctx, ast.Load):
             self._also.append(self._statement.changes)
         self._use(reference) if reference else self.generic_visit(node)

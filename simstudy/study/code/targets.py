@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError
-from simstudy.study.code.fingerprint import gather_modules
-from simstudy.study.code.snapshot import Sources, is_installed
+from simstudy.study.code.locations import is_installed
+from simstudy.study.code.reach import gather_modules
+from simstudy.study.code.snapshot import Sources
 
 
 def load_target(sources: Sources, target: Any) -> Any:
