@@ -85,6 +85,8 @@ class Study:
         Axis -> its values; and for each scenario, the position of its value on each axis.
     files
         Each input file's path -> the hash of its content.
+    resized_weights
+        The estimators whose own W was given the true W's size.
     """
 
     name: str
@@ -106,6 +108,7 @@ class Study:
     precision: Precision | None
     sources: Sources
     files: dict[str, str]
+    resized_weights: tuple[str, ...] = ()
 
     def describe(self, scenario: int) -> str:
         """Name a scenario by its axes: ``dgp.n=20, draw=3``."""

@@ -11,7 +11,6 @@ from simstudy.engine.work import Job, RefusedDesign
 from simstudy.errors import counted, examples
 from simstudy.records import NOT_FAILURES
 from simstudy.store.parts import batch_to_tables
-from simstudy.store.selection import Selection
 from simstudy.workflows.capacity import MemoryGuard
 from simstudy.workflows.run import Run
 
@@ -25,7 +24,7 @@ _SECONDS_PER_SCENARIO = 0.05
 def dry_run(run: Run) -> str:
     """Return the text that `simstudy run --dry-run` prints."""
     study = run.study
-    selection = Selection(study.out, run.request)
+    selection = run.select()
     guard, plan = run.check_memory(selection), run.plan(selection)
     run.explain(plan, selection)
     n, n_requested = len(study.scenarios), int(run.request.replications.sum())

@@ -28,6 +28,6 @@ def warn_of_unused_estimands(selection: Selection, progress: Progress) -> None:
             progress.warn(f"{key}: no estimator returned '{output.estimand}'. {hint}")
     used = {output.estimand for output in outputs}
     for label, items in selection.returned.items():
-        if items and all(item.is_array and item.name not in used for item in items):
+        if items and all(item.is_only_array and item.name not in used for item in items):
             arrays = examples(dict.fromkeys(item.name for item in items))
             progress.warn(f"{label} returns only arrays ({arrays}). Add `keep` or a metric.")

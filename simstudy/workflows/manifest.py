@@ -85,6 +85,7 @@ def describe_run(
         "options": code.options(),
         "files": study.files,
         "stream_files": code.find_stream_files(),
+        "resized_weights": list(study.resized_weights),
         "generations": code.generations.describe(),
         "random_designs": _list_random_designs(study),
     }
@@ -186,9 +187,13 @@ def reasons_to_recompute(previous: Manifest, now: Manifest) -> Iterator[str]:
     yield from code_changes(previous, now["code"])
     for role in _changed_keys(previous["options"], now["options"]):
         yield f"The target or options of {role} have changed."
+    if "resized_weights" not in previous:
+        for label in now["resized_weights"]:
+            yield f"The W of estimator {label} did not have the true W's size and shape."
+    stream_files = previous.get("stream_files") or previous["files"]
     for path in _changed_keys(previous["files"], now["files"]):
         hashed = now["stream_files"].get(path)
-        if hashed is None or hashed != previous.get("stream_files", previous["files"]).get(path):
+        if hashed is None or hashed != stream_files.get(path):
             yield f"The input file {path} has changed."
     for key in _STREAM_KEYS:
         if previous["config"].get(key) != now["config"].get(key):

@@ -30,6 +30,7 @@ from simstudy.workflows.capacity import MemoryGuard
 from simstudy.workflows.executors import open_executor
 from simstudy.workflows.input_guard import InputGuard
 from simstudy.workflows.late_checks import check_reference_exists, warn_of_unused_estimands
+from simstudy.workflows.misread import MisreadRows
 from simstudy.workflows.upgrades import Upgrades
 from simstudy.workflows.validation import checked_study
 
@@ -125,6 +126,18 @@ class Run:
         self._executor: Executor | None = None
         self._n_computed = 0
 
+    def select(self, stored: ledger.Ledger | None = None) -> Selection:
+        """Return the stored rows that can be used. Misread ones are forced to be recomputed."""
+        selection = Selection(self.study.out, self.request, stored)
+        self._misread = MisreadRows(self.study, selection, self._packages)
+        if not self._misread.reasons:
+            return selection
+        for label, reason in self._misread.reasons.items():
+            self._progress.say(f"{reason} Its rows are recomputed.")
+            self._reruns[label] = self._reruns.get(label, 0) + 1
+        self._is_forced, self.request = True, self.code.request()
+        return Selection(self.study.out, self.request, selection.ledger)
+
     def plan(self, selection: Selection) -> Plan:
         return Plan(self.study, selection, self._retry, self._shard)
 
@@ -167,7 +180,7 @@ class Run:
         share = self._shard.name_share(self.study, self.request) if self._shard else None
         stored = ledger.read(out, share=share)
         with parts.setting_aside_damage(), self._stack:
-            selection = Selection(out, self.request, stored)
+            selection = self.select(stored)
             self._guard, plan = self.check_memory(selection), self.plan(selection)
             self.explain(plan, selection)
             folder.claim(out)
@@ -193,6 +206,7 @@ class Run:
         out = self.study.out
         for part in stored.damaged:
             self._progress.warn(parts.set_aside(part))
+        self._misread.save()
         if self._is_forced:
             folder.write_counters(out, RERUNS, self._reruns)
         self.code.generations.save()

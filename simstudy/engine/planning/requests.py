@@ -28,7 +28,7 @@ class StudyCode:
     ----------
     reruns
         How often a rerun was forced, by label or for EVERYTHING. The counts are hashed into the
-        fingerprints, so that a forced rerun finds no stored rows.
+        fingerprints, so that a forced rerun finds no stored rows. `request` reads them anew.
     records
         The inputs that the results folder has recorded.
 

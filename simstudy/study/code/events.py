@@ -138,7 +138,7 @@ def _replace_attribute(owner: Any, name: str, value: Any) -> None:
 
 def _wrap_import_module() -> None:
     """Wrap the function behind `import_module`, which code may have imported by name already."""
-    machinery = importlib._bootstrap  # type: ignore[attr-defined]
+    machinery: Any = importlib._bootstrap
     plain_import = machinery._gcd_import
 
     def import_and_tell(*arguments: Any, **named: Any) -> ModuleType:

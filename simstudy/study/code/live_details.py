@@ -138,12 +138,11 @@ class _DetailedWalk(LiveWalk):
         used = {name: namespace[name] for name in sorted(names) if name in namespace}
         self.names.update((module, name) for name in (code.co_qualname.partition(".")[0], *used))
         closure = read_closure(function)
-        parts = [code, function.__defaults__, function.__kwdefaults__, closure, used]
+        parts: list[Any] = [code, function.__defaults__, function.__kwdefaults__, closure, used]
         parts.append(vars(function))
         if "__subclasses__" in words:
             classes = [item for item in (*used.values(), *closure) if isinstance(item, type)]
-            # A notebook's earlier versions of a class linger, so take the last of each name.
-            parts += [{sub.__name__: sub for sub in type.__subclasses__(c)} for c in classes]
+            parts += map(_find_subclasses, classes)
         reached = [item for item in used.values() if isinstance(item, types.FunctionType | type)]
         if "__doc__" in words:
             parts += [item.__doc__ for item in reached]
@@ -161,6 +160,12 @@ class _DetailedWalk(LiveWalk):
             for word in sorted(words & set(vars(module)))
             if not word.startswith("__")
         }
+
+
+def _find_subclasses(base: type) -> dict[str, type]:
+    """A notebook's earlier versions of a class linger, so take the last of each name."""
+    subclasses: list[type] = type.__subclasses__(base)
+    return {subclass.__name__: subclass for subclass in subclasses}
 
 
 def _list_codes(code: types.CodeType) -> list[types.CodeType]:

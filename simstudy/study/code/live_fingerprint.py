@@ -10,10 +10,13 @@ import types
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from simstudy.study.code.locations import is_users_module
 from simstudy.study.identity import digest
 
-BOOKKEEPING = {
+_GLOBAL_GENERATOR = "the global generator"
+_BOOKKEEPING = {
     *("__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "_abc_impl"),
     *("__dataclass_fields__", "__dataclass_params__", "__annotations__", "__slotnames__"),
     # Python 3.13 and 3.14 add these, some of them only once the annotations have been read.
@@ -112,7 +115,13 @@ class LiveWalk:
 
     def _describe_by_pickling(self, value: Any) -> Any:
         try:
-            return hashlib.blake2b(pickle.dumps(value, protocol=4)).hexdigest()
+            content = pickle.dumps(value, protocol=4)
+            # SciPy's distributions hold NumPy's global generator, whose state is never the same.
+            if (
+                b"randomstate" not in content
+                or _GLOBAL_GENERATOR not in pickle_around_code(value)[1]
+            ):
+                return hashlib.blake2b(content).hexdigest()
         except Exception:
             if type(value).__module__ == "typing":  # the T of `class Model[T]` has only a name
                 return repr(value)
@@ -141,17 +150,23 @@ class LiveWalk:
         members = {
             name: item
             for name, item in vars(value).items()
-            if name not in BOOKKEEPING and not (is_module and name.startswith("__"))
+            if name not in _BOOKKEEPING and not (is_module and name.startswith("__"))
         }
         return self.describe((members, () if is_module else value.__bases__))
 
 
 def pickle_around_code(value: Any) -> tuple[bytes, list[Any]]:
-    """Return the pickle of an object less the user's functions and classes, and then those."""
+    """Return the pickle of an object less the user's functions and classes, and then those.
+
+    NumPy's global generator is left out likewise, and listed by name.
+    """
     code: list[Any] = []
 
     class CodeCollector(pickle.Pickler):
         def persistent_id(self, item: Any) -> int | None:
+            if item is np.random.mtrand._rand:
+                code.append(_GLOBAL_GENERATOR)
+                return 0
             if isinstance(item, types.FunctionType | type) and is_users_module(item.__module__):
                 code.append(item)
                 return len(code)

@@ -128,11 +128,10 @@ class Observer:
 
     def note_import(self, name: str, path: Path, text: bytes) -> None:
         """Report a module that the snapshot is about to execute."""
-        if text and (component := self._find_component()):
-            file = name_from(self._folder, str(path))
-            self._new.append(
-                Sighting(IMPORTED, file, hash_syntax(text), component.part_id, (), name)
-            )
+        if text:
+            component, file = self._find_component(), name_from(self._folder, str(path))
+            part = component.part_id if component else ""
+            self._new.append(Sighting(IMPORTED, file, hash_syntax(text), part, module=name))
 
     def _hear(self, action: str, subject: str | bytes | os.PathLike | int | None) -> None:
         component = self._find_component()

@@ -64,7 +64,8 @@ def find_requirements(name: str, leaves: Container[str]) -> dict[str, str]:
     """
     from importlib import metadata
 
-    pending, versions = [], {}
+    pending: list[metadata.Distribution] = []
+    versions: dict[str, str] = {}
     with suppress(ImportError, ValueError):
         if name not in leaves and (spec := find_spec(name)) and spec.origin:
             folder = Path(spec.origin).parents[1 if spec.submodule_search_locations else 0]
