@@ -82,8 +82,9 @@ def remaining_jobs(chunk: list[Job], cursor: Cursor | None) -> list[Job]:
 
 # The slots of `current_step`, which a child process keeps in shared memory. When the child dies or
 # hangs, its parent reads there which DGP, estimator or metric was running.
-# REPEATS counts the calls that were made again as a check, each of which is timed afresh.
-JOB, REPLICATION, TASK, PHASE, IMPORTING, REPEATS, N_SLOTS = range(7)
+# A change of CLOCK_RESTARTS starts the timeout afresh, so that a check of a fit is not held
+# against it.
+JOB, REPLICATION, TASK, PHASE, IMPORTING, CLOCK_RESTARTS, N_SLOTS = range(7)
 # The values of the slot PHASE. A metric's is METRIC plus its position in its task.
 IDLE, SET_UP, DGP, FITTING, METRIC = range(5)
 Step = tuple[int, ...]

@@ -16,7 +16,7 @@ from simstudy.engine.execution.protocol import Settings
 from simstudy.engine.execution.sandbox import Sandbox
 from simstudy.engine.execution.supervisor import FitClock
 from simstudy.engine.progress import Progress
-from simstudy.engine.work import FITTING, IMPORTING, N_SLOTS, PHASE, REPEATS
+from simstudy.engine.work import CLOCK_RESTARTS, FITTING, IMPORTING, N_SLOTS, PHASE
 from simstudy.errors import IncompleteRun
 from simstudy.store.selection import Selection
 from simstudy.workflows.run import Run
@@ -145,7 +145,7 @@ def test_the_clock_of_a_fit(monkeypatch, seconds_between_looks, modules_at, n_lo
     with monkeypatch.context() as patch:
         patch.setattr(time, "monotonic", lambda: (look + 1) * seconds_between_looks)
         look = -1
-        clock = FitClock(Settings(10, 5, N_SLOTS, PHASE, IMPORTING, FITTING, REPEATS), slots)
+        clock = FitClock(Settings(10, 5, N_SLOTS, PHASE, IMPORTING, FITTING, CLOCK_RESTARTS), slots)
         for look in range(1000):
             slots[IMPORTING] = modules_at(look)
             if clock.has_run_out():

@@ -27,7 +27,7 @@ class Settings(NamedTuple):
     phase_slot: int
     importing_slot: int
     fitting_phase: int
-    repeats_slot: int
+    restarts_slot: int
 
 
 class Death(NamedTuple):

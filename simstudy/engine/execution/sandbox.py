@@ -18,12 +18,12 @@ from simstudy.engine.execution.descendants import QUIET_TRACKERS, kill_group
 from simstudy.engine.execution.protocol import Death, Settings
 from simstudy.engine.execution.threads import ONE_THREAD
 from simstudy.engine.work import (
+    CLOCK_RESTARTS,
     FITTING,
     IDLE,
     IMPORTING,
     N_SLOTS,
     PHASE,
-    REPEATS,
     ChunkResult,
     Cursor,
     Failure,
@@ -156,7 +156,7 @@ class _SupervisedChild:
     def load(self, payload: bytes, timeout: float | None) -> Death | Exception | None:
         """Have the child load the study, and return what went wrong, if anything did."""
         settings = Settings(
-            timeout, _STALLED_IMPORT_SECONDS, N_SLOTS, PHASE, IMPORTING, FITTING, REPEATS
+            timeout, _STALLED_IMPORT_SECONDS, N_SLOTS, PHASE, IMPORTING, FITTING, CLOCK_RESTARTS
         )
         answer = self.ask(pickle.dumps(settings))
         if isinstance(answer, Death):

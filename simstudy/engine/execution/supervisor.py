@@ -51,13 +51,13 @@ class FitClock:
     def restart(self) -> None:
         self.step, self.is_importing, self._looked_at = self.read_step(), False, time.monotonic()
         self._fit_seconds = self._import_seconds = self._stalled_seconds = 0.0
-        self._n_modules, self._n_repeats = 0, self._slots[self._settings.repeats_slot]
+        self._n_modules, self._n_restarts = 0, self._slots[self._settings.restarts_slot]
 
     def has_run_out(self) -> bool:
         """Look at the slots, and return whether the fit in `step` has passed the timeout."""
         settings, now = self._settings, time.monotonic()
-        is_repeat = self._slots[settings.repeats_slot] != self._n_repeats
-        if not settings.timeout or self.read_step() != self.step or is_repeat:
+        is_restarted = self._slots[settings.restarts_slot] != self._n_restarts
+        if not settings.timeout or self.read_step() != self.step or is_restarted:
             self.restart()
             return False
         # Capped, so that time spent suspended or asleep is not held against a fit.

@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.isolation import private_copy
 from simstudy.engine.replication.streams import Stream, belongs_to_stream, mark_positions
-from simstudy.engine.work import REPEATS
+from simstudy.engine.work import CLOCK_RESTARTS
 
 
 class CallEnding(NamedTuple):
@@ -44,7 +44,7 @@ class Call(NamedTuple):
         original = self._copy()
 
         def repeat(run: Callable[[Call], CallEnding]) -> CallEnding:
-            context.current_step[REPEATS] += 1
+            context.current_step[CLOCK_RESTARTS] += 1
             n_caught = len(context.caught)
             move_back()
             ending = run(original._copy())
