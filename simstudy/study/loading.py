@@ -125,14 +125,8 @@ def load_study(
         faults.add("estimators", "the study has none. Add `label: {_target_: module.function}`.")
 
     parts = Components(sources, composed.composer, overridden, faults)
-    expansion = Expansion(
-        config,
-        grid,
-        overridden.former_axes,
-        parts,
-        WeightsSizer(parts, sources, composed.composer),
-        faults,
-    )
+    sizer = WeightsSizer(parts, sources, composed.composer)
+    expansion = Expansion(config, grid, overridden.former_axes, parts, sizer, faults)
     with sources.active():
         expansion.expand()
     # A stored study may hold keys and filters that the overrides of its run made idle.
@@ -173,6 +167,7 @@ def load_study(
         precision=_precision(config.get("precision", {})),
         sources=sources,
         files=parts.files,
+        resized_weights=tuple(sizer.resized),
     )
     for validator in validators:
         for key, message in validator(study):

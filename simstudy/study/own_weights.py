@@ -41,10 +41,16 @@ class WeightsSizer:
     """Builds estimators' own Ws. Sources must be active.
 
     The size of a file's W, or of a user's, shows only in the matrix. So each is generated once.
+
+    Attributes
+    ----------
+    resized
+        The estimators, as keys, whose W differs from what its group option alone would give.
     """
 
     def __init__(self, parts: Components, sources: Sources, composer: Composer) -> None:
         self._parts, self._sources, self._composer = parts, sources, composer
+        self.resized: dict[str, None] = {}
         self._layouts: dict[str, _Layout | None] = {}
         self._built: dict[tuple[Key, str, str], Component | None] = {}
 
@@ -82,7 +88,9 @@ class WeightsSizer:
         for node in _propose_nodes(own, true, wanted, found):
             resized = self._parts.build(node, own.key)
             layout = resized and self._measure(resized, own.key)
-            if layout and layout.n == wanted.n:
+            if resized and layout and layout.n == wanted.n:
+                if resized.identity != written.identity:
+                    self.resized[own.key[1]] = None
                 return resized
         if found and found.n != wanted.n:
             self._parts.fault(own.key, _explain_mismatch(written, found.n, wanted.n))

@@ -55,6 +55,8 @@ def test_a_swept_choice_and_a_given_side():
 
 
 def test_a_w_that_had_the_right_size_keeps_its_options():
+    assert load("rook", "queen").resized_weights == ()
+    assert load("rook", "queen", "weights.rows=3").resized_weights == ("size",)
     (scenario,) = load("knn", "queen").scenarios
     assert scenario.estimators[0].weights.options == {
         "contiguity": "queen",
