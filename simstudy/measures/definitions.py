@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError, suggest
 from simstudy.measures.estimates import Estimates
-from simstudy.measures.lazy_columns import Column
-from simstudy.measures.measured import Measured, measure_share
+from simstudy.measures.lazy_columns import Column, compute_once
+from simstudy.measures.measured import SKEWNESS_OF_SQUARES, Measured, measure_share
 from simstudy.measures.moments import Moments
 from simstudy.measures.spreads import (
     describe_deviations,
@@ -23,21 +23,40 @@ from simstudy.measures.spreads import (
 _ROUNDING = 1e-9
 
 
-def _average(estimates: Estimates, name: str, lowest: float = -np.inf) -> Measured:
+def _average(estimates: Estimates, name: str) -> Measured:
     groups, moments = estimates.describe(name)
+    mcse = np.sqrt(moments.variance / groups.n)
     return Measured(
-        groups,
-        moments.mean,
-        np.sqrt(moments.variance / groups.n),
-        lambda: groups.of(getattr(estimates, name)),
-        moments,
-        lowest=lowest,
+        groups, moments.mean, mcse, lambda: groups.of(getattr(estimates, name)), moments
     )
 
 
+def _average_size(estimates: Estimates, name: str) -> Measured:
+    """Average widths or squares. One that is infinite, or overflows, makes the average infinite."""
+    measured = replace(_average(estimates, name), lowest=0.0, may_be_infinite=True)
+    column = getattr(estimates, name)
+    if measured.groups.n_rows == estimates.table.usable.n_rows or not np.isinf(column).any():
+        return measured
+    groups = estimates.where(~np.isnan(column))
+    is_infinite = groups.n > measured.groups.n
+    return replace(
+        measured,
+        groups=groups,
+        value=np.where(is_infinite, np.inf, measured.value),
+        mcse=np.where(is_infinite, np.nan, measured.mcse),
+        influence=lambda: groups.of(column),
+    )
+
+
+def _mse(estimates: Estimates) -> Measured:
+    return replace(_average_size(estimates, "squared_error"), expected_skewness=SKEWNESS_OF_SQUARES)
+
+
 def _rate(estimates: Estimates, column: Column) -> Measured:
-    groups = estimates.having(column)
-    return measure_share(groups, groups.of(column))
+    # The column is slow to compute, and fits in a byte a row: 0, 1, or -1 for NaN.
+    codes = compute_once(np.fmax(column, -1.0).astype(np.int8))
+    groups = estimates.where(codes >= 0)
+    return measure_share(groups, groups.of(codes).astype(float))
 
 
 def _is_binary(estimates: Estimates) -> NDArray:
@@ -120,24 +139,11 @@ def _mark_if_fixed(estimates: Estimates, measured: Measured) -> Measured:
 
 
 def _model_se(estimates: Estimates) -> Measured:
-    return _mark_if_fixed(estimates, _square_root(_average(estimates, "squared_se", 0.0)))
+    return _mark_if_fixed(estimates, _square_root(_average_size(estimates, "squared_se")))
 
 
 def _interval_width(estimates: Estimates) -> Measured:
-    measured = _mark_if_fixed(estimates, _average(estimates, "width", 0.0))
-    usable = estimates.table.usable
-    if measured.groups.n_rows < usable.n_rows and np.isinf(estimates.width).any():
-        groups = estimates.having(np.minimum(estimates.width, 1.0))
-        is_infinite = groups.n > measured.groups.n
-        measured = replace(
-            measured,
-            groups=groups,
-            value=np.where(is_infinite, np.inf, measured.value),
-            mcse=np.where(is_infinite, np.nan, measured.mcse),
-            influence=lambda: groups.of(estimates.width),
-            is_exact=measured.is_exact | is_infinite,
-            may_be_infinite=True,
-        )
+    measured = _mark_if_fixed(estimates, _average_size(estimates, "width"))
     return replace(measured, other_level=estimates.find_other_level(measured.groups))
 
 
@@ -164,8 +170,8 @@ _DEFINITIONS: dict[str, Callable[[Estimates], Measured]] = {
     "bias": _bias,
     "relative_bias": _relative_bias,
     "empirical_se": lambda e: measure_sd(e, "error"),
-    "mse": lambda e: _average(e, "squared_error", 0.0),
-    "rmse": lambda e: _square_root(_average(e, "squared_error", 0.0)),
+    "mse": _mse,
+    "rmse": lambda e: _square_root(_mse(e)),
     "model_se": _model_se,
     "model_se_error": measure_model_se_error,
     "coverage": lambda e: _coverage(e, e.truth),

@@ -45,9 +45,10 @@ class Estimates:
 
     def having(self, *columns: Column) -> Groups:
         """The usable rows at which all of these columns are finite."""
-        return self._where(reduce(np.logical_and, map(np.isfinite, columns)))
+        return self.where(reduce(np.logical_and, map(np.isfinite, columns)))
 
-    def _where(self, mask: Column) -> Groups:
+    def where(self, mask: Column) -> Groups:
+        """The usable rows at which `mask` is true."""
         return self.table.weigh(self.table.usable.where(mask))
 
     def describe(self, name: str) -> tuple[Groups, Moments]:
@@ -64,8 +65,8 @@ class Estimates:
 
     @cached_property
     def se(self) -> Column:
-        se = self._fields["se"]
-        return np.where(np.isfinite(se) & (se >= 0), se, np.nan)
+        se = self._testing_se
+        return np.where(np.isinf(se), np.nan, se) if np.isinf(se).any() else se
 
     @cached_property
     def error(self) -> Column:
@@ -88,6 +89,8 @@ class Estimates:
         """The truth, or 0 in groups without one: what the spread of estimates is taken about."""
         everything = self.table.all
         has_truth = everything.sum(np.isfinite(self.truth)) > 0
+        if has_truth.all():
+            return self.truth
         return np.where(everything.spread(has_truth), self.truth, 0.0)
 
     @cached_property
@@ -97,7 +100,8 @@ class Estimates:
     @cached_property
     def _testing_se(self) -> Column:
         """The SE for intervals and tests, where an infinite one has a meaning."""
-        return np.where(self._fields["se"] >= 0, self._fields["se"], np.nan)
+        se = self._fields["se"]
+        return np.where(se < 0, np.nan, se) if (se < 0).any() else se
 
     @cached_property
     def margin(self) -> Column:
@@ -141,9 +145,7 @@ class Estimates:
 
     def covers(self, target: Column) -> Column:
         """For each row, 1 if its interval holds `target`, 0 if not, and NaN if unknown."""
-        lower, upper = self.interval
-        unknown = np.isnan(lower) | np.isnan(upper) | np.isnan(target)
-        return np.where(unknown, np.nan, (lower <= target) & (target <= upper))
+        return apply(_lies_between, target, *self.interval)
 
     @property
     def _null(self) -> Column | float:
@@ -182,8 +184,7 @@ class Estimates:
         distance, p_value = self.distance_from_null, self._fields["p_value"]
         has_p_value = ~np.isnan(p_value)
         margin = self._margin_unless(has_p_value)
-        is_beyond = (distance >= margin) & (distance > 0)
-        rejects = np.where(np.isnan(distance + margin), np.nan, is_beyond)
+        rejects = apply(_is_beyond, distance, margin)
         if self._has_own_interval is not None:
             rejects = np.where(np.isnan(rejects), 1 - self.covers(self._null), rejects)
         if not has_p_value.any():
@@ -212,3 +213,13 @@ class Estimates:
             others = groups.where(is_other)
             found = np.where(others.n > 0, others.first(np.asarray(others.of(stated))), found)
         return np.round(found, 6)
+
+
+def _lies_between(target: NDArray, lower: NDArray, upper: NDArray) -> NDArray:
+    unknown = np.isnan(lower) | np.isnan(upper) | np.isnan(target)
+    return np.where(unknown, np.nan, (lower <= target) & (target <= upper))
+
+
+def _is_beyond(distance: NDArray, margin: NDArray) -> NDArray:
+    """An estimate at the null rejects nothing, even with a margin of 0."""
+    return np.where(np.isnan(distance + margin), np.nan, (distance >= margin) & (distance > 0))

@@ -25,6 +25,7 @@ NOTES = ("", NO_MCSE, EXTREME_RATE, NO_SPREAD, FEW_DIFFER, HEAVY_TAILS, UPPER_BO
 OWN_LEVEL = "the estimator's own intervals"
 """How the notes on `other_level` start."""
 UNSTATED = 0.0
+_FEW = 10
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,9 @@ class Inference:
     other_level
         The level of an estimator's own intervals, where the measure rests on those and the level
         is not the one asked for. It is UNSTATED if that cannot be told, and otherwise NaN.
+    expected_skewness
+        What the measure's form suggests, as squares do. It stands in where the sampling units are
+        too few to show their own.
     """
 
     value: Any
@@ -68,6 +72,7 @@ class Inference:
     is_exact: Any = False
     is_upper_bound: Any = False
     other_level: Any = np.nan
+    expected_skewness: Any = 0.0
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Inference":
@@ -92,6 +97,7 @@ class Inference:
             value=self.value * factor,
             mcse=self.mcse * np.abs(factor),
             skewness=self.skewness * np.sign(factor),
+            expected_skewness=self.expected_skewness * np.sign(factor),
             lowest=np.minimum(*ends),
             highest=np.maximum(*ends),
         )
@@ -115,8 +121,8 @@ class Inference:
         """Whether so few sampling units make up the MCSE that larger ones were probably missed."""
         n = self.n_sampling_units
         # The squares of a normal sample pass this limit in at most about 1% of samples.
-        limit = n * np.maximum(55 / (55 + n), 0.1)
-        return ~self.is_rate & (self.kurtosis > limit)
+        limit = n * np.maximum(55 / (55 + n), 0.15)
+        return ~self.is_rate & ((self.kurtosis > limit) | np.isinf(self.mcse))
 
     @property
     def notes(self) -> pd.Categorical:
@@ -158,24 +164,25 @@ class Inference:
             span = self.highest - self.lowest
             shares = score_interval((self.value - self.lowest) / span, self.rate_n, critical)
             mcse = np.where(np.greater(self.mcse, 0), self.mcse, np.nan)
-            ends = []
+            z, ends = replace(self, df=np.inf).find_critical_value(level), []
             for side, share in zip((-1, 1), shares, strict=True):
-                end = self.value + side * mcse * self._lengthen(critical, side)
+                end = self.value + side * mcse * critical * self._lengthen(z, side)
                 end = np.where(self.is_rate, self.lowest + span * share, end)
                 end = np.where(self.is_exact, self.value, np.clip(end, self.lowest, self.highest))
                 ends.append(end[()])
         return ends[0], ends[1]
 
-    def _lengthen(self, critical: NDArray, side: int) -> NDArray:
-        """Return how many MCSEs the interval reaches to one side.
+    def _lengthen(self, z: NDArray, side: int) -> NDArray:
+        """Return the factor on one side of Student's interval. `z` is the normal critical value.
 
         With skewed influence values, a sample whose mean is too low has too low an MCSE as well.
         So, as in Wilson's interval, the variance is taken at the interval's end.
         """
         n = self.n_sampling_units
         beyond_chance = np.maximum(side * self.skewness - 2 * np.sqrt(6 / n), 0)
-        half = critical * beyond_chance / np.sqrt(n) / 2
-        return critical * (half + np.sqrt(1 + half**2))
+        expected = side * self.expected_skewness * np.sqrt(_FEW / np.maximum(n, 2 * _FEW))
+        half = z * np.maximum(beyond_chance, expected) / np.sqrt(n) / 2
+        return half + np.sqrt(1 + half**2)
 
 
 FIELDS = tuple(field.name for field in fields(Inference))[2:]

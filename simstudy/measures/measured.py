@@ -10,6 +10,9 @@ from simstudy.measures.groups import Groups
 from simstudy.measures.lazy_columns import Column
 from simstudy.measures.moments import Moments
 
+SKEWNESS_OF_SQUARES = 8**0.5
+"""That of the square of a standard normal variable."""
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -28,7 +31,7 @@ class Measured:
         A limit on the degrees of freedom, for an MCSE that rests on only some of the rows.
     may_be_infinite
         Whether an infinite value is a result, rather than a sign that the measure does not apply.
-    is_rate, lowest, highest, is_exact, other_level
+    is_rate, lowest, highest, is_exact, other_level, expected_skewness
         As in `Inference`.
     """
 
@@ -44,6 +47,7 @@ class Measured:
     highest: NDArray | float = np.inf
     is_exact: NDArray | bool = False
     other_level: NDArray | float = np.nan
+    expected_skewness: float = 0.0
 
 
 def measure_share(groups: Groups, hit: Column) -> Measured:

@@ -152,7 +152,7 @@ def subtract_measures(own: Measured, other: Measured) -> Measured:
         np.where(mcse <= _ROUNDING * np.fmax(own.mcse, other.mcse), 0.0, mcse),
         lambda: own.influence() - other.influence(),
         shape,
-        is_exact=(own.is_exact & other.is_exact) | np.isinf(own.value - other.value),
+        is_exact=own.is_exact & other.is_exact,
         other_level=np.fmax(own.other_level, other.other_level),
         may_be_infinite=own.may_be_infinite or other.may_be_infinite,
     )

@@ -72,6 +72,7 @@ def infer(measured: Measured, table: SortedRows) -> Inference:
         measured.is_exact,
         is_upper_bound,
         measured.other_level,
+        measured.expected_skewness,
     )
 
 

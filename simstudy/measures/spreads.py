@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.groups import Groups
 from simstudy.measures.lazy_columns import Column
-from simstudy.measures.measured import Measured
+from simstudy.measures.measured import SKEWNESS_OF_SQUARES, Measured
 from simstudy.measures.moments import Moments
 
 
@@ -15,13 +15,28 @@ def divide_or_zero(numerator: NDArray, denominator: NDArray) -> NDArray:
     return np.where(numerator == 0, 0.0, numerator / denominator)
 
 
+def _square_centred(estimates: Estimates, groups: Groups, centred: Column) -> Column:
+    """Square deviations from a group's mean, for influence values.
+
+    Each draw pulls that mean towards itself, which hides much of the spread of a few draws. The
+    jackknife over draws puts it back.
+    """
+    if estimates.table.draw is None or not groups.n_rows:
+        return centred**2
+    rows, draws = groups.blocks(groups.of(estimates.table.draw))
+    others = np.maximum(draws.spread(groups.n) - rows.n, 1)
+    return centred**2 + rows.spread(rows.mean(centred) ** 2 * rows.n / others)
+
+
 def measure_sd(estimates: Estimates, name: str, always_robust: bool = False) -> Measured:
     groups, moments = estimates.describe(name)
     n, sd = groups.n, np.sqrt(moments.variance)
 
     def influence() -> Column:
         deviation = groups.of(getattr(estimates, name)) - groups.spread(moments.mean)
-        return deviation**2 * groups.spread(np.where(sd == 0, 0.0, 0.5 / sd))
+        return _square_centred(estimates, groups, deviation) * groups.spread(
+            np.where(sd == 0, 0.0, 0.5 / sd)
+        )
 
     shape = groups.moments(influence())
     if estimates.assumes_normal and not always_robust:
@@ -31,7 +46,16 @@ def measure_sd(estimates: Estimates, name: str, always_robust: bool = False) -> 
         kurtosis = 1 + shape.squares / n / shape.mean**2
         mcse = np.where(sd == 0, 0.0, sd * np.sqrt((kurtosis - (n - 3) / (n - 1)) / (4 * n)))
     shape = shape._replace(n_differing=moments.n_differing)
-    return Measured(groups, sd, mcse, influence, shape, lowest=0.0)
+    return Measured(
+        groups,
+        sd,
+        mcse,
+        influence,
+        shape,
+        lowest=0.0,
+        may_be_infinite=True,
+        expected_skewness=SKEWNESS_OF_SQUARES,
+    )
 
 
 def _moments_in(estimates: Estimates, groups: Groups, name: str, column: Column) -> Moments:
@@ -59,14 +83,24 @@ def measure_model_se_error(estimates: Estimates) -> Measured:
         stated = groups.of(estimates.squared_se) * groups.spread(
             divide_or_zero(50 * ratio, model.mean)
         )
-        return stated - centred**2 * groups.spread(50 * ratio * n / actual.squares)
+        return stated - _square_centred(estimates, groups, centred) * groups.spread(
+            50 * ratio * n / actual.squares
+        )
 
     shape = groups.moments(influence())
     mcse = np.sqrt(shape.variance / n)
     if estimates.assumes_normal:
         mcse = 100 * ratio * np.sqrt(model.variance / (4 * n * model.mean**2) + 1 / (2 * (n - 1)))
     shape = shape._replace(n_differing=actual.n_differing)
-    return Measured(groups, 100 * (ratio - 1), mcse, influence, shape, lowest=-100.0)
+    return Measured(
+        groups,
+        100 * (ratio - 1),
+        mcse,
+        influence,
+        shape,
+        lowest=-100.0,
+        expected_skewness=-SKEWNESS_OF_SQUARES,
+    )
 
 
 def measure_precision_gain(estimates: Estimates) -> Measured:
@@ -86,7 +120,8 @@ def measure_precision_gain(estimates: Estimates) -> Measured:
     n, ratio = groups.n, base.squares / own.squares
 
     def influence() -> Column:
-        gap = base_centred**2 - own_centred**2 * groups.spread(ratio)
+        theirs, ours = (_square_centred(estimates, groups, x) for x in (base_centred, own_centred))
+        gap = theirs - ours * groups.spread(ratio)
         return gap * groups.spread(100 * n / own.squares)
 
     shape = groups.moments(influence())

@@ -114,7 +114,8 @@ def _describe_like_parts(parts: pd.DataFrame, how: str, inference: Inference) ->
         rate_n=np.where(is_rate, rate_n, np.nan),
         lowest=lowest,
         highest=highest,
-        is_exact=(aggregate(parts["is_exact"], "min") == 1) | np.isinf(value),
+        is_exact=aggregate(parts["is_exact"], "min") == 1,
+        expected_skewness=aggregate(parts["expected_skewness"], "max"),
         other_level=aggregate(parts["other_level"], "max"),
     )
 
