@@ -137,6 +137,12 @@ def _split_by_replication(groups: Groups, influence: Column, table: SortedRows) 
         centre = np.where(is_whole, strata.spread(groups.mean(influence)), centre)
     size = np.where(is_whole, strata.spread(groups.n), rows.n)
     scale = np.sqrt(size / (size - 1)) / strata.spread(groups.n)
+    if table.is_pooled:
+        # Where some replications are lost, chance also decides how many each scenario adds.
+        lost = 1 - rows.n / rows.mean(groups.of(table.run_lengths))
+        if lost.any():
+            gap = centre - strata.spread(groups.mean(influence))
+            centre = centre - gap * np.sqrt(np.maximum(lost, 0) * (size - 1) / size)
     shares = np.asarray(groups.weighted((influence - rows.spread(centre)) * rows.spread(scale)))
     stream = table.column("stream", int) if table.has_column("stream") else scenario
 
@@ -147,7 +153,7 @@ def _split_by_replication(groups: Groups, influence: Column, table: SortedRows) 
     if table.has_column("stream"):
         streams = np.column_stack([strata.index, np.asarray(groups.of(stream))[rows.starts]])
         n_streams = np.bincount(np.unique(streams, axis=0)[:, 0], minlength=groups.n_groups)
-    is_simple = (strata.n <= 1) | (is_upper_bound & (table.run_lengths is None))
+    is_simple = (strata.n <= 1) | (is_upper_bound & (not table.has_unequal_runs))
     if (n_streams == strata.n).all():
         df = groups.n - np.where(is_upper_bound, 1.0, strata.n)
         return _Shares(shares, groups.n, df, find_ids, is_simple, is_upper_bound)

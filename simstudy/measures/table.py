@@ -12,7 +12,7 @@ from simstudy.errors import InputError, suggest
 from simstudy.measures.groups import Groups, find_in_sorted
 from simstudy.measures.lazy_columns import Column, LazyColumn, apply, compute_once
 from simstudy.measures.lazy_groups import LazyGroups
-from simstudy.measures.weighted_groups import WeightedGroups
+from simstudy.measures.weighted_groups import RunLengths, WeightedGroups, count_run_lengths
 from simstudy.records import LABELS, NUMBERS
 
 MOST_ROWS_AT_ONCE = 500_000
@@ -197,33 +197,33 @@ class SortedRows:
             return True
         return self.scenario is not None and bool((self._scenario_blocks[1].n > 1).any())
 
-    @cached_property
-    def run_lengths(self) -> Column | None:
-        """For each row, how many replications its fit ran in its scenario.
+    @property
+    def run_lengths(self) -> Column:
+        """For each row of a pooled table, how many replications its fit ran in its scenario."""
+        return self._scenario_blocks[0].spread(self._runs.lengths)
 
-        It is None if all the scenarios that are pooled together ran equally long.
-        """
-        if not self.is_pooled:
-            return None
+    @property
+    def has_unequal_runs(self) -> bool:
+        """Whether some scenarios that are pooled together ran for different lengths."""
+        return self.is_pooled and self._runs.are_unequal
+
+    @cached_property
+    def _runs(self) -> RunLengths:
         rows, blocks = self._scenario_blocks
         if not (self._has_failures or blocks.centred(rows.n).any()):
-            return None
-        labels = [c[rows.starts] for c in (self.draw, self.scenario) if c is not None]
-        keys = np.column_stack([blocks.spread(self._cell), blocks.spread(self.fits()), *labels])
-        run = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+            return RunLengths(rows.n, are_unequal=False)
+        fits = np.column_stack([blocks.spread(self._cell), blocks.spread(self.fits())])
+        scenarios = [c[rows.starts] for c in (self.draw, self.scenario) if c is not None]
         replication = self._encode("replication")
-        ran = np.asarray(rows.spread(run) * replication.size + self._sort(replication.codes))
-        ran.sort()
-        lengths = np.bincount(ran[np.append(True, ran[1:] != ran[:-1])] // replication.size)[run]
-        fit = np.unique(keys[:, :2], axis=0, return_inverse=True)[1].ravel()
-        one_length = np.zeros(fit.max() + 1)
-        one_length[fit] = lengths
-        return None if (lengths == one_length[fit]).all() else rows.spread(lengths)
+        return count_run_lengths(
+            rows, fits, scenarios, self._sort(replication.codes), replication.size
+        )
 
     def weigh(self, groups: Groups) -> Groups:
         """Weight these rows so that pooled scenarios count the same, however long each ran."""
-        lengths = self.run_lengths
-        return groups if lengths is None else WeightedGroups(groups, 1 / groups.of(lengths))
+        if not self.has_unequal_runs:
+            return groups
+        return WeightedGroups(groups, 1 / groups.of(self.run_lengths))
 
     def order_by_data_set(self, group: NDArray, rows: NDArray) -> NDArray:
         """Return the order that sorts some rows by `group`, then draw, scenario and replication."""

@@ -1,11 +1,38 @@
 """Groups whose rows have weights, for pooled scenarios that ran for different lengths."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures.groups import Groups, SortedValues
 from simstudy.measures.lazy_columns import Column
 from simstudy.measures.moments import Moments, find_moments
+
+
+class RunLengths(NamedTuple):
+    """How many replications ran, for each block of rows of one group and scenario."""
+
+    lengths: NDArray
+    are_unequal: bool
+
+
+def count_run_lengths(
+    blocks: Groups, fits: NDArray, scenarios: list[NDArray], replication: Column, n_ids: int
+) -> RunLengths:
+    """Count the distinct replications of each fit in each scenario, whatever their status.
+
+    `fits` has a row of codes for each block, and `scenarios` has columns of them. `replication`
+    is below `n_ids` for every row.
+    """
+    fit = np.unique(fits, axis=0, return_inverse=True)[1].ravel()
+    run = np.unique(np.column_stack([fit, *scenarios]), axis=0, return_inverse=True)[1].ravel()
+    ran = np.asarray(blocks.spread(run) * n_ids + replication)
+    ran.sort()
+    lengths = np.bincount(ran[np.append(True, ran[1:] != ran[:-1])] // n_ids)[run]
+    one_length = np.zeros(fit.max() + 1)
+    one_length[fit] = lengths
+    return RunLengths(lengths, bool((lengths != one_length[fit]).any()))
 
 
 class WeightedGroups(Groups):

@@ -15,9 +15,11 @@ from simstudy.analysis.figures.panels import (
     Panels,
     placed_names,
 )
+from simstudy.analysis.figures.slopes import describe_slope, wants_slopes
 from simstudy.analysis.formatting import (
     format_with_error,
 )
+from simstudy.analysis.query.cautions import INFINITE
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import (
     choose_numbers,
@@ -25,6 +27,7 @@ from simstudy.analysis.query.numbers import (
     key_columns,
     require_numbers,
 )
+from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError
@@ -37,10 +40,15 @@ _BEST_AT_ZERO = ("bias", "relative_bias", "model_se_error", "precision_gain")
 
 
 def _choose_measures(run: RunData, keys: Keys) -> tuple[Query, pd.DataFrame]:
+    """An infinite value cannot be drawn, so it becomes NaN. A note says so."""
     query = Query.parse(run, keys, placed_names(keys), ["rmse"])
+    if wants_slopes(keys) and keys["x"] in PooledCells(run, query).common_random:
+        query = replace(query, with_influence=True)
     frame = choose_numbers(run, query)
     require_numbers(run, query, frame)
-    return query, frame
+    is_infinite = np.isinf(frame["value"])
+    note = frame["note"].mask(is_infinite, INFINITE)
+    return query, frame.assign(value=frame["value"].mask(is_infinite), note=note)
 
 
 def _choose_beside_median(
@@ -92,12 +100,7 @@ def draw_lines(run: RunData, keys: Keys) -> Figure:
             if not is_number:
                 points["x"] += 0.6 * ((series + 0.5) / panels.n_series - 0.5)
             _draw_points(ax, points, style, is_connected=is_number, has_band=has_band)
-            if (
-                is_log
-                and keys.get("log_y")
-                and keys.get("slopes", True)
-                and (slope := _describe_slope(points))
-            ):
+            if is_log and wants_slopes(keys) and (slope := describe_slope(points)):
                 slopes.append((slope, style["color"]))
         for k, (slope, color) in enumerate(reversed(slopes)):
             place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
@@ -138,17 +141,6 @@ def _draw_points(
         ax.fill_between(x, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
     else:
         ax.vlines(x, lower, upper, color=style["color"], linewidth=1)
-
-
-def _describe_slope(points: pd.DataFrame) -> str:
-    """The least-squares slope of log value on log x, with its MCSE by the delta method."""
-    points = points[points["value"] > 0]
-    if len(points) < 2:
-        return ""
-    centred = np.log(points["x"]) - np.log(points["x"]).mean()
-    weights = (centred / (centred**2).sum()).to_numpy()
-    error = float(np.linalg.norm(weights * points["mcse"] / points["value"]))
-    return "slope " + format_with_error(weights @ np.log(points["value"]), error)
 
 
 def draw_heatmap(run: RunData, keys: Keys) -> Figure:

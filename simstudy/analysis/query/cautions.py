@@ -16,6 +16,7 @@ from simstudy.measures.inference import (
 )
 
 DOUBTFUL_MCSE = (NO_SPREAD, FEW_DIFFER, HEAVY_TAILS)
+INFINITE = "an infinite value is not drawn"
 _MEASURES_OF_ERRORS = ("bias", "empirical_se", "mse", "rmse", "model_se_error")
 _SHARE_OF_SCENARIOS = 0.2
 """Where fewer scenarios than this have a doubtful MCSE, only their own tables say so."""
@@ -28,7 +29,7 @@ def is_unlike_others(notes: pd.Series) -> pd.Series:
 
 def describe_notes(frame: pd.DataFrame) -> list[str]:
     """Return a sentence for each note of some numbers, with the numbers that it is about."""
-    noted = frame[frame["note"].isin(DOUBTFUL_MCSE)]
+    noted = frame[frame["note"].isin([*DOUBTFUL_MCSE, INFINITE])]
     found = [*describe_unlike(frame), *_describe_each_note(noted)]
     extreme = frame[frame["note"] == EXTREME_RATE]
     if len(extreme):
