@@ -11,7 +11,7 @@ from simstudy.errors import InputError, suggest
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.lazy_columns import Column, compute_once
 from simstudy.measures.measured import SKEWNESS_OF_SQUARES, Measured, measure_share
-from simstudy.measures.moments import Moments
+from simstudy.measures.moments import GroupMoments
 from simstudy.measures.spreads import (
     describe_deviations,
     divide_or_zero,
@@ -108,7 +108,7 @@ def _quantile(estimates: Estimates, q: float) -> Measured:
         value,
         mcse,
         lambda: (x > groups.spread(value)) * groups.spread(mcse / rank_error),
-        Moments(n, value, n * mcse**2, np.zeros(len(n)), np.zeros(len(n)), n_differing),
+        GroupMoments(n, value, n * mcse**2, np.zeros(len(n)), np.zeros(len(n)), n_differing),
         most_df=np.maximum(2 * h * n, 1.0),
     )
 

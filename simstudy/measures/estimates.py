@@ -10,7 +10,7 @@ from simstudy.errors import InputError, suggest
 from simstudy.measures.groups import Groups
 from simstudy.measures.inference import UNSTATED
 from simstudy.measures.lazy_columns import Column, apply, compute_once
-from simstudy.measures.moments import Moments
+from simstudy.measures.moments import GroupMoments
 from simstudy.measures.table import SortedRows
 from simstudy.normal import normal_critical_value
 
@@ -36,7 +36,7 @@ class Estimates:
         if mcse not in MCSE_METHODS:
             raise InputError(f"mcse: '{mcse}' is not known. {suggest(mcse, MCSE_METHODS)}")
         self.assumes_normal = mcse == "normal"
-        self._described: dict[tuple[str, Groups], tuple[Groups, Moments]] = {}
+        self._described: dict[tuple[str, Groups], tuple[Groups, GroupMoments]] = {}
         self.table, self.level, self.reference = table, level, reference
         self._fields = table.fields if fields is None else fields
         self._null_values = null_values or {}
@@ -51,7 +51,7 @@ class Estimates:
         """The usable rows at which `mask` is true."""
         return self.table.weigh(self.table.usable.where(mask))
 
-    def describe(self, name: str) -> tuple[Groups, Moments]:
+    def describe(self, name: str) -> tuple[Groups, GroupMoments]:
         """Return the rows that have one of the columns below, and its moments in them.
 
         Several measures share these, so they are taken once.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures.lazy_columns import Column
-from simstudy.measures.moments import Moments, find_moments
+from simstudy.measures.moments import GroupMoments, find_moments
 
 _ROWS_PER_GROUP_TO_SORT_SINGLY = 50
 
@@ -80,7 +80,7 @@ class Groups:
     def centred(self, x: Column) -> Column:
         return x - self.spread(self.mean(x))
 
-    def moments(self, x: Column) -> Moments:
+    def moments(self, x: Column) -> GroupMoments:
         return find_moments(np.asarray(x), self.n)
 
     def weighted(self, x: Column) -> Column:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from simstudy.measures.groups import Groups
 from simstudy.measures.lazy_columns import Column
-from simstudy.measures.moments import Moments
+from simstudy.measures.moments import GroupMoments
 
 SKEWNESS_OF_SQUARES = 8**0.5
 """That of the square of a standard normal variable."""
@@ -39,7 +39,7 @@ class Measured:
     value: NDArray
     mcse: NDArray
     influence: Callable[[], Column]
-    shape: Moments | None = None
+    shape: GroupMoments | None = None
     most_df: NDArray | float = np.inf
     may_be_infinite: bool = False
     is_rate: NDArray | bool = False
@@ -60,10 +60,10 @@ def measure_share(groups: Groups, hit: Column) -> Measured:
     return Measured(groups, rate, mcse, lambda: hit, shape, is_rate=True, lowest=0.0, highest=1.0)
 
 
-def describe_share(rate: NDArray, n: NDArray) -> Moments:
+def describe_share(rate: NDArray, n: NDArray) -> GroupMoments:
     """Return the moments of `n` values of which the share `rate` are 1, and the rest 0."""
     variance = rate * (1 - rate)
     skewness = np.where(variance > 0, (1 - 2 * rate) / np.sqrt(variance), 0.0)
     kurtosis = np.where(variance > 0, 1 / variance - 3, 0.0)
     n_differing = np.round(np.nan_to_num(np.minimum(rate, 1 - rate)) * n).astype(int)
-    return Moments(n, rate, n * variance, skewness, kurtosis, n_differing)
+    return GroupMoments(n, rate, n * variance, skewness, kurtosis, n_differing)

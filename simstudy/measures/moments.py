@@ -12,7 +12,7 @@ ENOUGH_DIFFERING = 10
 _PIECE_ROWS = 1 << 15
 
 
-class Moments(NamedTuple):
+class GroupMoments(NamedTuple):
     """For each group: its size and mean, and the shape of the deviations from that mean.
 
     `squares` is the sum of the squared deviations. A constant group has a skewness and a kurtosis
@@ -60,7 +60,7 @@ class _Pieces:
         return totals
 
 
-def find_moments(x: NDArray, n: NDArray, about_zero: bool = False) -> Moments:
+def find_moments(x: NDArray, n: NDArray, about_zero: bool = False) -> GroupMoments:
     """Take the moments of consecutive groups of `x`, whose sizes are `n`."""
     pieces, mean = _Pieces(n), np.zeros(len(n))
     sums = np.zeros((4, len(pieces.group)))
@@ -81,7 +81,7 @@ def find_moments(x: NDArray, n: NDArray, about_zero: bool = False) -> Moments:
     # Fourth powers overflow or vanish long before squares do. The shape is then unknown.
     is_known = np.isfinite(skewness) & np.isfinite(kurtosis)
     skewness, kurtosis = np.where(is_known, skewness, 0.0), np.where(is_known, kurtosis, 0.0)
-    return Moments(n, mean, second, skewness, kurtosis, count_differing(x, n))
+    return GroupMoments(n, mean, second, skewness, kurtosis, count_differing(x, n))
 
 
 def count_differing(x: NDArray, n: NDArray) -> NDArray:

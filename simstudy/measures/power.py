@@ -68,7 +68,7 @@ def size_adjusted_power(
             influences = _allow_for_null(split_influence(measured, table), null, slope)
             paired = [np.nan if one is None else np.linalg.norm(one.shares) for one in influences]
             # A null with no hit, or with ties, has no influence values to pair with.
-            mcse = np.where(power.mcse[null] > 0, paired, mcse)
+            mcse = np.where(power.mcse[null] > 0, np.array(paired), mcse)
         # The null's own rate is fixed by construction.
         mcse = np.where(is_null, 0.0, mcse)
         variance = power.value * (1 - power.value)

@@ -53,7 +53,7 @@ def infer(measured: Measured, table: SortedRows) -> Inference:
     kurtosis = np.where(is_simple, own.kurtosis, shape.kurtosis)
     mcse = np.where(n_sampling_units > 1, mcse, np.nan)
     df = np.minimum(reduce_df(df, n_sampling_units, skewness, kurtosis), measured.most_df)
-    rate_n = np.nan
+    rate_n: NDArray | float = np.nan
     if np.any(measured.is_rate):
         rate_n, rate_df = _size_rate(measured, mcse, n_sampling_units, is_simple, table)
         rate_n = np.where(measured.is_rate, rate_n, np.nan)
@@ -139,7 +139,7 @@ def _split_by_replication(groups: Groups, influence: Column, table: SortedRows) 
     scale = np.sqrt(size / (size - 1)) / strata.spread(groups.n)
     if table.is_pooled:
         # Where some replications are lost, chance also decides how many each scenario adds.
-        lost = 1 - rows.n / rows.mean(groups.of(table.run_lengths))
+        lost = 1 - rows.n / rows.mean(groups.of(table.run_lengths).astype(float))
         if lost.any():
             gap = centre - strata.spread(groups.mean(influence))
             centre = centre - gap * np.sqrt(np.maximum(lost, 0) * (size - 1) / size)

@@ -7,7 +7,7 @@ from simstudy.measures.estimates import Estimates
 from simstudy.measures.groups import Groups
 from simstudy.measures.lazy_columns import Column
 from simstudy.measures.measured import SKEWNESS_OF_SQUARES, Measured
-from simstudy.measures.moments import Moments
+from simstudy.measures.moments import GroupMoments
 
 
 def divide_or_zero(numerator: NDArray, denominator: NDArray) -> NDArray:
@@ -58,13 +58,13 @@ def measure_sd(estimates: Estimates, name: str, always_robust: bool = False) -> 
     )
 
 
-def _moments_in(estimates: Estimates, groups: Groups, name: str, column: Column) -> Moments:
+def _moments_in(estimates: Estimates, groups: Groups, name: str, column: Column) -> GroupMoments:
     """The moments of `column` in these rows. They are those of `name`, if it has the same rows."""
     own, moments = estimates.describe(name)
     return moments if own.n_rows == groups.n_rows else groups.moments(groups.of(column))
 
 
-def describe_deviations(estimates: Estimates, groups: Groups) -> tuple[Moments, Column]:
+def describe_deviations(estimates: Estimates, groups: Groups) -> tuple[GroupMoments, Column]:
     """Return the moments of the deviations in these rows, and the centred deviations."""
     if estimates.describe("error")[0].n_rows == estimates.describe("value")[0].n_rows:
         moments = _moments_in(estimates, groups, "error", estimates.error)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from simstudy.measures.groups import Groups, SortedValues
 from simstudy.measures.lazy_columns import Column
-from simstudy.measures.moments import Moments, find_moments
+from simstudy.measures.moments import GroupMoments, find_moments
 
 
 class RunLengths(NamedTuple):
@@ -64,7 +64,7 @@ class WeightedGroups(Groups):
         first = self.first(x)
         return first + self.sum(self.weighted(x - self.spread(first))) / self.n
 
-    def moments(self, x: Column) -> Moments:
+    def moments(self, x: Column) -> GroupMoments:
         squares = self.sum(self.weighted(self.centred(x) ** 2))
         return find_moments(x, self.n)._replace(mean=self.mean(x), squares=squares)
 

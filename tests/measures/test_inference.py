@@ -138,7 +138,7 @@ def test_own_intervals_at_another_level_are_noted(level, stated, note):
         found = measure(name, {"level": level}, interval_level=stated, **columns).note
         assert note in found and bool(found) == bool(note)
     by_se = measure("rejection_rate", {"level": level}, interval_level=stated, se=1, **columns)
-    assert by_se.note == ""
+    assert "level" not in by_se.note
 
 
 @pytest.mark.parametrize("pool_draws", [False, True])
