@@ -11,13 +11,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy import measures
 from simstudy.engine.planning.plan import Shard
 from simstudy.errors import InputError, counted, suggest
+from simstudy.measures.definitions import RATES
+from simstudy.measures.inference import Inference
+from simstudy.measures.summary import infer_measures
 from simstudy.store.selection import Selection
 from simstudy.study.model import Precision
 
-_UNMEASURED = -1.0
+# A sample that lacks its rare large values has a low mean and a low MCSE, and so stops early. That
+# biases the mean by about skewness / sqrt(n) MCSEs, which n = 100 * skewness**2 keeps to a tenth.
+# A sample's skewness grows with each outlier, so this demand needs a ceiling.
+_PER_SQUARED_SKEWNESS, _MOST_FOR_SKEWNESS = 100, 1250
+_MOST_FOR_A_CONSTANT = 10_000
+"""A result may truly be constant, so the search for its spread ends here."""
+
+_SHORTFALLS = {
+    "is_imprecise": "reached max_replications with the MCSE still above {mcse:g}.",
+    "lacks_spread": (
+        "stopped with too few replications that differ to measure the MCSE of the {measure}. "
+        "Unless {quantity} is constant, raise `replications` and max_replications."
+    ),
+    "has_heavy_tails": (
+        "stopped on too few replications for the heavy tails of {quantity}, so the MCSE of the "
+        "{measure} may be too small. Raise `replications` and max_replications."
+    ),
+    "is_infinite": "stopped with an infinite {measure} of {quantity}, which has no MCSE.",
+}
 
 
 class Rounds:
@@ -29,7 +49,9 @@ class Rounds:
         self._target, self._options = target, options
         self.n = first.request.scenarios["replications"].to_numpy()
         in_shard = [not shard or shard.bounds(i, 1, True)[1] > 0 for i in range(len(self.n))]
-        self._active, self._mcse = np.array(in_shard), np.zeros(len(self.n))
+        self._active = np.array(in_shard)
+        self._lacks_measure = np.zeros(len(self.n), dtype=bool)
+        self._falls_short = np.zeros((len(self.n), len(_SHORTFALLS)), dtype=bool)
 
     @property
     def is_over(self) -> bool:
@@ -37,81 +59,108 @@ class Rounds:
 
     def advance(self, selection: Selection) -> NDArray:
         """Raise `n` where the finished round falls short, and return what it was."""
-        target, before = self._target, self.n
-        measured = _largest_mcse(selection, self._active, target, self._options)
-        self._mcse = np.where(self._active, measured, self._mcse)
-        if (self._mcse == _UNMEASURED).all() and any(selection.returned.values()):
+        target, before, need = self._target, self.n, np.zeros(len(self.n))
+        self._lacks_measure[self._active], self._falls_short[self._active] = True, False
+        for summary in _measure_target(selection, self._active, target, self._options):
+            scenario = summary["scenario"].to_numpy()
+            judged = judge_round(Inference.from_frame(summary), before[scenario], target)
+            self._lacks_measure[scenario] = False
+            np.maximum.at(need, scenario, judged["need"].to_numpy())
+            np.logical_or.at(self._falls_short, scenario, judged[list(_SHORTFALLS)].to_numpy())
+        if self._lacks_measure.all() and any(selection.returned.values()):
             raise _no_such_measure_error(selection, target)
-        self.n = next_round(before, np.maximum(self._mcse, 0), target.mcse, target.max_replications)
+        self.n = size_next_round(before, need, target.max_replications)
         self._active = self.n > before
         return before
 
     def shortfalls(self) -> Iterator[str]:
         """Yield a warning for each way in which scenarios stopped short of the target."""
         target = self._target
-        if n := int((~(self._mcse <= target.mcse)).sum()):
-            yield (
-                f"{counted(n, 'scenario')} reached max_replications with the MCSE still above "
-                f"{target.mcse:g}."
-            )
-        if n := int((self._mcse == _UNMEASURED).sum()):
+        for text, n in zip(_SHORTFALLS.values(), self._falls_short.sum(axis=0), strict=True):
+            if n:
+                what = text.format(
+                    mcse=target.mcse, measure=target.measure, quantity=target.quantity
+                )
+                yield f"{counted(n, 'scenario')} {what}"
+        if n := int(self._lacks_measure.sum()):
             yield (
                 f"{counted(n, 'scenario')} stopped after the first round, having no "
                 f"{target.measure} of {target.quantity}."
             )
 
 
-def next_round(n: NDArray, mcse: NDArray, target: float, cap: int) -> NDArray:
-    """Return the next round's size, which is `n` where the target or the cap is reached.
+def judge_round(found: Inference, n: NDArray, target: Precision) -> pd.DataFrame:
+    """Judge measures that were taken on `n` replications each.
+
+    The column `need` has the replications that each seems to need. The other columns say in which
+    ways it would fall short, if it stopped here.
+    """
+    with np.errstate(all="ignore"):
+        mcse = np.where(found.is_rate, _raise_mcse_of_rates(found), found.mcse)
+        for_mcse = n * np.where(np.isnan(mcse), 2.0, (mcse / target.mcse) ** 2)
+        usable = np.minimum(_PER_SQUARED_SKEWNESS * found.skewness**2, _MOST_FOR_SKEWNESS)
+        for_skewness = np.where(found.is_rate, 0, usable * n / found.n_sampling_units)
+    is_constant = found.mcse == 0
+    # The mean of nothing but zeros may be a rate, or that of a sparse estimate of any size.
+    is_surely_rate = found.is_rate & (~is_constant | (target.measure in RATES))
+    lacks_spread = ~(is_surely_rate | found.has_measured_spread | np.isnan(mcse))
+    for_spread = np.select(
+        [~lacks_spread, found.is_rate, is_constant],
+        [0, _MOST_FOR_SKEWNESS, _MOST_FOR_A_CONSTANT],
+        2 * n,
+    )
+    is_infinite = np.isinf(found.value)
+    can_improve = ~(found.is_exact | is_infinite)
+    has_heavy_tails = ~lacks_spread & (found.has_heavy_tails | (for_skewness > n))
+    return pd.DataFrame(
+        {
+            "need": np.where(can_improve, np.fmax.reduce([for_mcse, for_skewness, for_spread]), 0),
+            "is_imprecise": can_improve & (for_mcse > n),
+            "lacks_spread": can_improve & lacks_spread,
+            "has_heavy_tails": can_improve & has_heavy_tails,
+            "is_infinite": is_infinite,
+        }
+    )
+
+
+def size_next_round(n: NDArray, need: NDArray, cap: int) -> NDArray:
+    """Return the next round's size, which is `n` where the need or the cap is reached.
 
     Far from the target the need is known poorly, so a round goes only part of the way.
     """
-    need = n * np.where(np.isnan(mcse), 2.0, (mcse / target) ** 2)
     far = np.clip(0.7 * need, 1.2 * n, 4 * n)
     near = np.maximum(1.02 * need, 1.05 * n + 1)
     larger = np.minimum(np.ceil(np.where(need > 1.4 * n, far, near)), cap)
     return np.where(need <= n, n, larger).astype(int)
 
 
-def cautious_mcse(summary: pd.DataFrame, measure: str) -> NDArray:
-    """Return the summary's MCSEs, raised for rates near 0 or 1.
-
-    An observed rate of 0 or 1 has an MCSE of 0, which would stop the run at once. So two hits and
-    two misses are added first, as Agresti and Coull do.
-    """
-    mcse = summary["mcse"].to_numpy()
-    if measure not in measures.RATES:
-        return mcse
-    n = summary["n_usable"].to_numpy()
-    if "failure" in measure:
-        n = n + summary["n_failed"].to_numpy()
-    rate = (summary["value"].to_numpy() * n + 2) / (n + 4)
-    return np.maximum(mcse, np.sqrt(rate * (1 - rate) / (n + 4)))
+def _raise_mcse_of_rates(found: Inference) -> NDArray:
+    """Add two hits and two misses, as Agresti and Coull do, since a rate of 0 has an MCSE of 0."""
+    n, span = found.rate_n, found.highest - found.lowest
+    rate = ((found.value - found.lowest) / span * n + 2) / (n + 4)
+    return np.maximum(found.mcse, span * np.sqrt(rate * (1 - rate) / (n + 4)))
 
 
-def _largest_mcse(
-    selection: Selection, active: NDArray, precision: Precision, options: dict[str, Any]
-) -> NDArray:
-    """For each active scenario, the largest MCSE that the target covers."""
-    largest = np.full(len(active), _UNMEASURED)
+def _measure_target(
+    selection: Selection, active: NDArray, target: Precision, options: dict[str, Any]
+) -> Iterator[pd.DataFrame]:
+    """Yield the measures that the target covers in the active scenarios, a batch at a time."""
 
     def keep_targeted(rows: pd.DataFrame) -> pd.DataFrame:
-        is_targeted = rows["quantity"].isin(["", precision.quantity])
+        is_targeted = rows["quantity"].isin(["", target.quantity])
         return rows.loc[is_targeted].drop(columns=["message", "warning"])
 
     for rows in selection.batches(active, keep=keep_targeted):
-        summary = measures.summarize(rows, ["scenario"], [precision.measure], **options)
+        summary = infer_measures(rows, ["scenario"], [target.measure], **options)
         del rows  # before the next batch is read
-        if precision.estimators is not None:
+        if target.estimators is not None:
             named = [
                 label
                 for label, fit in selection.estimators.items()
-                if {label, fit, fit.partition("[")[0]} & set(precision.estimators)
+                if {label, fit, fit.partition("[")[0]} & set(target.estimators)
             ]
             summary = summary[summary["estimator"].isin(named)]
-        with np.errstate(invalid="ignore"):
-            np.maximum.at(largest, summary["scenario"], cautious_mcse(summary, precision.measure))
-    return largest
+        yield summary
 
 
 def _no_such_measure_error(selection: Selection, precision: Precision) -> InputError:
