@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtr, stdtrit
 
-from simstudy.testing.evidence import MIN_SAMPLING_UNITS, Z_POWER
+from simstudy.measures.inference import Inference
+from simstudy.measures.moments import ENOUGH_DIFFERING
+from simstudy.testing.evidence import INTERVAL_LEVEL, MIN_SAMPLING_UNITS, Z_POWER, Evidence
 
 # A sample that lacks its rare large values understates its mean, spread and skewness all at once,
-# so the skewness is taken to be larger than the sample's. scripts/validate-checks measures the
+# so the skewness is taken to be larger than the sample's. scripts/validate-verdicts measures the
 # false-alarm rates that these constants give.
 _SKEW_FACTOR, _SKEW_MARGIN = 2.5, 1.5
 _SKEW_OF_SQUARED_NORMAL, _SKEW_OF_MIXED_SQUARES = math.sqrt(8), 4.0
@@ -47,13 +50,15 @@ def is_surely_above(terms: NDArray, limit: float, alpha: float) -> bool:
 
 
 @dataclass
-class Average:
+class Average(Evidence):
     """A t test, on the measure's own scale or on that of its logarithm.
 
     Attributes
     ----------
-    shares
-        Each sampling unit's part in the measure's error. They add up to 0.
+    inference
+        The measure, with its MCSE and the shape of its influence values.
+    largest_share
+        The most that one sampling unit adds to the measure's error.
     floor
         The measure's lowest possible value, if it has one. Then log(value - floor) is tested.
     power
@@ -62,16 +67,14 @@ class Average:
         The sign of the skewness that squared errors lend the measure, or 0.
     terms
         Non-negative numbers whose mean is the measure to `power` (or to 1), for outliers.
-    resolution
-        Differences up to this are rounding errors.
     block_size
         How many sampling units each share sums. The more there are, the nearer it is to Normal.
     mixes_squares
         Squared errors enter with both signs, so an unseen tail may lie on either side.
     """
 
-    value: float
-    shares: NDArray
+    inference: Inference
+    largest_share: float
     floor: float | None = None
     power: int = 0
     squares: int = 0
@@ -82,15 +85,15 @@ class Average:
     min_n: int = MIN_SAMPLING_UNITS
 
     def __post_init__(self) -> None:
-        self.n = n = len(self.shares)
-        scale = float(np.abs(self.shares).max(initial=0.0))
-        self.mcse, self._skew, self._kurtosis = (0.0 if n > 1 else math.nan), 0.0, 1.0
-        if scale > 0 and n > 1:
-            squares = (scaled := self.shares / scale) ** 2
-            variance = float(squares.mean())
-            self.mcse = scale * n * math.sqrt(variance / (n - 1))
-            self._skew = float((squares * scaled).mean()) / variance**1.5
-            self._kurtosis = float((squares**2).mean()) / variance**2
+        found = self.inference
+        self.value, self.mcse = float(found.value), float(found.mcse)
+        self.n = int(found.n_sampling_units)
+        self._skew, self._kurtosis = float(found.skewness), max(float(found.kurtosis), 1.0)
+        self.is_constant = bool(found.is_exact) or self.largest_share * self.n <= self.resolution
+        # A value that the method fixes, as it does a known SE, has no spread to measure.
+        is_measured = found.has_measured_spread and not self.is_constant
+        self.lacks_spread = not (is_measured or found.is_exact)
+        self.has_heavy_tails = bool(is_measured and found.has_heavy_tails)
 
     def room(self, limit: float, side: int) -> float:
         return limit - self.floor if side < 0 and self.floor is not None else math.inf
@@ -125,9 +128,25 @@ class Average:
             gap = side * math.log((self.value - floor) / (limit - floor))
         elif self.floor is not None and limit <= self.floor:
             return True
-        return self.mcse == 0 or gap > self._critical(limit, side, alpha, self.n) * self._error(
-            limit
-        )
+        if self.lacks_spread:
+            return False
+        return gap > self._critical(limit, side, alpha, self.n) * self._error(limit)
+
+    @cached_property
+    def _interval(self) -> tuple[float, float]:
+        if self.lacks_spread:
+            # With no MCSE to go by, allow for several more results as far out as the furthest.
+            reach = 0.0 if self.is_constant else ENOUGH_DIFFERING * self.largest_share
+            return self.value - reach, self.value + reach
+        lower, upper = map(float, self.inference.interval(INTERVAL_LEVEL))
+        if self.floor is not None and self.value > self.floor:
+            # The test is on the log scale, where the lower end stays above the floor.
+            height = self.value - self.floor
+            lower = self.floor + height * math.exp((lower - self.value) / height)
+        return lower, upper
+
+    def interval_end(self, side: int) -> float:
+        return self._interval[1 if side > 0 else 0]
 
     def exceeds_by_outliers(self, limit: float, alpha: float) -> bool:
         if self.terms is None or limit <= 0:
@@ -136,6 +155,8 @@ class Average:
 
     def upper_bound(self, alpha: float) -> float:
         """A value that the true measure exceeds with a probability of at most `alpha`."""
+        if self.lacks_spread:
+            return math.inf
         return self.value + self._to_own_scale(
             self.value, 1, self._margin(self.value, -1, alpha, None, 0)
         )

@@ -1,5 +1,6 @@
 """The measures of a run that a baseline holds, paired with those that were saved."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -84,11 +85,13 @@ class BaselineMeasures:
                 key = (cell.estimator, cell.label, name)
                 own = found.setdefault(identity, {})
                 is_saved = identity in saved and key in saved[identity].measures
-                if is_saved or (cell.measured and self._is_wanted(cell, name)):
+                if is_saved or self._is_wanted(cell, name):
                     own[key] = cell
         return found
 
     def _is_wanted(self, cell: Cell, measure: str) -> bool:
+        if cell.measured is None or math.isinf(cell.measured.value):
+            return False
         if measure in MEASURES and not (measure == "mean" and cell.has_truth):
             return True
         return any(check.measure == measure for check in self._checks_of[cell.key])
@@ -130,6 +133,8 @@ class BaselineMeasures:
         )
         if cell.measured is None:
             return replace(verdict, verdict="missing", reason="this run no longer gives it.")
+        if math.isinf(cell.measured.value):
+            return replace(verdict, value=math.inf, verdict="worse", reason="it is infinite.")
         now = SavedMeasure.of(cell.measured)
         n_failed = cell.n_attempted - cell.n_usable
         verdict = replace(

@@ -41,7 +41,7 @@ class SavedMeasure:
     @classmethod
     def of(cls, measured: CellMeasure) -> "SavedMeasure":
         shares = measured.block_shares()
-        mcse = measured.evidence().mcse
+        mcse = float(measured.inference.mcse)
         if not mcse > 0:
             mcse = float(np.linalg.norm(shares))
         return cls(measured.value, mcse, len(measured.sampling_units), shares)

@@ -1,18 +1,23 @@
 """Some scenarios' rows, split into cells: what was attempted in each, and what was measured."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import ndtr, stdtr
 
-from simstudy.analysis.run_data import RunData
-from simstudy.measures.definitions import FAILURE_MEASURES, Measured, definition
+from simstudy.measures.definitions import FAILURE_MEASURES, definition
 from simstudy.measures.estimates import Estimates
+from simstudy.measures.failure_rates import measure_failure_rate
 from simstudy.measures.failures import count_failures
+from simstudy.measures.inference import Inference
+from simstudy.measures.measured import Measured, measure_share
+from simstudy.measures.paired import EstimatorPairs
+from simstudy.measures.sampling import infer
 from simstudy.measures.table import SortedRows
+from simstudy.study.schema.check_values import SIZES
 from simstudy.testing.cell_measure import CellMeasure
 
 NEED_TRUTH = (
@@ -20,7 +25,8 @@ NEED_TRUTH = (
     *("coverage", "precision_gain"),
 )
 P_VALUES = ""
-"""In place of a measure: the p-values themselves."""
+"""In place of a measure: the shares of p-values at or below several levels."""
+P_VALUE_LEVELS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99)
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,8 @@ class Cell:
         Whether the truth is the value that `rejection_rate` tests, if there is a truth.
     measured, other
         The measure; and that of the reference estimator, on the same replications.
+    by_level
+        For p-values: the share at or below each level, beginning with the study's own.
     """
 
     group: int
@@ -56,6 +64,7 @@ class Cell:
     n_usable: int = 0
     measured: CellMeasure | None = None
     other: CellMeasure | None = None
+    by_level: Mapping[float, CellMeasure] = field(default_factory=dict)
 
     @property
     def key(self) -> tuple[int, str, str, str]:
@@ -75,39 +84,50 @@ class Cell:
         return f"{self.quantity}[{self.element}]" if self.element else self.quantity
 
 
+class _Taken(NamedTuple):
+    """A measure in every cell of a batch. `sample` is a column of the whole table."""
+
+    measured: Measured
+    inference: Inference
+    influence: NDArray
+    sample: NDArray
+
+
 class CellBatch:
-    """Rows with a column `cell`. `requested` counts replications by that and by fit."""
+    """Rows with a column `cell`.
+
+    Parameters
+    ----------
+    options
+        The run's `level`, `null_values` and `reference`.
+    fits
+        For each estimator's label, that of the fit which gave it.
+    requested
+        How many replications were asked for, by cell and fit.
+    """
 
     def __init__(
         self,
         rows: pd.DataFrame,
-        run: RunData,
+        options: Mapping[str, Any],
+        fits: Mapping[str, str],
         requested: Mapping[tuple[int, str], int],
         pools_draws: bool,
     ) -> None:
-        self._rows, self._options = rows, run.measure_options
+        self._rows, self._options = rows, options
         self._table = table = SortedRows(rows, ["cell"], pools_draws)
-        self._usable = table.usable
         self._sampling_units = table.column("draw" if pools_draws else "replication", int)
         self._pairs = table.column("scenario", int) * 2**32 + table.column("replication", int)
-        self._ok, self._lost_data = table.has_status("ok"), table.has_status("dgp_error")
-        self._skipped = table.has_status("not_applicable")
+        self._ok, self._skipped = table.has_status("ok"), table.has_status("not_applicable")
         self._failed = ~(self._ok | self._skipped)
         # For each group: itself, then its whole array, variant and fit, whose failures count too.
-        self._above = np.column_stack(
-            [
-                np.arange(table.all.n_groups),
-                table.sibling(element=""),
-                table.sibling(quantity="", element=""),
-                table.sibling(estimator=table.fits(), quantity="", element=""),
-            ]
-        )
-        self.cells = list(self._make_cells(run.selection.estimators, requested, pools_draws))
+        self._above = np.column_stack([np.arange(table.all.n_groups), *table.groups_above()])
+        self.cells = list(self._make_cells(fits, requested, pools_draws))
 
     def _rows_of(self, group: int) -> NDArray:
         """A group's rows, and those of the failures that count against it."""
         starts, n = self._table.all.starts, self._table.all.n
-        groups = [g for g in dict.fromkeys(self._above[group].tolist()) if g >= 0]
+        groups = [g for g in self._above[group].tolist() if g >= 0]
         rows = [np.arange(starts[g], starts[g] + n[g]) for g in groups]
         return np.concatenate([rows[0], *(above[~self._ok[above]] for above in rows[1:])])
 
@@ -141,8 +161,6 @@ class CellBatch:
 
     def take_measure(self, cells: Sequence[Cell], measure: str, reference: str = "") -> list[Cell]:
         """These cells with a measure taken, less those that have nothing to compare it with."""
-        if measure in FAILURE_MEASURES:
-            return [self._with_failure_rate(cell, measure) for cell in cells]
         if measure == "precision_gain":
             cells = [cell for cell in cells if cell.estimator != self._options["reference"]]
         if reference:
@@ -156,12 +174,14 @@ class CellBatch:
             ]
         if not cells:
             return []
+        if measure == P_VALUES:
+            return self._with_p_values(cells)
         with np.errstate(all="ignore"):
             sides = self._measure_sides(measure, reference)
         found = []
         for cell in cells:
-            pair = [self._make_measure(measure, cell.group, *side) for side in sides]
-            n_usable = int(sides[0][1].groups.n[cell.group])
+            pair = [self._make_measure(measure, cell.group, side) for side in sides]
+            n_usable = int(sides[0].measured.groups.n[cell.group])
             if all(pair):
                 other = pair[1] if reference else None
                 cell = replace(cell, n_usable=n_usable, measured=pair[0], other=other)
@@ -186,58 +206,48 @@ class CellBatch:
             elif not cell.quantity and cell.scenario in scenarios:
                 yield cell
 
-    def _measure_sides(
-        self, measure: str, reference: str
-    ) -> list[tuple[NDArray, Measured, NDArray]]:
+    def _measure_sides(self, measure: str, reference: str) -> list[_Taken]:
+        """Take the measure of each cell's own rows, and of the reference's beside them."""
         table, options = self._table, self._options
-        take = definition(measure) if measure != P_VALUES else _take_p_values
-        fields = [table.fields]
-        table.usable = self._usable
-        if reference:
-            partner = table.partners(reference)
-            table.usable = self._usable.where(partner >= 0)
-            fields.append({name: column[partner] for name, column in table.fields.items()})
-        settings = (options["level"], options["null_values"], options["reference"])
-        sides = [Estimates(table, *settings, fields=own) for own in fields]
-        if reference:
-            for side in sides:  # a missing SE on either side drops the pair
-                table.usable = take(side).groups
-        taken = [(side.value, take(side)) for side in sides]
-        return [(sample, measured, measured.influence()) for sample, measured in taken]
+        if measure in FAILURE_MEASURES:
+            return [self._infer(measure_failure_rate(measure, table), table.fields["value"])]
+        take, level, null_values = definition(measure), options["level"], options["null_values"]
+        if not reference:
+            estimates = Estimates(table, level, null_values, options["reference"])
+            return [self._infer(take(estimates), estimates.value)]
+        pairs = EstimatorPairs(table, reference, level, null_values)
+        both = zip(pairs.measure(take), pairs.sides, strict=True)
+        return [self._infer(measured, side.value) for measured, side in both]
 
-    def _make_measure(
-        self, measure: str, group: int, sample: NDArray, measured: Measured, influence: NDArray
-    ) -> CellMeasure | None:
-        groups, value = measured.groups, float(measured.value[group])
-        span = slice(groups.starts[group], groups.starts[group] + groups.n[group])
-        if not groups.n[group] or not np.isfinite(value):
+    def _infer(self, measured: Measured, sample: NDArray) -> _Taken:
+        return _Taken(measured, infer(measured, self._table), measured.influence(), sample)
+
+    def _make_measure(self, measure: str, group: int, taken: _Taken) -> CellMeasure | None:
+        groups, value = taken.measured.groups, taken.measured.value[group]
+        is_infinite_size = value == np.inf and measure in SIZES
+        if not groups.n[group] or not (np.isfinite(value) or is_infinite_size):
             return None
+        span = slice(groups.starts[group], groups.starts[group] + groups.n[group])
         rows = groups.rows[span]
-        own = np.nan_to_num(np.asarray(influence[span], dtype=float))
-        mcse = float(measured.mcse[group])
-        return CellMeasure(measure, value, mcse, self._sampling_units[rows], own, sample[rows])
+        own = np.nan_to_num(np.asarray(taken.influence[span], dtype=float))
+        sampling_units = self._sampling_units[rows]
+        return CellMeasure(measure, taken.inference[group], sampling_units, own, taken.sample[rows])
 
-    def _with_failure_rate(self, cell: Cell, measure: str) -> Cell:
-        rows = self._rows_of(cell.group)
-        if measure == "failure_rate":
-            rows = rows[~(self._skipped | self._lost_data)[rows]]
-            hits, n_usable = self._failed[rows].astype(float), len(rows)
-        else:
-            hits, n_usable = self._lost_data[rows].astype(float), cell.n_attempted
-        if not len(rows):
-            return cell
-        rate = CellMeasure(
-            measure, float(hits.mean()), np.nan, self._sampling_units[rows], hits, hits
-        )
-        return replace(cell, n_usable=n_usable, measured=rate)
-
-
-def _take_p_values(estimates: Estimates) -> Measured:
-    """An estimator's own p-values, or else those of its Wald test."""
-    fields = estimates.table.fields
-    distance, df = estimates.distance_from_null / estimates.se, fields["df"]
-    wald = 2 * np.where(np.isnan(df), ndtr(-distance), stdtr(df, -distance))
-    p = np.where(np.isnan(fields["p_value"]), wald, fields["p_value"])
-    groups = estimates.having(np.where((p >= 0) & (p <= 1), p, np.nan))
-    own = groups.of(p)
-    return Measured(groups, groups.mean(own), np.full(groups.n_groups, np.nan), lambda: own)
+    def _with_p_values(self, cells: Sequence[Cell]) -> list[Cell]:
+        estimates = Estimates(self._table, self._options["level"], self._options["null_values"])
+        with np.errstate(all="ignore"):
+            p = estimates.p_values
+            groups = estimates.having(np.where((p >= 0) & (p <= 1), p, np.nan))
+            taken = {
+                level: self._infer(measure_share(groups, groups.of(p) <= level), p)
+                for level in dict.fromkeys((round(1 - estimates.level, 12), *P_VALUE_LEVELS))
+            }
+        found = []
+        for cell in cells:
+            by_level = {
+                level: share
+                for level, own in taken.items()
+                if (share := self._make_measure("rejection_rate", cell.group, own))
+            }
+            found.append(replace(cell, n_usable=int(groups.n[cell.group]), by_level=by_level))
+        return found

@@ -9,16 +9,23 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 
-from simstudy.testing.averages import OUTLIER_SHARE, Average, critical_value
+from simstudy.testing.averages import OUTLIER_SHARE, critical_value
 from simstudy.testing.baseline_file import SavedMeasure
-from simstudy.testing.cell_measure import N_BLOCKS, CellMeasure
+from simstudy.testing.cell_measure import N_BLOCKS, CellMeasure, average_blocks, quantile_level
 from simstudy.testing.comparing import HIGHER
-from simstudy.testing.evidence import sides_of
+from simstudy.testing.counts import binomial_cdf
+from simstudy.testing.evidence import BoundTest, sides_of
+from simstudy.testing.gross_faults import GrossFault, find_gross_difference
+from simstudy.testing.power import LeastPower, rule_out_gross_faults
 from simstudy.testing.verdicts import Verdict, format_with_mcse
 
 _OFF_IDEAL = 2.0
 """A baseline within this many MCSEs of its ideal is taken to have been right."""
+_NOISE_OF_BASELINE = 10.0
+"""A change within this many of the baseline's MCSEs is not gross, as no later run could tell."""
 
 
 def judge_change(
@@ -27,26 +34,57 @@ def judge_change(
     step = max(old.step, measured.resolution)
     shares = measured.block_shares() - old.shares
     block_size = max(min(measured.n_sampling_units, old.n) / N_BLOCKS, 1.0)
-    change = Average(
-        measured.value - old.value,
-        shares - shares.mean(),
-        resolution=step,
-        block_size=block_size,
-        mixes_squares=measured.has_squares,
+    change = average_blocks(
+        measured.value - old.value, shares, block_size, step, measured.has_squares
     )
-    sides = sides_of(change, 0.0, 0.0, alpha * (1 - OUTLIER_SHARE))
-    verdict = replace(verdict, detectable=max(side.detectable() for side in sides))
     if max(abs(change.value), np.abs(shares).max()) <= step:
-        return replace(verdict, verdict="identical", detectable=math.nan)
+        return replace(verdict, verdict="identical")
+    sides = sides_of(change, 0.0, 0.0, alpha * (1 - OUTLIER_SHARE))
     verdict = replace(
-        verdict, remark=f", a change of {format_with_mcse(change.value, change.mcse)}"
+        verdict,
+        remark=f", a change of {format_with_mcse(change.value, change.mcse)}",
+        detectable=math.nan if change.lacks_spread else max(side.detectable() for side in sides),
+        is_approximate=True,
     )
     half = alpha * OUTLIER_SHARE / 2
     ceiling = old.value + _ceiling_in_mcses(old, half) * old.mcse
     has_outliers = not measured.is_rate and measured.average().exceeds_by_outliers(ceiling, half)
-    if not (has_outliers or any(side.is_broken() for side in sides)):
-        return replace(verdict, verdict="within_noise")
-    return _judge_direction(verdict, old, ideal)
+    if has_outliers or any(_is_beyond_noise(side, measured, old, shares) for side in sides):
+        return _judge_direction(verdict, old, ideal)
+    sampling_unit = "draw" if measured.is_clustered else "replication"
+    gross, clue = _find_gross_change(measured, old), measured.describe_range()
+    least = LeastPower(None, gross, sampling_unit, clue)
+    verdict = replace(verdict, verdict="within_noise")
+    return rule_out_gross_faults(verdict, sides, measured.n_sampling_units, least)
+
+
+def _is_beyond_noise(
+    side: BoundTest, measured: CellMeasure, old: SavedMeasure, shares: NDArray
+) -> bool:
+    """Apply the t test, or a sign test where too few blocks differ to measure a spread."""
+    change = side.evidence
+    if not change.lacks_spread:
+        return side.is_broken()
+    if quantile_level(measured.measure) is not None and not measured.block_shares().any():
+        # Ties hide the quantile's noise from the blocks. The saved value has noise of its own.
+        alpha = ndtr(ndtri(side.alpha) * math.sqrt(1 + measured.n_sampling_units / old.n))
+        return measured.evidence().is_beyond(old.value, side.side, float(alpha))
+    moves = side.side * (change.value + N_BLOCKS * shares)
+    n_with, n_against = (int((way * moves > change.resolution).sum()) for way in (1, -1))
+    return binomial_cdf(n_against, n_with + n_against, 0.5) <= side.alpha
+
+
+def _find_gross_change(measured: CellMeasure, old: SavedMeasure) -> GrossFault:
+    """The baseline's own noise is allowed for, unless this run has outliers too."""
+    gross = find_gross_difference(measured, old.value)
+
+    def allow_for_baseline(test: BoundTest, n: int) -> float:
+        size, inference = gross(test, n), measured.inference
+        if inference.has_measured_spread and 2 * inference.mcse > size:
+            return size
+        return max(size, _NOISE_OF_BASELINE * old.mcse)
+
+    return allow_for_baseline
 
 
 def _ceiling_in_mcses(old: SavedMeasure, alpha: float) -> float:

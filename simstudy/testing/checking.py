@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -140,6 +140,8 @@ class Checking:
             with faults.catching(key):
                 expected.append([test(alpha) for test in tests])
         faults.raise_if_any()
+        if self.study.precision:  # every level assumes a fixed number of replications
+            expected = [[replace(one, is_approximate=True) for one in own] for own in expected]
         compared, notes = [test(alpha) for test in comparisons], measures.notes
         if self.save and self.baseline:
             compared = list(measures.find_obstacles_to_saving())

@@ -28,7 +28,7 @@ def find_ideal(measure: str, cell: Cell, level: float, better: Mapping[str, str]
 
 
 def difference(own: CellMeasure, other: CellMeasure) -> Evidence:
-    if own.is_rate and other.is_rate and own.n_sampling_units == len(own.sampling_units):
+    if own.is_rate and other.is_rate and not own.is_clustered:
         gaps = own.influence - other.influence
         return PairedRates(int((gaps > 0).sum()), int((gaps < 0).sum()), len(gaps))
     is_quantile = quantile_level(own.measure) is not None
@@ -45,7 +45,7 @@ def compare_distances(own: CellMeasure, other: CellMeasure, ideal: float) -> Evi
 
 
 @dataclass
-class _Gap:
+class _Gap(Evidence):
     """A paired t test, and a second for a few huge values on one side, which swamp the first."""
 
     paired: Average
@@ -55,9 +55,12 @@ class _Gap:
 
     def __post_init__(self) -> None:
         self.value, self.mcse, self.min_n = self.paired.value, self.paired.mcse, self.paired.min_n
+        self.resolution, self.is_constant = self.paired.resolution, self.paired.is_constant
+        self.lacks_spread = self.paired.lacks_spread
+        self.has_heavy_tails = self.paired.has_heavy_tails
 
-    def room(self, limit: float, side: int) -> float:
-        return math.inf
+    def interval_end(self, side: int) -> float:
+        return self.paired.interval_end(side)
 
     def is_beyond(self, limit: float, side: int, alpha: float) -> bool:
         if self.paired.is_beyond(limit, side, alpha * (1 - OUTLIER_SHARE)):
@@ -74,7 +77,7 @@ class _Gap:
 
 
 @dataclass
-class _Distance:
+class _Distance(Evidence):
     """|a| - |b|, which exceeds t just if a - b and a + b both do, or both fall below -t."""
 
     gap: Evidence
@@ -86,8 +89,17 @@ class _Distance:
             (self.total.value - self.gap.value) / 2,
         )
         self.value = abs(own) - abs(other)
-        self.mcse = self.gap.mcse if own * other > 0 else self.total.mcse
+        # On one side of the ideal the distances differ by the gap, and otherwise by the total.
+        deciding = self.gap if own * other > 0 else self.total
+        self.mcse, self.has_heavy_tails = deciding.mcse, deciding.has_heavy_tails
+        self.is_constant = self.gap.is_constant
+        self.lacks_spread = self.gap.lacks_spread or self.total.lacks_spread
         self.n, self.min_n = self.total.n, self.total.min_n
+        self.resolution = self.total.resolution
+
+    def interval_end(self, side: int) -> float:
+        parts = (self.gap, self.total)
+        return max(min(way * part.interval_end(way * side) for part in parts) for way in (1, -1))
 
     def room(self, limit: float, side: int) -> float:
         return self.gap.room(limit, side)

@@ -9,7 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc, betaincinv, ndtr, ndtri, stdtrit
 
-from simstudy.testing.evidence import MIN_SAMPLING_UNITS, POWER, Z_POWER
+from simstudy.measures.inference import Inference
+from simstudy.normal import normal_critical_value
+from simstudy.testing.evidence import (
+    INTERVAL_LEVEL,
+    MIN_SAMPLING_UNITS,
+    POWER,
+    Z_POWER,
+    Evidence,
+)
+
+_ROUNDING = 1e-12
 
 
 def binomial_cdf(k: float, n: float, p: float) -> float:
@@ -32,25 +42,44 @@ def _critical_count(n: float, p: float, alpha: float) -> float:
     return _last_true(lambda k: binomial_cdf(k, n, p) <= alpha, -1.0, n)
 
 
+def _find_detectable_fall(rate: float, trials: float, alpha: float, is_forecast: bool) -> float:
+    """Return the least fall in a rate that the binomial test catches with POWER, or infinity."""
+    critical = _critical_count(trials, rate, alpha)
+    # Exact power does not rise steadily with n, but in a sawtooth. A forecast takes one count
+    # less, so that it holds at the low points too.
+    k = critical - 1 if is_forecast and critical >= 1 else math.floor(critical)
+    if k < 0:
+        return math.inf
+    return rate - 1 + float(betaincinv(trials - k, k + 1, POWER))
+
+
 @dataclass
-class Rate:
+class Rate(Evidence):
     """The exact binomial test.
 
-    Where draws are pooled, their replications are not independent. `trials` is then the number
-    of independent ones that would give the same MCSE, as Korn and Graubard propose.
+    Where draws are pooled, their replications are not independent. The number of trials is then
+    that of independent ones which would give the same MCSE, as Korn and Graubard propose.
     """
 
-    value: float
-    mcse: float
-    n: int
-    trials: float
+    inference: Inference
     is_clustered: bool = False
 
     def __post_init__(self) -> None:
+        found = self.inference
+        self.value, self.mcse = float(found.value), float(found.mcse)
+        self.n, self.trials = int(found.n_sampling_units), float(found.rate_n)
         self.min_n = MIN_SAMPLING_UNITS if self.is_clustered else 1
+        self.is_constant = min(self.room(self.value, -1), self.room(self.value, 1)) == 0
 
     def room(self, limit: float, side: int) -> float:
-        return limit if side < 0 else 1 - limit
+        room = limit - self.inference.lowest if side < 0 else self.inference.highest - limit
+        return float(room) if room > _ROUNDING else 0.0
+
+    def has_exact_level(self, limit: float) -> bool:
+        return not self.is_clustered
+
+    def interval_end(self, side: int) -> float:
+        return float(self.inference.interval(INTERVAL_LEVEL)[1 if side > 0 else 0])
 
     def _level(self, alpha: float, n: int) -> float:
         return float(ndtr(stdtrit(n - 1, alpha))) if self.is_clustered else alpha
@@ -62,17 +91,12 @@ class Rate:
 
     def detectable(self, limit: float, side: int, alpha: float, n: int | None = None) -> float:
         trials, rate = self.trials * (n or self.n) / self.n, self.room(limit, side)
-        critical = _critical_count(trials, rate, self._level(alpha, n or self.n))
-        # Exact power does not rise steadily with n, but in a sawtooth. A forecast takes one count
-        # less, so that it holds at the low points too.
-        k = math.floor(critical) if n is None or critical < 1 else critical - 1
-        if k < 0:
-            return math.inf
-        return rate - 1 + float(betaincinv(trials - k, k + 1, POWER))
+        level = self._level(alpha, n or self.n)
+        return _find_detectable_fall(rate, trials, level, is_forecast=n is not None)
 
 
 @dataclass
-class PairedRates:
+class PairedRates(Evidence):
     """The difference of two rates on the same replications, of which `up` and `down` disagree.
 
     Against a limit of 0 this is McNemar's exact test. Against another it is Tango's score test,
@@ -87,9 +111,18 @@ class PairedRates:
     def __post_init__(self) -> None:
         self.value = (self.up - self.down) / self.n
         self.mcse = math.sqrt(((self.up + self.down) / self.n - self.value**2) / self.n)
+        self.is_constant = self.up + self.down == 0
 
     def room(self, limit: float, side: int) -> float:
         return 1 - side * limit
+
+    def has_exact_level(self, limit: float) -> bool:
+        return limit == 0
+
+    def interval_end(self, side: int) -> float:
+        # One more disagreement is added, so that full agreement does not look certain.
+        error = math.hypot(self.mcse, 1 / self.n)
+        return self.value + side * normal_critical_value(INTERVAL_LEVEL) * error
 
     def is_beyond(self, limit: float, side: int, alpha: float) -> bool:
         more, fewer = (self.up, self.down)[::side]
@@ -122,32 +155,36 @@ def _is_more(more: float, fewer: float, n: int, limit: float, alpha: float) -> b
 
 
 @dataclass
-class Quantile:
+class Quantile(Evidence):
     """The exact sign test of quantile `q`. It holds for any distribution, ties included."""
 
-    value: float
-    mcse: float
+    inference: Inference
     q: float
     sample: NDArray
     min_n: int = MIN_SAMPLING_UNITS  # the test needs none, but its power is judged from the sample
 
     def __post_init__(self) -> None:
-        self.n = len(self.sample)
+        self.value, self.mcse = float(self.inference.value), float(self.inference.mcse)
+        self.n, self.resolution = len(self.sample), _ROUNDING * abs(self.value)
+        self.is_constant = bool(np.ptp(self.sample) <= self.resolution)
 
-    def room(self, limit: float, side: int) -> float:
-        return math.inf
+    def has_exact_level(self, limit: float) -> bool:
+        return True
+
+    def interval_end(self, side: int) -> float:
+        return float(self.inference.interval(INTERVAL_LEVEL)[1 if side > 0 else 0])
 
     def _share(self, side: int) -> float:
         return self.q if side > 0 else 1 - self.q
 
     def is_beyond(self, limit: float, side: int, alpha: float) -> bool:
-        within = int((side * (self.sample - limit) <= 1e-12 * abs(limit)).sum())
+        within = int((side * (self.sample - limit) <= _ROUNDING * abs(limit)).sum())
         return binomial_cdf(within, self.n, self._share(side)) <= alpha
 
     def detectable(self, limit: float, side: int, alpha: float, n: int | None = None) -> float:
         """The shift of the whole distribution that would be caught."""
         share = self._share(side)
-        fall = Rate(share, 0.0, self.n, self.n).detectable(share, -1, alpha, n)
+        fall = _find_detectable_fall(share, n or self.n, alpha, is_forecast=n is not None)
         if math.isinf(fall):
             return fall
         ends = np.quantile(side * self.sample, [max(share - fall, 0.0), share])

@@ -12,15 +12,16 @@ from simstudy.study.schema.check_values import Check, Checks
 from simstudy.testing.batch import NEED_TRUTH, Cell
 from simstudy.testing.cell_measure import CellMeasure, combine_measures
 from simstudy.testing.comparing import compare_distances, difference, find_ideal
-from simstudy.testing.evidence import Evidence, sides_of
+from simstudy.testing.evidence import sides_of
+from simstudy.testing.gross_faults import find_gross_difference, find_gross_fault, find_gross_slope
+from simstudy.testing.power import LeastPower, judge_evidence
 from simstudy.testing.refusals import refuse_unmatched, refuse_unmeasured
 from simstudy.testing.run_cells import RunCells
-from simstudy.testing.verdicts import Verdict, judge_failures, judge_power
+from simstudy.testing.verdicts import Verdict, judge_failures
 
 Test = Callable[[float], Verdict]
 """Given its share of the false-alarm rate, it returns its verdict."""
 
-P_VALUE_LEVELS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99)
 _CLEAR_OF_ZERO = 3.0
 
 
@@ -63,52 +64,40 @@ class Expectation:
         )
         return judge_failures(verdict, cell, check.max_failure_rate)
 
-    def _judge(
-        self,
-        verdict: Verdict,
-        evidence: Evidence,
-        limits: Sequence[float],
-        alpha: float,
-        sampling_unit: str,
-    ) -> Verdict:
-        verdict = replace(verdict, value=evidence.value, mcse=evidence.mcse)
-        sides = sides_of(evidence, limits[0], limits[1], alpha)
-        if not sides:
-            raise InputError("it could never fail, as the value cannot pass these bounds.")
-        can_be_tested = evidence.n >= evidence.min_n and not verdict.is_failure
-        for side in sides:
-            if can_be_tested and side.is_broken():
-                gap = abs(evidence.value - side.limit)
-                errors = f", or {gap / evidence.mcse:.3g} MCSEs," if evidence.mcse > 0 else ""
-                way = "above" if side.side > 0 else "below"
-                verdict = verdict.failed(f"it is {gap:.3g}{errors} {way} {side.limit:.6g}.")
-        return judge_power(verdict, sides, self._check.detect, sampling_unit)
-
     def _test_bounds(self, cell: Cell, alpha: float) -> Verdict:
-        check, verdict, limits = self._check, self._begin(cell), self._check.limits
+        verdict = self._begin(cell)
         if cell.measured is None:
             return verdict
         if cell.other is None:
-            return self._judge(
-                verdict, cell.measured.evidence(*limits), limits, alpha, cell.sampling_unit
-            )
-        both = f"{cell.measured.value:.4g} against {cell.other.value:.4g}"
+            verdict = judge_measure(verdict, cell.measured, self._check, alpha, cell.sampling_unit)
+        else:
+            verdict = self._test_pair(verdict, cell, alpha)
+        for measured in filter(None, (cell.measured, cell.other)):
+            if not math.isnan(measured.inference.other_level):
+                return verdict.noting(f"{measured.inference.notes[0]}.")
+        return verdict
+
+    def _test_pair(self, verdict: Verdict, cell: Cell, alpha: float) -> Verdict:
+        check, own, other = self._check, cell.measured, cell.other
+        assert own is not None and other is not None
+        both = f"{own.value:.4g} against {other.value:.4g}"
+        limits = check.limits if check.versus else (-math.inf, check.tolerance)
+        if not math.isfinite(own.value - other.value):
+            verdict = replace(verdict, remark=f" ({both})")
+            return _judge_infinite(verdict, own.value - other.value, limits)
+        gross = find_gross_difference(own, other)
+        least = LeastPower(check.detect, gross, cell.sampling_unit, own.describe_range())
         if check.versus:
-            evidence = difference(cell.measured, cell.other)
-            return self._judge(
-                replace(verdict, remark=f" ({both})"), evidence, limits, alpha, cell.sampling_unit
-            )
+            verdict = replace(verdict, remark=f" ({both})")
+            return judge_evidence(verdict, difference(own, other), limits, alpha, least)
         ideal = find_ideal(check.measure, cell, self._level, self._checks.better)
         if ideal is None:
             raise InputError(
                 f"{cell.quantity} has no truth to say which way its {check.measure} is better. "
                 f"Add `better: {{{cell.quantity}: lower}}` (or higher) under checks."
             )
-        evidence = compare_distances(cell.measured, cell.other, ideal)
         verdict = replace(verdict, remark=f", its loss to {check.reference} ({both})")
-        return self._judge(
-            verdict, evidence, (-math.inf, check.tolerance), alpha, cell.sampling_unit
-        )
+        return judge_evidence(verdict, compare_distances(own, other, ideal), limits, alpha, least)
 
     def _test_p_values(self, cell: Cell, alpha: float) -> Verdict:
         """Test the share of p-values at or below each of several levels.
@@ -116,25 +105,21 @@ class Expectation:
         Half of `alpha` goes to the study's own level, at which the power is stated.
         """
         check, verdict, size = self._check, self._begin(cell), round(1 - self._level, 12)
-        if cell.measured is None:
+        if not cell.by_level:
             return verdict
-        others = [level for level in P_VALUE_LEVELS if level != size]
         found = []
-        for level in (size, *others):
-            hits = (cell.measured.influence <= level).astype(float)
-            share = CellMeasure(
-                "rejection_rate", hits.mean(), math.nan, cell.measured.sampling_units, hits, hits
-            )
+        for level, share in cell.by_level.items():
             slack = check.tolerance * math.sqrt(level * (1 - level) / (size * (1 - size)))
             low = level - slack if check.p_values == "uniform" else -math.inf
-            own_alpha = alpha / 2 / (1 if level == size else len(others))
+            own_alpha = alpha / 2 / (1 if level == size else len(cell.by_level) - 1)
             evidence = share.evidence()
             sides = sides_of(evidence, low, level + slack, own_alpha)
             is_broken = evidence.n >= evidence.min_n and any(side.is_broken() for side in sides)
             if level == size or is_broken:
                 own = replace(verdict, remark=f", the share at or below {level:g}")
                 limits = (low, level + slack)
-                found.append(self._judge(own, evidence, limits, own_alpha, cell.sampling_unit))
+                least = LeastPower(check.detect, find_gross_fault(share), cell.sampling_unit)
+                found.append(judge_evidence(own, evidence, limits, own_alpha, least))
                 if is_broken:
                     break
         return replace(found[-1], detectable=found[0].detectable, blind_side=found[0].blind_side)
@@ -170,12 +155,15 @@ class Expectation:
         for size, own, cell in zip(sizes, begun, line, strict=True):
             if own.is_failure or cell.measured is None:
                 return replace(own, reason=f"at {axis}={size}, {own.reason}")
+            if math.isinf(cell.measured.value):
+                return verdict.failed(f"at {axis}={size} the {own.measure} is infinite.")
             point = cell.measured.average()
             is_blurred = not abs(point.value) > _CLEAR_OF_ZERO * point.mcse
             if not point.value or (is_blurred and point.floor is None):
                 return verdict.failed(
                     f"at {axis}={size} the {own.measure} is within {_CLEAR_OF_ZERO:g} MCSEs of 0, "
-                    "so its logarithm says nothing. Add replications, or take the rmse."
+                    "so these are too few replications for its logarithm. Add more, or take the "
+                    "rmse."
                 )
             points.append(cell.measured)
         x = np.log(sizes) - np.log(sizes).mean()
@@ -184,4 +172,28 @@ class Expectation:
         evidence = combine_measures(
             list(zip((weights / values).tolist(), points, strict=True)), slope
         )
-        return self._judge(verdict, evidence, self._check.limits, alpha, line[0].sampling_unit)
+        noisiest = max(points, key=lambda point: point.inference.mcse / abs(point.value))
+        gross, clue = find_gross_slope(noisiest), noisiest.describe_range()
+        least = LeastPower(self._check.detect, gross, line[0].sampling_unit, clue)
+        return judge_evidence(verdict, evidence, self._check.limits, alpha, least)
+
+
+def judge_measure(
+    verdict: Verdict, measured: CellMeasure, check: Check, alpha: float, sampling_unit: str
+) -> Verdict:
+    """Judge one estimator's measure against a check's bounds."""
+    if math.isinf(measured.value):
+        return _judge_infinite(verdict, measured.value, check.limits)
+    gross, clue = find_gross_fault(measured), measured.describe_range()
+    least = LeastPower(check.detect, gross, sampling_unit, clue)
+    return judge_evidence(verdict, measured.evidence(*check.limits), check.limits, alpha, least)
+
+
+def _judge_infinite(verdict: Verdict, value: float, limits: Sequence[float]) -> Verdict:
+    """One infinite interval makes the mean width infinite, so there is nothing to test."""
+    verdict = replace(verdict, value=value)
+    if math.isnan(value):
+        return verdict.failed("both are infinite, so they cannot be compared.")
+    if limits[0] <= value <= limits[1]:
+        return verdict.noting("it is infinite.")
+    return verdict.failed("it is infinite.")

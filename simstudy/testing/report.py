@@ -75,12 +75,17 @@ class Verdicts:
         if n_tests := len(self._all):
             n_failed = sum(verdict.is_failure for verdict in self._all)
             outcome = f"{n_failed:,} failed" if n_failed else "none failed"
-            lines += [
-                "",
-                f"{counted(n_tests, 'test')}, {outcome}. The chance of any false alarm is at "
-                f"most {self._false_alarm:g}.",
-            ]
+            lines += ["", f"{counted(n_tests, 'test')}, {outcome}. {self._describe_level()}"]
         return "\n".join(lines)
+
+    def _describe_level(self) -> str:
+        n_approximate = sum(verdict.is_approximate for verdict in self._all)
+        if not n_approximate:
+            return f"The chance of any false alarm is at most {self._false_alarm:g}."
+        return (
+            f"The chance of any false alarm is about {self._false_alarm:g} or less: the level of "
+            f"{counted(n_approximate, 'test')} is approximate."
+        )
 
     def _check_lines(self, verdicts: Sequence[Verdict]) -> Iterator[str]:
         failures = [verdict for verdict in verdicts if verdict.is_failure]
@@ -96,10 +101,15 @@ class Verdicts:
             seen = f"{min(values):.3g} to {max(values):.3g} in {tests}"
         n_lost = sum(verdict.n_failed for verdict in verdicts)
         lost = f", leaving out {n_lost:,} failed" if n_lost else ""
-        weakest = max(verdicts, key=lambda verdict: (bool(verdict.blind_side), verdict.detectable))
-        fault = max(verdict.detectable for verdict in verdicts)
-        power = _describe_power(fault, weakest.blind_side)
-        yield f"        Observed {seen}{lost}. It would catch {power}."
+        line = f"        Observed {seen}{lost}."
+        if tested := [verdict for verdict in verdicts if not math.isnan(verdict.detectable)]:
+            weakest = max(tested, key=lambda own: (bool(own.blind_side), own.detectable))
+            fault = max(verdict.detectable for verdict in tested)
+            line += f" It would catch {_describe_power(weakest, fault)}."
+        yield line
+        for note, n in Counter(verdict.reason for verdict in verdicts if verdict.reason).items():
+            where = f", on {counted(n, 'test')}" if len(verdicts) > 1 else ""
+            yield f"        Note{where}: {note}"
 
     def _failure_lines(self, failures: Sequence[Verdict]) -> Iterator[str]:
         for verdict in failures[:_FAILURES_SHOWN]:
@@ -134,7 +144,7 @@ class Verdicts:
             "scenario": verdict.scenario or "the only one",
             "expected": verdict.expected,
             "observed": verdict.observed if math.isnan(verdict.value) else verdict.observed + count,
-            "catches": _describe_power(verdict.detectable, verdict.blind_side),
+            "catches": _describe_power(verdict, verdict.detectable),
             "repeat": self._command,
         }
         if not verdict.detectable < math.inf:
@@ -177,8 +187,10 @@ class Verdicts:
             else:
                 text = f"{verdict.verdict}: observed {verdict.observed}."
                 if verdict.detectable < math.inf:
-                    power = _describe_power(verdict.detectable, verdict.blind_side)
+                    power = _describe_power(verdict, verdict.detectable)
                     text += f" It would catch {power}."
+                if verdict.reason:
+                    text += f" Note: {verdict.reason}"
                 ElementTree.SubElement(case, "system-out").text = text
         ElementTree.indent(root)
         xml = _NOT_XML.sub("\ufffd", ElementTree.tostring(root, encoding="unicode"))
@@ -189,6 +201,7 @@ def _test_name(verdict: Verdict) -> str:
     return f"{verdict.subject} at {verdict.scenario}" if verdict.scenario else verdict.subject
 
 
-def _describe_power(fault: float, blind_side: str) -> str:
-    blind = f", but none {blind_side} the expected value" if blind_side else ""
-    return f"a fault of {fault:.3g} with 80% power{blind}"
+def _describe_power(verdict: Verdict, fault: float) -> str:
+    blind = f", but none {verdict.blind_side} the expected value" if verdict.blind_side else ""
+    power = "about 80%" if verdict.is_approximate else "80%"
+    return f"a fault of {fault:.3g} with {power} power{blind}"

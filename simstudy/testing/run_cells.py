@@ -58,7 +58,13 @@ class RunCells:
         by_cell = asked.groupby([first[asked["scenario"]], "estimator"], observed=True)
         requested, batch, n_batches = by_cell["n"].sum().to_dict(), None, 0
         for rows in self.run.batches(wanted):
-            batch = CellBatch(rows.assign(cell=first[rows["scenario"]]), self.run, requested, pools)
+            batch = CellBatch(
+                rows.assign(cell=first[rows["scenario"]]),
+                self.run.measure_options,
+                self.run.selection.estimators,
+                requested,
+                pools,
+            )
             n_batches += 1
             yield batch
         if batch and n_batches == 1:

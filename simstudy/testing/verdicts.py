@@ -1,11 +1,10 @@
-"""The verdict on one number, and the rules that make one a failure before any test."""
+"""The verdict on one number, and the rule on failed replications that comes before any test."""
 
 import math
 from dataclasses import dataclass, replace
 
 from simstudy.errors import counted
 from simstudy.testing.batch import Cell
-from simstudy.testing.evidence import BoundTest, sampling_units_needed
 
 PASSED, FAILED = "passed", "failed"
 FAILING = (FAILED, "worse", "changed", "missing")
@@ -33,6 +32,7 @@ class Verdict:
     subject: str = ""
     remark: str = ""
     blind_side: str = ""
+    is_approximate: bool = False
     replay: tuple[int, int, str] | None = None
 
     @property
@@ -41,6 +41,12 @@ class Verdict:
 
     def failed(self, reason: str) -> "Verdict":
         return replace(self, verdict=FAILED, reason=reason)
+
+    def noting(self, note: str) -> "Verdict":
+        """Add a sentence to the reason, which a verdict that passes may have too."""
+        if self.reason:
+            note = f"{self.reason} {note[0].upper()}{note[1:]}"
+        return replace(self, reason=note)
 
     @property
     def observed(self) -> str:
@@ -75,45 +81,3 @@ def judge_failures(verdict: Verdict, cell: Cell, max_failure_rate: float) -> Ver
     scenario, replication, estimator, message = cell.failure
     reason += f" The first was replication {replication} of {estimator}, with {message}"
     return replace(verdict.failed(reason), replay=(scenario, replication, estimator))
-
-
-def judge_power(
-    verdict: Verdict, sides: list[BoundTest], detect: float | None, sampling_unit: str
-) -> Verdict:
-    """State the smallest fault that would be caught, and fail if that is not small enough."""
-    evidence = sides[0].evidence
-    is_judged = evidence.n >= evidence.min_n
-    faults = [side.detectable() if is_judged else math.inf for side in sides]
-    seen = [fault for fault in faults if fault < math.inf]
-    blind = [side.side for side, fault in zip(sides, faults, strict=True) if fault == math.inf]
-    verdict = replace(
-        verdict,
-        detectable=max(seen, default=math.inf),
-        blind_side=("above" if blind[0] > 0 else "below") if seen and blind else "",
-    )
-    if verdict.is_failure:
-        return verdict
-    # A fault that would take a rate past 0 or 1 cannot occur.
-    wanted = [side for side in sides if detect and detect <= side.room] or sides
-    if seen and not (detect and any(side.detectable() > detect for side in wanted)):
-        return verdict
-    so_few = f"too few {sampling_unit}s: {evidence.n:,}"
-    if not is_judged and (not detect or not evidence.mcse > 0):
-        reason = f"{so_few}. This measure needs at least {evidence.min_n}."
-        if sampling_unit == "draw":
-            reason += " Or name `draw` in `where`, to test each on its own."
-        return replace(verdict.failed(reason), n_needed=evidence.min_n)
-    if detect:
-        needed, aim = (
-            sampling_units_needed(wanted, detect),
-            f"To catch a fault of {detect:g} with 80% power",
-        )
-    else:
-        needed, aim = (
-            min(sampling_units_needed([side], 1e300) for side in sides),
-            "To be able to fail",
-        )
-    count = (
-        f"about {needed:,} {sampling_unit}s" if needed < math.inf else "more than a study can have"
-    )
-    return replace(verdict.failed(f"{so_few}. {aim}, it needs {count}."), n_needed=needed)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from simstudy.measures.inference import Inference
+from simstudy.measures.influence import Influence
 from simstudy.testing.averages import is_surely_above
 from simstudy.testing.cell_measure import CellMeasure
 from simstudy.testing.comparing import difference
@@ -12,11 +14,21 @@ from simstudy.testing.evidence import sampling_units_needed, sides_of
 
 
 def series(measure, terms):
-    return CellMeasure(measure, terms.mean(), np.nan, np.arange(len(terms)), terms, terms)
+    replications = np.arange(len(terms))
+    inference = Influence.of_rows(terms.mean(), terms, replications).infer()
+    return CellMeasure(measure, inference, replications, terms, terms)
+
+
+def rate(value, n):
+    return Rate(Inference(value, 0.0, np.inf, n, rate_n=n, lowest=0.0, highest=1.0))
+
+
+def median(sample):
+    return Quantile(Inference(np.median(sample), 5.0, 20, len(sample)), 0.5, sample)
 
 
 def rejected_counts(n, limit, side, alpha):
-    return [k for k in range(n + 1) if Rate(k / n, 0, n, n).is_beyond(limit, side, alpha)]
+    return [k for k in range(n + 1) if rate(k / n, n).is_beyond(limit, side, alpha)]
 
 
 @pytest.mark.parametrize("n, limit", [(20, 0.95), (137, 0.05), (300, 0.95), (50, 0.5)])
@@ -26,7 +38,7 @@ def test_a_rate_is_rejected_just_where_the_binomial_tail_is_small(n, limit, side
     tail = stats.binom.cdf(k, n, limit) if side < 0 else stats.binom.sf(k - 1, n, limit)
     rejected = rejected_counts(n, limit, side, 0.004)
     assert rejected == k[tail <= 0.004].tolist()
-    fault = Rate(limit, 0, n, n).detectable(limit, side, 0.004)
+    fault = rate(limit, n).detectable(limit, side, 0.004)
     if rejected:
         assert stats.binom.pmf(rejected, n, limit + side * fault).sum() == pytest.approx(0.8)
     else:
@@ -34,11 +46,11 @@ def test_a_rate_is_rejected_just_where_the_binomial_tail_is_small(n, limit, side
 
 
 def test_the_replications_asked_for_suffice_and_so_do_any_more():
-    needed = sampling_units_needed(sides_of(Rate(0.95, 0, 50, 50), 0.95, 0.95, 0.01), 0.03)
+    needed = sampling_units_needed(sides_of(rate(0.95, 50), 0.95, 0.95, 0.01), 0.03)
     # The textbook's Normal approximation gives 693 for the lower side.
     assert 693 < needed < 693 * 1.25
     for n in range(needed, needed + 60):
-        assert all(s.detectable() <= 0.03 for s in sides_of(Rate(0.95, 0, n, n), 0.95, 0.95, 0.01))
+        assert all(s.detectable() <= 0.03 for s in sides_of(rate(0.95, n), 0.95, 0.95, 0.01))
 
 
 @pytest.mark.parametrize("up, down", [(7, 0), (6, 0), (20, 6), (20, 8), (0, 0)])
@@ -67,8 +79,8 @@ def test_a_quantile_takes_the_sign_test_and_ties_count_for_the_limit():
     sample = np.arange(100.0)
     for limit in (30.5, 36.5, 37.5, 50):
         p_value = stats.binom.cdf((sample <= limit).sum(), 100, 0.5)
-        assert Quantile(49.5, 5, 0.5, sample).is_beyond(limit, 1, 0.01) == (p_value <= 0.01)
-    assert not Quantile(2, 0, 0.5, np.full(100, 2.0)).is_beyond(2, 1, 0.01)
+        assert median(sample).is_beyond(limit, 1, 0.01) == (p_value <= 0.01)
+    assert not median(np.full(100, 2.0)).is_beyond(2, 1, 0.01)
 
 
 @pytest.mark.slow

@@ -30,12 +30,23 @@ def test_the_pytest_example():
     test_mean()
 
 
-def test_the_validation_script_counts_alarms_and_catches():
-    from benchmarks.checks import right
-    from benchmarks.checks.__main__ import alarms, caught
-    from benchmarks.checks.bugs import BUGS
+def test_the_validation_script_runs_and_resumes(tmp_path, capsys, monkeypatch):
+    from benchmarks.verdicts import __main__ as script
+    from benchmarks.verdicts import errors
 
-    study = right.STUDIES[right.ALONE]
-    wrong = {**study, "checks": {"expect": [{"measure": "bias", "equals": 1}]}}
-    assert alarms(wrong, None, 3)["counts"] == [3, 3]
-    assert caught(BUGS[0], 3000, 2) == {"check": 2, "baseline": 2}
+    words = ["--quick", "--out", str(tmp_path)]
+    assert script.main(words) == 0
+    first = capsys.readouterr().out
+    assert first.count("Lines that miss a target") == len(script.TABLES)
+    assert "| Lag off by one |" in first and first.count("| 100.0 ± 26.4 |") >= 1
+    monkeypatch.setattr(errors, "summarize", None)
+    assert script.main(words) == 0 and capsys.readouterr().out == first
+
+
+def test_the_validation_script_counts_a_false_expectation_as_an_alarm():
+    from benchmarks.verdicts import right, studies
+
+    wrong = right.CHANGES["Baseline: errors turn from Normal to skewed"][0]
+    wrong = {**wrong, "checks": {"expect": [{"measure": "bias", "equals": 1}]}}
+    [line] = studies.count_alarms("wrong", None, wrong, 3)
+    assert not line.is_met and line.cells[3].startswith("**100.0")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
-from benchmarks.checks.right import location
+from benchmarks.verdicts.right import location
 from simstudy import Estimate, Sample
 
 Result = dict[str, Any]

@@ -70,10 +70,8 @@ EVERY_KIND = _study(
     {"p_values": "uniform"},
     grid={"dgp": {"n": [10, 40]}},
 )
-ALONE = "One bias check alone"
 STUDIES = {
     "Every kind of check, on Normal means": EVERY_KIND,
-    ALONE: _study(_NORMAL, {"mean": mean}, 200, {"measure": "bias", "equals": 0}),
     "MSE, spread and bias of skewed and heavy-tailed estimates": _study(
         {"_target_": location, "n": 4, "errors": "normal"},
         {"moments": moments},
@@ -100,8 +98,8 @@ def one_of_two(data: np.ndarray, is_skewed: bool) -> dict[str, Any]:
     return {"mu": (data[0] ** 2 + data[1] ** 2) / 2 - 1 if is_skewed else data[0]}
 
 
-def _change(estimator: Any, n: int, option: str, *values: Any) -> list[dict[str, Any]]:
-    return [_study(_NORMAL, {"e": {"_target_": estimator, option: v}}, n) for v in values]
+def _change(estimator: Any, n: int, option: str, *values: Any) -> tuple[dict[str, Any], ...]:
+    return tuple(_study(_NORMAL, {"e": {"_target_": estimator, option: v}}, n) for v in values)
 
 
 CHANGES = {
