@@ -13,7 +13,7 @@ from simstudy.engine.planning.precision import judge_round, size_next_round
 from simstudy.measures.inference import Inference
 from simstudy.measures.summary import infer_measures
 from simstudy.study.model import Precision
-from simstudy.study.schema.settings import FIRST_ROUND
+from simstudy.study.settings import FIRST_ROUND
 
 TITLE = "Stopping at a target MCSE"
 HEADER = [
