@@ -41,10 +41,10 @@ def format_rounded(values: list[float], error: float, decimals: int | None = Non
     ]
 
 
-def format_with_error(value: float, mcse: float, gap: str = " ") -> str:
-    """Return ``0.123 (0.045)``."""
+def format_with_error(value: float, mcse: float, gap: str = " ", is_in_doubt: bool = False) -> str:
+    """Return ``0.123 (0.045)``, or ``0.123 (0.045?)`` for an MCSE that is in doubt."""
     shown, error = format_rounded([value, mcse], mcse)
-    return f"{shown}{gap}({error})"
+    return f"{shown}{gap}({error}?)" if is_in_doubt else f"{shown}{gap}({error})"
 
 
 def _exponent(value: float) -> int:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from simstudy.analysis import hooks, inputs, spec
 from simstudy.analysis.defaults import DefaultOutputs
-from simstudy.analysis.query.cautions import describe_unlike
+from simstudy.analysis.query.cautions import describe_summary_notes, describe_unlike
 from simstudy.analysis.query.numbers import choose_numbers, drop_internal_columns, require_numbers
 from simstudy.analysis.query.query import NothingSelected, Query
 from simstudy.analysis.query.spelling import check_values
 from simstudy.analysis.run_data import RunData
 from simstudy.analysis.tables.making import DEFAULT_MEASURES, Table, make_table, table_from_frame
 from simstudy.errors import InputError, examples, suggest
+from simstudy.measures.inference import OWN_LEVEL
 from simstudy.study.schema.vocabulary import as_list
 
 if TYPE_CHECKING:
@@ -56,6 +57,11 @@ class OutputMaker:
     def describe_gaps(self) -> list[str]:
         """Say what the outputs made so far lack for a known reason, or cannot compare."""
         return [f"{examples(outputs)}: {gap}" for gap, outputs in self._gaps.items()]
+
+    def describe_run_cautions(self) -> list[str]:
+        """Return the gaps, and the trouble in the whole summary, which covers intervals' levels."""
+        gaps = [gap for gap in self.describe_gaps() if OWN_LEVEL not in gap]
+        return gaps + describe_summary_notes(self._run)
 
     def _check(self, section: str, name: str, keys: Keys, typed: Collection[str] = ()) -> None:
         for gap in check_values(self._run, keys, typed):

@@ -77,17 +77,20 @@ class Inference:
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Inference":
         """Read the columns that `to_columns` gave. A row that lacks them has no interval."""
-        columns = {name: frame[name].to_numpy(float) for name in ("value", "mcse", *FIELDS)}
+        columns = {f.name: frame[column_of(f.name)].to_numpy(float) for f in fields(cls)}
         for name in ("is_exact", "is_upper_bound"):
             columns[name] = columns[name] == 1
         return cls(**columns)
 
     def to_columns(self) -> dict[str, NDArray]:
+        return {column_of(name): array for name, array in self._to_arrays().items()}
+
+    def _to_arrays(self) -> dict[str, NDArray]:
         shape = np.shape(self.value)
         return {f.name: np.broadcast_to(getattr(self, f.name), shape) for f in fields(self)}
 
     def __getitem__(self, chosen: Any) -> "Inference":
-        return Inference(**{name: column[chosen] for name, column in self.to_columns().items()})
+        return Inference(**{name: array[chosen] for name, array in self._to_arrays().items()})
 
     def scaled(self, factor: Any) -> "Inference":
         """The same measures, multiplied by a factor other than 0."""
@@ -185,8 +188,15 @@ class Inference:
         return half + np.sqrt(1 + half**2)
 
 
-FIELDS = tuple(field.name for field in fields(Inference))[2:]
+def column_of(field: str) -> str:
+    """Name a field's column, so that it cannot clash with an axis such as "skewness"."""
+    return field if field in ("value", "mcse") else f"inference:{field}"
+
+
+FIELDS = tuple(column_of(field.name) for field in fields(Inference))[2:]
 """The columns that hold an `Inference`, besides `value` and `mcse`."""
+INFLUENCE = column_of("influence")
+"""The column that holds each number's `Influence`, where those were asked for."""
 
 
 def _describe_level(level: float) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures.groups import Groups
-from simstudy.measures.inference import Inference, reduce_df
+from simstudy.measures.inference import INFLUENCE, Inference, reduce_df
 from simstudy.measures.influence import STREAM_SHIFT, Influence
 from simstudy.measures.lazy_columns import Column
 from simstudy.measures.measured import Measured
@@ -193,7 +193,7 @@ def tabulate_inference(
     columns = {name: fields.pop(name) for name in ("value", "mcse")}
     columns |= {"n_usable": n_usable, "n_failed": n_failed, **fields}
     if influences is not None:
-        columns["influence"] = np.array(influences, dtype=object)
+        columns[INFLUENCE] = np.array(influences, dtype=object)
     applies = ~np.isnan(inference.value) if may_be_infinite else np.isfinite(inference.value)
     groups = np.flatnonzero(applies)
     return {"group": groups, **{name: column[groups] for name, column in columns.items()}}

@@ -110,7 +110,7 @@ def infer_measures(
 ) -> pd.DataFrame:
     """`summarize`, with a column for each field of `Inference`.
 
-    `with_influence` adds a column `influence`, which holds each number's `Influence`.
+    `with_influence` adds the column INFLUENCE, which holds each number's `Influence`.
     """
     with np.errstate(all="ignore"):
         table = SortedRows(rows, by, pool_draws, may_be_lazy=True)

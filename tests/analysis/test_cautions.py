@@ -55,6 +55,12 @@ def test_shares_weigh_scenarios_the_same_and_counts_stay_counts(tmp_path):
     assert found["value"].tolist() == pytest.approx([0.5, 0.5, 2, 8])
 
 
+def test_an_axis_may_have_the_name_of_a_statistic(tmp_path):
+    columns = {"skewness": [1, 1, 5, 5], "replication": [0, 1] * 2, "value": [1.0, 2, 3, 5]}
+    found = stores.store(pd.DataFrame(columns), tmp_path).measure(measures="mean")
+    assert found[["skewness", "value"]].to_numpy().tolist() == [[1, 1.5], [5, 4]]
+
+
 class Regression:
     def __init__(self, rng, effect):
         self.x, self.effect = rng.lognormal(size=5), effect

@@ -7,6 +7,7 @@ from scipy import stats
 
 from simstudy import InputError
 from simstudy.measures import moments, paired_differences, summarize
+from simstudy.measures.inference import INFLUENCE
 from simstudy.measures.influence import combine_influences, correlate_influences
 from simstudy.measures.summary import infer_measures
 
@@ -178,7 +179,7 @@ def test_influence_values_pair_just_the_scenarios_of_one_stream():
     scenario, y = np.repeat([0, 1, 2], 30), x + 0.1 * y
     rows = as_rows(scenario=scenario, stream=scenario // 2, replication=[*range(30)] * 3)
     rows["value"] = np.concatenate([x, y, other])
-    a, b, c = infer_measures(rows, ["scenario"], ["mean"], with_influence=True)["influence"]
+    a, b, c = infer_measures(rows, ["scenario"], ["mean"], with_influence=True)[INFLUENCE]
     for second, test in (
         (b, stats.ttest_rel(y, x)),
         (c, stats.ttest_ind(other, x, equal_var=False)),

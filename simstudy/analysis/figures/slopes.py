@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.formatting import format_with_error
+from simstudy.measures.inference import INFLUENCE
 from simstudy.measures.influence import combine_influences
 
 
@@ -26,7 +27,7 @@ def describe_slope(points: pd.DataFrame) -> str:
     weights = (centred / (centred**2).sum()).to_numpy()
     gradient = weights / points["value"].to_numpy()
     error = float(np.linalg.norm(gradient * points["mcse"]))
-    if "influence" in points and points["influence"].notna().all():
-        paired = combine_influences(list(zip(gradient, points["influence"], strict=True)))
+    if INFLUENCE in points and points[INFLUENCE].notna().all():
+        paired = combine_influences(list(zip(gradient, points[INFLUENCE], strict=True)))
         error = float(paired.infer().mcse)
     return "slope " + format_with_error(weights @ np.log(points["value"]), error)

@@ -19,7 +19,7 @@ from simstudy.analysis.figures.slopes import describe_slope, wants_slopes
 from simstudy.analysis.formatting import (
     format_with_error,
 )
-from simstudy.analysis.query.cautions import INFINITE
+from simstudy.analysis.query.cautions import DOUBTFUL_MCSE, INFINITE
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import (
     choose_numbers,
@@ -169,8 +169,10 @@ def draw_heatmap(run: RunData, keys: Keys) -> Figure:
         texts = np.full(grid.shape, "", dtype=object)
         grid[place] = part["value"]
         if is_annotated:
-            pairs = zip(part["value"], part["mcse"], strict=True)
-            texts[place] = [format_with_error(value, mcse, "\n") for value, mcse in pairs]
+            numbers = zip(
+                part["value"], part["mcse"], part["note"].isin(DOUBTFUL_MCSE), strict=True
+            )
+            texts[place] = [format_with_error(v, mcse, "\n", doubt) for v, mcse, doubt in numbers]
         seaborn.heatmap(
             grid,
             ax=ax,

@@ -1,13 +1,13 @@
 """`pool_by: mean` and `median`: average a measure over scenarios or draws."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.analysis.query.measuring import COUNTS, GROUP, measure_columns
-from simstudy.measures.inference import FIELDS, Inference
+from simstudy.measures.inference import FIELDS, INFLUENCE, Inference, column_of
 from simstudy.measures.influence import Influence, combine_influences
 from simstudy.measures.summary import infer_measures
 
@@ -29,7 +29,9 @@ def average_measures(
         cell=grouped.ngroup().to_numpy(), replication=separate.index if draws is None else draws
     )
     parts = parts[parts["value"].notna()].astype(dict.fromkeys(FIELDS, float))
-    has_influence = "influence" in separate
+    # No axis is among these columns, so the fields can have their plain names.
+    parts = parts.rename(columns={column_of(field.name): field.name for field in fields(Inference)})
+    has_influence = INFLUENCE in separate
     sample = infer_measures(
         parts[["cell", "replication", "value"]], ["cell"], [how], with_influence=has_influence
     )
@@ -39,14 +41,14 @@ def average_measures(
         inference = _infer_from_parts(parts, how, independent, inference)
     frame = frame.assign(**_describe_like_parts(parts, how, inference).to_columns())
     if has_influence:
-        influences = sample["influence"]
+        influences = sample[INFLUENCE]
         if draws is None:
             averages = {
                 cell: _average_influences(own, how)
-                for cell, own in parts.groupby("cell")["influence"]
+                for cell, own in parts.groupby("cell")[INFLUENCE]
             }
             influences = [averages.get(cell) for cell in frame.index]
-        frame["influence"] = influences
+        frame[INFLUENCE] = influences
     return frame[separate.columns]
 
 

@@ -13,10 +13,12 @@ from simstudy.measures.inference import (
     NO_SPREAD,
     OWN_LEVEL,
     Inference,
+    column_of,
 )
 
 DOUBTFUL_MCSE = (NO_SPREAD, FEW_DIFFER, HEAVY_TAILS)
 INFINITE = "an infinite value is not drawn"
+_OTHER_LEVEL = column_of("other_level")
 _MEASURES_OF_ERRORS = ("bias", "empirical_se", "mse", "rmse", "model_se_error")
 _SHARE_OF_SCENARIOS = 0.2
 """Where fewer scenarios than this have a doubtful MCSE, only their own tables say so."""
@@ -60,9 +62,9 @@ def _name_numbers(frame: pd.DataFrame) -> str:
 def describe_summary_notes(run: RunData) -> list[str]:
     """Return a sentence for each kind of trouble in the summary, whatever the tables show."""
     summary = run.inferred_summary
-    summary = summary[summary["measure"].isin(_MEASURES_OF_ERRORS) | summary["other_level"].notna()]
+    summary = summary[summary["measure"].isin(_MEASURES_OF_ERRORS) | summary[_OTHER_LEVEL].notna()]
     summary = summary.assign(note=Inference.from_frame(summary).notes)
-    found = _describe_each_note(summary[summary["other_level"].notna()])
+    found = _describe_each_note(summary[summary[_OTHER_LEVEL].notna()])
     names = ["estimator", "quantity", "measure"]
     for note in DOUBTFUL_MCSE:
         has_note = summary["note"] == note

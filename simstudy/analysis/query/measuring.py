@@ -17,7 +17,7 @@ from simstudy.errors import InputError
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.measures.frequencies import frequencies
 from simstudy.measures.groups import find_in_sorted
-from simstudy.measures.inference import FIELDS, Inference
+from simstudy.measures.inference import FIELDS, INFLUENCE, Inference, column_of
 from simstudy.measures.influence import scale_influences
 from simstudy.measures.paired import infer_differences
 from simstudy.measures.power import size_adjusted_power
@@ -62,7 +62,7 @@ def compute_measures(run: RunData, query: Query, cells: PooledCells) -> pd.DataF
         frame["note"] = note_other_designs(run, nulls, frame["scenario"])
     columns = [*GROUP, *measure_columns(frame), "value", "mcse", *COUNTS, "note", *FIELDS]
     if query.with_influence:
-        columns.append("influence")
+        columns.append(INFLUENCE)
     return frame.loc[frame["estimator"] != query.versus, columns]
 
 
@@ -176,9 +176,9 @@ def _with_every_outcome(shares: pd.DataFrame, query: Query) -> pd.DataFrame:
     shares = shares.astype({"outcome": dtype})
     groups = shares[[*GROUP, *COUNTS]].drop_duplicates().merge(outcomes, how="cross")
     found = shares.drop(columns=[*COUNTS, "measure"])
-    sampling_units = shares[[*GROUP, "n_sampling_units"]].drop_duplicates()
+    sampling_units = shares[[*GROUP, column_of("n_sampling_units")]].drop_duplicates()
     shares = groups.merge(found, on=[*GROUP, "outcome"], how="left")
-    n = shares[GROUP].merge(sampling_units, on=GROUP)["n_sampling_units"].to_numpy()
+    n = shares[GROUP].merge(sampling_units, on=GROUP)[column_of("n_sampling_units")].to_numpy()
     never = Inference(
         np.zeros(len(n)), 0.0, np.inf, n, n_differing=0, rate_n=n, lowest=0.0, highest=1.0
     )
@@ -195,8 +195,8 @@ def _with_every_outcome(shares: pd.DataFrame, query: Query) -> pd.DataFrame:
 def scale_numbers(frame: pd.DataFrame, factor: NDArray | float) -> pd.DataFrame:
     """Multiply numbers, and all that describes their errors, by a factor above 0."""
     frame = frame.assign(**Inference.from_frame(frame).scaled(factor).to_columns())
-    if "influence" in frame:
-        frame["influence"] = scale_influences(frame["influence"], factor)
+    if INFLUENCE in frame:
+        frame[INFLUENCE] = scale_influences(frame[INFLUENCE], factor)
     return frame
 
 

@@ -16,7 +16,7 @@ from simstudy.analysis.run_data import RunData
 from simstudy.errors import counted
 from simstudy.measures import RATES, rate_bounds
 from simstudy.measures.definitions import FAILURE_MEASURES
-from simstudy.measures.inference import FIELDS, Inference
+from simstudy.measures.inference import FIELDS, INFLUENCE, Inference, column_of
 from simstudy.records import LABELS
 from simstudy.store.ledger import USABLE
 from simstudy.study.schema.filters import Filter
@@ -24,7 +24,7 @@ from simstudy.study.schema.vocabulary import FREQUENCIES, N_SCENARIOS, SIZE_ADJU
 
 PROPORTIONS = (*RATES, "share", SIZE_ADJUSTED_POWER)
 _NUMBER_COLUMNS = ("value", "mcse", "lower", "upper", "at_worst", "at_best")
-_INTERNAL_COLUMNS = (*FIELDS, "influence")
+_INTERNAL_COLUMNS = (*FIELDS, INFLUENCE)
 
 
 def choose_numbers(run: RunData, query: Query) -> pd.DataFrame:
@@ -32,7 +32,7 @@ def choose_numbers(run: RunData, query: Query) -> pd.DataFrame:
 
     Besides the columns of `summary.csv` there are `lower` and `upper` (a Monte Carlo interval),
     `n_attempted`, `n_scenarios` and a `note` on the MCSE. `failures: bounds` adds `at_worst` and
-    `at_best`, and frequencies add `outcome`. The columns of `Inference`, and any `influence`, are
+    `at_best`, and frequencies add `outcome`. The columns of `Inference`, and any INFLUENCE, are
     not for users: see `drop_internal_columns`. Outputs that ask alike share the frame, so leave it
     as it is.
     """
@@ -115,8 +115,8 @@ def _count_scenarios(run: RunData, cells: PooledCells) -> pd.DataFrame:
 
 
 def _with_intervals(frame: pd.DataFrame, query: Query, level: float) -> pd.DataFrame:
-    if query.with_influence and "influence" not in frame:
-        frame = frame.assign(influence=None)
+    if query.with_influence and INFLUENCE not in frame:
+        frame = frame.assign(**{INFLUENCE: None})
     rate = np.nan_to_num(frame["value"].to_numpy(float))
     frame = scale_numbers(frame, query.scale)
     inference = Inference.from_frame(frame)
@@ -176,7 +176,7 @@ def describe_numbers(
         draws = counted(len(run.axes.get("draw", ())), "draw")
         over = [draws if name == "draw" else names.show(name) or name for name in cells.pooled]
         found.append(f"{how} over {', '.join(over)}.")
-    if frame["is_upper_bound"].any():
+    if frame[column_of("is_upper_bound")].any():
         found.append("MCSEs are upper bounds: they include the spread between scenarios.")
     if with_cautions:
         found += describe_notes(frame)
