@@ -39,6 +39,7 @@ def copy_outputs(out: Path, target: Path) -> None:
     shutil.rmtree(target, ignore_errors=True)
     files = [
         out / "comparison.csv",
+        out / "table_verdicts.csv",
         out / "claims.csv",
         *out.glob("*/*.png"),
         *out.glob("tables/*.md"),

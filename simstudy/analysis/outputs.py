@@ -13,6 +13,7 @@ from simstudy import theme
 from simstudy.analysis.csv_files import write_csv
 from simstudy.analysis.making import OutputMaker
 from simstudy.analysis.problems import find_problems
+from simstudy.analysis.query.cautions import describe_summary_notes
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.query import NothingSelected
 from simstudy.analysis.query.spelling import check_reference
@@ -25,7 +26,7 @@ from simstudy.store.stand_ins import delete_outdated, read_latest, write_replace
 
 _WRITTEN = ".outputs.json"
 _FOLDERS = ("tables", "figures", "published")
-_FILES = ("comparison.csv", "claims.csv")
+_FILES = ("comparison.csv", "table_verdicts.csv", "claims.csv")
 _SUMMARY_ROWS_AT_ONCE = 200_000
 
 
@@ -37,7 +38,9 @@ def write_findings(results: Results) -> Findings:
     writer.write_claims()
     writer.write_tables()
     writer.write_figures()
-    writer.findings.gaps += writer.maker.describe_gaps()
+    writer.findings.gaps += writer.maker.describe_gaps() + describe_summary_notes(
+        writer.findings.run
+    )
     write_replaceable(results.out / "report.html", make_report_page(writer.findings).html())
     writer.remove_outdated()
     return writer.findings
@@ -93,6 +96,7 @@ class _OutputWriter:
         from simstudy.analysis.figures.agreement import draw_agreement
         from simstudy.analysis.published.comparison import concat_comparisons
         from simstudy.analysis.published.source import locate, path_of_copy
+        from simstudy.analysis.published.table_verdicts import concat_table_verdicts
 
         for name, entry in declared.items():
             copy = self._path(path_of_copy(run.out, name, entry).relative_to(run.out).as_posix())
@@ -105,6 +109,8 @@ class _OutputWriter:
                     png = self._save(draw_agreement(comparison, Names.of(run)), f"published_{name}")
                     self.findings.agreements[name] = png
         write_csv(concat_comparisons(self.findings.comparisons), self._path("comparison.csv"))
+        wholes = [comparison.whole for comparison in self.findings.comparisons]
+        write_csv(concat_table_verdicts(wholes), self._path("table_verdicts.csv"))
 
     def write_claims(self) -> None:
         if not (declared := self.maker.declared("claims")):

@@ -42,7 +42,7 @@ def test_pairing_resolves_a_small_difference(tmp_path):
     rows = {"estimator": np.repeat(["a", "b"], 50), "replication": [*range(50)] * 2}
     results = stores.store(pd.DataFrame(rows | {"value": [*x, *(x + 0.01)]}), tmp_path)
     assert judged(results, order={"estimator": ["a", "b"]})["verdict"] == "holds"
-    assert judged(results, order={"method": ["a", "b"]})["verdict"] == "unclear"
+    assert judged(results, order={"method": ["a", "b"]})["verdict"] == "holds"
 
 
 @pytest.mark.slow

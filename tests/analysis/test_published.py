@@ -4,7 +4,9 @@ import pytest
 
 from simstudy import InputError
 from simstudy.analysis.published import tolerance
+from simstudy.analysis.published.one_draw import predict_another_draw
 from simstudy.analysis.published.source import read_source
+from simstudy.measures.inference import Inference
 from tests.analysis import stores
 
 COLUMNS = {"n": "n", "method": "estimator", "statistic": "measure"}
@@ -133,21 +135,22 @@ def test_counts_are_scaled_to_the_papers_replications(tmp_path):
     claims = {"close": {"published": "t", "statistic": "total_variation", "at_most": 0.1}}
     results = stores.configured(results, published={"t": entry}, claims=claims)
     assert results.comparison["value"].tolist() == [50, 0, 0]
-    assert results.comparison["verdict"].tolist() == ["agrees", "agrees", "differs"]
+    assert results.comparison["verdict"].tolist() == ["differs"] * 3
     assert results.claims["detail"][0].startswith("The total variation is 0.5,")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("transform", [np.exp, lambda z: 3 + z])
 def test_another_model_draw_is_predicted_at_the_nominal_rate(transform):
-    rng, misses = np.random.default_rng(0), []
-    for _ in range(1500):
-        *models, theirs = transform(rng.normal(0, 0.7, 21))
-        values = models + rng.normal(0, 0.05, 20)
-        low, high = tolerance.range_around_draws(
-            np.median(values), np.nan, values, np.full(20, 0.05), 0.05, 0.025
-        )
-        misses.append(not low <= theirs <= high)
+    rng, n = np.random.default_rng(0), 1500
+    models = transform(rng.normal(0, 0.7, (n, 21)))
+    values, theirs = models[:, :20] + rng.normal(0, 0.05, (n, 20)), models[:, 20]
+    columns = {"value": values.ravel(), "mcse": 0.05, "draw": np.tile(range(20), n)}
+    each = pd.DataFrame(columns | {"n_attempted": 25, "n_usable": 25})
+    draws = [each[start : start + 20] for start in range(0, len(each), 20)]
+    centre = Inference(np.median(values, axis=1), np.nan, 19, 20)[:]
+    low, high = predict_another_draw(centre, draws, np.full(n, 500))[0].find_range(0.025)
+    misses = (theirs < low) | (theirs > high)
     assert np.mean(misses) == pytest.approx(0.05, abs=0.02)
 
 

@@ -1,16 +1,15 @@
 """Judge a claim against a published table, and lay out the verdicts on all claims."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.formatting import (
-    format_plain,
-)
+from simstudy.analysis.formatting import format_plain
 from simstudy.analysis.published.comparison import PublishedComparison
-from simstudy.analysis.published.own_claims import slack_within
+from simstudy.analysis.published.own_claims import find_slack
+from simstudy.analysis.published.sharing import number_groups
 from simstudy.analysis.published.source import matching
 from simstudy.analysis.query.query import NothingSelected
 from simstudy.data import find_column
@@ -54,7 +53,7 @@ def read_verdict(answer: Any) -> tuple[str, str]:
 
 
 def _require_comparable(comparison: PublishedComparison, keys: Keys) -> pd.Series:
-    chosen = comparison.is_comparable & matching(comparison.keys, keys.get("where"))
+    chosen = comparison.ours["has_gap"] & matching(comparison.keys, keys.get("where"))
     if not chosen.any():
         raise NothingSelected("None of these published numbers can be compared with this run.")
     return chosen
@@ -79,10 +78,10 @@ def judge_on_published(comparison: PublishedComparison, keys: Keys) -> tuple[str
     what, n = statistic.replace("_", " "), len(values)
     if how := keys.get("average"):
         by = [find_column(places, name) for name in as_list(keys.get("by"))]
-        group = _number_groups(places, by)
+        group = pd.Series(number_groups(places, by), places.index)
         values, what = values.groupby(group).transform(how)[~group.duplicated()], f"{how} {what}"
         places = places.loc[values.index, by]
-    slack = slack_within(values, keys)
+    slack = find_slack(values, values, keys)
     low, high, n_wrong = (
         format_plain(values.min()),
         format_plain(values.max()),
@@ -100,19 +99,13 @@ def judge_on_published(comparison: PublishedComparison, keys: Keys) -> tuple[str
     return "fails" if n_wrong else "holds", detail
 
 
-def _number_groups(frame: pd.DataFrame, by: Sequence[str]) -> pd.Series:
-    if not by:
-        return pd.Series(0, index=frame.index)
-    return frame.groupby(list(by), sort=False, dropna=False).ngroup()
-
-
 def _total_variation(comparison: PublishedComparison, chosen: pd.Series) -> pd.Series:
     """Half the summed gaps between shares. Outcomes that the paper omits count as one more."""
     if not comparison.ours.loc[chosen, "measure"].isin(["count", "share"]).all():
         raise InputError("total_variation needs a table of counts or shares. Narrow it with where.")
     shares = comparison.numbers.loc[chosen, ["value", "published"]]
     shares = shares.div(comparison.ours.loc[chosen, "total"], axis=0)
-    group = _number_groups(comparison.keys[chosen], comparison.distribution)
+    group = pd.Series(number_groups(comparison.keys[chosen], comparison.distribution), shares.index)
     gaps = (shares["value"] - shares["published"]).abs().groupby(group).transform("sum")
     rest = (1 - shares.groupby(group).transform("sum")).clip(lower=0)
     return ((gaps + (rest["value"] - rest["published"]).abs()) / 2)[~group.duplicated()]

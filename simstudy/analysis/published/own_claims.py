@@ -1,41 +1,70 @@
 """Judge a claim on our own numbers: bounds, an order or a trend, given Monte Carlo error."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.formatting import (
-    count_with_verb,
-    format_with_error,
-)
-from simstudy.analysis.query.estimators import expand_estimators
+from simstudy.analysis.formatting import count_with_verb, format_with_error
+from simstudy.analysis.published.steps import Ranges, find_ranges, list_steps, measure_steps
+from simstudy.analysis.query.cautions import describe_unlike
 from simstudy.analysis.query.names import Names
-from simstudy.analysis.query.numbers import (
-    choose_numbers,
-    key_columns,
-    require_numbers,
-)
+from simstudy.analysis.query.numbers import choose_numbers, count_lost, require_numbers
 from simstudy.analysis.query.query import NothingSelected, Query
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import counted
 from simstudy.measures.definitions import FAILURE_MEASURES
-from simstudy.normal import normal_critical_value
-from simstudy.records import LABELS
-from simstudy.study.schema.filters import Filter
-from simstudy.study.schema.vocabulary import FURTHER_MEASURES, as_list
+from simstudy.measures.inference import Inference
+from simstudy.study.schema.vocabulary import as_list
 
 Keys = Mapping[str, Any]
 
 
-def slack_within(values: pd.Series, keys: Keys) -> pd.Series:
-    """How far each value is inside the nearer bound."""
+class Margins(NamedTuple):
+    """How far each comparison is on the right side: as measured, at the least, and at the most."""
+
+    value: NDArray
+    least: NDArray
+    most: NDArray
+
+
+def find_slack(low_end: Any, high_end: Any, keys: Keys) -> Any:
+    """Return how far `low_end` is above `at_least` or `high_end` below `at_most`, if less."""
     low, high = (keys.get(name) for name in ("at_least", "at_most"))
-    above = values - (-np.inf if low is None else low)
-    return np.fmin(above, (np.inf if high is None else high) - values)
+    above = np.inf if low is None else low_end - low
+    return np.minimum(above, np.inf if high is None else high - high_end)
+
+
+def choose_levels(level: float, n_comparisons: int) -> NDArray:
+    """Return the level at which a comparison holds, and that at which it fails.
+
+    A claim holds only if every comparison does, so that verdict needs no allowance for their
+    number. One comparison is enough to make it fail, so that test is made stricter.
+    """
+    return np.array([level, level ** (1 / n_comparisons)])
+
+
+def find_step_margins(rises: Ranges, falls: bool) -> Margins:
+    if falls:
+        return Margins(-rises.value, -rises.upper[0], -rises.lower[1])
+    return Margins(rises.value, rises.lower[0], rises.upper[1])
+
+
+def find_bound_margins(frame: pd.DataFrame, keys: Keys, levels: NDArray) -> Margins:
+    value, _, lower, upper = find_ranges(Inference.from_frame(frame), levels)
+    down, up = value - lower, upper - value
+    # `failures: bounds` counts the lost replications of a rate as misses, and then as hits.
+    low, high = (
+        frame[name].fillna(frame["value"]).to_numpy(float) if name in frame else value
+        for name in ("at_worst", "at_best")
+    )
+    return Margins(
+        find_slack(low, high, keys),
+        find_slack(low - down[0], high + up[0], keys),
+        find_slack(low + up[1], high - down[1], keys),
+    )
 
 
 def judge_on_run(run: RunData, keys: Keys) -> tuple[str, str]:
@@ -45,109 +74,72 @@ def judge_on_run(run: RunData, keys: Keys) -> tuple[str, str]:
         keys = {**keys, "where": [{**w, along: listed} for w in as_list(keys.get("where") or {})]}
     along = along or keys.get("increasing") or keys.get("decreasing")
     query = Query.parse(run, keys, [*as_list(keys.get("by")), *as_list(along)], ["mean"])
-    frame = choose_numbers(run, query)
+    names, frame = Names.of(run), choose_numbers(run, query)
     require_numbers(run, query, frame)
     if along is None:
-        tests = _test_bounds(frame, keys, run.level)
+        first, margins = (
+            frame,
+            find_bound_margins(frame, keys, choose_levels(run.level, len(frame))),
+        )
     else:
-        tests = _test_steps(run, query, frame, along, as_list(listed), bool(keys.get("decreasing")))
-    if tests.empty:
-        raise NothingSelected(f"The run has no two values of {along} to compare.")
-    error = pd.Series(0.0, tests.index) if keys.get("face_value") else tests["error"]
-    # A claim holds only if every comparison does, so that verdict needs no allowance for their
-    # number. One comparison is enough to make it fail, so that test is made stricter.
-    is_right = tests["slack"] - normal_critical_value(run.level) * error
-    is_right = is_right > 0 if along else is_right >= 0
-    strict = normal_critical_value(run.level ** (1 / len(tests)))
-    is_wrong = (tests["slack"] + strict * error < 0) | (~is_right & bool(keys.get("face_value")))
-    verdict = "fails" if is_wrong.any() else "holds" if is_right.all() else "unclear"
-    score = (tests["slack"] / error).where(error > 0, tests["slack"] * 1e300).fillna(-np.inf)
-    worst = tests[is_wrong if is_wrong.any() else slice(None)].index
-    worst = tests.loc[score[worst].idxmin()]
-    shown = [n for n in Names.of(run).find_unplaced(frame, as_list(along)) if n in tests]
-    shown = list(dict.fromkeys([*as_list(keys.get("by")), *shown]))
-    at = Names.of(run).captions(shown, worst[shown].tolist())
-    tally = f"Of {counted(len(tests), 'comparison')}, {count_with_verb(is_right.sum(), 'hold')}"
+        steps = list_steps(run, frame, along, as_list(listed))
+        if steps.empty:
+            raise NothingSelected(f"The run has no two values of {along} to compare.")
+        levels = choose_levels(run.level, len(steps))
+        first, second, rises = measure_steps(run, query, steps, levels)
+        margins = find_step_margins(rises, bool(keys.get("decreasing")))
+    verdict, tally, worst = _judge_margins(margins, bool(along), bool(keys.get("face_value")))
+    shown = [*as_list(keys.get("by")), *names.find_unplaced(frame, as_list(along))]
+    shown = list(dict.fromkeys(shown))
+    at = names.captions(shown, first.iloc[worst][shown].tolist())
+    place = ("Closest" if verdict == "holds" else "Worst") + (f", at {at}" if at else "")
+    if along is None:
+        numbers = format_with_error(frame["value"][worst], frame["mcse"][worst])
+    else:
+        numbers = _describe_step(names, along, first.iloc[[worst]], second.iloc[[worst]])
+        numbers += f", a step of {format_with_error(rises.value[worst], rises.mcse[worst])}"
+    return verdict, " ".join([f"{tally}. {place}: {numbers}.", *describe_unlike(frame)])
+
+
+def _judge_margins(margins: Margins, is_strict: bool, at_face_value: bool) -> tuple[str, str, int]:
+    """Return the verdict, a count of the comparisons in words, and the position of the worst."""
+    value, least, most = margins
+    if at_face_value:
+        least = value
+    is_right = least > 0 if is_strict else least >= 0
+    is_wrong = ~is_right if at_face_value else most < 0
+    lacks_error = np.isnan(least) & ~np.isnan(value)
+    is_lost = np.isnan(value) & ~is_wrong
+    n_unclear = (~is_right & ~is_wrong & ~lacks_error & ~is_lost).sum()
+    parts = [f"Of {counted(len(value), 'comparison')}", count_with_verb(is_right.sum(), "hold")]
     if is_wrong.any():
-        tally += f", {count_with_verb(is_wrong.sum(), 'fail')}"
-    if n_unclear := int((~is_right & ~is_wrong).sum()):
-        tally += f", {count_with_verb(n_unclear, 'lie')} within Monte Carlo error"
-    kind = "Closest" if verdict == "holds" else "Worst"
-    place = f", at {at}" if at else ""
-    return verdict, f"{tally}. {kind}{place}: {_describe_test(run, worst, along)}."
+        parts.append(count_with_verb(is_wrong.sum(), "fail"))
+    if n_unclear:
+        parts.append(f"{count_with_verb(n_unclear, 'lie')} within Monte Carlo error")
+    if is_lost.any():
+        parts.append(f"{count_with_verb(is_lost.sum(), 'lack')} a number")
+    if lacks_error.any():
+        parts.append(
+            f"{count_with_verb(lacks_error.sum(), 'show')} too little spread for an error "
+            "(run more, or set face_value if there is none)"
+        )
+    with np.errstate(all="ignore"):
+        score = np.where(value > least, value / (value - least), value * 1e300)
+    score = np.where(np.isnan(least), -np.inf, score)
+    candidates = np.flatnonzero(is_wrong if is_wrong.any() else ~is_right | is_right.all())
+    verdict = "fails" if is_wrong.any() else "holds" if is_right.all() else "unclear"
+    return verdict, ", ".join(parts), int(candidates[np.argmin(score[candidates])])
 
 
-def _describe_test(run: RunData, test: pd.Series, along: str | None) -> str:
-    def number(suffix: str) -> str:
-        text = format_with_error(test[f"value{suffix}"], test[f"mcse{suffix}"])
-        return f"{text} for {Names.of(run).caption(along, test[along + suffix])}" if along else text
-
-    return f"{number('')} against {number('_next')}" if along else number("")
-
-
-def _test_bounds(frame: pd.DataFrame, keys: Keys, level: float) -> pd.DataFrame:
-    slack = slack_within(frame["value"], keys)
-    if "at_worst" in frame:
-        ends = np.fmin(slack_within(frame["at_worst"], keys), slack_within(frame["at_best"], keys))
-        slack = slack.where(frame["at_worst"].isna(), ends)
-    # A rate of 0 or 1 has an MCSE of 0, but its interval has a width.
-    width = (frame["upper"] - frame["lower"]) / normal_critical_value(level)
-    return frame.assign(slack=slack, error=frame["mcse"].where(frame["mcse"] > 0, width))
-
-
-def _test_steps(
-    run: RunData, query: Query, frame: pd.DataFrame, along: str, listed: list[Any], falls: bool
-) -> pd.DataFrame:
-    """A row for each step from one value of `along` to the next, all else being equal."""
-    names = Names.of(run)
-    position = _rank_rows(run, frame, along, listed)
-    others = key_columns(frame)
-    if names.sources(along) == {"estimator"} and along != "estimator":
-        frame = names.with_derived(frame, ["method", "variant", *names.options])
-        frame["fit"] = [
-            m.removesuffix(f".{v}") for m, v in zip(frame["method"], frame["variant"], strict=True)
-        ]
-        others += ["fit", "variant", *names.options]
-    others = [
-        name
-        for name in dict.fromkeys(others)
-        if name not in names.sources(along)
-        # An axis that is tied to `along` cannot be held equal.
-        and (frame[name].groupby(position).nunique(dropna=False) > 1).any()
-    ]
-    frame = frame.assign(step=position)
-    following = frame.assign(step=position - 1)
-    tests = frame.merge(following, on=[*others, "step"], suffixes=("", "_next"))
-    error = np.hypot(tests["mcse"], tests["mcse_next"])
-    if along == "estimator":
-        error = _paired_errors(run, query, tests, others).fillna(error)
-    rise = tests["value_next"] - tests["value"]
-    return tests.assign(slack=-rise if falls else rise, error=error)
-
-
-def _rank_rows(run: RunData, frame: pd.DataFrame, along: str, listed: list[Any]) -> NDArray:
-    """Return each row's step. The labels that one listed estimator stands for share a step."""
-    if listed:
-        item = np.zeros(len(frame), dtype=int)
-        for i, value in reversed(list(enumerate(listed))):
-            item[expand_estimators(run, Filter.requiring((along, [value]))).mask(frame)] = i
-        return np.unique(item, return_inverse=True)[1]
-    position, values = Names.of(run).levels(frame, along)
-    if all(type(value) in (int, float) for value in values):
-        return np.argsort(np.argsort(values))[position]
-    return position
-
-
-def _paired_errors(run: RunData, query: Query, tests: pd.DataFrame, others: list[str]) -> pd.Series:
-    """Estimators see the same data, so the MCSE of their difference is taken from pairs."""
-    errors = pd.Series(np.nan, index=tests.index)
-    unpaired = {*FURTHER_MEASURES, *FAILURE_MEASURES} & set(query.measures)
-    if query.versus or query.pool_by != "replications" or unpaired:
-        return errors
-    for (first, second), own in tests.groupby(["estimator", "estimator_next"], sort=False):
-        only = query.where & Filter.requiring(("estimator", second))
-        paired = choose_numbers(run, replace(query, where=only, versus=first))
-        keys = [*others, *(name for name in LABELS[1:] if name not in others)]
-        paired = paired.drop_duplicates(keys)[[*keys, "mcse"]]
-        errors[own.index] = own[keys].merge(paired, on=keys, how="left")["mcse"].to_numpy()
-    return errors
+def _describe_step(names: Names, along: str, first: pd.DataFrame, second: pd.DataFrame) -> str:
+    """Show the two numbers of a step. Each frame has one row."""
+    both = pd.concat([first, second])
+    text = " against ".join(
+        f"{format_with_error(value, mcse)} for {names.caption(along, name)}"
+        for value, mcse, name in zip(both["value"], both["mcse"], both[along], strict=True)
+    )
+    have_same_rows = both["estimator"].nunique() > 1 and both["n_usable"].nunique() == 1
+    counts_failures = both["measure"].isin(FAILURE_MEASURES).any()
+    if have_same_rows and not counts_failures and count_lost(both).max() > 0:
+        text += f" in the {counted(int(both['n_usable'].max()), 'replication')} that both have"
+    return text

@@ -40,7 +40,7 @@ def make_query(run: RunData, entry: Mapping[str, Any], source: Source) -> Query:
             for outcome in rows.listed("outcome")
             if not isinstance(outcome, str) or run.selection.has_categories
         ),
-        robust=True,
+        mcse="robust",
     )
 
 

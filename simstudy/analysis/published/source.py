@@ -22,6 +22,7 @@ from simstudy.study.schema.vocabulary import as_list
 MAX_NUMBERS = 20_000
 VERDICT_COLUMNS = (
     *("table", "published", "value", "mcse", "lower", "upper", "tolerance", "verdict", "reason"),
+    "informative",
 )
 _TEXT_NAMES = ("estimator", "quantity", "element", "measure")
 _PRINTED = re.compile(r"(?:[.,](\d*))?(?:[eE]([-+]?\d+))?$")

@@ -1,55 +1,183 @@
 """The range in which a published number would lie, if the paper ran the same study as ours."""
 
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import ndtri, stdtrit
+
+from simstudy.analysis.published.shares import find_rate_range
+from simstudy.measures.inference import Inference, reduce_df
+from simstudy.normal import normal_critical_value
+
+LOG_POWERS = {"mse": 1, "interval_width": 1, "sd": 2, "empirical_se": 2, "rmse": 2, "model_se": 2}
+"""The measures that are compared on the log scale. This power of each is a mean."""
+# The exponent of a tail's quantiles, by kurtosis. The squares of t(5) values have 0.4.
+_KURTOSES, _TAIL_EXPONENTS = (9.0, 24.0), (0.25, 0.4)
 
 
-def tail_probability(false_alarm: float, n_numbers: int) -> float:
-    """The chance in each tail of each number's range. Šidák's bound holds under any correlation."""
-    return (1 - (1 - false_alarm) ** (1 / max(n_numbers, 1))) / 2
+def tail_probability(false_alarm: float, n_comparisons: int) -> float:
+    """The chance in each tail of each comparison. Šidák's bound holds under any correlation."""
+    return (1 - (1 - false_alarm) ** (1 / max(n_comparisons, 1))) / 2
 
 
-def range_around(
-    value: float, error: float, df: float, p: float, is_log: bool
-) -> tuple[float, float]:
-    """`error` is the standard deviation of the difference between the two studies."""
-    margin = -float(stdtrit(df, p)) * error
-    if is_log and value > 0:
-        factor = np.exp(min(margin / value, 700.0))
-        return value / factor, value * factor
-    return value - margin, value + margin
+@dataclass(frozen=True)
+class Prediction:
+    """How the paper's numbers would vary about ours. Each field has an entry for each number.
 
-
-def range_around_rate(rate: float, n_ours: float, n_theirs: float, p: float) -> tuple[float, float]:
-    """Invert the score test of two proportions, which works at a rate of 0 or 1 too."""
-    k, w = ndtri(p) ** 2 * (1 / n_ours + 1 / n_theirs), n_theirs / (n_ours + n_theirs)
-    a, b, c = 1 + k * w**2, -k * w * (1 - 2 * rate), -k * rate * (1 - rate)
-    root = np.sqrt(b**2 - 4 * a * c)
-    return max(rate + (-b - root) / (2 * a), 0.0), min(rate + (-b + root) / (2 * a), 1.0)
-
-
-def range_around_draws(
-    centre: float, centre_error: float, values: NDArray, errors: NDArray, ratio: float, p: float
-) -> tuple[float, float]:
-    """Predict the measure in one more model draw, with 1 / `ratio` times our replications.
-
-    The spread of our draws' `values`, less their Monte Carlo variance, is the spread between
-    models. It is taken on the log scale if a log-normal fits them better than a normal.
+    Attributes
+    ----------
+    their_error
+        The standard deviation of the paper's number.
+    is_stated
+        Whether that is the paper's own MCSE, rather than one inferred from ours.
+    their_n
+        For a rate, the paper's counterpart of `ours.rate_n`.
+    log_power
+        As in `LOG_POWERS`, or 0 for a number that is compared on its own scale.
+    offset
+        How far our number is expected to lie above the paper's, on the scale of the comparison,
+        beyond what follows from the other fields.
     """
-    is_log = centre > 0 and _are_log_normal(values)
-    if is_log:
-        values, errors = centre * np.log(values), centre * errors / values
-    known = errors[np.isfinite(errors)]
-    noise = float(np.mean(known**2)) if len(known) else 0.0
-    spread = float(np.var(values, ddof=1))
-    ours = centre_error**2 if np.isfinite(centre_error) else np.pi / 2 * spread / len(values)
-    variance = max(spread - noise, 0.0) + noise * ratio + ours
-    return range_around(centre, np.sqrt(variance), len(values) - 1, p, is_log)
+
+    ours: Inference
+    their_error: NDArray
+    is_stated: NDArray
+    their_n: NDArray
+    log_power: NDArray
+    offset: NDArray
+
+    @classmethod
+    def for_same_study(
+        cls,
+        ours: Inference,
+        size_ratio: NDArray,
+        published: NDArray,
+        their_mcse: NDArray,
+        log_power: NDArray,
+        peers: NDArray,
+    ) -> "Prediction":
+        """Predict a paper that has 1 / `size_ratio` times our replications, or its own MCSEs.
+
+        Either may be NaN. A printed MCSE of 0 measures nothing, so it counts as missing. Where
+        both are missing, the paper is taken to be as precise as we are. Numbers with the same id
+        in `peers` are one measure of one estimator and quantity, in several scenarios.
+        """
+        ours = _borrow_tails(ours, peers)
+        is_stated, ratio = their_mcse > 0, np.nan_to_num(size_ratio, nan=1.0)
+        with np.errstate(all="ignore"):
+            implied_n = (published - ours.lowest) * (ours.highest - published) / their_mcse**2
+        uses_implied_n = np.isnan(size_ratio) & is_stated & (implied_n > 0)
+        return cls(
+            ours,
+            np.where(is_stated, their_mcse, ours.mcse * np.sqrt(ratio)),
+            is_stated,
+            np.where(uses_implied_n, implied_n, ours.rate_n / ratio),
+            np.where((ours.value > 0) & ~ours.is_rate, log_power, 0),
+            np.zeros(len(published)),
+        )
+
+    def __getitem__(self, chosen: Any) -> "Prediction":
+        return Prediction(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def error(self) -> NDArray:
+        """The standard deviation of the gap between the two studies."""
+        return np.hypot(self.ours.mcse, self.their_error)
+
+    @property
+    def skewness(self) -> NDArray:
+        """The skewness of our influence values, less what the log scale takes out of it."""
+        ours = self.ours
+        with np.errstate(all="ignore"):
+            removed = 2 * self.log_power * ours.mcse / ours.value * np.sqrt(ours.n_sampling_units)
+        return np.where(self.log_power > 0, ours.skewness - removed, ours.skewness)
+
+    def to_shares(self, values: NDArray) -> NDArray:
+        """Put values of rates on the scale from 0 to 1."""
+        return (values - self.ours.lowest) / (self.ours.highest - self.ours.lowest)
+
+    def find_range(self, tail: NDArray | float) -> tuple[NDArray, NDArray]:
+        """Return the range that leaves out a chance of `tail` on each side.
+
+        It is NaN where there is no spread to go by.
+        """
+        ours, is_log, is_rate = self.ours, self.log_power > 0, self.ours.is_rate
+        level = np.broadcast_to(1 - 2 * tail, is_log.shape)
+        has_one_long_tail = _has_one_long_tail(ours.skewness, ours.kurtosis)
+        with np.errstate(all="ignore"):
+            # The paper's number has that tail too, whatever our own sample's luck.
+            fewer_df = reduce_df(ours.df, ours.n_sampling_units, 0.0, ours.kurtosis)
+            gap = replace(
+                ours,
+                value=np.where(is_log, np.log(ours.value), ours.value),
+                mcse=np.where(is_log, self.error / ours.value, self.error),
+                df=np.where(has_one_long_tail, fewer_df, ours.df),
+                skewness=self.skewness,
+                lowest=np.where(is_log, -np.inf, ours.lowest),
+                highest=np.where(is_log, 700.0, ours.highest),
+            )
+            lower, upper = (np.where(is_log, np.exp(end), end) for end in gap.interval(level))
+            with_outlier = np.where(has_one_long_tail, self._add_outlier(tail), ours.value)
+            lower = np.where(is_log & self._may_meet_none(tail), 0.0, lower)
+        lower, upper = np.minimum(lower, with_outlier), np.maximum(upper, with_outlier)
+        if is_rate.any():
+            rates = self[is_rate]
+            span = rates.ours.highest - rates.ours.lowest
+            ends = find_rate_range(
+                rates.to_shares(rates.ours.value).clip(0, 1),
+                rates.ours.rate_n,
+                rates.their_n,
+                rates.ours.find_critical_value(level[is_rate]),
+            )
+            lower[is_rate], upper[is_rate] = (rates.ours.lowest + span * end for end in ends)
+        return lower, upper
+
+    def _add_outlier(self, tail: NDArray | float) -> NDArray:
+        """Return our value with one more outlier, of a size that the paper may have met.
+
+        At the strict level of one number among many, a long tail misleads by a single replication
+        that is far beyond our largest. The kurtosis gives the size of that largest one, and a
+        power law extends it.
+        """
+        ours = self.ours
+        largest = ours.mcse * (ours.kurtosis / ours.n_sampling_units) ** 0.25
+        size_ratio = (self.their_error / ours.mcse) ** 2
+        exponent = np.interp(ours.kurtosis, _KURTOSES, _TAIL_EXPONENTS)
+        jump = largest * size_ratio * (2 * tail * size_ratio) ** -exponent * np.sign(ours.skewness)
+        jump = np.where(np.isfinite(jump), jump, 0.0)
+        of_root = np.sqrt(np.maximum(ours.value * (ours.value + 2 * jump), 0.0))
+        return np.where(self.log_power == 2, of_root, ours.value + jump).clip(
+            ours.lowest, ours.highest
+        )
+
+    def _may_meet_none(self, tail: NDArray | float) -> NDArray:
+        """Whether most values are the same, and the paper may have met next to no others."""
+        n_differing = self.ours.n_differing
+        chance_of_none = (self.their_error / self.error) ** (2.0 * n_differing)
+        return (2 * n_differing < self.ours.n_sampling_units) & (10 * chance_of_none > tail)
+
+    def find_t_factor(self, level: float) -> NDArray:
+        """Return how much wider few degrees of freedom make a range at this level."""
+        return self.ours.find_critical_value(level) / normal_critical_value(level)
 
 
-def _are_log_normal(values: NDArray) -> bool:
-    if values.min() <= 0:
-        return False
-    logs = np.log(values)
-    return bool(np.std(logs) * np.exp(logs.mean()) < np.std(values))
+def _has_one_long_tail(skewness: NDArray, kurtosis: NDArray) -> NDArray:
+    return (kurtosis > _KURTOSES[0]) & (4 * skewness**2 > kurtosis)
+
+
+def _borrow_tails(ours: Inference, peers: NDArray) -> Inference:
+    """Give each number the median shape of its peers, where that has a longer tail than its own.
+
+    A sample that missed the outliers looks normal, but the rest of the table shows them.
+    """
+    shapes = pd.DataFrame({"skewness": ours.skewness, "kurtosis": ours.kurtosis})
+    skewness, kurtosis = shapes.groupby(peers).transform("median").to_numpy().T
+    borrows = _has_one_long_tail(skewness, kurtosis) & (kurtosis > ours.kurtosis)
+    borrows &= skewness * ours.skewness > 0
+    return replace(
+        ours,
+        skewness=np.where(borrows, skewness, ours.skewness),
+        kurtosis=np.where(borrows, kurtosis, ours.kurtosis),
+    )

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.analysis.formatting import (
-    count_with_verb,
-)
+from simstudy.analysis.formatting import count_with_verb
 from simstudy.analysis.problems import WARNING
 from simstudy.analysis.run_data import RunData
 from simstudy.analysis.tables.render import make_printable, to_text
@@ -107,9 +105,11 @@ class Findings:
 
     def text(self) -> str:
         blocks = [to_text(table, _ROWS_PRINTED) for table in self.tables.values()]
-        scores = [
-            f"{comparison.title}: {describe_score(comparison)}" for comparison in self.comparisons
-        ]
+        scores = []
+        for comparison in self.comparisons:
+            scores.append(f"{comparison.title}: {describe_score(comparison)}")
+            for whole in comparison.whole.itertuples():
+                scores.append(f"  {describe_whole(whole)} {whole.detail}".rstrip())
         for kind, claims in self.claims_by_kind().items():
             scores.append(f"{kind}: {tally_claims(claims)}")
             for claim in claims[claims["verdict"].isin(["fails", "unclear"])].itertuples():
@@ -138,18 +138,34 @@ def replay_command(out: Path, scenario: int, replication: int, fit: str) -> str:
 
 
 def describe_score(comparison: "PublishedComparison") -> str:
-    agrees, differs, other = comparison.counts.values()
-    text = f"{count_with_verb(agrees, 'agree')}, {count_with_verb(differs, 'differ')}, "
-    text += f"{other:,} not comparable."
-    widths = comparison.relative_tolerance[comparison.is_comparable].dropna()
+    score, is_outcome = comparison.score, comparison.is_in_distribution
+    text = f"{count_with_verb(score['n_agree'], 'agree')}, "
+    text += f"{count_with_verb(score['n_differ'], 'differ')}, "
+    text += f"{score['n_not_comparable']:,} not comparable."
+    if score["n_agree"]:
+        text += f" Informative agreements: {score['n_informative']:,} of {score['n_agree']:,}."
+    if is_outcome.any():
+        distributions = counted(comparison.ours["comparison"][is_outcome].nunique(), "distribution")
+        text += f" The {is_outcome.sum():,} frequencies are judged as {distributions}."
+    if n_explained := comparison.n_explained_by_losses:
+        text += f" Lost replications may explain {n_explained:,} of the differences."
+    widths = comparison.relative_tolerance[comparison.is_comparable & ~is_outcome].dropna()
     if len(widths):
         text += (
             f" The median tolerance is {format_percent(widths.median())} of the published value."
         )
-    agreeing = comparison.relative_tolerance[comparison.numbers["verdict"] == "agrees"]
+    agreeing = widths[comparison.numbers["verdict"] == "agrees"]
     if n_wide := int((agreeing > _WIDE).sum()):
         text += f" It is above {format_percent(_WIDE)} for {n_wide:,} of those that agree."
     return text
+
+
+def describe_whole(whole: Any) -> str:
+    """Put the verdict in a row of `table_verdicts.csv` into a sentence."""
+    if whole.verdict == "not_comparable":
+        return f"As a whole, {whole.measure} cannot be judged."
+    caveat = "" if whole.informative else ", but that is not informative"
+    return f"As a whole, {whole.measure} {whole.verdict}{caveat}."
 
 
 def tally_claims(claims: pd.DataFrame) -> str:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PIXELS_PER_CSS_PIXEL = 1.2
+_MOST_ROWS = 2000
 
 
 class Page:
@@ -80,6 +81,15 @@ class Page:
         self.subheading(title or text.title)
         self._body.append(f'<div class="scroll">{to_html(text)}</div>')
         self.note(note or " ".join(text.notes))
+
+    def first_rows(self, table: TableText, file: str) -> None:
+        """Show a table without its title. A very long one is cut short, and names its `file`."""
+        notes = table.notes
+        if len(table.rows) > _MOST_ROWS:
+            notes = [*notes, f"These are the first {_MOST_ROWS:,} rows; {file} has all."]
+        self.table(
+            TableText(table.stub, table.columns, table.rows[:_MOST_ROWS], "", notes, table.left)
+        )
 
     def figure(self, figure: "Figure | bytes", title: str = "", caption: str = "") -> None:
         """Embed a matplotlib figure, or the bytes of a PNG."""

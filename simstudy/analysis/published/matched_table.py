@@ -1,0 +1,206 @@
+"""Set a run's numbers beside a published table, and give every verdict on it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simstudy.analysis.published import one_draw, table_verdicts
+from simstudy.analysis.published.joint_tests import run_joint_tests
+from simstudy.analysis.published.number_verdicts import judge_numbers
+from simstudy.analysis.published.pairing import RowMatcher, make_query
+from simstudy.analysis.published.reasons import Losses, explain_gap, find_obstacle
+from simstudy.analysis.published.sharing import number_families, number_groups, read_influences
+from simstudy.analysis.published.source import locate, read_source
+from simstudy.analysis.published.tolerance import LOG_POWERS, Prediction
+from simstudy.analysis.query.cautions import describe_unlike, is_unlike_others
+from simstudy.analysis.query.numbers import choose_numbers, key_columns
+from simstudy.analysis.query.pooling import PooledCells
+from simstudy.analysis.query.query import Query
+from simstudy.analysis.run_data import RunData
+from simstudy.errors import InputError
+from simstudy.measures.inference import Inference
+from simstudy.measures.influence import Influence
+from simstudy.study.schema.vocabulary import FREQUENCIES, N_SCENARIOS
+
+FALSE_ALARM = 0.05
+
+
+class MatchedTable:
+    """A published table beside our numbers. Each array has an entry for each published number.
+
+    Attributes
+    ----------
+    found
+        Our matching row of `choose_numbers`, or NaNs.
+    total
+        What our value is multiplied by to be in the paper's terms. Counts are shares until then.
+    has_gap
+        Whether nothing stands in the way of comparing the two.
+    """
+
+    def __init__(self, run: RunData, name: str, entry: Mapping[str, Any]) -> None:
+        self._run, self._name = run, name
+        self._false_alarm = entry.get("false_alarm") or FALSE_ALARM
+        self.source = source = read_source(locate(run.folder, run.out, name, entry), entry)
+        self._query = query = make_query(run, entry, source)
+        frame = choose_numbers(run, query)
+        matcher = RowMatcher(run, frame)
+        matches = [matcher.find_row(conditions) for conditions in source.conditions]
+        self._rows = [row for row, _ in matches]
+        self.found = found = frame.reindex(self._rows).reset_index(drop=True)
+        draws = one_draw.measure_each_draw(run, query, found) if entry.get("one_draw") else None
+        self._obstacles = [
+            excluded or unmatched or find_obstacle(number, value, draws[i] if draws else None)
+            for i, (excluded, (_, unmatched), number, value) in enumerate(
+                zip(source.excluded, matches, found.itertuples(), source.value, strict=True)
+            )
+        ]
+        self.has_gap = np.array(self._obstacles) == ""
+        self.comparison = _number_comparisons(found, self.has_gap)
+
+        n_scenarios = found[N_SCENARIOS].to_numpy(float)
+        n_theirs = n_scenarios * (entry.get("replications") or np.nan)
+        # A count is compared as a share of the paper's own number of replications.
+        is_count = (found["measure"] == "count").to_numpy()
+        is_exact = (found["measure"] == N_SCENARIOS).to_numpy()
+        lacks_error = np.isnan(n_theirs) & (np.isnan(source.mcse) | is_count) & ~is_exact
+        if (lacks_error & self.has_gap).any():
+            advice = "" if is_count.any() else ", or an MCSE for each of its numbers"
+            raise InputError(f"Give the paper's replications{advice}.")
+        self.total = source.scale * (entry.get("scale") or 1) * np.where(is_count, n_theirs, 1)
+        if query.pool_by != "replications":
+            self.total /= np.where(is_count, n_scenarios, 1)
+        self._published = source.value / self.total
+        rounding = np.where(is_count & (source.scale == 1), 0, source.rounding)
+        self._rounding = rounding / np.abs(self.total)
+
+        ours = Inference.from_frame(found)
+        ours = ours.scaled(np.where(is_count, 1 / _count_totals(run, query, found), 1))
+        self._ours = replace(ours, is_exact=ours.is_exact | is_exact)
+        self._losses = Losses(found, self._ours, is_difference=bool(query.versus))
+        self._family = number_families(run, found)
+        if draws:
+            predicted = one_draw.predict_another_draw(self._ours, draws, n_theirs)
+            self._prediction, self._influences = predicted
+        else:
+            self._prediction, self._influences = self._predict(n_theirs), self._read_influences()
+
+    def _predict(self, n_theirs: NDArray) -> Prediction:
+        powers = {} if self._query.versus else LOG_POWERS
+        return Prediction.for_same_study(
+            self._ours,
+            self.found["n_attempted"].to_numpy(float) / n_theirs,
+            self._published,
+            self.source.mcse / np.abs(self.total),
+            np.array([powers.get(measure, 0) for measure in self.found["measure"]]),
+            number_groups(self.found, ["estimator", "quantity", "measure"]),
+        )
+
+    def _read_influences(self) -> list[Influence | None]:
+        """Read the rows again only if two numbers of one measure share data."""
+        keys = self.found[["measure"]].assign(family=self._family)[self.has_gap]
+        if not keys.duplicated().any():
+            return [None] * len(self.found)
+        influences = read_influences(self._run, self._query)
+        return [influences[row] if row >= 0 else None for row in self._rows]
+
+    def judge_each_number(self) -> tuple[pd.DataFrame, NDArray]:
+        """Return our columns of `comparison.csv`, and where lost replications may explain a gap."""
+        chosen, total = self.has_gap, self.total
+        verdicts = judge_numbers(
+            self._prediction[chosen],
+            self._published[chosen],
+            self._rounding[chosen],
+            self.comparison[chosen],
+            self._false_alarm,
+        )
+        judged = pd.DataFrame(vars(verdicts), index=np.flatnonzero(chosen))
+        ends = judged[["lower", "upper"]].reindex(self.found.index).to_numpy().T
+        flags = judged.drop(columns=["lower", "upper"]).reindex(self.found.index, fill_value=False)
+        is_blocked = ~chosen | (flags["lacks_spread"] & ~flags["is_inside"])
+        verdict = np.select([is_blocked, flags["agrees"]], ["not_comparable", "agrees"], "differs")
+        published, value = self.source.value, self._ours.value * total
+        lower, upper = np.sort(np.where(is_blocked, np.nan, ends) * total, axis=0)
+        numbers = pd.DataFrame(
+            {
+                "published": published,
+                "value": value,
+                "mcse": self._ours.mcse * np.abs(total),
+                "lower": lower,
+                "upper": upper,
+                "tolerance": np.where(published >= value, upper - value, value - lower),
+                "verdict": verdict,
+            }
+        )
+        # In a distribution, the losses must be able to explain the gap of every outcome.
+        may_be_lost = pd.Series(self._losses.may_explain(self._published, *ends))
+        may_be_lost = may_be_lost.groupby(self.comparison).transform("all").to_numpy()
+        reasons, is_unlike = list(self._obstacles), is_unlike_others(self.found["note"])
+        for number in numbers.join(flags)[chosen & (verdict != "agrees")].itertuples():
+            i = number.Index
+            parts = [explain_gap(number, number.lacks_spread, number.is_inside)]
+            if may_be_lost[i] and number.verdict == "differs":
+                parts.append(self._losses.describe(np.array([i])))
+            if is_unlike[i]:
+                parts += describe_unlike(self.found.iloc[[i]])
+            reasons[i] = " ".join([*parts, self.source.explanations[i]]).strip()
+        return numbers.assign(reason=reasons, informative=flags["could_fail"]), may_be_lost
+
+    def judge_each_measure(self, numbers: pd.DataFrame, may_be_lost: NDArray) -> pd.DataFrame:
+        """Return this table's rows of `table_verdicts.csv`."""
+        level, comparison = self._run.level, pd.Series(self.comparison)
+        may_shift = ~comparison.duplicated(keep=False).to_numpy()
+        measures = self.found["measure"].where(self.has_gap)
+        members = {name: np.flatnonzero(measures == name) for name in measures.dropna().unique()}
+        tests = [
+            run_joint_tests(
+                self._prediction[rows],
+                self._published[rows],
+                self._rounding[rows],
+                self._family[rows],
+                [self._influences[i] for i in rows],
+                may_shift[rows],
+                level,
+            )
+            for rows in members.values()
+        ]
+        threshold, lines = table_verdicts.find_threshold(tests, self._false_alarm), []
+        for (measure, rows), test in zip(members.items(), tests, strict=True):
+            score = table_verdicts.count_verdicts(numbers.iloc[rows], comparison.iloc[rows])
+            is_exact = self._ours.is_exact[rows].all()
+            line = table_verdicts.judge_measure(test, threshold, score, is_exact, level)
+            differs = numbers["verdict"].to_numpy()[rows] == "differs"
+            is_explained = may_be_lost[rows[differs] if differs.any() else rows].any()
+            if line["verdict"] == "differs" and is_explained:
+                line["detail"] += f" {self._losses.describe(rows[may_be_lost[rows]])}"
+            line["detail"] = " ".join(
+                [line["detail"], *describe_unlike(self.found.iloc[rows])]
+            ).strip()
+            lines.append({"table": self._name, "measure": measure, **line})
+        return pd.DataFrame(lines, columns=table_verdicts.COLUMNS)
+
+
+def _number_comparisons(found: pd.DataFrame, has_gap: NDArray) -> NDArray:
+    """Give each number an id of its own, but the outcomes of one distribution the same id."""
+    ids = np.arange(len(found))
+    is_outcome = found["measure"].isin(FREQUENCIES).to_numpy() & has_gap
+    if is_outcome.any():
+        outcomes, keys = found[is_outcome], key_columns(found)
+        # A file may print the same distribution twice.
+        repeat = outcomes.groupby(number_groups(outcomes, keys)).cumcount()
+        same = number_groups(outcomes, key_columns(found, but=["outcome"]))
+        ids[is_outcome] = len(found) + same * (repeat.max() + 1) + repeat
+    return ids
+
+
+def _count_totals(run: RunData, query: Query, found: pd.DataFrame) -> NDArray:
+    """How many replications each of our counts is out of."""
+    n = found["n_usable"].to_numpy(float).clip(1)
+    cells = PooledCells(run, query)
+    if query.pool_by == "replications" or not cells.pooled:
+        return n
+    return n / (len(run.axes["draw"]) if cells.pooled == ["draw"] else found[N_SCENARIOS])
