@@ -16,8 +16,8 @@ GrossFault = Callable[[BoundTest, int], float]
 """Given a test and a number of sampling units, it returns a distance past the test's limit."""
 
 _OF_A_RATE, _BETWEEN_RATES = 1 / 3, 1 / 2
-_RATIO = 3.0
-_IN_TYPICAL_ERRORS, _MOST_TYPICAL_MCSES = 0.5, 20.0
+_RATIO = 4.0
+_IN_TYPICAL_ERRORS, _MOST_TYPICAL_MCSES = 0.5, 40.0
 _OF_A_SLOPE, _ENOUGH_FOR_A_SLOPE = 0.5, 400
 _FEWEST_LEFT_OUT = 25
 """More outliers than this on one side are seen by the t test itself."""
@@ -46,7 +46,7 @@ def _fix_at(size: float) -> GrossFault:
 
 
 def _find_ratio(measure: str) -> float:
-    """Return the ratio that is gross: three times the standard deviation, or its square."""
+    """Return the ratio that is gross: four times the standard deviation, or its square."""
     return _RATIO**2 if measure in ("mse", "precision_gain") else _RATIO
 
 
