@@ -1,7 +1,7 @@
 """Results: the public face of a run, with its tables, figures and verdicts."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +12,7 @@ import pandas as pd
 from simstudy import measures
 from simstudy.analysis.making import OutputMaker
 from simstudy.analysis.query.spelling import check_reference
+from simstudy.analysis.run_attributes import RunAttributes
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.store.folder import read_manifest
@@ -72,7 +73,7 @@ def run_data_of(results: "Results") -> RunData:
     return results._run
 
 
-class Results:
+class Results(RunAttributes):
     """The replications of a run, and the summaries, tables, figures and verdicts made from them.
 
     `simstudy.run` and `simstudy.load` return one. Rows are read from the folder on first use.
@@ -98,58 +99,6 @@ class Results:
     >>> results.replications.shape[0]
     10
     """
-
-    def __init__(self, run: RunData) -> None:
-        self._run = run
-
-    @property
-    def out(self) -> Path:
-        """The results folder."""
-        return self._run.out
-
-    @property
-    def manifest(self) -> dict[str, Any]:
-        """What was asked for, and with which code and package versions."""
-        return self._run.manifest
-
-    @property
-    def config(self) -> dict[str, Any]:
-        """The study as it ran: composed, with its overrides applied."""
-        return self._run.config
-
-    @property
-    def live(self) -> Mapping[str, Any]:
-        """Target -> function, for those that a study took from a notebook rather than a file."""
-        return self._run.live
-
-    @live.setter
-    def live(self, functions: Mapping[str, Any]) -> None:
-        self._run.live = functions
-
-    @property
-    def axes(self) -> dict[str, list[Any]]:
-        """Axis -> its values, in the grid's order."""
-        return self._run.axes
-
-    @cached_property
-    def scenarios(self) -> pd.DataFrame:
-        """A row per scenario, indexed by its number, and a column per axis."""
-        return self._run.scenarios.copy()
-
-    @cached_property
-    def status(self) -> pd.DataFrame:
-        """For each estimator: fits requested, by status, missing, and seconds spent."""
-        return self._run.status.copy()
-
-    @cached_property
-    def replications(self) -> pd.DataFrame:
-        """The long table: a row per scenario, replication, estimator, quantity and element."""
-        return self._run.read_long_table()
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        """Every measure that applies, with its MCSE, as in `summary.csv`. Draws are pooled."""
-        return self._run.for_users(self._run.summary, pooled=["draw"])
 
     @cached_property
     def comparison(self) -> pd.DataFrame:

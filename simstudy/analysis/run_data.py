@@ -18,7 +18,6 @@ from simstudy.measures.summary import infer_measures, present_inference
 from simstudy.plugins import find_experiment_folder
 from simstudy.records import LABELS, NUMBERS
 from simstudy.store.columns import compact, look_up, with_columns
-from simstudy.store.notes import decode_notes
 from simstudy.store.row_tables import variant_label
 from simstudy.store.selection import RowFilter, Selection
 from simstudy.store.status import count_by_status, count_failed_outputs, sum_failure_counts
@@ -113,9 +112,8 @@ class RunData:
     @property
     def oracles(self) -> list[str]:
         """The estimators that were given the truth."""
-        pairs = self.selection.fits[["estimator", "returned"]].drop_duplicates().to_numpy()
-        found = {label for label, text in pairs if decode_notes(text).is_oracle}
-        return [label for label in self.selection.returned if label in found]
+        notes = self.selection.notes
+        return [label for label, own in notes.items() if any(one.is_oracle for one in own)]
 
     @property
     def reference(self) -> str | None:

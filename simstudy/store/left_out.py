@@ -35,16 +35,24 @@ class LeftOut:
     ----------
     fits
         The ledger's entries of the fits, with `scenario_estimator`.
-    returned
-        Estimator -> all that its fits returned.
+    notes, returned
+        Estimator -> the distinct notes of its fits, and all that they returned.
     """
 
     def __init__(
-        self, request: RequestedRows, fits: pd.DataFrame, returned: dict[str, list[Returned]]
+        self,
+        request: RequestedRows,
+        fits: pd.DataFrame,
+        notes: dict[str, list[Notes]],
+        returned: dict[str, list[Returned]],
     ) -> None:
         self._lost: dict[tuple[int, str], list[LostRow]] = {}
         requested = request.scenario_estimators
-        uneven = _find_uneven_estimators(fits, returned)
+        uneven = [
+            label
+            for label, own in notes.items()
+            if any(_find_lacking(one, returned[label]) for one in own)
+        ]
         if not uneven:
             return
         kinds = fits.loc[fits["estimator"].isin(uneven), ["scenario_estimator", "returned"]]
@@ -56,16 +64,16 @@ class LeftOut:
         for key, kind in zip(keys, kinds.itertuples(index=False, name=None), strict=True):
             by_cell.setdefault(key, []).append(kind)
         for (_, label, output_set), own_kinds in by_cell.items():
-            notes = {text: decode_notes(text) for _, text in own_kinds}
-            due = _find_due(list(notes.values()), returned[label])
+            by_text = {text: decode_notes(text) for _, text in own_kinds}
+            due = _find_due(list(by_text.values()), returned[label])
             outputs = request.product_sets[output_set]
             for scenario_estimator, text in own_kinds:
                 rows = []
-                for item in _find_lacking(notes[text], due):
+                for item in _find_lacking(by_text[text], due):
                     names = [output.name for output in outputs if output.estimand == item.name]
                     if not item.is_only_array:
                         names.append(item.name)
-                    message = f"{item.name or item.variant} was left out of the result, or was None"
+                    message = f"{_describe_result(item)} was left out of the result, or was None"
                     rows += [LostRow(item.variant, name, message) for name in names]
                 if rows:
                     self._lost[scenario_estimator, text] = list(dict.fromkeys(rows))
@@ -79,9 +87,9 @@ class LeftOut:
 
     def make_rows(self, entries: pd.DataFrame, schema: pa.Schema) -> pa.Table | None:
         """Return a row for each result that these entries' fits left out, or None if none did."""
-        entries = entries[self.mask(entries)] if self._lost else entries.iloc[:0]
-        if entries.empty:
+        if not (is_lacking := self.mask(entries)).any():
             return None
+        entries = entries[is_lacking]
         codes: dict[LostRow, int] = {}
         runs = [
             (scenario_estimator, start, stop - start, codes.setdefault(row, len(codes)))
@@ -106,10 +114,10 @@ class LeftOut:
         return pa.Table.from_arrays([columns[name] for name in schema.names], schema=schema)
 
 
-def _find_uneven_estimators(fits: pd.DataFrame, returned: dict[str, list[Returned]]) -> list[str]:
-    """Return the estimators that lack a result in some fit. Most studies have none."""
-    pairs = fits[["estimator", "returned"]].drop_duplicates().itertuples(index=False)
-    return [label for label, text in pairs if _find_lacking(decode_notes(text), returned[label])]
+def _describe_result(item: Returned) -> str:
+    if not item.variant:
+        return item.name
+    return f"{item.name} of the variant {item.variant}".removeprefix(" of ")
 
 
 def _find_due(cell: list[Notes], anywhere: list[Returned]) -> list[Returned]:

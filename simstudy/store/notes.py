@@ -75,14 +75,14 @@ def is_format_1(text: str) -> bool:
     return not text.startswith("{")
 
 
-def collect_returned(texts: Iterable[str]) -> list[Returned]:
+def collect_returned(notes: Iterable[Notes]) -> list[Returned]:
     """Return all that the fits with these notes returned, in one order however they arrived."""
 
     def place(items: tuple[Returned, ...]) -> tuple[int, int, str, tuple[Returned, ...]]:
         text = json.dumps([item[:3] for item in items])
         return sum(item.form == "none" for item in items), -len(text), text, items
 
-    fits = sorted((decode_notes(text).returned for text in texts), key=place)
+    fits = sorted((own.returned for own in notes), key=place)
     found = list(dict.fromkeys(item for items in fits for item in items))
     # A result in which every variant is None looks like one of estimands.
     variants = {item.variant for item in found}

@@ -23,7 +23,7 @@ from simstudy.store.columns import (
 )
 from simstudy.store.elements import ElementLabels
 from simstudy.store.left_out import LeftOut
-from simstudy.store.notes import collect_returned
+from simstudy.store.notes import Notes, collect_returned, decode_notes
 from simstudy.store.request import RequestedRows
 from simstudy.store.row_tables import READ_SCHEMA, label_variants, read_covered_rows, variant_label
 
@@ -32,6 +32,7 @@ BATCH_ROWS = 400_000
 LARGE_BATCH_ROWS = 500_000
 """A batch with more rows is read in pieces of about `PIECE_ROWS`, and kept compact."""
 PIECE_ROWS = 100_000
+_FOUND_FROM_ENTRIES = ("notes", "returned", "estimators", "quantities", "left_out", "elements")
 
 
 class Selection:
@@ -81,17 +82,22 @@ class Selection:
         return filter_rows(self.entries, self.entries["product"].to_numpy() == FIT.id)
 
     @cached_property
+    def notes(self) -> dict[str, list[Notes]]:
+        """Estimator -> the distinct notes of its fits."""
+        labels = self.request.scenario_estimators["estimator"].cat.categories
+        found: dict[str, list[Notes]] = {label: [] for label in labels}
+        for label, text in self.fits[["estimator", "returned"]].drop_duplicates().to_numpy():
+            found[label].append(decode_notes(text))
+        return found
+
+    @cached_property
     def returned(self) -> dict[str, list[Returned]]:
         """Estimator -> all that its fits returned, in an order that does not depend on the run."""
-        labels = self.request.scenario_estimators["estimator"].cat.categories
-        texts: dict[str, list[str]] = {label: [] for label in labels}
-        for label, text in self.fits[["estimator", "returned"]].drop_duplicates().to_numpy():
-            texts[label].append(text)
-        return {label: collect_returned(own) for label, own in texts.items()}
+        return {label: collect_returned(own) for label, own in self.notes.items()}
 
     @cached_property
     def left_out(self) -> LeftOut:
-        return LeftOut(self.request, self.fits, self.returned)
+        return LeftOut(self.request, self.fits, self.notes, self.returned)
 
     @cached_property
     def elements(self) -> ElementLabels:
@@ -240,7 +246,7 @@ class Selection:
             stored = ledger.update(self.out, self.ledger, only_merged)
             if (entries := ledger.find_again(self.entries, stored)) is not None:
                 self.ledger, self.entries = stored, entries
-                for name in ("returned", "estimators", "quantities", "left_out", "elements"):
+                for name in _FOUND_FROM_ENTRIES:
                     self.__dict__.pop(name, None)
                 return
         raise IncompleteRun(

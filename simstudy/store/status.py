@@ -86,8 +86,10 @@ def count_by_scenario_estimator(selection: Selection) -> dict[str, NDArray]:
     def total_of(amounts: NDArray) -> NDArray:
         return np.bincount(entries["scenario_estimator"], amounts, len(requested))
 
+    known, codes = entries["status"].cat.categories.tolist(), entries["status"].array.codes
+
     def has_status(*statuses: str) -> NDArray:
-        return entries["status"].isin(statuses).to_numpy()
+        return np.array([status in statuses for status in known], dtype=bool)[codes]
 
     counts = {"requested": selection.request.replications}
     for status in (*STATUSES, PARTLY_FAILED):

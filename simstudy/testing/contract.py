@@ -10,9 +10,10 @@ from simstudy.contract import Estimate, NotApplicable, Sample
 from simstudy.engine.execution.threads import one_thread
 from simstudy.engine.replication.binding import Binder, Bound
 from simstudy.engine.replication.drawing import checked_truth
+from simstudy.engine.replication.global_generators import GlobalRandomState
 from simstudy.engine.replication.isolation import private_copy
 from simstudy.engine.replication.outputs import read_estimands, split_variants
-from simstudy.engine.replication.streams import Stream, global_random_state
+from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import Failure
 from simstudy.study.code.live_pickling import pickle_with_code
 from simstudy.study.model import Estimator, Metric, Scenario, Study
@@ -50,20 +51,18 @@ class _ContractTrial:
         self._scenario: Scenario = study.scenarios[position]
         self._binders = [Binder(study.sources, study.seed) for _ in range(2)]
         self._place = f" (at {study.describe(position)})" if study.axes else ""
-        self._who = ""
+        self._who, self._random_state = "", GlobalRandomState()
 
     def _breach(self, message: str) -> AssertionError:
         return AssertionError(f"{self._who}{self._place} {message}")
 
     @contextmanager
     def _testing(self, who: str) -> Iterator[None]:
-        self._who, before = who, global_random_state()
+        self._who, self._random_state = who, GlobalRandomState()
         try:
             yield
         except Failure as failure:
             raise self._breach(f"breaks the contract: {failure.message}") from None
-        if global_random_state() != before:
-            raise self._breach(f"uses numpy's or Python's global random generator. {_USE_RNG}")
 
     def run(self) -> set[str]:
         """Return the labels of the estimators that gave a result."""
@@ -71,7 +70,7 @@ class _ContractTrial:
         for fit in scenario.estimators:
             with self._testing(f"the W of {fit.label}" if fit.weights else "W"):
                 first, second = (b.fitting_weights(scenario, fit)[0] for b in self._binders)
-                self._expect_same(first, second, "weights", f"does not repeat. {_USE_RNG}")
+                self._expect_repeat(first, second, "weights")
                 self._expect_same(
                     first, self._pickle_and_restore(first), "weights", "changes when pickled."
                 )
@@ -155,8 +154,7 @@ class _ContractTrial:
         outputs = [call(first, replication) for replication in REPLICATIONS]
         for replication in reversed(REPLICATIONS):
             again = call(second, replication)
-            message = f"does not repeat under one seed. {_USE_RNG}"
-            self._expect_same(outputs[replication], again, "result", message)
+            self._expect_repeat(outputs[replication], again, "result")
         again = call(self._pickle_and_restore(first), 0)
         self._expect_same(outputs[0], again, "result", "gives another result once it is pickled.")
         return outputs
@@ -167,6 +165,13 @@ class _ContractTrial:
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             raise self._breach(f"{what} does not survive pickling: {cause}.".lstrip()) from error
+
+    def _expect_repeat(self, first: Any, second: Any, name: str) -> None:
+        """Use of a global generator is no breach by itself, as results need not depend on it."""
+        cause = "does not repeat under one seed"
+        if GlobalRandomState() != self._random_state:
+            cause += ", and uses numpy's or Python's global random generator"
+        self._expect_same(first, second, name, f"{cause}. {_USE_RNG}")
 
     def _expect_same(self, before: Any, after: Any, name: str, message: str) -> None:
         if place := first_difference(before, after, name):

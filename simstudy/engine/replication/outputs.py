@@ -62,7 +62,7 @@ def read_estimands(
     Raise a Failure if any of them fails the fit.
     """
     if not estimands:
-        raise Failure(LEFT_OUT, "this variant has no estimands")
+        raise Failure(LEFT_OUT, "a variant was None, or had no estimands")
     items: list[EstimandResult] = []
     for name, given in estimands.items():
         if type(name) is not str or not name:

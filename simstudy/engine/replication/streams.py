@@ -1,6 +1,5 @@
 """Random streams: a Philox key names what is drawn, and its counter names the replication."""
 
-import random
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -76,10 +75,3 @@ def mark_positions(generators: Iterable[np.random.Generator]) -> Callable[[], No
             bits.state, bits.seed_seq.n_spawned = state, n_spawned
 
     return move_back
-
-
-def global_random_state() -> tuple[Any, ...]:
-    """Return a value that changes when code draws from NumPy's or Python's global generator."""
-    state: Any = np.random.get_state(legacy=False)
-    words = [np.asarray(part).tobytes() for part in state["state"].values()]
-    return words, state["has_gauss"], random.getstate()

@@ -105,7 +105,8 @@ class TaskRecorder:
         value, se, *others = fields
         dtype, categories = value.dtype.name if isinstance(value, np.ndarray) else "", ()
         try:
-            shape = np.broadcast_shapes(*(np.shape(field) for field in fields))
+            shapes = {field.shape for field in fields if type(field) is np.ndarray}
+            shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
             if traits.form == "text":
                 categories = tuple(np.broadcast_to(value, shape).ravel().tolist())
                 value, truth, dtype = nan, nan, "str"

@@ -99,18 +99,19 @@ def _make_part(
         np.diff(fit, append=len(scenario_estimator)),
     )
     status = np.select([n_failed == 0, n_failed == size], [0, 1], 2)
+    kind, notes = _note_quantities(columns["quantity"][0], fit, rows.quantities)
     changes = (
         (np.diff(scenario_estimator[fit]) != 0)
         | (np.diff(status) != 0)
+        | (np.diff(kind) != 0)
         | (np.diff(replication[fit]) != 1)
     )
     first = np.flatnonzero(np.r_[True, changes])
-    returned = encode_notes(Notes(tuple(Returned("", name, False) for name in rows.quantities)))
     entries = {
         "start": replication[fit[first]],
         "stop": replication[fit[first]] + np.diff(first, append=len(fit)),
         "status": (status[first], _STATUSES),
-        "returned": (0, [returned]),
+        "returned": (kind[first], notes),
     }
     return (
         _make_table(parts.ROWS, columns, scenario_estimator, rows.estimators, first_fingerprint),
@@ -122,6 +123,26 @@ def _make_part(
             first_fingerprint,
         ),
     )
+
+
+def _note_quantities(
+    quantity: NDArray, fit: NDArray, names: list[str]
+) -> tuple[NDArray, list[str]]:
+    """Return the ledger's distinct notes of which quantities a fit has, after each fit's code.
+
+    `quantity` holds each row's position in `names`, and `fit` the first row of each fit.
+    """
+    stop = np.append(fit[1:], len(quantity))
+    if len(quantity) == len(fit) * len(names):
+        kind, examples = np.zeros(len(fit), dtype=np.int8), np.zeros(1, dtype=int)
+    else:
+        # Sums of random 64-bit numbers tell sets apart.
+        codes = np.random.default_rng(0).integers(2**64, size=len(names), dtype=np.uint64)
+        sums = np.add.reduceat(codes[quantity], fit)
+        _, examples, kind = np.unique(sums, return_index=True, return_inverse=True)
+    sets = (quantity[fit[i] : stop[i]].tolist() for i in examples)
+    returned = (tuple(Returned("", names[code], False) for code in own) for own in sets)
+    return kind, [encode_notes(Notes(items)) for items in returned]
 
 
 def _make_table(
