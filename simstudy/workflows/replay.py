@@ -114,7 +114,7 @@ def _choose_replication(
     if replication is not None:
         entries = entries[(entries["start"] <= replication) & (replication < entries["stop"])]
     entries = entries.assign(
-        is_success=entries["status"].isin(NOT_FAILURES),
+        is_success=entries["status"].isin(NOT_FAILURES) & ~selection.left_out.mask(entries),
         position=scenario_estimators["scenario"].to_numpy()[entries["scenario_estimator"]],
         number=entries["start"] if replication is None else replication,
     ).sort_values(["is_success", "position", "number", "scenario_estimator", "product"])

@@ -69,9 +69,10 @@ def _hash_with_lf_ends(path: str) -> str:
     with open(path, "rb") as file:
         if encoding := _UTF16.get(file.peek(2)[:2]):
             try:
-                text = file.read().decode(encoding).replace("\r\n", "\n")
+                text = file.read().decode(encoding)
             except UnicodeError:
                 return file_digest(path)
+            text = text.replace("\r\n" if "\n" in text else "\r", "\n")
             return hashlib.blake2b(text.encode(encoding), digest_size=16).hexdigest()
         while block := file.read(_BLOCK_BYTES):
             while block.endswith(b"\r") and (more := file.read(1)):

@@ -73,12 +73,12 @@ def read_target_code(sources: Sources, fingerprints: Fingerprints) -> dict[str, 
             code.imports_anything = details.imports_anything
             continue
         code.packages.add(target.partition(".")[0])
-        if not (widened := wider.widen(reached)):
+        if not (widened := wider.widen(target)):
             continue
         code.further = wider.hash_additions(reached, widened)
         code.further[f"what {target} reaches"] = digest(sorted(code.further))[:16]
         code.packages |= find_packages(widened)
-        for module, statement in widened:
+        for module, statement in wider.find_in_use(target, widened):
             node = statement.node
             code.names.update((module, name) for name in statement.binds)
             code.lines.add((module, node.lineno, node.end_lineno or node.lineno))

@@ -6,7 +6,9 @@ import hashlib
 import io
 import pickle
 import secrets
+import threading
 import types
+import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,6 +18,8 @@ from simstudy.study.code.locations import is_users_module
 from simstudy.study.identity import digest
 
 _GLOBAL_GENERATOR = "the global generator"
+_WITHOUT_CONTENT = (type(threading.Lock()), type(threading.RLock()), weakref.WeakKeyDictionary)
+"""Locks, and the caches of `functools.singledispatch`, which cannot be pickled."""
 _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "_abc_impl"),
     *("__dataclass_fields__", "__dataclass_params__", "__annotations__", "__slotnames__"),
@@ -110,6 +114,8 @@ class LiveWalk:
             return self.describe((value.matrix, value.ids, value.coordinates))
         if isinstance(value, types.MemberDescriptorType):
             return value.__name__
+        if isinstance(value, _WITHOUT_CONTENT):
+            return type(value).__name__
         self.other_modules.add(type(value).__module__)
         return self._describe_by_pickling(value)
 

@@ -193,6 +193,7 @@ class Reach:
     def _side_effects(self, reached: set[Found]) -> Iterator[Found]:
         """The top-level statements that, when imported, may change what has been reached."""
         own = {name for name, _ in reached}
+        definitions = {found for found in reached if found[1].uses or not found[1].imports}
         for name in own | set(self._sources.modules):
             for statement in self._statements_in(name):
                 if statement.is_action and name in own:
@@ -200,8 +201,8 @@ class Reach:
                     if not touched or any(not s.uses and s.imports for _, s in touched):
                         yield name, statement  # it acts on a library, as np.seterr does
                 if (statement.changes or statement.passes) and (
-                    self._touched(name, statement) & reached
-                ) - {found for found in reached if found[1].imports and not found[1].uses}:
+                    self._touched(name, statement) & definitions
+                ):
                     yield name, statement
 
     def _touched(self, name: str, statement: Statement) -> set[Found]:

@@ -7,9 +7,10 @@ recorded beside them, as observed files are. So a new rule here leaves stored ro
 import ast
 import hashlib
 from collections.abc import Iterator
+from functools import cached_property, lru_cache
 
 from simstudy.study.code.module_files import ModuleFile
-from simstudy.study.code.reach import IMPORTS_BY_NAME, LOOKS_UP_NAMES, Found, Reach, mentions
+from simstudy.study.code.reach import LOOKS_UP_NAMES, Found, Reach, mentions
 from simstudy.study.code.statements import Reference, Statement, read_reference
 from simstudy.study.identity import digest
 
@@ -24,14 +25,21 @@ class WiderReach(Reach):
     def find_module(self, name: str) -> ModuleFile | None:
         return self._sources.modules.get(name)
 
-    def widen(self, reached: set[Found]) -> set[Found]:
-        """Return the user's statements among `reached`, with those that the further rules add."""
-        return self.add_side_effects(
-            self._closure([(f for f in reached if self.find_module(f[0]))])
-        )
+    def widen(self, target: str) -> set[Found]:
+        """Return the user's statements that a target reaches by these rules."""
+        return self.add_side_effects(self.follow_names([target]))
+
+    def find_in_use(self, target: str, widened: set[Found]) -> set[Found]:
+        """Return `widened` less the assignments that are there only for possible side effects.
+
+        `B = load(HERE / "b")` might change `HERE`, but only code that names B gets its content.
+        """
+        others = (found for found in widened if not isinstance(found[1].node, ast.Assign))
+        actions = (found for found in widened if found[1].is_action)
+        return self.follow_names([target]) | self._closure([others, actions])
 
     def hash_additions(self, reached: set[Found], widened: set[Found]) -> dict[str, str]:
-        """Return ``module.name -> hash`` for what `widen` has added to `reached`."""
+        """Return ``module.name -> hash`` for what `widen` has found besides `reached`."""
         hashes = self.hash_statements(widened - reached)
         if any(_find_words(statement) & _READS_SOURCE for _, statement in widened):
             for name in {name for name, _ in widened}:
@@ -47,33 +55,45 @@ class WiderReach(Reach):
                 yield from self._whole(inner, seen | {(name, None)})
 
     def _used_by(self, name: str, statement: Statement) -> Iterator[Found]:
-        yield from super()._used_by(name, statement)
-        if mentions(statement, LOOKS_UP_NAMES | (IMPORTS_BY_NAME - {"import_module"})):
+        """Modules that are imported by a computed name are left to be observed."""
+        yield from self._resolve_all(name, statement, statement.uses)
+        if mentions(statement, LOOKS_UP_NAMES):
+            yield from self._whole(name, set())
             for node in ast.walk(statement.node):  # as in sys.modules["helpers"]
                 if isinstance(node, ast.Constant) and node.value in self._sources.modules:
                     yield from self._whole(str(node.value), set())
 
     def _side_effects(self, reached: set[Found]) -> Iterator[Found]:
         yield from super()._side_effects(reached)
-        own = {name for name, _ in reached}
-        imported = self._find_imported(own)
         definitions = {found for found in reached if not _is_import(found[1])}
-        sees_subclasses = any(_find_words(s) & _SEES_SUBCLASSES for _, s in reached)
-        for name in list(self._sources.modules):
+        sees_subclasses = any(_find_words(s) & _SEES_SUBCLASSES for _, s in definitions)
+        for found, bases in self._bases.items():
+            known = bases & definitions
+            if known and (sees_subclasses or any(_has_own_metaclass(s) for _, s in known)):
+                yield found
+        yield from (found for found, owners in self._assigned_into.items() if owners & definitions)
+        own = {name for name, _ in reached}
+        for name in self._find_imported(own):
             for statement in self._statements_in(name):
-                if (name, statement) in reached:
-                    continue
-                if isinstance(statement.node, ast.ClassDef):
-                    bases = self._find_bases(name, statement) & definitions
-                    if bases and (sees_subclasses or any(_has_own_metaclass(s) for _, s in bases)):
-                        yield name, statement
                 if statement.is_action and (
                     (name in own and mentions(statement, LOOKS_UP_NAMES))
-                    or (name in imported and self._acts_on_library(name, statement))
+                    or self._acts_on_library(name, statement)
                 ):
                     yield name, statement
-                if self._find_assigned_into(name, statement) & definitions:
-                    yield name, statement
+
+    def _list_all(self) -> list[Found]:
+        return [
+            (name, s) for name in list(self._sources.modules) for s in self._statements_in(name)
+        ]
+
+    @cached_property
+    def _bases(self) -> dict[Found, set[Found]]:
+        return {found: bases for found in self._list_all() if (bases := self._find_bases(*found))}
+
+    @cached_property
+    def _assigned_into(self) -> dict[Found, set[Found]]:
+        pairs = ((found, self._find_assigned_into(*found)) for found in self._list_all())
+        return {found: owners for found, owners in pairs if owners}
 
     def _find_imported(self, modules: set[str]) -> set[str]:
         """Return these modules, their packages, and all that importing them imports."""
@@ -119,7 +139,7 @@ class WiderReach(Reach):
             return set()
         changed = self._resolve_all(name, statement, statement.changes)
         assigned: set[Found] = set()
-        if not statement.is_fixed and _find_attribute_owners(statement):
+        if not hasattr(statement.node, "name") and _find_attribute_owners(statement):
             for module, alias in changed:  # as after `Alias = Model`, or `for cls in (A, B)`
                 if not alias.is_fixed:
                     assigned |= self._resolve_all(module, alias, alias.uses - alias.passes)
@@ -146,6 +166,7 @@ def _has_own_metaclass(statement: Statement) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
 def _find_words(statement: Statement) -> set[str]:
     """Return the names of the variables, attributes and functions in a statement."""
     return {
