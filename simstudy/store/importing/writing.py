@@ -86,10 +86,11 @@ def _make_part(
     needed = "value" if "value" in fields else "p_value"
     failed = ~np.isfinite(fields[needed])
     what = "estimate" if needed == "value" else "p-value"
+    quantity = rows.key[chosen] % len(rows.quantities)
     columns = {
         **fields,
         "replication": replication,
-        "quantity": (rows.key[chosen] % len(rows.quantities), rows.quantities),
+        "quantity": (quantity, rows.quantities),
         "status": (failed, _STATUSES),
         "message": (failed, ["", f"the {what} is missing or not finite"]),
     }
@@ -99,7 +100,7 @@ def _make_part(
         np.diff(fit, append=len(scenario_estimator)),
     )
     status = np.select([n_failed == 0, n_failed == size], [0, 1], 2)
-    kind, notes = _note_quantities(columns["quantity"][0], fit, rows.quantities)
+    kind, notes = _note_quantities(quantity, fit, rows.quantities)
     changes = (
         (np.diff(scenario_estimator[fit]) != 0)
         | (np.diff(status) != 0)
@@ -133,6 +134,7 @@ def _note_quantities(
     `quantity` holds each row's position in `names`, and `fit` the first row of each fit.
     """
     stop = np.append(fit[1:], len(quantity))
+    kind: NDArray
     if len(quantity) == len(fit) * len(names):
         kind, examples = np.zeros(len(fit), dtype=np.int8), np.zeros(1, dtype=int)
     else:
