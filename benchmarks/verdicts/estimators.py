@@ -109,6 +109,10 @@ def _draw_exponential(rng: Generator, shape: Shape) -> NDArray:
     return rng.exponential(size=shape) - 1
 
 
+def _draw_laplace(rng: Generator, shape: Shape) -> NDArray:
+    return rng.laplace(size=shape)
+
+
 def _draw_lognormal(rng: Generator, shape: Shape) -> NDArray:
     return rng.lognormal(0.0, 0.5, shape) - math.exp(0.125)
 
@@ -147,7 +151,8 @@ KINDS = {
     ),
     "Contaminated: 5% at 5 SDs": _make_contaminated(0.05, 5.0, is_tuning=True),
     "Nested: 20 normal draws": _make_nested(20, _draw_normal, is_tuning=True),
-    "Laplace": Kind(lambda rng, shape: rng.laplace(size=shape), sd=2**0.5),
+    "Nested: 5 normal draws": _make_nested(5, _draw_normal, is_tuning=True),
+    "Laplace": Kind(_draw_laplace, sd=2**0.5),
     "Lognormal, σ = 0.5": Kind(_draw_lognormal, sd=0.6),
     "OLS under heteroskedasticity": Kind(_draw_heteroskedastic_ols),
     "0/1 at 2%": _make_rare(0.02),
@@ -159,8 +164,8 @@ KINDS = {
     "Failing: 20% of fits": Kind(
         _draw_failing, sd=1.0, measures=(*OF_VALUES, *OF_INTERVALS, "failure_rate")
     ),
-    "Nested: 5 normal draws": _make_nested(5, _draw_normal),
     "Nested: 25 exponential draws": _make_nested(25, _draw_exponential),
+    "Nested: 10 Laplace draws": _make_nested(10, _draw_laplace),
 }
 
 

@@ -69,8 +69,10 @@ def _is_beyond_noise(
         # Ties hide the quantile's noise from the blocks. The saved value has noise of its own.
         alpha = ndtr(ndtri(side.alpha) * math.sqrt(1 + measured.n_sampling_units / old.n))
         return measured.evidence().is_beyond(old.value, side.side, float(alpha))
+    # Rounding, and blocks of unequal size, make a block that stayed the same seem to move a little.
     moves = side.side * (change.value + N_BLOCKS * shares)
-    n_with, n_against = (int((way * moves > change.resolution).sum()) for way in (1, -1))
+    least = max(abs(change.value) / 2, change.resolution)
+    n_with, n_against = (int((way * moves > least).sum()) for way in (1, -1))
     return binomial_cdf(n_against, n_with + n_against, 0.5) <= side.alpha
 
 

@@ -126,3 +126,17 @@ def test_a_tied_median_that_moves_by_chance_is_within_noise(tmp_path):
     # The share of ones falls from 54% to 46%, which 400 replications cannot tell from 50%.
     assert compare(cut=-0.1) == "within_noise"
     assert compare(cut=0.1, shift=-2) == "worse"
+
+
+def test_a_few_flipped_results_are_noise_but_a_changed_constant_is_not(tmp_path):
+    def results(data, cut=2.0, constant=2.0):
+        return {"hit": float(data[0] > cut), "constant": constant}
+
+    def make(**options):
+        return study(estimators={"e": partial(results, **options)}, replications=201)
+
+    path = tmp_path / "b.yaml"
+    check(make(), baseline=path, save_baseline=True)
+    table = check(make(cut=1.8, constant=2.5), baseline=path).table
+    means = table[table["measure"] == "mean"].set_index("quantity")["verdict"]
+    assert means.to_dict() == {"constant": "changed", "hit": "within_noise"}
