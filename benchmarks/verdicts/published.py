@@ -20,7 +20,7 @@ from simstudy.analysis.published.own_claims import choose_levels
 from simstudy.analysis.published.steps import subtract_numbers
 from simstudy.analysis.published.table_verdicts import find_threshold
 from simstudy.analysis.published.tolerance import LOG_POWERS, Prediction, tail_probability
-from simstudy.measures.inference import Inference
+from simstudy.measures.inference import INFLUENCE, Inference
 from simstudy.measures.paired import infer_differences
 from simstudy.measures.summary import infer_measures
 
@@ -62,7 +62,7 @@ def _judge_table(ours: pd.DataFrame, published: NDArray, family: NDArray) -> _Ou
     is_outcome = measures == "share"
     comparison = np.where(is_outcome, family, np.arange(len(ours)))
     verdicts = judge_numbers(prediction, published, rounding, comparison, FALSE_ALARM)
-    influences = ours["influence"].to_numpy() if "influence" in ours else np.full(len(ours), None)
+    influences = ours[INFLUENCE].to_numpy() if INFLUENCE in ours else np.full(len(ours), None)
     tests = []
     for measure in np.unique(measures):
         own = measures == measure

@@ -13,7 +13,6 @@ from simstudy import theme
 from simstudy.analysis.csv_files import write_csv
 from simstudy.analysis.making import OutputMaker
 from simstudy.analysis.problems import find_problems
-from simstudy.analysis.query.cautions import describe_summary_notes
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.query import NothingSelected
 from simstudy.analysis.query.spelling import check_reference
@@ -38,9 +37,7 @@ def write_findings(results: Results) -> Findings:
     writer.write_claims()
     writer.write_tables()
     writer.write_figures()
-    writer.findings.gaps += writer.maker.describe_gaps() + describe_summary_notes(
-        writer.findings.run
-    )
+    writer.findings.gaps += writer.maker.describe_run_cautions()
     write_replaceable(results.out / "report.html", make_report_page(writer.findings).html())
     writer.remove_outdated()
     return writer.findings

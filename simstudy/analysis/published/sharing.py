@@ -10,6 +10,7 @@ from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import choose_numbers, key_columns
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
+from simstudy.measures.inference import INFLUENCE
 from simstudy.measures.influence import Influence
 
 _MOST_INFLUENCE_VALUES = 20_000_000
@@ -20,6 +21,15 @@ def number_groups(frame: pd.DataFrame, by: list[str]) -> NDArray:
     if not by:
         return np.zeros(len(frame), dtype=int)
     return frame.groupby(by, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+
+
+def find_rows(frame: pd.DataFrame, wanted: pd.DataFrame) -> NDArray:
+    """Return the position of each wanted number in a frame of `choose_numbers`, or -1."""
+    keys = key_columns(frame)
+    both = pd.concat([part[keys].astype(object) for part in (frame, wanted)], ignore_index=True)
+    ids = number_groups(both, keys)
+    first = np.unique(ids, return_index=True)[1][ids[len(frame) :]]
+    return np.where(first < len(frame), first, -1)
 
 
 def number_families(run: RunData, frame: pd.DataFrame) -> NDArray:
@@ -48,5 +58,6 @@ def read_influences(run: RunData, query: Query) -> list[Influence | None]:
     frame = choose_numbers(run, query)
     if run.manifest.get("unpaired") or frame["n_usable"].sum() > _MOST_INFLUENCE_VALUES:
         return [None] * len(frame)
-    found = choose_numbers(run, replace(query, with_influence=True))["influence"]
-    return [part if isinstance(part, Influence) else None for part in found]
+    found = choose_numbers(run, replace(query, with_influence=True))
+    parts = found[INFLUENCE].reindex(find_rows(found, frame))
+    return [part if isinstance(part, Influence) else None for part in parts]

@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.published.sharing import number_families, read_influences
+from simstudy.analysis.published.sharing import (
+    find_rows,
+    number_families,
+    number_groups,
+    read_influences,
+)
 from simstudy.analysis.query.estimators import expand_estimators
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import choose_numbers, key_columns
@@ -126,26 +131,18 @@ def _measure_pairs(
     if is_wanted.any():
         frame = choose_numbers(run, query)
         influences = [*read_influences(run, query), None]
-        starts, ends = (_find_rows(frame, side) for side in (first, second))
+        starts, ends = (find_rows(frame, side) for side in (first, second))
         for i in np.flatnonzero(is_wanted):
             start, end = influences[starts[i]], influences[ends[i]]
             if start is not None and end is not None:
                 difference = combine_influences([(1, end), (-1, start)]).infer()
-                paired[i] = [getattr(difference, name) for name in columns]
+                paired[i] = list(difference.to_columns().values())
     return first, second, pd.DataFrame(paired, first.index, columns)
-
-
-def _find_rows(frame: pd.DataFrame, wanted: pd.DataFrame) -> NDArray:
-    """Return the position in `frame` of each wanted number, or -1."""
-    keys = key_columns(frame)
-    known = frame[keys].astype(object).assign(position=np.arange(len(frame)))
-    found = wanted[keys].astype(object).merge(known, on=keys, how="left")
-    return found["position"].fillna(-1).to_numpy(int)
 
 
 def _look_up(frame: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
     """Return the wanted numbers as `frame` has them. Those that it lacks have no value."""
-    found = frame.reindex(_find_rows(frame, wanted)).set_axis(wanted.index)
+    found = frame.reindex(find_rows(frame, wanted)).set_axis(wanted.index)
     return found.assign(**{name: wanted[name] for name in key_columns(frame)})
 
 
@@ -169,10 +166,10 @@ def list_steps(run: RunData, frame: pd.DataFrame, along: str, listed: list[Any])
         # An axis that is tied to `along` cannot be held equal.
         and (frame[name].groupby(position).nunique(dropna=False) > 1).any()
     ]
-    rows = np.arange(len(frame))
-    first = frame[others].assign(step=position, first=rows)
-    second = frame[others].assign(step=position - 1, second=rows)
-    return first.merge(second, on=[*others, "step"])[["first", "second"]]
+    rows = pd.DataFrame({"rest": number_groups(frame, others), "row": np.arange(len(frame))})
+    first = rows.rename(columns={"row": "first"}).assign(step=position)
+    second = rows.rename(columns={"row": "second"}).assign(step=position - 1)
+    return first.merge(second, on=["rest", "step"])[["first", "second"]]
 
 
 def _rank_rows(run: RunData, frame: pd.DataFrame, along: str, listed: list[Any]) -> NDArray:

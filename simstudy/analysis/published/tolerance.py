@@ -115,6 +115,7 @@ class Prediction:
                 mcse=np.where(is_log, self.error / ours.value, self.error),
                 df=np.where(has_one_long_tail, fewer_df, ours.df),
                 skewness=self.skewness,
+                expected_skewness=np.where(is_log, 0.0, ours.expected_skewness),
                 lowest=np.where(is_log, -np.inf, ours.lowest),
                 highest=np.where(is_log, 700.0, ours.highest),
             )
