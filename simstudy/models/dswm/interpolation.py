@@ -92,7 +92,7 @@ class FormSpan:
     """
 
     def __init__(self, n: int, tolerance: float) -> None:
-        self._n, self._tolerance = n, tolerance
+        self._tolerance = tolerance
         self._basis = np.empty((0, n * (n + 1) // 2))
         self._loadings: list[NDArray] = []
 
@@ -106,8 +106,8 @@ class FormSpan:
         self._basis = np.vstack([self._basis, vectors.T[sizes > self._tolerance / 20]])
         self._loadings.append(values @ self._basis.T)
 
-    def finish(self) -> tuple["QuadraticForms", NDArray]:
-        """Return the forms, and their polynomials (segments x forms x functions x powers)."""
+    def finish(self) -> tuple[NDArray, NDArray]:
+        """Return the folded forms, and polynomials: segments x forms x powers x functions."""
         size = len(self._basis)
         values = np.vstack([np.pad(v, ((0, 0), (0, size - v.shape[1]))) for v in self._loadings])
         rotation = np.linalg.svd(values, full_matrices=False)[2]
@@ -119,39 +119,5 @@ class FormSpan:
         rotation = np.pad(rotation, ((0, 4), (0, 0)))
         by_node = values[:, :rank].reshape(len(self._loadings), -1, N_NODES, rank)
         basis = (rotation[:rank] @ self._basis).astype(choose_precision(self._tolerance))
-        polynomials = (_TO_POWERS @ by_node).transpose(0, 3, 1, 2)
-        return QuadraticForms(basis, self._n), np.ascontiguousarray(polynomials)
-
-
-class QuadraticForms:
-    """Evaluates several quadratic forms, given folded, at every row of the data."""
-
-    # The products y_i y_j are made in blocks of this many pairs and periods, to stay in cache.
-    _PAIRS, _PERIODS = 256, 1024
-
-    def __init__(self, folded: NDArray, n: int) -> None:
-        self._groups: list[tuple[range, NDArray]] = []
-        first, start, end = 0, 0, 0
-        for i in range(n):
-            end += n - i
-            if end - start + (n - i - 1) > self._PAIRS or i == n - 1:
-                self._groups.append((range(first, i + 1), folded[:, start:end].copy()))
-                first, start = i + 1, end
-        self._n, self._n_forms, self._type = n, len(folded), folded.dtype
-
-    def __call__(self, y: NDArray) -> NDArray:
-        """Return periods x forms."""
-        result = np.empty((len(y), self._n_forms))
-        for start in range(0, len(y), self._PERIODS):
-            block = slice(start, start + self._PERIODS)
-            units = np.ascontiguousarray(y[block].T, dtype=self._type)
-            products = np.empty((max(self._PAIRS, self._n), units.shape[1]), self._type)
-            total = np.zeros((self._n_forms, units.shape[1]), self._type)
-            for rows, coefficients in self._groups:
-                end = 0
-                for i in rows:
-                    np.multiply(units[i:], units[i], out=products[end : end + self._n - i])
-                    end += self._n - i
-                total += coefficients @ products[:end]
-            result[block] = total.T
-        return result
+        polynomials = (_TO_POWERS @ by_node).transpose(0, 3, 2, 1)
+        return basis, np.ascontiguousarray(polynomials)

@@ -40,6 +40,9 @@ class DenseLikelihood:
     def run(self, theta: NDArray) -> FilterPass:
         return self._run(theta, with_scores=False)[0]
 
+    def compute_loglik(self, theta: NDArray) -> float:
+        return self.run(theta).log_density.sum()
+
     def scores(self, theta: NDArray) -> tuple[float, NDArray]:
         """Return the log-likelihood, and its derivatives as parameters x periods."""
         result, _, scores = self._run(theta, with_scores=True)
@@ -89,11 +92,15 @@ class TunedLikelihood:
         self._squares = np.einsum("ti,ti->t", data.y, data.y)
         self._held_segment = np.full(len(data.y), -1)
         self._held = np.empty(len(data.y) * tables.loadings[0, 0].size)
+        self._last_pass: tuple[bytes, NDArray] = b"", np.empty(0)
 
     def run(self, theta: NDArray) -> FilterPass:
         out = self._run(theta)
         log_variances = np.full((out.shape[1], 1), 2 * theta[LOG_SIGMA])
         return FilterPass(out[0], out[1] > 0, out[2, :-1], log_variances)
+
+    def compute_loglik(self, theta: NDArray) -> float:
+        return self._run(theta)[2, :-1].sum()
 
     def scores(self, theta: NDArray) -> tuple[float, NDArray]:
         """Return the log-likelihood, and its derivatives as parameters x periods."""
@@ -114,7 +121,7 @@ class TunedLikelihood:
 
     def compute_lag_moments(self, grid: NDArray) -> NDArray:
         """Return y'y, y'Wy and y'W'Wy, summed over periods, on a grid of g."""
-        moments = self._interpolate(np.tile(self._forms.sum(axis=0), (len(grid), 1)), grid)
+        moments = self._interpolate(self._forms.sum(axis=0), grid)
         return np.array([np.full(len(grid), self._squares.sum()), moments[:, 0], moments[:, 1]])
 
     def measure_error(self, theta: NDArray, log_gamma: NDArray) -> float:
@@ -127,16 +134,22 @@ class TunedLikelihood:
         t = self._squares.argmax()
         y, (W, U, _) = self.data.y[t], split_slope(self.design, log_gamma[t])
         lag, moved = W @ y, U @ y
-        found = self._interpolate(self._forms[[t]], log_gamma[[t]])[0]
+        found = self._interpolate(self._forms[t], log_gamma[[t]])[0]
         errors = found - [y @ lag, lag @ lag, y @ moved, lag @ moved]
         carried = self.tolerance * theta[ALPHA] * abs(self.scores(theta)[1][ALPHA]).max()
         return abs(errors).max() * np.exp(-2 * theta[LOG_SIGMA]) + carried
 
     def _interpolate(self, forms: NDArray, points: NDArray) -> NDArray:
+        """Return points x 4: y'Wy, y'W'Wy, y'Uy and y'W'Uy, from one value of each form."""
+        loadings = self._tables.loadings
         segment, powers = locate_points(self._tables.edges, points)
-        return np.einsum("tr,trfk,tk->tf", forms, self._tables.loadings[segment], powers)
+        polynomials = (forms @ loadings.reshape(*loadings.shape[:2], -1))[segment]
+        return (powers[:, None] @ polynomials.reshape(len(points), -1, 4))[:, 0]
 
     def _run(self, theta: NDArray) -> NDArray:
+        # A search asks again for the point where it starts, and for the one where it ends.
+        if (key := theta.tobytes()) == self._last_pass[0]:
+            return self._last_pass[1]
         tables, out = self._tables, np.empty((8, len(self._forms) + 1))
         tuned.run_filter(
             tuple(theta[_TUNED_POSITIONS].tolist()),
@@ -144,13 +157,14 @@ class TunedLikelihood:
             self.design.scaling,
             tables.edges,
             tables.loadings.ravel(),
-            tables.at_rho(theta[RHO]).ravel(),
+            tables.at_rho(theta[RHO]),
             self._forms,
             self._squares,
             self._held_segment,
             self._held,
             out,
         )
+        self._last_pass = key, out
         return out
 
 

@@ -106,7 +106,7 @@ def _find_dynamic_starts(likelihood: Likelihood, static: NDArray, held: NDArray)
     for alpha, xi in product(sorted(alphas), _XI_STARTS if np.isnan(held[XI]) else [held[XI]]):
         starts.append(static.copy())
         starts[-1][[ALPHA, XI]] = alpha, xi
-    logliks = np.array([likelihood.run(start).log_density.sum() for start in starts])
+    logliks = np.array([likelihood.compute_loglik(start) for start in starts])
     return [starts[i] for i in np.argsort(-logliks, kind="stable")[:_N_STARTS]]
 
 
@@ -147,18 +147,29 @@ def _run_lbfgsb(
     lower, upper = likelihood.data.order.get_bounds(likelihood.design)
     start, lower, upper, theta = origin[free], lower[free], upper[free], origin.copy()
 
-    def loss(move: NDArray) -> tuple[float, NDArray]:
+    slopes: dict[bytes, NDArray] = {}
+
+    def loss(move: NDArray) -> float:
         theta[free] = np.minimum(np.maximum(start + move * steps, lower), upper)
         value, gradient = likelihood.gradient(theta)
         slope = gradient[free] * steps
         if not abs(value) + slope @ slope < 1e100:  # An unstable filter: turn the search back.
-            return 1e3, np.zeros(len(move))
-        return loglik - value, -slope
+            slopes[move.tobytes()] = np.zeros(len(move))
+            return 1e3
+        slopes[move.tobytes()] = -slope
+        return loglik - value
+
+    def get_slope(move: NDArray) -> NDArray:
+        # SciPy can split a pair (loss, slope) itself, but that takes as long as a tuned pass.
+        if move.tobytes() not in slopes:
+            loss(move)
+        return slopes[move.tobytes()]
 
     with np.errstate(over="ignore", invalid="ignore"):
         return fmin_l_bfgs_b(
             loss,
             np.zeros(len(steps)),
+            get_slope,
             bounds=list(zip(below, above, strict=True)),
             m=30,
             factr=10,

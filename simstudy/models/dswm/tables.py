@@ -13,17 +13,17 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
+from simstudy.models.dswm import tuned
 from simstudy.models.dswm.design import (
     MAX_RHO,
     DecayDesign,
     compute_log_determinants,
     compute_trace_and_information,
 )
+from simstudy.models.dswm.forms import QuadraticForms
 from simstudy.models.dswm.interpolation import (
-    N_NODES,
     FormSpan,
     InterpolationFailed,
-    QuadraticForms,
     fit_segments,
     fold_matrix,
 )
@@ -39,10 +39,10 @@ class InterpolationTables:
     Attributes
     ----------
     loadings
-        Segments x forms x 4 x powers: the four quadratic forms in terms of `forms`.
+        Segments x forms x powers x 4: the four quadratic forms in terms of `forms`.
     scalars
-        Chebyshev coefficients in atanh(rho) x segments x 3 x powers, of log|A| / rho^2,
-        tr(U A^-1) / rho and the log gain (see `compute_log_gain`).
+        Chebyshev coefficients in atanh(rho) x segments x powers x 4, of log|A| / rho^2,
+        tr(U A^-1) / rho, the log gain (see `compute_log_gain`) and zero.
     """
 
     edges: NDArray
@@ -51,13 +51,8 @@ class InterpolationTables:
     scalars: NDArray
 
     def at_rho(self, rho: float) -> NDArray:
-        """Return the three scalars' polynomials, then those of their derivatives in rho."""
-        orders = np.arange(len(self.scalars))
-        angle = np.arccos(np.arctanh(rho) / _RHO_SPAN)
-        basis = np.empty((2, len(orders)))
-        basis[0] = np.cos(orders * angle)
-        basis[1] = orders * np.sin(orders * angle) / (np.sin(angle) * _RHO_SPAN * (1 - rho * rho))
-        return (basis @ self.scalars.reshape(len(orders), -1)).reshape(2, -1, 3, N_NODES)
+        """Return the scalars' polynomials, then those of their derivatives in rho, flattened."""
+        return tuned.sum_orders(self.scalars.reshape(len(self.scalars), -1), rho, _RHO_SPAN)
 
 
 def split_slope(design: DecayDesign, log_gamma: float) -> tuple[NDArray, NDArray, float]:
@@ -121,5 +116,7 @@ def _tabulate_design(
         span.add(forms)
         edges.append(edge)
         by_segment.append(orders)
-    by_order = np.ascontiguousarray(np.moveaxis(np.array(by_segment), -1, 0))
-    return InterpolationTables(np.array(edges), *span.finish(), by_order)
+    padded = np.pad(by_segment, ((0, 0), (0, 1), (0, 0), (0, 0)))
+    by_order = np.ascontiguousarray(padded.transpose(3, 0, 2, 1))
+    folded, loadings = span.finish()
+    return InterpolationTables(np.array(edges), QuadraticForms(folded), loadings, by_order)

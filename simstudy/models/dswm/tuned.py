@@ -1,25 +1,55 @@
-"""The tuned filter: a few polynomials a period, with exact derivatives carried forward."""
+"""The tuned filter: a few polynomials a period, with exact derivatives carried forward.
+
+Simulations use it too. The compiler may reorder its arithmetic, so even a harmless edit to
+`run_filter` can change the last bits of a seed's data. Compare them before and after.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from simstudy.models._shared.compiling import cached_njit
+from simstudy.models.dswm.vectors import (
+    fill_vector,
+    fma,
+    load_vector,
+    unpack_vector,
+)
 
 _POWERS = 10  # interpolation.N_NODES; numba's cache would not notice a change in that file.
+# Polynomials are stored four at a time, as powers x 4, so that one vector evaluates all four.
+_WIDTH = 4 * _POWERS
 _FAST = {"contract", "reassoc", "arcp"}
 
 
-@cached_njit(fastmath=_FAST)
-def _evaluate_polynomial(coefficients: NDArray, start: int, x: float) -> tuple[float, float]:
-    """Return the value and slope of the polynomial whose coefficients begin at `start`."""
-    first = np.uint64(start)  # Unsigned indices skip the test for negative ones.
-    value, slope = coefficients[first + np.uint64(_POWERS - 1)], 0.0
-    for k in range(_POWERS - 2, -1, -1):
-        slope = slope * x + value
-        value = value * x + coefficients[first + np.uint64(k)]
-    return value, slope
+@njit(forceinline=True)
+def _evaluate_polynomials(coefficients: NDArray, start: int, x: float) -> tuple[Any, Any]:
+    """Return the values and slopes of the four polynomials whose coefficients begin at `start`."""
+    value, slope = load_vector(coefficients, start + _WIDTH - 4), fill_vector(0.0)
+    for power in range(_POWERS - 2, -1, -1):
+        slope = fma(slope, fill_vector(x), value)
+        value = fma(value, fill_vector(x), load_vector(coefficients, start + 4 * power))
+    return unpack_vector(value), unpack_vector(slope)
+
+
+@cached_njit(error_model="numpy")
+def sum_orders(coefficients: NDArray, rho: float, span: float) -> NDArray:
+    """Sum Chebyshev series in ``atanh(rho) / span``, given as orders x series.
+
+    Returns the values of all series, followed by their derivatives in rho.
+    """
+    n_orders, n_series = coefficients.shape
+    sums, angle = np.zeros((2, n_series)), math.acos(math.atanh(rho) / span)
+    for order in range(n_orders):
+        value = math.cos(order * angle)
+        slope = order * math.sin(order * angle) / (math.sin(angle) * span * (1 - rho * rho))
+        for k in range(n_series):
+            sums[0, k] += value * coefficients[order, k]
+            sums[1, k] += slope * coefficients[order, k]
+    return sums.reshape(2 * n_series)
 
 
 @cached_njit(fastmath=_FAST, error_model="numpy")
@@ -43,7 +73,7 @@ def run_filter(
     theta
         rho, alpha, xi, kappa and log sigma.
     edges, loadings, scalars
-        From `InterpolationTables`: its `edges`, and its `loadings` and `at_rho` flattened.
+        From `InterpolationTables`: its `edges`, and its `loadings` flattened, and `at_rho`.
     forms, squares
         The tables' quadratic forms (a multiple of four), and y'y, for each period.
     held_segment, held
@@ -92,17 +122,12 @@ def run_filter(
         stretch = 2 / (edges[segment + 1] - edges[segment])
         x = (g - edges[segment]) * stretch - 1
 
-        yWy, yWy_x = _evaluate_polynomial(held, own, x)
-        yWWy, yWWy_x = _evaluate_polynomial(held, own + _POWERS, x)
-        yUy, yUy_x = _evaluate_polynomial(held, own + 2 * _POWERS, x)
-        yWUy, yWUy_x = _evaluate_polynomial(held, own + 3 * _POWERS, x)
-        values, slopes = segment * 3 * _POWERS, (n_segments + segment) * 3 * _POWERS
-        logdet, logdet_x = _evaluate_polynomial(scalars, values, x)
-        trace, trace_x = _evaluate_polynomial(scalars, values + _POWERS, x)
-        log_gain, log_gain_x = _evaluate_polynomial(scalars, values + 2 * _POWERS, x)
-        logdet_rho = _evaluate_polynomial(scalars, slopes, x)[0]
-        trace_rho = _evaluate_polynomial(scalars, slopes + _POWERS, x)[0]
-        log_gain_rho = _evaluate_polynomial(scalars, slopes + 2 * _POWERS, x)[0]
+        values, slopes = _evaluate_polynomials(held, own, x)
+        (yWy, yWWy, yUy, yWUy), (yWy_x, yWWy_x, yUy_x, yWUy_x) = values, slopes
+        values, slopes = _evaluate_polynomials(scalars, segment * _WIDTH, x)
+        (logdet, trace, log_gain, _), (logdet_x, trace_x, log_gain_x, _) = values, slopes
+        values = _evaluate_polynomials(scalars, (n_segments + segment) * _WIDTH, x)[0]
+        logdet_rho, trace_rho, log_gain_rho, _ = values
 
         q = precision * (squares[t] - 2 * rho * yWy + rho * rho * yWWy)
         density_g = stretch * rho * (rho * logdet_x + precision * (yWy_x - 0.5 * rho * yWWy_x))

@@ -5,8 +5,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.models._shared.compiling import cached_njit
 from simstudy.models.dswm import tuned
 from simstudy.models.dswm.design import DecayDesign
+from simstudy.models.dswm.forms import SimulationForms
 from simstudy.models.dswm.interpolation import (
     FormSpan,
     choose_precision,
@@ -37,14 +39,12 @@ class _InterpolatedInverse:
 
     def __call__(self, log_gamma: NDArray, shocks: NDArray) -> NDArray:
         segment, powers = locate_points(self._edges, log_gamma)
-        y = np.empty_like(shocks)
-        shocks, powers = shocks.astype(self._type), powers.astype(self._type)
+        y, powers = np.empty_like(shocks), powers.astype(self._type)
         for index, table in enumerate(self._tables):
             periods = np.flatnonzero(segment == index)
             for start in range(0, len(periods), 128):
                 block = periods[start : start + 128]
-                terms = np.einsum("tk,ti->tki", powers[block], shocks[block])
-                y[block] = terms.reshape(len(block), -1) @ table
+                y[block] = _multiply_powers(powers[block], shocks[block].astype(self._type)) @ table
         return y
 
 
@@ -74,10 +74,11 @@ class _InterpolatedRecursion:
         ):
             span.add(forms)
             edges.append(edge)
-            tables.append(rest[..., 0])
+            tables.append(np.pad(rest[..., 0].T, ((0, 0), (0, 1))))
         self._design, self._edges = design, np.array(edges)
-        self._forms, loadings = span.finish()
-        self._loadings = np.pad(loadings, ((0, 0), (0, 0), (2, 1), (0, 0)))
+        folded, loadings = span.finish()
+        self._forms = SimulationForms(folded, design.n)
+        self._loadings = np.pad(loadings, ((0, 0), (0, 0), (0, 0), (2, 1)))
         self._scalars = np.array([tables, np.zeros_like(tables)]).ravel()
 
     def __call__(self, theta: NDArray, draws: NDArray) -> tuple[NDArray, NDArray]:
@@ -96,6 +97,19 @@ class _InterpolatedRecursion:
             out,
         )
         return out[0, :-1], out[1, :-1]
+
+
+@cached_njit()
+def _multiply_powers(powers: NDArray, shocks: NDArray) -> NDArray:
+    """Return each period's products of a power and a shock: periods x (powers x units)."""
+    (n_periods, n), n_powers = shocks.shape, powers.shape[1]
+    terms = np.empty((n_periods, n_powers, n), shocks.dtype)
+    for t in range(n_periods):
+        for k in range(n_powers):
+            power = powers[t, k]
+            for i in range(n):
+                terms[t, k, i] = power * shocks[t, i]
+    return terms.reshape(n_periods, n_powers * n)
 
 
 tabulate_inverse = lru_cache(maxsize=4)(_InterpolatedInverse)
