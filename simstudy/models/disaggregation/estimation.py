@@ -8,7 +8,7 @@ from simstudy.errors import InputError, SimstudyWarning, counted, examples
 from simstudy.models.disaggregation.anchors import NO_ANCHORS, Anchors, check_anchors
 from simstudy.models.disaggregation.inputs import DisaggregationInputs, check_inputs
 from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood
-from simstudy.models.disaggregation.prediction import Prediction
+from simstudy.models.disaggregation.prediction import Predictions
 from simstudy.models.disaggregation.result import DisaggregationFit
 from simstudy.models.disaggregation.search import search_rho
 
@@ -83,7 +83,7 @@ def fit(
         )
     _check_rank(likelihood, found.best.rho)
     best = likelihood.at(found.best.rho, found.best.phi)
-    cells = inputs.label_cells(Prediction(inputs, known, best).values)
+    cells = inputs.label_cells(Predictions(inputs, known, [best]).values[0])
     estimates = best.rho, best.phi, best.sigma2, best.beta.copy(), best.loglik
     result = DisaggregationFit(*estimates, cells, likelihood, known, found, best)
     for message in result.warnings:

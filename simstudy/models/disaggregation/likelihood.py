@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpotrf
 
 from simstudy.models.disaggregation import kernels
 from simstudy.models.disaggregation.anchors import Anchors
@@ -21,6 +23,7 @@ from simstudy.models.disaggregation.spatial import get_multipliers, select_ident
 _COLLINEAR = 1e-10
 _EXACT_FIT = 1e-14
 _INDEPENDENT = np.zeros((0, 0))
+_MOST_KEPT_VALUES = 2**16
 
 
 class ProfilePoint(NamedTuple):
@@ -74,6 +77,7 @@ class ConcentratedLikelihood:
         self._floors[k] = _EXACT_FIT * math.sqrt(inputs.totals.dot(inputs.totals))
         self._multipliers = get_multipliers(inputs.weights)
         self.rho_limit = self._multipliers.rho_limit
+        self._kept: dict[float, _StackedRegression] = {}
 
     def profile(self, rho: float) -> ProfilePoint:
         """Maximise over phi. The log-likelihood is infinite where the fit is exact."""
@@ -108,8 +112,8 @@ class ConcentratedLikelihood:
 
     def find_collinear_regressors(self, rho: float) -> list[int]:
         """Return the first set of regressors that are collinear at this rho, if any."""
-        rows, floors, *_ = self._stack_regression(rho)
-        R = kernels.orthogonalise(rows, floors)
+        rows, floors, *_ = self._get_regression(rho)
+        R = kernels.orthogonalise(rows.copy(), floors)
         for j in range(len(R) - 1):
             if R[j, j] == 0.0:
                 parts = np.abs(np.linalg.solve(R[:j, :j], R[:j, j])) * floors[:j]
@@ -118,13 +122,13 @@ class ConcentratedLikelihood:
 
     def compute_innovations(self, parameters: GlsFit) -> NDArray:
         """Return the totals' AR(1) innovations, scaled to the variance of one unit's."""
-        rows, _, _, m, _ = self._stack_regression(parameters.rho)
+        rows, _, _, m, _ = self._get_regression(parameters.rho)
         errors = (rows[-1] - parameters.beta @ rows[:-1])[: len(self.inputs.totals)]
         return whiten_ar1(errors, parameters.phi) / math.sqrt(m)
 
     def _compute_loss(self, rho: float, _: None = None) -> tuple[float, float]:
-        rows, floors, Q, _m, log_determinant = self._stack_regression(rho)
-        loss, phi = kernels.find_best_phi(rows, floors, self._times, self._slots, Q)
+        rows, floors, Q, _m, log_determinant = self._get_regression(rho)
+        loss, phi = kernels.find_best_phi(rows.copy(), floors, self._times, self._slots, Q)
         return loss * math.exp(log_determinant / self.n_observations), phi
 
     def _convert_to_loglik(self, loss: float) -> float:
@@ -132,7 +136,7 @@ class ConcentratedLikelihood:
         return -0.5 * N * (math.log(2.0 * math.pi * loss / N) + 1.0) if loss else math.inf
 
     def _factor_regression(self, rho: float, phi: float) -> tuple[NDArray, float, float]:
-        rows, floors, Q, m, log_determinant = self._stack_regression(rho)
+        rows, floors, Q, m, log_determinant = self._get_regression(rho)
         white = whiten_ar1(rows[:, : len(self.inputs.totals)], phi)
         log_determinant -= math.log(1.0 - phi * phi)
         if len(self.anchors):
@@ -140,8 +144,17 @@ class ConcentratedLikelihood:
             log_determinant += kernels.whiten_anchors(
                 rows, float(phi), self._times, self._slots, Q, anchored
             )
-            white = np.hstack([white, anchored])
+            white = np.concatenate([white, anchored], axis=1)
         return kernels.orthogonalise(white, 0.0 * floors), m, log_determinant
+
+    def _get_regression(self, rho: float) -> _StackedRegression:
+        """Return the regression at rho. Small ones are kept, as most are asked for three times."""
+        if (regression := self._kept.get(rho)) is None:
+            regression = self._stack_regression(rho)
+            if len(self._kept) * (regression.rows.size + regression.Q.size) > _MOST_KEPT_VALUES:
+                self._kept.clear()
+            self._kept[rho] = regression
+        return regression
 
     def _stack_regression(self, rho: float) -> _StackedRegression:
         k, T, _ = self.inputs.regressors.shape
@@ -166,9 +179,9 @@ class ConcentratedLikelihood:
         if not anchors.is_balanced:
             return _StackedRegression(rows, floors, Q, m, 0.0)
         # The covariance is a Kronecker product, so its spatial part is removed once for all phi.
-        from scipy.linalg.blas import dtrsm
-
-        root = np.linalg.cholesky(Q)
+        root, failed_at = dpotrf(Q, lower=1)
+        if failed_at:
+            raise np.linalg.LinAlgError("The anchors' covariance is not positive definite.")
         by_slot = rows[:, T:].reshape(-1, len(Q)).T
         rows[:, T:] = dtrsm(1.0, root, by_slot, lower=1).T.reshape(k + 1, -1)
         log_determinant = 2.0 * len(periods) * float(np.log(root.diagonal()).sum())

@@ -20,7 +20,7 @@ from simstudy.models.disaggregation.anchors import Anchors
 from simstudy.models.disaggregation.information import compute_standard_errors
 from simstudy.models.disaggregation.inputs import check_future_regressors
 from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood, GlsFit
-from simstudy.models.disaggregation.prediction import Prediction, mark_known_cells
+from simstudy.models.disaggregation.prediction import Predictions, mark_known_cells
 from simstudy.models.disaggregation.search import RhoSearch, find_supported_rhos, make_rho_grid
 from simstudy.models.disaggregation.uncertainty import Bands, Gain, average_over_rho, compute_gain
 from simstudy.normal import normal_critical_value
@@ -61,7 +61,7 @@ class DisaggregationFit(ModelResult):
     @cached_property
     def se(self) -> Any:
         """The paper's SE of each cell (equation 18). It takes rho, phi and sigma2 as known."""
-        return self._likelihood.inputs.label_cells(np.sqrt(self._predict(self._best).variance))
+        return self._likelihood.inputs.label_cells(np.sqrt(self._predict().variance[0]))
 
     @cached_property
     def parameter_se(self) -> dict[str, Any]:
@@ -132,7 +132,7 @@ class DisaggregationFit(ModelResult):
         Gain
             The `total`, and its terms `heterogeneity`, `correction`, `interaction`, `estimation`.
         """
-        return compute_gain(self._predict(self._best))
+        return compute_gain(self._predict())
 
     def profile(self) -> "pd.DataFrame":
         """Return the profile likelihood of rho, which `figures.plot_profile` draws.
@@ -203,7 +203,7 @@ class DisaggregationFit(ModelResult):
         """
         check_count("steps", steps, 1)
         inputs = self._likelihood.inputs
-        cells = self._predict(self._best).forecast(check_future_regressors(Z, inputs, steps))
+        cells = self._predict().forecast(check_future_regressors(Z, inputs, steps))[0]
         return label_steps(cells, inputs.unit_labels if inputs.has_labels else None)
 
     def to_dgp(
@@ -278,9 +278,9 @@ class DisaggregationFit(ModelResult):
         )
         return rows + [("", *row) for row in slopes]
 
-    def _predict(self, parameters: GlsFit) -> Prediction:
+    def _predict(self) -> Predictions:
         # Not kept: it may hold a sparse LU, which cannot be pickled.
-        return Prediction(self._likelihood.inputs, self._anchors, parameters)
+        return Predictions(self._likelihood.inputs, self._anchors, [self._best])
 
     @cached_property
     def _support(self) -> list[tuple[Any, float]]:

@@ -1,6 +1,6 @@
 """Products with G = inv(I - rho W), for many values of rho."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Protocol
 from weakref import WeakKeyDictionary
@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
 
 from simstudy.weights import Weights
 from simstudy.weights.normalize import spectral_radius
@@ -23,6 +24,17 @@ class Multiplier(Protocol):
     def times(self, columns: NDArray) -> NDArray: ...
 
     def transposed_times(self, columns: NDArray) -> NDArray: ...
+
+
+class MultiplierStack(Protocol):
+    """G at several rhos. Both products take vectors as rows, and return rhos x p x n.
+
+    The rows are rhos x p x n, or p x n if they are the same for every rho.
+    """
+
+    def times(self, rows: NDArray) -> NDArray: ...
+
+    def transposed_times(self, rows: NDArray) -> NDArray: ...
 
 
 class MultiplierFactory:
@@ -41,7 +53,8 @@ class MultiplierFactory:
         self.rho_limit = 1.0 / _bound_spectral_radius(weights)
         self.at: Callable[[float], Multiplier]
         self.modes: tuple[NDArray, NDArray] | None = None
-        if decomposition := _diagonalise(weights):
+        self._decomposition = decomposition = _diagonalise(weights)
+        if decomposition:
             self.at = partial(_SpectralMultiplier, *decomposition)
             roots, vectors, inverse = decomposition
             if not np.iscomplexobj(roots):
@@ -50,6 +63,12 @@ class MultiplierFactory:
             self.at = partial(_SparseMultiplier, sparse.csc_array(matrix))
         else:
             self.at = partial(_DenseMultiplier, weights.to_dense())
+
+    def at_each(self, rhos: NDArray) -> MultiplierStack:
+        if self._decomposition is None:
+            return _FactorisedStack([self.at(rho) for rho in rhos])
+        roots, vectors, inverse = self._decomposition
+        return _MatrixStack((vectors / (1.0 - rhos[:, None, None] * roots.T) @ inverse).real)
 
 
 _FACTORIES: WeakKeyDictionary[Weights, MultiplierFactory] = WeakKeyDictionary()
@@ -69,15 +88,44 @@ def select_identity_columns(n: int, units: NDArray) -> NDArray:
     return columns
 
 
-def compute_variances_given_total(G: Multiplier, a: NDArray, d: NDArray) -> NDArray:
-    """Return the diagonal of Q = (G - d a')(G - d a')', a few columns of G at a time."""
-    n = len(a)
-    diagonal = np.zeros(n)
+def compute_variances_given_total(G: MultiplierStack, a: NDArray, d: NDArray) -> NDArray:
+    """Return the diagonal of Q = (G - d a')(G - d a')', a few columns of G at a time.
+
+    a, d and the result are rhos x 1 x n.
+    """
+    n = a.shape[2]
+    diagonal = np.zeros(a.shape)
     for start in range(0, n, _COLUMNS_PER_SOLVE):
         units = np.arange(start, min(start + _COLUMNS_PER_SOLVE, n))
-        block = G.times(select_identity_columns(n, units)) - np.outer(d, a[units])
-        diagonal += np.einsum("ij,ij->i", block, block)
+        block = G.times(select_identity_columns(n, units).T) - a[:, 0, units, None] * d
+        diagonal[:, 0] += np.einsum("rji,rji->ri", block, block)
     return diagonal
+
+
+class _MatrixStack:
+    def __init__(self, matrices: NDArray) -> None:
+        self._matrices = np.ascontiguousarray(matrices)
+
+    def times(self, rows: NDArray) -> NDArray:
+        return rows @ self._matrices.transpose(0, 2, 1)
+
+    def transposed_times(self, rows: NDArray) -> NDArray:
+        return rows @ self._matrices
+
+
+class _FactorisedStack:
+    def __init__(self, multipliers: list[Multiplier]) -> None:
+        self._multipliers = multipliers
+
+    def times(self, rows: NDArray) -> NDArray:
+        return np.array([G.times(own.T).T for G, own in self._pair_with(rows)])
+
+    def transposed_times(self, rows: NDArray) -> NDArray:
+        return np.array([G.transposed_times(own.T).T for G, own in self._pair_with(rows)])
+
+    def _pair_with(self, rows: NDArray) -> Iterable[tuple[Multiplier, NDArray]]:
+        stacked = np.broadcast_to(rows, (len(self._multipliers), *rows.shape[-2:]))
+        return zip(self._multipliers, stacked, strict=True)
 
 
 class _SpectralMultiplier:
@@ -94,8 +142,6 @@ class _SpectralMultiplier:
 
 class _DenseMultiplier:
     def __init__(self, matrix: NDArray, rho: float) -> None:
-        from scipy.linalg import lu_factor, lu_solve
-
         factors = lu_factor(np.eye(len(matrix)) - rho * matrix, check_finite=False)
         self._solve = partial(lu_solve, factors, check_finite=False)
 

@@ -6,6 +6,7 @@ It is not for use on data.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,9 @@ from numpy.typing import NDArray
 
 from simstudy.models.disaggregation.anchors import NO_ANCHORS
 from simstudy.models.disaggregation.dgp import Observed
-from simstudy.models.disaggregation.inputs import check_inputs
-from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood, whiten_ar1
-from simstudy.models.disaggregation.prediction import Prediction
+from simstudy.models.disaggregation.inputs import DisaggregationInputs, check_inputs
+from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood
+from simstudy.models.disaggregation.prediction import Predictions
 from simstudy.models.disaggregation.search import LIKELIHOOD_RATIO_95, search_rho
 from simstudy.models.disaggregation.spatial import get_multipliers
 from simstudy.weights import Weights
@@ -45,45 +46,78 @@ def lbfgsb(data: Observed, weights: Weights, profile_beta: bool = False) -> dict
     Tobar et al. Spatial disaggregation of time series. Equation 14.
     """
     inputs = check_inputs(data.totals, data.Z, weights)
-    totals, multipliers = inputs.totals, get_multipliers(inputs.weights)
-    ones = np.ones((inputs.weights.n, 1))
-
-    def minus_loglik(x: NDArray) -> float:
-        rho, phi, sigma2 = x[:3]
-        a = multipliers.at(rho).transposed_times(ones)[:, 0]
-        X, s = whiten_ar1(inputs.regressors @ a, phi), whiten_ar1(totals, phi)
-        errors = s - (np.linalg.solve(X @ X.T, X @ s) if profile_beta else x[3:]) @ X
-        variance = sigma2 * a.dot(a)
-        log_determinant = len(s) * math.log(2.0 * math.pi * variance) - math.log(1.0 - phi * phi)
-        return 0.5 * (log_determinant + errors.dot(errors) / variance)
-
     likelihood = ConcentratedLikelihood(inputs, NO_ANCHORS)
     ols = [] if profile_beta else likelihood.at(0.0, 0.0).beta.tolist()
     limit = 0.99 * likelihood.rho_limit
     bounds = [(-limit, limit), (-0.99, 0.99), (1e-6, np.inf), *[(-np.inf, np.inf)] * len(ols)]
-    found = _minimise_as_r_does(minus_loglik, np.array([0.0, 0.0, 1.0, *ols]), np.array(bounds))
+    start = np.array([0.0, 0.0, 1.0, *ols])
+    found = _minimise_as_r_does(partial(_compute_losses, inputs), start, np.array(bounds))
     parameters = likelihood.at(*found.x[:2])
     if not profile_beta:
         parameters = replace(parameters, beta=found.x[3:])
     return {
-        "values": Prediction(inputs, NO_ANCHORS, parameters).values,
+        "values": Predictions(inputs, NO_ANCHORS, [parameters]).values[0],
         "missed": float(search_rho(likelihood).best.loglik + found.fun > LIKELIHOOD_RATIO_95),
     }
 
 
+def _compute_losses(inputs: DisaggregationInputs, points: NDArray) -> NDArray:
+    """Return minus the log-likelihood at each row of (rho, phi, sigma^2, beta).
+
+    If the rows hold no beta, it is profiled out. Where the search stalls depends on the last
+    bits of these values, so each row takes the same steps as it would alone.
+    """
+    k, T, n = inputs.regressors.shape
+    rhos, phis, sigma2s = points[:, :3].T.tolist()
+    multipliers, ones = get_multipliers(inputs.weights), np.ones((n, 1))
+    places = {rho: place for place, rho in enumerate(dict.fromkeys(rhos))}
+    distinct, sizes = np.empty((len(places), k + 1, T)), {}
+    distinct[:, k] = inputs.totals
+    for rho, place in places.items():
+        a = multipliers.at(rho).transposed_times(ones)[:, 0]
+        distinct[place, :k], sizes[rho] = inputs.regressors @ a, float(a.dot(a))
+    rows, phi = distinct[[places[rho] for rho in rhos]], points[:, 1, None, None]
+    rows[:, :, 1:] -= phi * rows[:, :, :-1]
+    rows[:, :, :1] *= np.sqrt(1.0 - phi * phi)
+    X, s = rows[:, :k], rows[:, k:]
+    beta = points[:, None, 3:]
+    if not beta.size:
+        beta = np.linalg.solve(X @ X.mT, X @ s.mT).mT
+    errors = s - beta @ X
+    squares, losses = (errors @ errors.mT).ravel().tolist(), []
+    for rho, own_phi, sigma2, square in zip(rhos, phis, sigma2s, squares, strict=True):
+        variance = sigma2 * sizes[rho]
+        log_determinant = T * math.log(2.0 * math.pi * variance) - math.log(1.0 - own_phi * own_phi)
+        losses.append(0.5 * (log_determinant + square / variance))
+    return np.array(losses)
+
+
 def _minimise_as_r_does(
-    function: Callable[[NDArray], float], start: NDArray, bounds: NDArray
+    function: Callable[[NDArray], NDArray], start: NDArray, bounds: NDArray
 ) -> Any:
-    """SciPy's L-BFGS-B with the defaults of R's `optim`, which the paper uses."""
+    """Run SciPy's L-BFGS-B with the defaults of R's `optim`, which the paper uses.
+
+    `function` takes points as rows, and returns a value for each.
+    """
     from scipy.optimize import minimize
 
-    def gradient(x: NDArray) -> NDArray:
-        steps = 1e-3 * np.eye(len(x))
-        above, below = np.minimum(x + steps, bounds[:, 1]), np.maximum(x - steps, bounds[:, 0])
-        rises = [function(high) - function(low) for high, low in zip(above, below, strict=True)]
-        return np.array(rises) / (above - below).diagonal()
+    size, (lower, upper) = len(start), bounds.T
+    steps = 1e-3 * np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])
+
+    def compute_value_and_gradient(x: NDArray) -> tuple[float, NDArray]:
+        points = x + steps
+        np.minimum(points[:size], upper, out=points[:size])
+        np.maximum(points[size:-1], lower, out=points[size:-1])
+        values = function(points)
+        widths = points.diagonal() - points.diagonal(-size)
+        return values[-1], (values[:size] - values[size:-1]) / widths
 
     options = {"maxiter": 100, "maxcor": 5, "gtol": 0.0}
     return minimize(
-        function, start, jac=gradient, method="L-BFGS-B", bounds=bounds, options=options
+        compute_value_and_gradient,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=bounds,
+        options=options,
     )
