@@ -61,7 +61,8 @@ def maximum_likelihood(
 
     def with_bands(method: Literal["averaged", "paper"]) -> dict[str, Any]:
         _, se, lower, upper = result.bands(level, method)
-        return estimates | {"values": Estimate(result.values, se=se, lower=lower, upper=upper)}
+        cells = Estimate(result.values, se=se, lower=lower, upper=upper, level=level)
+        return estimates | {"values": cells}
 
     if bands == "both":
         return {"averaged": with_bands("averaged"), "paper": with_bands("paper")}

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from simstudy.contract import NotApplicable
 from simstudy.errors import InputError, check_choice
@@ -48,9 +49,7 @@ class VARFit(AutoregressionFit):
         return np.linalg.multi_dot([solved, y[:-1].T, y[1:]])
 
     def _solve(self, columns: NDArray) -> NDArray:
-        from scipy.linalg import cho_solve
-
-        return cho_solve((self._cholesky, True), columns, check_finite=False)
+        return lapack.dpotrs(self._cholesky, columns, lower=1)[0]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -158,11 +157,8 @@ def fit_var(y: Any) -> VARFit:
     if n_periods <= p:
         raise NotApplicable(f"A VAR needs more periods than units, but T = {n_periods}, p = {p}.")
     products = panel.values.T @ panel.values
-    try:
-        cholesky = np.linalg.cholesky(products)
-    except np.linalg.LinAlgError:
-        cholesky = np.zeros_like(products)
-    if (np.diag(cholesky) ** 2 < 1e-14 * np.diag(products)).any():
+    cholesky, failed_at = lapack.dpotrf(products.T, lower=1)
+    if failed_at or (np.diag(cholesky) ** 2 < 1e-14 * np.diag(products)).any():
         raise InputError("A series in y is a combination of the others, such as a total. Drop it.")
     return VARFit(panel, cholesky)
 
@@ -193,5 +189,8 @@ def fit_ar1(y: Any) -> AR1Fit:
     current, previous = panel.values[1:], panel.values[:-1]
     total = np.einsum("ti,ti->i", panel.values, panel.values)
     slopes = np.einsum("ti,ti->i", current, previous) / total
-    se = np.linalg.norm((current - slopes * previous) * previous, axis=0) / total
+    influence = previous * -slopes
+    influence += current
+    influence *= previous
+    se = np.sqrt(np.einsum("ti,ti->i", influence, influence)) / total
     return AR1Fit(panel, panel.by_unit(slopes), {"lambda1": panel.by_unit(se)})

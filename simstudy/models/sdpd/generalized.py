@@ -42,11 +42,12 @@ class GeneralizedFit(SpatialFit):
     def se(self) -> dict[str, Any]:
         """GMM sandwich standard errors, by parameter. They assume that T is large beside p."""
         y = self._panel.values
-        squares = self._process.errors(y) ** 2
-        errors = {}
+        residuals, errors = self._process.errors(y), {}
         for name, rows in zip(self._coefficients(), self._projection, strict=True):
-            influence = self._instruments[:-1] @ rows.T / len(y)
-            errors[name] = self._panel.by_unit(np.sqrt((squares * influence**2).sum(axis=0)))
+            influence = self._instruments[:-1] @ rows.T
+            influence *= residuals
+            total = np.einsum("ti,ti->i", influence, influence)
+            errors[name] = self._panel.by_unit(np.sqrt(total) / len(y))
         return errors
 
     def _coefficients(self) -> dict[str, Any]:

@@ -2,8 +2,10 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from simstudy.errors import InputError
+from simstudy.models._shared.dense_weights import get_dense, spatial_lag
 from simstudy.models.sdpd.spatial_filter import find_lambda0_range
 from simstudy.weights.value import Weights
 
@@ -20,13 +22,14 @@ class ClassicLikelihood:
     def __init__(self, y: NDArray, weights: Weights, regressors: NDArray, names: list[str]) -> None:
         # n periods follow the first, for each of p units.
         self.weights, self.n, self.p = weights, len(y) - 1, weights.n
-        x = weights.lag(y)
-        raw = np.stack([y[:-1], x[:-1], *np.moveaxis(regressors[1:], 2, 0), x[1:], y[1:]])
-        self.columns = raw - raw.mean(axis=1, keepdims=True)
-        if (self.n - 1) * self.p < len(raw):
-            raise InputError(f"y has shape {y.shape}, too small for {len(raw)} parameters.")
-        self.r = np.asarray(np.linalg.qr(self.columns.reshape(len(raw), -1).T, mode="r"))
-        sizes = np.sqrt(np.einsum("ctp,ctp->c", raw, raw))
+        x = spatial_lag(weights, y)
+        columns = np.array([y[:-1], x[:-1], *regressors[1:].transpose(2, 0, 1), x[1:], y[1:]])
+        if (self.n - 1) * self.p < len(columns):
+            raise InputError(f"y has shape {y.shape}, too small for {len(columns)} parameters.")
+        self.columns = columns.reshape(len(columns), -1)
+        sizes = np.sqrt(np.vecdot(self.columns, self.columns))
+        columns -= (np.ones(self.n) @ columns / self.n)[:, None]
+        self.r = np.triu(lapack.dgeqrf(self.columns.T)[0][: len(columns)])
         if (redundant := np.flatnonzero(np.abs(np.diag(self.r)) <= 1e-11 * sizes)).size:
             labels = ["y(t-1)", "W y(t-1)", *(f"The regressor {n}" for n in names), "W y", "y"]
             raise InputError(
@@ -84,8 +87,8 @@ class ClassicLikelihood:
     def covariance(self, theta: NDArray) -> NDArray:
         """Return ``H^-1 (H + K) H^-1 / (n p)``, where K is zero for Normal errors."""
         information, diagonal = self._information(theta)
-        errors = np.tensordot(np.r_[-theta[1:-1], -theta[0], 1.0], self.columns, axes=1) ** 2
-        kurtosis = np.mean(errors**2) / np.mean(errors) ** 2 - 3
+        squares = (np.array([*-theta[1:-1], -theta[0], 1.0]) @ self.columns) ** 2
+        kurtosis = len(squares) * (squares @ squares) / squares.sum() ** 2 - 3
         scores = np.zeros((len(theta), self.p))
         scores[0], scores[-1] = diagonal, 1 / (2 * theta[-1])
         inverse = _invert_information(information)
@@ -94,13 +97,14 @@ class ClassicLikelihood:
 
     def _information(self, theta: NDArray) -> tuple[NDArray, NDArray]:
         """Return the information H in one observation, and the diagonal of G."""
-        W, sigma2 = self.weights.to_dense(), theta[-1]
+        W, sigma2 = get_dense(self.weights), theta[-1]
         G = np.linalg.solve(np.eye(self.p) - theta[0] * W, W)
-        Z = self.columns[:-2]
-        U = np.concatenate([[np.tensordot(theta[1:-1], Z, axes=1) @ G.T], Z])
-        U = U.reshape(len(U), -1)
+        Z, root = self.columns[:-2], self.r[:-2, :-2]
+        expected_lag = ((theta[1:-1] @ Z).reshape(self.n, self.p) @ G.T).ravel()
         H = np.zeros((len(theta), len(theta)))
-        H[:-1, :-1] = U @ U.T / (self.n * self.p * sigma2)
+        H[0, 0], H[1:-1, 1:-1] = expected_lag @ expected_lag, root.T @ root
+        H[0, 1:-1] = H[1:-1, 0] = Z @ expected_lag
+        H /= self.n * self.p * sigma2
         H[0, 0] += np.sum(G * (G + G.T)) / self.p
         H[0, -1] = H[-1, 0] = np.trace(G) / (self.p * sigma2)
         H[-1, -1] = 1 / (2 * sigma2**2)

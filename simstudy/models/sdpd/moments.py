@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from simstudy.models._shared.dense_weights import multiply_columns
 from simstudy.models.sdpd.limits import check_dense_size
 from simstudy.weights.value import Weights
 
@@ -18,6 +19,10 @@ from simstudy.weights.value import Weights
 _SINGLE_PRECISION_MARGIN = 1e-5
 # Units are handled in blocks that stay in the cache.
 _BLOCK = 128
+# The first 1 / _SCREEN of a unit's equations usually show that its worse root is worse.
+_SCREEN = 8
+# From this many units a period, `misfit` saves more by the smaller basis than finding it costs.
+_VERY_WIDE = 8
 
 
 class Moments(ABC):
@@ -84,56 +89,90 @@ class SeriesMoments(Moments):
     def __init__(self, y: NDArray, weights: Weights) -> None:
         self.y, self.weights = y, weights
         self._is_wide = 2 * y.shape[0] <= y.shape[1]
-        self.periods = np.asarray(np.linalg.qr(y.T, mode="r")).T if self._is_wide else y
-        self.x = x = np.ascontiguousarray(weights.lag(y))
+        self.own, self.lags = own, lags = transpose_and_lag(y, weights)
 
         def mean(left: NDArray, right: NDArray) -> NDArray:
-            return np.einsum("ti,ti->i", left, right) / len(y)
+            return np.vecdot(left, right) / len(y)
 
-        self.yy, self.yx, self.xx = mean(y, y), mean(y, x), mean(x, x)
-        self.yy1, self.yx1 = mean(y[1:], y[:-1]), mean(y[1:], x[:-1])
-        self.xy1, self.xx1 = mean(x[1:], y[:-1]), mean(x[1:], x[:-1])
+        self.yy, self.yx, self.xx = mean(own, own), mean(own, lags), mean(lags, lags)
+        self.yy1, self.yx1 = mean(own[:, 1:], own[:, :-1]), mean(own[:, 1:], lags[:, :-1])
+        self.xy1, self.xx1 = mean(lags[:, 1:], own[:, :-1]), mean(lags[:, 1:], lags[:, :-1])
+
+    @cached_property
+    def periods(self) -> NDArray:
+        return np.asarray(np.linalg.qr(self.y.T, mode="r")).T if self._is_wide else self.y
 
     @cached_property
     def terms(self) -> NDArray:
         if not self._is_wide:
             return _stack_terms(*autocovariances(self.y), self.weights)
-        y, x, scaled = self.y, self.x, self.periods / len(self.y)
-        return np.stack([y[1:].T @ scaled[:-1], x[1:].T @ scaled[:-1], y.T @ scaled, x.T @ scaled])
+        y, x, scaled = self.own, self.lags, self.periods / len(self.y)
+        return np.stack([y[:, 1:] @ scaled[:-1], x[:, 1:] @ scaled[:-1], y @ scaled, x @ scaled])
 
     def misfit(self, lambda0: NDArray, lambda1: NDArray) -> NDArray:
         # Only the ranking matters, so single precision settles all but the close calls, in half
         # the time. The scale gives the panel a norm of 1, and keeps the values in range.
-        scale = (len(self.y) * self.yy.sum()) ** -0.5
-        periods = _scale_to_type(self.periods, scale, np.float32)
-        norms = np.empty(lambda0.shape)
-        for start in range(0, len(self.yy), _BLOCK):
-            units = slice(start, start + _BLOCK)
-            norms[:, units] = self._compute_norms(units, lambda0, lambda1, periods, scale)
+        n_periods, p = self.y.shape
+        scale = (n_periods * self.yy.sum()) ** -0.5
+        basis = self.periods if p >= _VERY_WIDE * n_periods else self.y
+        single = _scale_to_type(basis, scale, np.float32)
         sizes = (np.sqrt(self.yy) + np.abs(lambda0) * np.sqrt(self.xx)) / np.sqrt(self.yy.sum())
         margin = _SINGLE_PRECISION_MARGIN * sizes.sum(axis=0) + 1e-15
+        norms = np.empty(lambda0.shape)
+        for start in range(0, p, _BLOCK):
+            units = slice(start, start + _BLOCK)
+            series = self._filter_series(units, lambda0, lambda1, scale, np.float32)
+            norms[:, units] = _rank_by_norm(series, single, margin[units])
         settled = np.isfinite(norms).all(axis=0) & (np.abs(norms[0] - norms[1]) > margin)
         close = ~settled & (np.abs(lambda0[0] - lambda0[1]) > 0)
         if close.any():
-            norms[:, close] = self._compute_norms(
-                close, lambda0, lambda1, self.periods * scale, scale
-            )
+            series = self._filter_series(close, lambda0, lambda1, scale, np.float64)
+            norms[:, close] = _compute_norms(series, basis * scale)
         return norms
 
-    def _compute_norms(
-        self, units: Any, lambda0: NDArray, lambda1: NDArray, periods: NDArray, scale: float
+    def _filter_series(
+        self, units: Any, lambda0: NDArray, lambda1: NDArray, scale: float, dtype: DTypeLike
     ) -> NDArray:
-        """Return the norm of ``sum (z_(t+1) - lambda1 z_t) y_t``, where ``z = y - lambda0 x``."""
-        y, x = (
-            _scale_to_type(series[:, units], scale, periods.dtype) for series in (self.y, self.x)
-        )
-        r, slope = (values[:, units].astype(periods.dtype) for values in (lambda0, lambda1))
-        z = x[:, None] * -r
-        z += y[:, None]
+        """Return ``z_(t+1) - lambda1 z_t`` with ``z = y - lambda0 x``: 2 x units x periods.
+
+        The sum over t of its product with ``y_t`` is a unit's row of equations.
+        """
+        y, x = (_scale_to_type(series[units], scale, dtype) for series in (self.own, self.lags))
+        r, slope = (values[:, units, None].astype(dtype) for values in (lambda0, lambda1))
+        z = x * -r
+        z += y
         u = z * -slope
-        u[:-1] += z[1:]
-        rows = u.reshape(len(u), -1).T @ periods
-        return np.sqrt(np.einsum("ik,ik->i", rows, rows)).reshape(r.shape)
+        u[:, :, :-1] += z[:, :, 1:]
+        return u
+
+
+def _rank_by_norm(series: NDArray, basis: NDArray, margin: NDArray) -> NDArray:
+    """Return `_compute_norms`, or for a unit's larger norm a bound that is larger by `margin`."""
+    if basis.shape[1] < _BLOCK:
+        return _compute_norms(series, basis)
+    first, rest = np.split(basis, [basis.shape[1] // _SCREEN], axis=1)
+    norms, units = _compute_norms(series, first), np.arange(len(margin))
+    better = norms.argmin(axis=0)
+
+    def complete(places: tuple[NDArray, NDArray]) -> None:
+        norms[places] = np.hypot(norms[places], _compute_norms(series[places], rest))
+
+    complete((better, units))
+    in_doubt = ~(norms[1 - better, units] - norms[better, units] > 2 * margin)
+    complete((1 - better[in_doubt], units[in_doubt]))
+    return norms
+
+
+def _compute_norms(series: NDArray, basis: NDArray) -> NDArray:
+    """Return the norm of each series' product with the basis."""
+    rows = series.reshape(-1, len(basis)) @ basis
+    return np.sqrt(np.vecdot(rows, rows)).reshape(series.shape[:-1])
+
+
+def transpose_and_lag(y: NDArray, weights: Weights) -> tuple[NDArray, NDArray]:
+    """Return a panel and its spatial lag as units x periods, in which sums over time are fast."""
+    own = np.ascontiguousarray(y.T)
+    return own, multiply_columns(weights, own)
 
 
 def autocovariances(y: NDArray) -> tuple[NDArray, NDArray]:
@@ -155,7 +194,7 @@ def threshold_moments(y: NDArray, weights: Weights, threshold: float) -> Covaria
 
 
 def _stack_terms(lag0: NDArray, lag1: NDArray, weights: Weights) -> NDArray:
-    return np.stack([lag1, weights @ lag1, lag0, weights @ lag0])
+    return np.array([lag1, multiply_columns(weights, lag1), lag0, multiply_columns(weights, lag0)])
 
 
 def _scale_to_type(values: NDArray, scale: float, dtype: DTypeLike) -> NDArray:

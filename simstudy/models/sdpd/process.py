@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.models._shared.dense_weights import spatial_lag
 from simstudy.models.sdpd.spatial_filter import UnitwiseFilter
 from simstudy.weights.value import Weights
 
@@ -47,7 +48,7 @@ class Process:
 
     def errors(self, y: NDArray) -> NDArray:
         """Return ``e_2, ..., e_T`` for a panel."""
-        x = self.weights.lag(y)
+        x = spatial_lag(self.weights, y)
         return y[1:] - self.lambda0 * x[1:] - self.lambda1 * y[:-1] - self.lambda2 * x[:-1]
 
     @cached_property
@@ -71,14 +72,16 @@ class Process:
         """Run on from `start` or zero, and drop `burn_in` periods. This overwrites `errors`."""
         if self.is_constrained and start is None:
             # z = S y is p separate AR(1) series, so S^-1 is applied once, at the end.
-            for previous, current in zip(errors[:-1], errors[1:], strict=True):
-                current += self.lambda1 * previous
+            previous, carried = errors[0], np.empty(self.weights.n)
+            for current in errors[1:]:
+                previous = np.add(current, np.multiply(self.lambda1, previous, carried), current)
             return np.ascontiguousarray(self.filter.solve(errors[burn_in:]))
         y = np.ascontiguousarray(self.filter.solve(errors))
         last = np.zeros(self.weights.n) if start is None else start
+        # `dot` is called for every period, and starts faster than `@` does.
+        step = self.step if self.filter.is_sparse else self._transposed_transition.T.dot
         for row in y:
-            row += self.step(last) if self.filter.is_sparse else last @ self._transposed_transition
-            last = row
+            last = np.add(row, step(last), row)
         return y[burn_in:]
 
     def autocovariances(self, error_covariance: NDArray) -> tuple[NDArray, NDArray]:

@@ -210,7 +210,9 @@ def fit_qml(y: Any, W: Any, bias_correction: bool = True, X: Any = None) -> QMLF
         message = "The QML estimates are explosive, but their correction and SEs assume stability."
         warnings.warn(message, SimstudyWarning, stacklevel=2)
     process = Process(weights, lambda0, lambda1, lambda2)
-    effects = (process.errors(panel.values) - regressors[1:] @ theta[3:-1]).mean(axis=0)
+    # The errors are linear in y, so their mean is the error between its two mean periods.
+    y_means = np.array([panel.values[:-1].mean(axis=0), panel.values[1:].mean(axis=0)])
+    effects = process.errors(y_means)[0] - regressors[1:].mean(axis=0) @ theta[3:-1]
     return QMLFit(
         _panel=panel,
         _process=process,

@@ -1,6 +1,6 @@
 """The spatial filter ``S = I - D(lambda0) W``, and the values of lambda0 that keep it regular."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from simstudy.errors import InputError
+from simstudy.models._shared.dense_weights import get_dense
 from simstudy.weights.value import Weights
 
 # Above this size a sparse W is factorised as a sparse matrix.
@@ -33,9 +34,8 @@ class UnitwiseFilter:
             self._lu, self._pivots, self.condition = _factorise(self.to_dense())
 
     def to_dense(self) -> NDArray:
-        matrix = self.weights.to_dense()
-        matrix *= -self.lambda0[:, None]
-        matrix[np.diag_indices_from(matrix)] += 1.0
+        matrix = get_dense(self.weights) * -self.lambda0[:, None]
+        matrix.flat[:: len(matrix) + 1] += 1.0
         return matrix
 
     @property
@@ -91,6 +91,7 @@ class UnitwiseFilter:
         return float(onenormest(inverse, t=1) * abs(matrix).sum(axis=0).max())
 
 
+@lru_cache(maxsize=2)
 def find_lambda0_range(weights: Weights) -> tuple[float, float]:
     """Return ``(1 / min w, 1 / max w)`` over the real parts w of W's eigenvalues.
 

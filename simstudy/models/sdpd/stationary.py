@@ -12,7 +12,12 @@ from simstudy.errors import InputError, SimstudyWarning
 from simstudy.models._shared.labels import align_weights
 from simstudy.models._shared.panel import as_autoregressive_panel
 from simstudy.models.sdpd.limits import check_dense_size
-from simstudy.models.sdpd.moments import Moments, SeriesMoments, threshold_moments
+from simstudy.models.sdpd.moments import (
+    Moments,
+    SeriesMoments,
+    threshold_moments,
+    transpose_and_lag,
+)
 from simstudy.models.sdpd.process import Process
 from simstudy.models.sdpd.roots import Roots, solve_roots
 from simstudy.models.sdpd.spatial_fit import SpatialFit
@@ -161,21 +166,19 @@ def fit_stationary(
 
 def _estimate_weights(y: NDArray, units: Any) -> Weights:
     check_dense_size(y.shape[1], "Estimating W", "Give a sparse W.")
-    standard = y / np.linalg.norm(y, axis=0)
-    correlations = standard.T @ standard
+    correlations = y.T @ y
+    sizes = np.sqrt(correlations.diagonal())
+    correlations /= sizes
+    correlations /= sizes[:, None]
     np.fill_diagonal(correlations, 0.0)
     return Weights(correlations, units).normalized("l2")
-
-
-def _dot_rows(left: NDArray, right: NDArray) -> NDArray:
-    return np.einsum("ik,ik->i", left, right)
 
 
 def _refine_lambda0(m: Moments, lambda1: NDArray) -> NDArray:
     """Return the lambda0 that minimises each unit's whole row of equations, given lambda1."""
     own, lag = m.terms[:2] - lambda1[:, None] * m.terms[2:]
     with np.errstate(invalid="ignore"):
-        return _dot_rows(own, lag) / _dot_rows(lag, lag)
+        return np.vecdot(own, lag) / np.vecdot(lag, lag)
 
 
 def _check_identification(
@@ -198,31 +201,41 @@ def _compute_standard_errors(
     """Treat the estimates as instrumental variables, with instruments ``y_(t-1), x_(t-1)``."""
     linked = weights.has_neighbours
     lambda0, lambda1 = np.where(linked, roots.lambda0, 0.0), roots.lambda1
-    x, periods = (m.x, m.periods) if isinstance(m, SeriesMoments) else (weights.lag(y), y)
-    z = y - lambda0 * x
-    residuals = z[1:] - lambda1 * z[:-1]
-    y_before, x_before = y[:-1], x[:-1]
-
-    def total(left: NDArray, right: NDArray) -> NDArray:
-        return np.einsum("ti,ti->i", left, right)
-
-    x_innovation = x[1:] - lambda1 * x_before
-    a, b = total(y_before, x_innovation), total(y_before, z[:-1])
-    c, d = total(x_before, x_innovation), total(x_before, z[:-1])
+    if isinstance(m, SeriesMoments):
+        own, x = m.own, m.lags
+    else:
+        own, x = transpose_and_lag(y, weights)
+    slope = lambda1[:, None]
+    z = own - lambda0[:, None] * x
+    residuals = z[:, 1:] - slope * z[:, :-1]
+    y_before, x_before = own[:, :-1], x[:, :-1]
+    # The sums of each instrument's products with x_t - lambda1 x_(t-1), and with z_(t-1).
+    a = np.vecdot(y_before, x[:, 1:]) - lambda1 * np.vecdot(y_before, x_before)
+    c = np.vecdot(x_before, x[:, 1:]) - lambda1 * np.vecdot(x_before, x_before)
+    b, d = np.vecdot(y_before, z[:, :-1]), np.vecdot(x_before, z[:, :-1])
     with np.errstate(all="ignore"):
-        # Each period's influence on an estimate, divided by that period's residual.
         determinant = a * d - b * c
-        on_lambda0 = (d * y_before - b * x_before) / determinant
-        on_lambda1 = (a * x_before - c * y_before) / determinant
-        on_lambda1[:, ~linked] = y_before[:, ~linked] / b[~linked]
+
+        def combine(of_y: NDArray, of_x: NDArray) -> NDArray:
+            return (of_y / determinant)[:, None] * y_before + (of_x / determinant)[
+                :, None
+            ] * x_before
+
+        # Each period's influence on an estimate, divided by that period's residual.
+        on_lambda1 = combine(-c, a)
+        on_lambda1[~linked] = y_before[~linked] / b[~linked, None]
         if refined:
-            lag = m.terms[1] - lambda1[:, None] * m.terms[3]
+            lag = m.terms[1] - slope * m.terms[3]
             better = _refine_lambda0(m, lambda1)
-            through_lambda1 = _dot_rows(lag, m.terms[2] - better[:, None] * m.terms[3])
-            direct = periods[:-1] @ lag.T / len(y)
-            on_lambda0 = (direct - through_lambda1 * on_lambda1) / _dot_rows(lag, lag)
-        squares = residuals**2
-        errors = [np.sqrt(total(squares, on**2)) for on in (on_lambda0, on_lambda1)]
+            lag /= np.vecdot(lag, lag)[:, None]
+            through_lambda1 = np.vecdot(lag, m.terms[2] - better[:, None] * m.terms[3])
+            periods = m.periods if isinstance(m, SeriesMoments) else y
+            on_lambda0 = lag / len(y) @ periods[:-1].T - through_lambda1[:, None] * on_lambda1
+        else:
+            on_lambda0 = combine(d, -b)
+        on_lambda0 *= residuals
+        on_lambda1 *= residuals
+        errors = [np.sqrt(np.vecdot(on, on)) for on in (on_lambda0, on_lambda1)]
     return (
         np.where(linked & ~roots.is_complex, errors[0], np.nan),
         np.where(roots.is_complex, np.nan, errors[1]),

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from simstudy.contract import Sample
 from simstudy.errors import InputError, check_choice, examples
 from simstudy.models._shared.compiling import cached_njit
+from simstudy.models._shared.dense_weights import spatial_lag
 from simstudy.models._shared.labels import align_to_weights
 from simstudy.models._shared.panel import MIN_PERIODS
 from simstudy.models._shared.unit_order import UnitOrder
@@ -163,7 +164,7 @@ class GroupedPanel(_StarPanel):
         if self._errors == "sar":
             # Factorising costs little beside T solves, and a kept factor could not be pickled.
             return self._sd * splu(self._filter).solve(eta.T).T
-        errors = dynamics.spatial_lag(self._weights, eta) if self._rho else eta
+        errors = spatial_lag(self._weights, eta) if self._rho else eta
         errors *= self._sd * (self._rho or 1.0)
         return errors
 

@@ -1,7 +1,6 @@
 """The transition matrix ``A = diag(phi) + diag(psi) W``, its stability and its forecasts."""
 
 import warnings
-from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -10,32 +9,20 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from simstudy.errors import InputError, SimstudyWarning
+from simstudy.models._shared.dense_weights import LARGEST_DENSE, get_dense
 from simstudy.models._shared.labels import as_later_panel
 from simstudy.models._shared.panel import PanelArray, add_labels
 from simstudy.models._shared.result import check_count, label_steps
 from simstudy.weights.normalize import spectral_radius
 from simstudy.weights.value import Weights
 
-_LARGEST_DENSE = 100
 # Rounding can leave a spectral radius of 1 a hair below it.
 _STABILITY_LIMIT = 1 - 1e-10
 
 
-@lru_cache(maxsize=8)
-def _get_dense(weights: Weights) -> NDArray:
-    """Return a small W as an array, which is faster. A study uses the same W many times."""
-    return weights.to_dense()
-
-
-def spatial_lag(weights: Weights, y: NDArray) -> NDArray:
-    """Return ``W y[t]`` for each row."""
-    return y @ _get_dense(weights).T if weights.n <= _LARGEST_DENSE else weights.lag(y)
-
-
 def dense_transition(phi: NDArray, psi: NDArray, weights: Weights) -> NDArray:
     """Return A as an array. An island's psi, which may be NaN, does not enter it."""
-    dense = _get_dense(weights) if weights.n <= _LARGEST_DENSE else weights.to_dense()
-    matrix = dense * np.where(weights.has_neighbours, psi, 0.0)[:, None]
+    matrix = get_dense(weights) * np.where(weights.has_neighbours, psi, 0.0)[:, None]
     matrix.flat[:: weights.n + 1] += phi
     return matrix
 
@@ -48,7 +35,7 @@ def sparse_transition(phi: NDArray, psi: NDArray, weights: Weights) -> sparse.cs
 
 def transition(phi: NDArray, psi: NDArray, weights: Weights) -> Any:
     """Return A in the form that is faster at this size."""
-    build = dense_transition if weights.n <= _LARGEST_DENSE else sparse_transition
+    build = dense_transition if weights.n <= LARGEST_DENSE else sparse_transition
     return build(phi, psi, weights)
 
 
