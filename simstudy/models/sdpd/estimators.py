@@ -52,7 +52,7 @@ def stationary(
     fit = fit_stationary(_select_y(data), weights, refine, threshold)
     return {
         **_collect_estimates(fit, ("lambda0", "lambda1"), standard_errors),
-        "complex_share": float(np.mean(fit.complex_roots)),
+        "complex_share": float(np.count_nonzero(fit.complex_roots) / fit.weights.n),
         **(_collect_implied(fit, data) if implied else {}),
     }
 
@@ -207,10 +207,11 @@ def share_covered(
     check_level(level)
     if result.se is None:
         raise InputError("Coverage needs standard errors. Set the estimator's standard_errors.")
-    error, se = np.broadcast_arrays(np.subtract(estimate, truth), result.se)
+    error, se = np.subtract(estimate, truth), np.asarray(result.se)
     judged = np.isfinite(error) & np.isfinite(se)
-    covered = np.abs(error[judged]) <= normal_critical_value(level) * se[judged]
-    return float(covered.mean()) if covered.size else np.nan
+    covered = judged & (np.abs(error) <= normal_critical_value(level) * se)
+    n_judged = np.count_nonzero(judged)
+    return float(np.count_nonzero(covered) / n_judged) if n_judged else np.nan
 
 
 def _select_y(data: Any) -> Any:

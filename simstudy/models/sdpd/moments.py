@@ -18,9 +18,10 @@ from simstudy.weights.value import Weights
 # About 170 times the relative rounding error of single precision.
 _SINGLE_PRECISION_MARGIN = 1e-5
 # Units are handled in blocks that stay in the cache.
-_BLOCK = 128
+_BLOCK = 256
 # The first 1 / _SCREEN of a unit's equations usually show that its worse root is worse.
 _SCREEN = 8
+_FEWEST_SCREENED_EQUATIONS = 128
 # From this many units a period, `misfit` saves more by the smaller basis than finding it costs.
 _VERY_WIDE = 8
 
@@ -81,6 +82,8 @@ class SeriesMoments(Moments):
 
     Attributes
     ----------
+    own, lags
+        y and x, as units x periods.
     periods
         The panel in the basis of the `terms`. The estimators use only inner products of their
         rows, so a wide panel holds them in an orthonormal basis of T dimensions, not p.
@@ -148,7 +151,7 @@ class SeriesMoments(Moments):
 
 def _rank_by_norm(series: NDArray, basis: NDArray, margin: NDArray) -> NDArray:
     """Return `_compute_norms`, or for a unit's larger norm a bound that is larger by `margin`."""
-    if basis.shape[1] < _BLOCK:
+    if basis.shape[1] < _FEWEST_SCREENED_EQUATIONS:
         return _compute_norms(series, basis)
     first, rest = np.split(basis, [basis.shape[1] // _SCREEN], axis=1)
     norms, units = _compute_norms(series, first), np.arange(len(margin))

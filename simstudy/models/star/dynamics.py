@@ -22,8 +22,9 @@ _STABILITY_LIMIT = 1 - 1e-10
 
 def dense_transition(phi: NDArray, psi: NDArray, weights: Weights) -> NDArray:
     """Return A as an array. An island's psi, which may be NaN, does not enter it."""
-    matrix = get_dense(weights) * np.where(weights.has_neighbours, psi, 0.0)[:, None]
-    matrix.flat[:: weights.n + 1] += phi
+    spatial = np.where(weights.has_neighbours, psi, 0.0)[:, None]
+    matrix = np.multiply(get_dense(weights), spatial, order="C")
+    matrix.ravel()[:: len(phi) + 1] += phi
     return matrix
 
 

@@ -1,5 +1,6 @@
 """Metrics for partitions and forecasts. The Rand indices are in `simstudy.metrics`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def groups_detected(estimate: ArrayLike, truth: Any = None) -> float:
     float
         The number of distinct labels.
     """
-    return float(len(set(np.ravel(estimate).tolist())))
+    return float(len(set(np.asarray(estimate).ravel().tolist())))
 
 
 def correct_count(estimate: ArrayLike, truth: ArrayLike) -> float:
@@ -86,4 +87,4 @@ def forecast_rmse(estimate: NDArray, truth: Any, data: NDArray, extra: NDArray) 
     if extra is None or len(extra) == 0:
         raise InputError("forecast_rmse needs held-out periods. Set the DGP's holdout above 0.")
     errors = extra - np.concatenate([data[-1:], extra[:-1]]) @ estimate.T
-    return float(np.sqrt(np.vdot(errors, errors) / errors.size))
+    return math.sqrt(np.vdot(errors, errors) / errors.size)

@@ -23,6 +23,8 @@ class Coefficients(NamedTuple):
 
 def fit_groups(data: UnitSums, labels: NDArray) -> Coefficients:
     """Fit each group 0, 1, ... by OLS, with ``V = s^2 (X'X)^-1`` from that group alone."""
+    if (key := labels.tobytes()) in data.fits:
+        return data.fits[key]
     fits = regress_groups(data.sums, labels, data.n_rows)
     if np.count_nonzero(tied := np.isnan(fits[0])):
         raise InputError(
@@ -31,4 +33,4 @@ def fit_groups(data: UnitSums, labels: NDArray) -> Coefficients:
             "series, and give W a zero diagonal."
         )
     fits.flags.writeable = False
-    return Coefficients(*fits)
+    return data.fits.setdefault(key, Coefficients(*fits))

@@ -4,7 +4,7 @@ With x the unit's own lag, z its spatial lag and v the response, they are xx, xz
 vv. A group's sums are the sums of its members', so the panel is read once.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -24,11 +24,15 @@ _LINKS: WeakKeyDictionary[Weights, tuple[NDArray, ...]] = WeakKeyDictionary()
 
 @dataclass(frozen=True)
 class UnitSums:
-    """A checked panel, its W in the same order, and the sums: units x 6."""
+    """A checked panel, its W in the same order, and the sums: units x 6.
+
+    `fits` keeps the fit of each partition, as several models ask for the same ones.
+    """
 
     panel: PanelArray
     weights: Weights
     sums: NDArray
+    fits: dict[bytes, Any] = field(default_factory=dict)
 
     @property
     def n_rows(self) -> int:

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from statsmodels.tools.numdiff import approx_hess3
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from simstudy.models.disaggregation import spatial
+from simstudy.models.disaggregation import spatial, uncertainty
 from simstudy.models.disaggregation.anchors import NO_ANCHORS
 from simstudy.models.disaggregation.inputs import check_inputs
 from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood
@@ -53,6 +53,17 @@ def test_the_solvers_for_a_large_w(monkeypatch, form, anchors):
     y, Z, known = draw(W, ANCHORS[anchors])
     dense = literal.Model(y.sum(axis=1), Z, W, known)
     assert_matches(quiet_fit(y.sum(axis=1), Z, form(W), known), dense, dense)
+
+
+@pytest.mark.parametrize(
+    ("module", "limit"), [(uncertainty, "_MOST_STACKED_VALUES"), (spatial, "_LARGEST_DIAGONALISED")]
+)
+def test_averaged_bands_do_not_depend_on_how_rhos_are_stacked(monkeypatch, module, limit):
+    W = WEIGHTS["complex_roots"]
+    y, Z, known = draw(W, ANCHORS["whole_and_scattered"])
+    expected = quiet_fit(y.sum(axis=1), Z, W, known).bands()
+    monkeypatch.setattr(module, limit, 0)
+    assert_allclose(quiet_fit(y.sum(axis=1), Z, W, known).bands(), expected, atol=1e-5)
 
 
 @pytest.mark.slow

@@ -10,6 +10,9 @@ from numpy.testing import assert_allclose
 
 from simstudy.contract import NotApplicable
 from simstudy.models.disaggregation import dgp, estimators, local_search
+from simstudy.models.disaggregation.inputs import check_inputs
+from simstudy.models.disaggregation.paper.local_search import _compute_losses
+from tests.models.disaggregation import literal
 
 EXPERIMENTS = Path(__file__).resolve().parents[3] / "experiments"
 W = dgp.square_lattice(9)
@@ -54,6 +57,18 @@ def test_the_local_search_finds_an_easy_peak(profile_beta):
 def test_the_joint_search_stalls_where_the_paper_breaks_down():
     design, rng = dgp.PaperDesign(W, rho=0.75, beta1=100.0, sigma=0.1), np.random.default_rng(0)
     assert sum(local_search.lbfgsb(design(rng).data, W)["missed"] for _ in range(4)) >= 2
+
+
+def test_the_local_search_climbs_the_dense_likelihood():
+    data = dgp.PaperDesign(W, T=12)(np.random.default_rng(0)).data
+    inputs, dense = (
+        check_inputs(data.totals, data.Z, W),
+        literal.Model(data.totals, data.Z, W.to_dense()),
+    )
+    points = np.array([[0.3, 0.5, 2, 1, 4], [-0.6, -0.2, 1, 0, 6], [0.3, 0.1, 0.5, 2, 5]])
+    expected = [dense.loglik(*point[:3], beta=point[3:]) for point in points]
+    assert_allclose(-_compute_losses(inputs, points), expected)
+    assert_allclose(-_compute_losses(inputs, points[:, :3]), [dense.loglik(*p[:3]) for p in points])
 
 
 def test_base_period_shares_need_a_whole_period():

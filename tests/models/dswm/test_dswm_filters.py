@@ -9,6 +9,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from simstudy.models import dswm
+from simstudy.models.dswm.forms import QuadraticForms, SimulationForms
+from simstudy.models.dswm.interpolation import fold_matrix
 from tests.models.dswm import literal
 
 N, T = 6, 60
@@ -66,6 +68,17 @@ def test_dense_simulator_matches_the_literal_one_with_lags_and_moving_variances(
     p = replace(FULL, nu=None)
     found = dswm.simulate(np.random.default_rng(1), DISTANCES, T, p, X=X, log_gamma_bounds=BOUNDS)
     assert_allclose(found.y, draw(p).y, atol=1e-9)
+
+
+@pytest.mark.parametrize(("dtype", "atol"), [(np.float32, 1e-3), (np.float64, 1e-11)])
+@pytest.mark.parametrize(("n_periods", "n"), [(1, 3), (24, 7), (1049, 30)])
+def test_quadratic_forms_are_the_literal_ones(n_periods, n, dtype, atol):
+    rng = np.random.default_rng(1)
+    y, matrices = rng.normal(size=(n_periods, n)), rng.normal(size=(8, n, n))
+    folded = np.array([fold_matrix(matrix) for matrix in matrices], dtype)
+    expected = ((y @ matrices) * y).sum(axis=2).T
+    assert_allclose(QuadraticForms(folded)(y), expected, rtol=0, atol=atol)
+    assert_allclose(SimulationForms(folded, n)(y), expected, rtol=0, atol=atol)
 
 
 def test_student_errors_have_the_stated_variance_and_tails():

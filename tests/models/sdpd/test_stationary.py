@@ -68,7 +68,16 @@ def test_a_linear_equation_keeps_its_one_root():
     assert_allclose(solve_roots(m, W.has_neighbours).lambda0, expected)
 
 
-@pytest.mark.parametrize(("p", "T"), SHAPES)
+@pytest.mark.parametrize("errors", ["common", "independent"])
+@pytest.mark.parametrize(("p", "T"), [(300, 60), (130, 400), (130, 12)])
+def test_a_large_panel_chooses_the_roots_that_all_its_equations_do(p, T, errors):
+    sample, W = drawn(sdpd.w2, p, T, errors=errors)
+    moments = SeriesMoments(sample.data, W), CovarianceMoments(*literal.covariances(sample.data), W)
+    found, exact = (solve_roots(m, W.has_neighbours) for m in moments)
+    assert_allclose(found.lambda0, exact.lambda0, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("p", "T"), [*SHAPES, (130, 12), (130, 40)])
 @pytest.mark.parametrize("scale", [1e-30, 1.0, 1e30])
 def test_calls_too_close_for_single_precision_are_ranked_exactly(p, T, scale):
     sample, W = drawn(p=p, T=T)
