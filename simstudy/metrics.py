@@ -5,6 +5,7 @@ The error metrics skip elements whose truth is NaN, which marks "no true value".
 
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,7 +41,7 @@ def average_error(estimate: ArrayLike, truth: ArrayLike) -> float:
     1.5
     """
     values, target = _paired(estimate, truth)
-    return float(np.mean(values - target))
+    return _average(values - target)
 
 
 def ase(estimate: ArrayLike, truth: ArrayLike) -> float:
@@ -71,7 +72,7 @@ def ase(estimate: ArrayLike, truth: ArrayLike) -> float:
     2.5
     """
     values, target = _paired(estimate, truth)
-    return float(np.mean((values - target) ** 2))
+    return _average((values - target) ** 2)
 
 
 def rmse(estimate: ArrayLike, truth: ArrayLike) -> float:
@@ -150,7 +151,7 @@ def mape(estimate: ArrayLike, truth: ArrayLike, percent: bool = True) -> float:
     25.0
     """
     values, target = _paired(estimate, truth)
-    return float(np.mean(np.abs((values - target) / target))) * (100.0 if percent else 1.0)
+    return _average(np.abs((values - target) / target)) * (100.0 if percent else 1.0)
 
 
 def r2(estimate: ArrayLike, truth: ArrayLike) -> float:
@@ -239,6 +240,11 @@ def adjusted_rand_index(estimate: ArrayLike, truth: ArrayLike) -> float:
     return (2 * n_pairs * in_both - chance) / ceiling if ceiling else 1.0
 
 
+def _average(values: NDArray) -> float:
+    """Return the mean as `np.mean` does, which takes three times as long on a short array."""
+    return float(np.add.reduce(values) / values.size)
+
+
 def _same_shape(estimate: ArrayLike, truth: ArrayLike) -> tuple[NDArray, NDArray]:
     if truth is None:
         raise InputError("This metric needs a truth. Add its estimand to the Sample's `truth`.")
@@ -254,15 +260,22 @@ def _same_shape(estimate: ArrayLike, truth: ArrayLike) -> tuple[NDArray, NDArray
 
 
 def _paired(estimate: ArrayLike, truth: ArrayLike) -> tuple[NDArray, NDArray]:
-    values, target = (a.astype(float, copy=False) for a in _same_shape(estimate, truth))
+    values, target = _same_shape(estimate, truth)
+    values, target = values.astype(float, copy=False), target.astype(float, copy=False)
     undefined = np.isnan(target)
-    return (values[~undefined], target[~undefined]) if undefined.any() else (values, target)
+    if np.count_nonzero(undefined):
+        return values[~undefined], target[~undefined]
+    return values, target
 
 
 def _pairs_together(estimate: ArrayLike, truth: ArrayLike) -> tuple[int, int, int, int]:
     """Count the pairs that share a group in both partitions, in each, and all pairs."""
-    first, second = (labels.tolist() for labels in _same_shape(estimate, truth))
+    first, second = _same_shape(estimate, truth)
+    return _count_pairs(tuple(first.tolist()), tuple(second.tolist()))
 
+
+@lru_cache(maxsize=8)  # Several metrics score one partition, and replications often repeat it.
+def _count_pairs(first: tuple, second: tuple) -> tuple[int, int, int, int]:
     def pairs(labels: Iterable[object]) -> int:
         return sum(size * (size - 1) for size in Counter(labels).values()) // 2
 
