@@ -107,6 +107,12 @@ class Results(RunAttributes):
             return maker.compare_all()
 
     @cached_property
+    def table_verdicts(self) -> pd.DataFrame:
+        """A verdict on each measure of each published table, as in `table_verdicts.csv`."""
+        with self._maker() as maker:
+            return maker.judge_tables()
+
+    @cached_property
     def claims(self) -> pd.DataFrame:
         """A verdict on each claim, as in `claims.csv`."""
         with self._maker() as maker:

@@ -1,21 +1,19 @@
 """report.html: the score, tables, figures, failures, design and provenance of a run."""
 
-import numpy as np
-import pandas as pd
+from contextlib import nullcontext
 
 from simstudy.analysis.formatting import (
     format_plain,
-    format_with_error,
 )
 from simstudy.analysis.problems import WARNING
 from simstudy.analysis.report.design import add_design, add_provenance
-from simstudy.analysis.report.findings import Findings, describe_score, format_percent, tally_claims
+from simstudy.analysis.report.findings import Findings, tally_claims
 from simstudy.analysis.report.page import Page
-from simstudy.analysis.tables.text import TableText, text_from_frame
+from simstudy.analysis.report.published_section import add_published
 from simstudy.errors import counted
 from simstudy.store.status import count_failed_outputs, sum_failure_counts
 
-_ROWS_OPEN, _ROWS_FOLDED, _MOST_PROBLEMS = 80, 2000, 50
+_ROWS_OPEN, _MOST_PROBLEMS = 80, 50
 
 
 def make_report_page(findings: Findings) -> Page:
@@ -27,7 +25,7 @@ def make_report_page(findings: Findings) -> Page:
         page.note(f"Given the true values, as an oracle: {', '.join(oracles)}.")
     for fault in findings.describe_faults():
         page.warning(fault)
-    _add_published(page, findings)
+    add_published(page, findings)
     for kind, claims in findings.claims_by_kind().items():
         page.heading(kind)
         page.paragraph(tally_claims(claims).capitalize())
@@ -37,7 +35,9 @@ def make_report_page(findings: Findings) -> Page:
         page.heading("Tables")
     for name, table in findings.tables.items():
         page.subheading(table.title)
-        _add_table(page, table, f"tables/{name}.csv", fold=len(table.rows) > _ROWS_OPEN)
+        n_rows = len(table.rows)
+        with page.folded(f"Show its {n_rows:,} rows") if n_rows > _ROWS_OPEN else nullcontext():
+            page.first_rows(table, f"tables/{name}.csv")
     if findings.figures:
         page.heading("Figures")
     for picture in findings.figures.values():
@@ -48,63 +48,6 @@ def make_report_page(findings: Findings) -> Page:
     add_design(page, run)
     add_provenance(page, run)
     return page
-
-
-def _add_table(page: Page, table: TableText, file: str, fold: bool, label: str = "") -> None:
-    n_rows, notes = len(table.rows), table.notes
-    if n_rows > _ROWS_FOLDED:
-        notes = [*notes, f"These are the first {_ROWS_FOLDED:,} rows; {file} has all."]
-    shown = TableText(table.stub, table.columns, table.rows[:_ROWS_FOLDED], "", notes, table.left)
-    if not fold:
-        return page.table(shown)
-    with page.folded(label or f"Show its {n_rows:,} rows"):
-        return page.table(shown)
-
-
-def _add_published(page: Page, findings: Findings) -> None:
-    if not findings.comparisons:
-        return
-    page.heading("Published numbers")
-    totals = pd.DataFrame([comparison.counts for comparison in findings.comparisons]).sum()
-    labels = ("agree", "differ", "not comparable")
-    tiles = {label: f"{n:,}" for label, n in zip(labels, totals, strict=True)}
-    for kind, claims in findings.claims_by_kind().items():
-        tiles[f"{kind.split()[0].lower()} hold"] = (
-            f"{(claims['verdict'] == 'holds').sum()} of {len(claims)}"
-        )
-    page.tiles(tiles)
-    page.note(
-        "A number agrees if its gap from ours is within a tolerance for both studies' Monte Carlo "
-        "errors, its rounding and the number of cells. The wider that is, the less agreement means."
-    )
-    for comparison in findings.comparisons:
-        page.subheading(comparison.title)
-        page.paragraph(describe_score(comparison))
-        if comparison.entry.get("one_draw"):
-            page.paragraph(
-                "The paper drew one model, so tolerances include the spread between draws."
-            )
-        page.warning(str(comparison.entry.get("caption") or ""))
-        if comparison.name in findings.agreements:
-            page.figure(findings.agreements[comparison.name])
-        numbers = comparison.numbers
-        if why := comparison.reasons:
-            page.items(why)
-        pairs = zip(numbers["value"], numbers["mcse"], strict=True)
-        keys = comparison.keys.loc[:, comparison.keys.nunique(dropna=False) > 1]
-        ours = {
-            "published": [format_plain(value, 8) for value in numbers["published"]],
-            "ours (MCSE)": [
-                format_with_error(value, mcse) if np.isfinite(value) else ""
-                for value, mcse in pairs
-            ],
-            "tolerance": [format_plain(value, 2) for value in numbers["tolerance"]],
-            "of published": comparison.relative_tolerance.map(format_percent),
-            "verdict": numbers["verdict"].str.replace("_", "\N{NO-BREAK SPACE}"),
-            "reason": numbers["reason"],
-        }
-        table = text_from_frame(pd.concat([keys, pd.DataFrame(ours)], axis=1))
-        _add_table(page, table, "comparison.csv", True, f"Show {counted(len(numbers), 'number')}")
 
 
 def _add_failures(page: Page, findings: Findings) -> None:
