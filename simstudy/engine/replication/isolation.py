@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.contract import Estimate
+
+_ESTIMATE_FIELDS = [field.name for field in dataclasses.fields(Estimate)]
 IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
 
 
@@ -20,6 +23,8 @@ def private_copy(value: Any) -> Any:
         return kind([private_copy(item) for item in value])
     if kind is dict:
         return {key: private_copy(item) for key, item in value.items()}
+    if kind is Estimate:
+        return Estimate(*[private_copy(getattr(value, name)) for name in _ESTIMATE_FIELDS])
     return copy.deepcopy(value)
 
 
