@@ -22,7 +22,7 @@ _OPTIONS = {"level": 0.95, "null_values": None, "reference": None}
 
 
 def parts(is_quick: bool) -> Parts:
-    names, n_studies = (["Normal"], 3) if is_quick else (KINDS, 1500)
+    names, n_studies = (["Normal"], 3) if is_quick else (KINDS, 1000)
     return {name: partial(count_alarms, name, n_studies) for name in names}
 
 

@@ -1,6 +1,8 @@
 """Whether MCSEs and intervals are right, over many studies of 500 replications."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,20 +26,40 @@ def parts(is_quick: bool) -> Parts:
     return {name: partial(measure_errors, name, n_studies) for name in names}
 
 
-def find_true_measures(rows: pd.DataFrame, measures: tuple[str, ...]) -> dict[str, float]:
+def find_true_measures(rows: pd.DataFrame, measures: Sequence[str]) -> dict[str, float]:
     """Take the measures on all studies as one. With 2,000 of them, that errs by 0.02 MCSEs."""
-    whole = rows.drop(columns="draw").assign(replication=np.arange(len(rows)))
-    summary = summarize(whole, [], measures)
+    replication = rows.groupby("estimator", observed=True).cumcount()
+    summary = _summarize_tested(rows.assign(draw=0, replication=replication), [], measures)
     return dict(zip(summary["measure"], summary["value"], strict=True))
 
 
+def _summarize_tested(
+    rows: pd.DataFrame, by: Sequence[str], measures: Sequence[str], **options: Any
+) -> pd.DataFrame:
+    reference = "noisier" if "precision_gain" in measures else None
+    summary = summarize(rows, by, measures, reference=reference, **options)
+    return summary[summary["estimator"] == "tested"]
+
+
+def _add_reference(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Add an estimator for `precision_gain`: the tested one, plus independent normal noise."""
+    noise = rng.normal(0.0, 0.5 * rows["value"].std(), len(rows))
+    both = pd.concat([rows, rows.assign(value=rows["value"] + noise)], ignore_index=True)
+    codes = np.repeat([0, 1], len(rows))
+    return both.assign(estimator=pd.Categorical.from_codes(codes, ["tested", "noisier"]))
+
+
 def measure_errors(name: str, n_studies: int) -> list[Line]:
-    kind = KINDS[name]
-    rows = kind.draw_rows(make_generator(name), n_studies, N_REPLICATIONS)
-    truths = find_true_measures(rows, kind.measures)
-    summary = summarize(rows, ["study"], kind.measures, pool_draws=kind.is_nested, details=True)
-    lines = []
-    for measure, truth in truths.items():
+    kind, rng = KINDS[name], make_generator(name)
+    rows = kind.draw_rows(rng, n_studies, N_REPLICATIONS)
+    lines = _judge_measures(name, rows, kind.measures)
+    return lines + _judge_measures(name, _add_reference(rows, rng), ["precision_gain"])
+
+
+def _judge_measures(name: str, rows: pd.DataFrame, measures: Sequence[str]) -> list[Line]:
+    options = {"pool_draws": KINDS[name].is_nested, "details": True}
+    summary, lines = _summarize_tested(rows, ["study"], measures, **options), []
+    for measure, truth in find_true_measures(rows, measures).items():
         found = summary[summary["measure"] == measure]
         is_warned = (found["note"] != "").to_numpy()
         warns_rarely = name != "Normal" or is_warned.mean() <= MOST_NORMAL_WARNED

@@ -51,7 +51,7 @@ TARGETS = [
 
 
 def parts(is_quick: bool) -> Parts:
-    targets, n_studies = (TARGETS[:1], 10) if is_quick else (TARGETS, 3000)
+    targets, n_studies = (TARGETS[:1], 10) if is_quick else (TARGETS, 2000)
     return {f"{t.kind}, {t.measure}": partial(measure_stopping, t, n_studies) for t in targets}
 
 

@@ -17,7 +17,7 @@ HEADER = [
 
 def parts(is_quick: bool) -> Parts:
     studies = {name: (None, study) for name, study in right.STUDIES.items()} | right.CHANGES
-    names, n_repeats = (list(studies)[-1:], 2) if is_quick else (studies, 400)
+    names, n_repeats = (list(studies)[-1:], 2) if is_quick else (studies, 300)
     return {name: partial(count_alarms, name, *studies[name], n_repeats) for name in names}
 
 

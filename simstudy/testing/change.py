@@ -63,7 +63,7 @@ def _is_beyond_noise(
 ) -> bool:
     """Apply the t test, or a sign test where too few blocks differ to measure a spread."""
     change = side.evidence
-    if not change.lacks_spread:
+    if not change.lacks_spread or side.excess <= change.resolution:
         return side.is_broken()
     if quantile_level(measured.measure) is not None and not measured.block_shares().any():
         # Ties hide the quantile's noise from the blocks. The saved value has noise of its own.
@@ -71,7 +71,7 @@ def _is_beyond_noise(
         return measured.evidence().is_beyond(old.value, side.side, float(alpha))
     # Rounding, and blocks of unequal size, make a block that stayed the same seem to move a little.
     moves = side.side * (change.value + N_BLOCKS * shares)
-    least = max(abs(change.value) / 2, change.resolution)
+    least = max(abs(change.value) / 2, N_BLOCKS * change.resolution)
     n_with, n_against = (int((way * moves > least).sum()) for way in (1, -1))
     return binomial_cdf(n_against, n_with + n_against, 0.5) <= side.alpha
 

@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 
 from simstudy import Estimate, Sample
+from simstudy.measures.inference import Inference
 from simstudy.testing import assert_estimator, check
+from simstudy.testing.baseline_file import SavedMeasure
+from simstudy.testing.cell_measure import CellMeasure
+from simstudy.testing.change import judge_change
+from simstudy.testing.verdicts import Verdict
 from tests.testing import toys
 from tests.testing.toys import study
 
@@ -140,3 +145,15 @@ def test_a_few_flipped_results_are_noise_but_a_changed_constant_is_not(tmp_path)
     table = check(make(cut=1.8, constant=2.5), baseline=path).table
     means = table[table["measure"] == "mean"].set_index("quantity")["verdict"]
     assert means.to_dict() == {"constant": "changed", "hit": "within_noise"}
+
+
+def test_flips_that_cancel_are_not_a_change():
+    def measure_misses(misses):
+        hits = np.isin(np.arange(100), misses, invert=True).astype(float)
+        rate = Inference(0.95, 0.0218, np.inf, 100, rate_n=100, lowest=0.0, highest=1.0)
+        return CellMeasure("coverage", rate, np.arange(100), hits, hits)
+
+    saved = SavedMeasure.read(SavedMeasure.of(measure_misses([0, 1, 2, 3, 4])).written())
+    blank = Verdict("", "", "", "", "", "", "", value=0.95)
+    judged = judge_change(blank, measure_misses([0, 1, 2, 3, 5]), saved, 0.001, 0.95)
+    assert judged.verdict == "within_noise"
