@@ -90,3 +90,49 @@ def test_rules_on_published_numbers(tmp_path, keys, verdict, detail):
     )
     assert claim["verdict"] == verdict
     assert detail in claim["detail"]
+
+
+def store_columns(folder, name, samples, **config):
+    """Store a sample for each value of the axis or label `name`."""
+    rows = pd.concat(
+        pd.DataFrame({name: key, "replication": range(len(x)), "value": x, "truth": 0.0})
+        for key, x in samples.items()
+    )
+    return stores.store(rows, folder, **config)
+
+
+@pytest.mark.slow
+def test_an_estimator_does_not_beat_its_copy_by_failing_on_hard_data(tmp_path):
+    x = np.random.default_rng(0).normal(size=400)
+    samples = {"copy": np.where(np.abs(x) > 1.2, np.nan, x), "own": x}
+    results = store_columns(tmp_path, "estimator", samples)
+    for name in ("estimator", "method"):
+        claim = judged(results, measures="rmse", order={name: ["copy", "own"]})
+        assert claim["verdict"] == "unclear"
+        shared = f"in the {(np.abs(x) <= 1.2).sum()} replications that both have, a step of 0 (0)."
+        assert claim["detail"].endswith(shared)
+    claim = judged(results, measures="failure_rate", order={"estimator": ["own", "copy"]})
+    assert claim["verdict"] == "holds"
+
+
+@pytest.mark.slow
+def test_steps_along_a_common_random_axis_are_paired(tmp_path):
+    x, noise = np.random.default_rng(0).normal(size=(2, 100))
+    step = 0.05 + 0.1 * noise
+    results = store_columns(tmp_path, "k", {0: x, 1: x + step})
+    assert judged(results, increasing="k")["verdict"] == "unclear"
+    claim = judged(stores.configured(results, common_random=["k"]), increasing="k")
+    assert claim["verdict"] == "holds"
+    assert claim["detail"].endswith(f"{step.mean():.4f} ({step.std(ddof=1) / 10:.4f}).")
+
+
+@pytest.mark.slow
+def test_small_and_constant_samples_prove_little(tmp_path):
+    samples = {0: [1.5, 2.5, 3.5], 1: [2.5] * 50, 2: [0.0] * 50, 3: [1.0] * 50}
+    results = store_columns(tmp_path, "k", samples)
+    # The mean is 2.5 (0.577), and t with 2 degrees of freedom is 4.303.
+    assert judged(results, at_least=0.1, where={"k": 0})["verdict"] == "unclear"
+    assert judged(results, at_least=0.0, where={"k": 0})["verdict"] == "holds"
+    claim = judged(results, at_least=2, where={"k": 1})
+    assert claim["verdict"] == "unclear" and "set face_value" in claim["detail"]
+    assert judged(results, order={"k": [2, 3]})["verdict"] == "holds"  # as rates
