@@ -19,7 +19,7 @@ from simstudy.analysis.published.number_verdicts import judge_numbers
 from simstudy.analysis.published.own_claims import choose_levels
 from simstudy.analysis.published.steps import subtract_numbers
 from simstudy.analysis.published.table_verdicts import find_threshold
-from simstudy.analysis.published.tolerance import LOG_POWERS, Prediction, tail_probability
+from simstudy.analysis.published.tolerance import LOG_POWERS, PredictedNumbers, tail_probability
 from simstudy.measures.inference import INFLUENCE, Inference
 from simstudy.measures.paired import infer_differences
 from simstudy.measures.summary import infer_measures
@@ -51,7 +51,7 @@ def _judge_table(ours: pd.DataFrame, published: NDArray, family: NDArray) -> _Ou
     with np.errstate(divide="ignore"):
         rounding = 0.5 * 10.0 ** np.floor(np.log10(np.abs(published).clip(1e-3)) - 3)
     published = np.round(published / (2 * rounding)) * 2 * rounding
-    prediction = Prediction.for_same_study(
+    prediction = PredictedNumbers.for_same_study(
         Inference.from_frame(ours),
         np.ones(len(ours)),
         published,

@@ -10,7 +10,7 @@ from simstudy.analysis.making import OutputMaker
 from simstudy.analysis.published.gaps import find_gaps
 from simstudy.analysis.published.joint_tests import run_joint_tests
 from simstudy.analysis.published.shares import compare_distributions
-from simstudy.analysis.published.tolerance import Prediction
+from simstudy.analysis.published.tolerance import PredictedNumbers
 from simstudy.analysis.report.findings import describe_score
 from simstudy.analysis.results import run_data_of
 from simstudy.measures.inference import Inference
@@ -34,7 +34,7 @@ def predict(values, mcse, log_power=0, size_ratio=1.0, **fields):
     n = len(values)
     ours = Inference(np.asarray(values, float), mcse, np.inf, 500, **fields)[:]
     arrays = (np.full(n, value) for value in (size_ratio, np.nan, np.nan, log_power, 0))
-    return Prediction.for_same_study(ours, *arrays)
+    return PredictedNumbers.for_same_study(ours, *arrays)
 
 
 def run_tests(prediction, published, rounding=0.0, influences=None, family=None):
@@ -102,7 +102,7 @@ def test_weights_of_skewed_means_do_not_make_a_shift():
     mcse, skewness = x.std(axis=1, ddof=1) / np.sqrt(40), stats.skew(x, axis=1)
     ours = Inference(x.mean(axis=1), mcse, 39, 40, skewness)[:]
     n, ones = len(x), np.ones(len(x))
-    prediction = Prediction.for_same_study(ours, 1e-6 * ones, ones, np.nan * ones, 0 * ones, ones)
+    prediction = PredictedNumbers.for_same_study(ours, 1e-6 * ones, ones, np.nan * ones, 0 * ones, ones)
     with np.errstate(all="ignore"):
         gaps = find_gaps(prediction, ones, np.zeros(n))
     assert np.mean(gaps.gap * gaps.weight) == pytest.approx(-1 / np.sqrt(40), abs=0.03)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.analysis.published.tolerance import Prediction
+from simstudy.analysis.published.tolerance import PredictedNumbers
 from simstudy.measures.inference import Inference
 from simstudy.measures.moments import ENOUGH_DIFFERING
 from simstudy.normal import normal_critical_value
@@ -46,7 +46,7 @@ class Gaps:
     is_log: NDArray
 
 
-def find_gaps(prediction: Prediction, published: NDArray, rounding: NDArray) -> Gaps:
+def find_gaps(prediction: PredictedNumbers, published: NDArray, rounding: NDArray) -> Gaps:
     ours, value = prediction.ours, prediction.ours.value
     is_log = (prediction.log_power > 0) & (published > rounding)
     per_value = np.where(is_log, 1 / value, 1.0)
@@ -116,7 +116,7 @@ def _smooth_errors(error: NDArray, ours: Inference, is_relative: NDArray) -> NDA
     return np.where(is_relative, np.maximum(typical, error / 3), error)
 
 
-def _find_errors(prediction: Prediction, published: NDArray) -> tuple[NDArray, NDArray]:
+def _find_errors(prediction: PredictedNumbers, published: NDArray) -> tuple[NDArray, NDArray]:
     """Return the errors of both sides. Those of a rate are taken at the rate of both together."""
     ours, n_theirs = prediction.ours, prediction.their_n
     theirs = published.clip(ours.lowest, ours.highest)
@@ -128,7 +128,7 @@ def _find_errors(prediction: Prediction, published: NDArray) -> tuple[NDArray, N
     )
 
 
-def _find_bias_of_weight(prediction: Prediction, weight: NDArray) -> NDArray:
+def _find_bias_of_weight(prediction: PredictedNumbers, weight: NDArray) -> NDArray:
     """Return the bias of a weighted gap: a skewed mean that came out low has a high weight."""
     ours, their_variance = prediction.ours, prediction.their_error**2
     # An MCSE that the paper states follows the paper's own luck, which pulls the other way.

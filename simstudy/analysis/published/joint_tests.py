@@ -9,7 +9,7 @@ from scipy.special import chdtrc, ndtr
 
 from simstudy.analysis.published.gaps import Gaps, find_gaps
 from simstudy.analysis.published.number_verdicts import list_members
-from simstudy.analysis.published.tolerance import Prediction
+from simstudy.analysis.published.tolerance import PredictedNumbers
 from simstudy.measures.influence import Influence, correlate_influences
 from simstudy.normal import normal_critical_value
 
@@ -62,7 +62,7 @@ class _Correlations:
 
 
 def run_joint_tests(
-    prediction: Prediction,
+    prediction: PredictedNumbers,
     published: NDArray,
     rounding: NDArray,
     family: NDArray,

@@ -15,7 +15,7 @@ from simstudy.analysis.published.pairing import RowMatcher, make_query
 from simstudy.analysis.published.reasons import Losses, explain_gap, find_obstacle
 from simstudy.analysis.published.sharing import number_families, number_groups, read_influences
 from simstudy.analysis.published.source import locate, read_source
-from simstudy.analysis.published.tolerance import LOG_POWERS, Prediction
+from simstudy.analysis.published.tolerance import LOG_POWERS, PredictedNumbers
 from simstudy.analysis.query.cautions import describe_unlike, is_unlike_others
 from simstudy.analysis.query.numbers import choose_numbers, key_columns
 from simstudy.analysis.query.pooling import PooledCells
@@ -89,9 +89,9 @@ class MatchedTable:
         else:
             self._prediction, self._influences = self._predict(n_theirs), self._read_influences()
 
-    def _predict(self, n_theirs: NDArray) -> Prediction:
+    def _predict(self, n_theirs: NDArray) -> PredictedNumbers:
         powers = {} if self._query.versus else LOG_POWERS
-        return Prediction.for_same_study(
+        return PredictedNumbers.for_same_study(
             self._ours,
             self.found["n_attempted"].to_numpy(float) / n_theirs,
             self._published,

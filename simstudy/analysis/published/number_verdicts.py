@@ -9,7 +9,7 @@ from scipy.special import chdtrc, chdtri
 
 from simstudy.analysis.published import tolerance
 from simstudy.analysis.published.shares import compare_distributions, with_rest
-from simstudy.analysis.published.tolerance import Prediction
+from simstudy.analysis.published.tolerance import PredictedNumbers
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class NumberVerdicts:
 
 
 def judge_numbers(
-    prediction: Prediction,
+    prediction: PredictedNumbers,
     published: NDArray,
     rounding: NDArray,
     comparison: NDArray,
@@ -76,7 +76,7 @@ def list_members(ids: NDArray) -> list[NDArray]:
 
 
 def _test_distribution(
-    prediction: Prediction, published: NDArray, rounding: NDArray, tail: float
+    prediction: PredictedNumbers, published: NDArray, rounding: NDArray, tail: float
 ) -> tuple[float, bool]:
     """Return the tail probability for each outcome's range, and whether the whole passes.
 

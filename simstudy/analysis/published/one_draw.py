@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.published.tolerance import Prediction
+from simstudy.analysis.published.tolerance import PredictedNumbers
 from simstudy.analysis.query.numbers import choose_numbers, key_columns
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
@@ -35,7 +35,7 @@ def measure_each_draw(run: RunData, query: Query, found: pd.DataFrame) -> list[p
 
 def predict_another_draw(
     centre: Inference, draws: list[pd.DataFrame], n_theirs: NDArray
-) -> tuple[Prediction, list[Influence | None]]:
+) -> tuple[PredictedNumbers, list[Influence | None]]:
     """Predict each measure in one more draw, which has `n_theirs` replications.
 
     The spread of our draws, less their Monte Carlo variance, is the spread between models. It is
@@ -78,7 +78,7 @@ def predict_another_draw(
         is_exact=centre.is_exact,
     )
     is_stated = np.zeros(n, dtype=bool)
-    return Prediction(ours[:], their_error, is_stated, their_n, log_power, offset), influences
+    return PredictedNumbers(ours[:], their_error, is_stated, their_n, log_power, offset), influences
 
 
 def _are_log_normal(values: NDArray) -> bool:

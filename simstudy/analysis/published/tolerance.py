@@ -23,7 +23,7 @@ def tail_probability(false_alarm: float, n_comparisons: int) -> float:
 
 
 @dataclass(frozen=True)
-class Prediction:
+class PredictedNumbers:
     """How the paper's numbers would vary about ours. Each field has an entry for each number.
 
     Attributes
@@ -57,7 +57,7 @@ class Prediction:
         their_mcse: NDArray,
         log_power: NDArray,
         peers: NDArray,
-    ) -> "Prediction":
+    ) -> "PredictedNumbers":
         """Predict a paper that has 1 / `size_ratio` times our replications, or its own MCSEs.
 
         Either may be NaN. A printed MCSE of 0 measures nothing, so it counts as missing. Where
@@ -78,8 +78,8 @@ class Prediction:
             np.zeros(len(published)),
         )
 
-    def __getitem__(self, chosen: Any) -> "Prediction":
-        return Prediction(*(getattr(self, field.name)[chosen] for field in fields(self)))
+    def __getitem__(self, chosen: Any) -> "PredictedNumbers":
+        return PredictedNumbers(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     @property
     def error(self) -> NDArray:
