@@ -102,7 +102,9 @@ def test_weights_of_skewed_means_do_not_make_a_shift():
     mcse, skewness = x.std(axis=1, ddof=1) / np.sqrt(40), stats.skew(x, axis=1)
     ours = Inference(x.mean(axis=1), mcse, 39, 40, skewness)[:]
     n, ones = len(x), np.ones(len(x))
-    prediction = PredictedNumbers.for_same_study(ours, 1e-6 * ones, ones, np.nan * ones, 0 * ones, ones)
+    prediction = PredictedNumbers.for_same_study(
+        ours, 1e-6 * ones, ones, np.nan * ones, 0 * ones, ones
+    )
     with np.errstate(all="ignore"):
         gaps = find_gaps(prediction, ones, np.zeros(n))
     assert np.mean(gaps.gap * gaps.weight) == pytest.approx(-1 / np.sqrt(40), abs=0.03)

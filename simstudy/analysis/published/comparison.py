@@ -56,10 +56,6 @@ class PublishedComparison:
         return score | {"n_not_comparable": int((~self.is_comparable).sum())}
 
     @property
-    def counts(self) -> dict[str, int]:
-        return {k: n for k, n in self.score.items() if k != "n_informative"}
-
-    @property
     def n_explained_by_losses(self) -> int:
         """How many comparisons differ by no more than lost replications could explain."""
         chosen = self.ours["may_be_lost"] & (self.numbers["verdict"] == "differs")
