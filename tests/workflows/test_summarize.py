@@ -141,6 +141,7 @@ def test_the_command_matches_rsimsum_and_report_rebuilds_it(shared, tmp_path, ca
         "dataset",
     ]
     (tmp_path / "keys.yaml").write_text("figures: {}")
+    options += ["--mcse", "normal"]
     options += [
         "--reference",
         "CC",
