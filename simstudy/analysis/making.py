@@ -114,6 +114,13 @@ class OutputMaker:
 
         return concat_comparisons([self.compare(name) for name in self.declared("published")])
 
+    def judge_tables(self) -> pd.DataFrame:
+        """Return the rows of `table_verdicts.csv`."""
+        from simstudy.analysis.published.table_verdicts import concat_table_verdicts
+
+        names = self.declared("published")
+        return concat_table_verdicts([self.compare(name).whole for name in names])
+
     def judge(self, name: str, keys: Keys) -> tuple[str, str]:
         """Return a claim's verdict, and the numbers behind it."""
         from simstudy.analysis.published import claims, own_claims

@@ -109,6 +109,7 @@ def _quantile(estimates: Estimates, q: float) -> Measured:
         mcse,
         lambda: (x > groups.spread(value)) * groups.spread(mcse / rank_error),
         GroupMoments(n, value, n * mcse**2, np.zeros(len(n)), np.zeros(len(n)), n_differing),
+        step=mcse / rank_error / n,
         most_df=np.maximum(2 * h * n, 1.0),
     )
 

@@ -212,7 +212,7 @@ class Estimates:
         if is_other.any():
             others = groups.where(is_other)
             found = np.where(others.n > 0, others.first(np.asarray(others.of(stated))), found)
-        return np.round(found, 6)
+        return np.round(found, 5)
 
 
 def _lies_between(target: NDArray, lower: NDArray, upper: NDArray) -> NDArray:

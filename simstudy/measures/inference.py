@@ -6,6 +6,7 @@ docs/measures.md gives the formulas.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -83,14 +84,15 @@ class Inference:
         return cls(**columns)
 
     def to_columns(self) -> dict[str, NDArray]:
-        return {column_of(name): array for name, array in self._to_arrays().items()}
+        return {column_of(name): array for name, array in self._arrays.items()}
 
-    def _to_arrays(self) -> dict[str, NDArray]:
+    @cached_property
+    def _arrays(self) -> dict[str, NDArray]:
         shape = np.shape(self.value)
         return {f.name: np.broadcast_to(getattr(self, f.name), shape) for f in fields(self)}
 
     def __getitem__(self, chosen: Any) -> "Inference":
-        return Inference(**{name: array[chosen] for name, array in self._to_arrays().items()})
+        return Inference(**{name: array[chosen] for name, array in self._arrays.items()})
 
     def scaled(self, factor: Any) -> "Inference":
         """The same measures, multiplied by a factor other than 0."""
@@ -205,7 +207,7 @@ def _describe_level(level: float) -> str:
             f"{OWN_LEVEL} may be at another level than the one asked for: "
             "state theirs with Estimate(level=)"
         )
-    return f"{OWN_LEVEL} are at the level {level}, not at the one asked for"
+    return f"{OWN_LEVEL} are at the level {level:g}, not at the one asked for"
 
 
 def reduce_df(df: Any, n: Any, skewness: Any, kurtosis: Any) -> Any:

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures.inference import Inference, reduce_df
-from simstudy.measures.moments import find_moments
+from simstudy.measures.moments import count_differing, find_moments
 
 STREAM_SHIFT = 32
 """A replication's id is ``stream << STREAM_SHIFT | replication``. A draw's is its number."""
+UNSEEN_STEPS = 2
 _ROUNDING = 1e-12
 
 
@@ -25,11 +26,15 @@ class Influence:
         Ascending ids. Two numbers have an id in common where they rest on the same data.
     shares
         The squares of these add up to the squared MCSE.
+    step
+        For quantiles, how far the number moves if one row crosses them. Two nearly equal quantiles
+        differ by about a step even if no row lies between them, so `infer` adds UNSEEN_STEPS.
     """
 
     value: float
     sampling_units: NDArray
     shares: NDArray
+    step: float = 0.0
 
     @classmethod
     def of_rows(cls, value: float, influence: NDArray, sampling_units: NDArray) -> "Influence":
@@ -45,14 +50,17 @@ class Influence:
         n = np.array([len(self.shares)])
         with np.errstate(all="ignore"):
             moments = find_moments(self.shares, n, about_zero=True)
+            unseen = np.where(moments.squares > 0, UNSEEN_STEPS * self.step**2, 0.0)
+            # Shares that were equal before they were centred may differ by rounding.
+            rounded = np.round(self.shares / (np.abs(self.shares).max(initial=0.0) or 1.0), 9)
             return Inference(
                 np.array([self.value]),
-                np.sqrt(moments.squares),
+                np.sqrt(moments.squares + unseen),
                 reduce_df(self._count_df(), n, moments.skewness, moments.kurtosis),
                 n,
                 moments.skewness,
                 moments.kurtosis,
-                moments.n_differing,
+                count_differing(rounded, n),
                 lowest=lowest,
             )[0]
 
@@ -74,7 +82,8 @@ def combine_influences(parts: Sequence[tuple[float, Influence]]) -> Influence:
     shares = np.bincount(position, terms)
     if np.abs(shares).max() <= _ROUNDING * np.abs(terms).max():
         shares[:] = 0.0
-    return Influence(sum(weight * part.value for weight, part in parts), ids, shares)
+    step = max(abs(weight) * part.step for weight, part in parts)
+    return Influence(sum(weight * part.value for weight, part in parts), ids, shares, step)
 
 
 def scale_influences(parts: Iterable[Any], factor: NDArray | float) -> NDArray:
@@ -82,7 +91,9 @@ def scale_influences(parts: Iterable[Any], factor: NDArray | float) -> NDArray:
     found = np.array([part if isinstance(part, Influence) else None for part in parts], object)
     for i, (part, by) in enumerate(zip(found, np.broadcast_to(factor, len(found)), strict=True)):
         if part is not None and by != 1:
-            found[i] = Influence(part.value * by, part.sampling_units, part.shares * by)
+            found[i] = Influence(
+                part.value * by, part.sampling_units, part.shares * by, part.step * by
+            )
     return found
 
 

@@ -29,6 +29,10 @@ class Measured:
         The skewness, kurtosis and `n_differing` of those numbers.
     most_df
         A limit on the degrees of freedom, for an MCSE that rests on only some of the rows.
+    step
+        For a quantile, how far it moves if one row crosses it. See `Influence.step`.
+    least_variance
+        A part of the squared MCSE that the influence values do not show.
     may_be_infinite
         Whether an infinite value is a result, rather than a sign that the measure does not apply.
     is_rate, lowest, highest, is_exact, other_level, expected_skewness
@@ -41,6 +45,8 @@ class Measured:
     influence: Callable[[], Column]
     shape: GroupMoments | None = None
     most_df: NDArray | float = np.inf
+    step: NDArray | float = 0.0
+    least_variance: NDArray | float = 0.0
     may_be_infinite: bool = False
     is_rate: NDArray | bool = False
     lowest: NDArray | float = -np.inf

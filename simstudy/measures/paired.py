@@ -8,6 +8,7 @@ import pandas as pd
 from simstudy.measures.definitions import definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
+from simstudy.measures.influence import UNSEEN_STEPS
 from simstudy.measures.measured import Measured
 from simstudy.measures.sampling import tabulate
 from simstudy.measures.summary import assemble_summary, present_inference
@@ -152,6 +153,7 @@ def subtract_measures(own: Measured, other: Measured) -> Measured:
         np.where(mcse <= _ROUNDING * np.fmax(own.mcse, other.mcse), 0.0, mcse),
         lambda: own.influence() - other.influence(),
         shape,
+        least_variance=UNSEEN_STEPS * np.fmax(own.step, other.step) ** 2,
         is_exact=own.is_exact & other.is_exact,
         other_level=np.fmax(own.other_level, other.other_level),
         may_be_infinite=own.may_be_infinite or other.may_be_infinite,

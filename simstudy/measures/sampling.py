@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures.groups import Groups
-from simstudy.measures.inference import INFLUENCE, Inference, reduce_df
+from simstudy.measures.inference import INFLUENCE, Inference, column_of, reduce_df
 from simstudy.measures.influence import STREAM_SHIFT, Influence
 from simstudy.measures.lazy_columns import Column
 from simstudy.measures.measured import Measured
@@ -20,6 +20,10 @@ from simstudy.measures.moments import find_moments
 from simstudy.measures.table import SortedRows
 
 Columns = dict[str, NDArray]
+_COARSE_COLUMNS = [
+    column_of(field)
+    for field in ("skewness", "kurtosis", "n_differing", "expected_skewness", "other_level")
+]
 
 
 class _Shares(NamedTuple):
@@ -51,6 +55,8 @@ def infer(measured: Measured, table: SortedRows) -> Inference:
         mcse = np.where(is_simple, mcse, np.where(measured.mcse == 0, 0, np.sqrt(shape.squares)))
     skewness = np.where(is_simple, own.skewness, shape.skewness)
     kurtosis = np.where(is_simple, own.kurtosis, shape.kurtosis)
+    if np.any(measured.least_variance):
+        mcse = np.where(mcse > 0, np.sqrt(mcse**2 + measured.least_variance), mcse)
     mcse = np.where(n_sampling_units > 1, mcse, np.nan)
     df = np.minimum(reduce_df(df, n_sampling_units, skewness, kurtosis), measured.most_df)
     rate_n: NDArray | float = np.nan
@@ -102,11 +108,14 @@ def split_influence(measured: Measured, table: SortedRows) -> list[Influence | N
         return found
     shares = _split_error(measured, table)
     ids, stops = shares.find_ids(), np.cumsum(shares.n)
+    steps = np.broadcast_to(measured.step, len(found))
     for group in np.flatnonzero(np.isfinite(measured.value) & (shares.n > 0)):
         own = slice(stops[group] - shares.n[group], stops[group])
         order = np.argsort(ids[own], kind="stable")
         value = float(measured.value[group])
-        found[group] = Influence(value, ids[own][order], shares.values[own][order])
+        found[group] = Influence(
+            value, ids[own][order], shares.values[own][order], float(steps[group])
+        )
     return found
 
 
@@ -196,4 +205,7 @@ def tabulate_inference(
         columns[INFLUENCE] = np.array(influences, dtype=object)
     applies = ~np.isnan(inference.value) if may_be_infinite else np.isfinite(inference.value)
     groups = np.flatnonzero(applies)
-    return {"group": groups, **{name: column[groups] for name, column in columns.items()}}
+    kept = {name: column[groups] for name, column in columns.items()}
+    # A summary may have millions of rows, and these columns need few digits.
+    kept |= {name: kept[name].astype(np.float32) for name in _COARSE_COLUMNS}
+    return {"group": groups, **kept}

@@ -28,6 +28,14 @@ def _square_centred(estimates: Estimates, groups: Groups, centred: Column) -> Co
     return centred**2 + rows.spread(rows.mean(centred) ** 2 * rows.n / others)
 
 
+def _allow_for_leverage(influence: Column, share: Column) -> Column:
+    """Enlarge the influence of a row that holds a large `share` of a ratio's denominator.
+
+    Without that row the ratio would move by more than the first-order term says.
+    """
+    return influence * (1 + share / 2)
+
+
 def measure_sd(estimates: Estimates, name: str, always_robust: bool = False) -> Measured:
     groups, moments = estimates.describe(name)
     n, sd = groups.n, np.sqrt(moments.variance)
@@ -83,9 +91,8 @@ def measure_model_se_error(estimates: Estimates) -> Measured:
         stated = groups.of(estimates.squared_se) * groups.spread(
             divide_or_zero(50 * ratio, model.mean)
         )
-        return stated - _square_centred(estimates, groups, centred) * groups.spread(
-            50 * ratio * n / actual.squares
-        )
+        observed = _square_centred(estimates, groups, centred) / groups.spread(actual.squares)
+        return _allow_for_leverage(stated - observed * groups.spread(50 * ratio * n), observed)
 
     shape = groups.moments(influence())
     mcse = np.sqrt(shape.variance / n)
@@ -122,7 +129,8 @@ def measure_precision_gain(estimates: Estimates) -> Measured:
     def influence() -> Column:
         theirs, ours = (_square_centred(estimates, groups, x) for x in (base_centred, own_centred))
         gap = theirs - ours * groups.spread(ratio)
-        return gap * groups.spread(100 * n / own.squares)
+        first_order = gap * groups.spread(100 * n / own.squares)
+        return _allow_for_leverage(first_order, ours / groups.spread(own.squares))
 
     shape = groups.moments(influence())
     mcse = np.sqrt(shape.variance / n)

@@ -141,15 +141,19 @@ def present_inference(frame: pd.DataFrame, level: float, details: bool) -> pd.Da
 def assemble_summary(
     table: SortedRows, measures: Sequence[str], found: Sequence[Columns]
 ) -> pd.DataFrame:
-    """Stack each measure's columns into one frame, in order of group and then measure."""
+    """Stack each measure's columns into one frame, in order of group and then measure.
+
+    This empties `found`.
+    """
     groups = np.concatenate([columns["group"] for columns in found])
     order = np.argsort(groups, kind="stable")
     codes = np.repeat(np.arange(len(found)), [len(columns["group"]) for columns in found])
     frame = table.keys(groups[order])
     frame["measure"] = pd.Categorical.from_codes(codes[order], list(measures))
+    # Each column is given up as it is stacked, so that no summary is held twice.
     columns = {
-        name: np.concatenate([columns[name] for columns in found])[order]
-        for name in found[0]
+        name: np.concatenate([columns.pop(name) for columns in found])[order]
+        for name in list(found[0])
         if name != "group"
     }
     return pd.concat([frame, pd.DataFrame(columns, copy=False)], axis=1)

@@ -8,7 +8,7 @@ from scipy import stats
 from simstudy import InputError
 from simstudy.measures import moments, paired_differences, summarize
 from simstudy.measures.inference import INFLUENCE
-from simstudy.measures.influence import combine_influences, correlate_influences
+from simstudy.measures.influence import Influence, combine_influences, correlate_influences
 from simstudy.measures.summary import infer_measures
 
 SPREADS = ["empirical_se", "model_se_error"]
@@ -198,3 +198,19 @@ def test_a_copy_that_fails_now_and_then_is_no_better():
     found = paired_differences(pd.concat([rows, copy]), "whole", details=True)
     assert (found[["value", "mcse"]] == 0).all(axis=None) and found["lower"].isna().all()
     assert found["n_usable"].tolist() == [(x > -1).sum()] * 2 + [(abs(x) < 1).sum()]
+
+
+def test_nearly_equal_medians_are_not_told_apart():
+    rng = np.random.default_rng(11)
+    study, replication = np.divmod(np.arange(400 * 200), 200)
+    rows = as_rows(study=study, replication=replication, value=rng.normal(size=len(study)))
+    other = rows.assign(estimator="b", value=rng.normal(rows["value"], 0.01))
+    rows = pd.concat([rows.assign(estimator="a"), other])
+    assert coverage(paired_differences(rows, "a", ["study"], ["median"], details=True), 0) > 0.95
+
+
+def test_rates_that_seldom_disagree_have_not_measured_their_spread():
+    x, ids = np.arange(99) % 3 == 0, np.arange(99)
+    a, b = (Influence.of_rows(hit.mean(), hit, ids) for hit in (x, x | (ids < 6)))
+    found = combine_influences([(1, b), (-1, a)]).infer()
+    assert found.n_differing == 4 and not found.has_measured_spread

@@ -132,12 +132,6 @@ def _with_intervals(frame: pd.DataFrame, query: Query, level: float) -> pd.DataF
     return frame.assign(at_worst=worst * factor, at_best=best * factor)
 
 
-def effective_n(rate: np.ndarray, mcse: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """The size of a simple sample that would give a rate this MCSE, which pooling changes."""
-    with np.errstate(all="ignore"):
-        return np.where((mcse > 0) & (rate > 0) & (rate < 1), rate * (1 - rate) / mcse**2, n)
-
-
 def key_columns(frame: pd.DataFrame, but: Collection[str] = ()) -> list[str]:
     """The columns that say what each number is."""
     numbers = (*_NUMBER_COLUMNS, *_INTERNAL_COLUMNS, *COUNTS, N_SCENARIOS, "note", *but)

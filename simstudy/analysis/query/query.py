@@ -46,7 +46,6 @@ class Query:
     null_scenario: Filter | None = None
     scale: float = 1
     mean_is_fallback: bool = False
-    robust: bool = False
     mcse: str | None = None
     with_influence: bool = False
     outcomes: tuple[float | str, ...] = ()
