@@ -152,9 +152,9 @@ KINDS = {
     "Contaminated: 5% at 5 SDs": _make_contaminated(0.05, 5.0, is_tuning=True),
     "Nested: 20 normal draws": _make_nested(20, _draw_normal, is_tuning=True),
     "Nested: 5 normal draws": _make_nested(5, _draw_normal, is_tuning=True),
+    "OLS under heteroskedasticity": Kind(_draw_heteroskedastic_ols, is_tuning=True),
     "Laplace": Kind(_draw_laplace, sd=2**0.5),
     "Lognormal, σ = 0.5": Kind(_draw_lognormal, sd=0.6),
-    "OLS under heteroskedasticity": Kind(_draw_heteroskedastic_ols),
     "0/1 at 2%": _make_rare(0.02),
     "0/1 at 0.5%": _make_rare(0.005),
     "Sparse: hard threshold, 8% not 0": Kind(

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
+from simstudy.study.schema.check_values import PERCENTAGES, SPREADS
 from simstudy.testing.averages import OUTLIER_SHARE, critical_value
 from simstudy.testing.baseline_file import SavedMeasure
 from simstudy.testing.cell_measure import N_BLOCKS, CellMeasure, average_blocks, quantile_level
@@ -37,7 +38,9 @@ def judge_change(
     change = average_blocks(
         measured.value - old.value, shares, block_size, step, measured.has_squares
     )
-    if max(abs(change.value), np.abs(shares).max()) <= step:
+    # Older files split the error of a spread among the blocks by another formula.
+    is_spread = measured.measure in (*SPREADS, *PERCENTAGES)
+    if abs(change.value) <= step and (is_spread or np.abs(shares).max() <= step):
         return replace(verdict, verdict="identical")
     sides = sides_of(change, 0.0, 0.0, alpha * (1 - OUTLIER_SHARE))
     verdict = replace(

@@ -62,7 +62,9 @@ _CHECK = Record(
             "The bounds apply to the slope of the log of the measure on the log of this axis.",
         ),
         "p_values": Key(one_of("uniform", "valid"), "Test the p-values, in place of a measure."),
-        "detect": Key(POSITIVE, "Fail unless a fault of this size would be caught."),
+        "detect": Key(
+            POSITIVE, "Fail unless a fault of this size would be caught. By default, a gross one."
+        ),
         "max_failure_rate": _MAX_FAILURE_RATE,
     },
     example="{measure: bias, equals: 0}",
@@ -73,7 +75,7 @@ CHECKS = Record(
         "expect": Key(ListOf(_CHECK, f"[{_CHECK.example}]"), "The list of checks."),
         "false_alarm": Key(
             number("a probability from 1e-12 to 0.5", at_least=1e-12, at_most=0.5),
-            "The most that the chance of any failure may be, if every expectation is true.",
+            "A bound, approximate for t tests, on the chance that any true expectation fails.",
         ),
         "max_failure_rate": _MAX_FAILURE_RATE,
         "baseline": Key(TEXT, "A baseline file, relative to the study."),
