@@ -188,7 +188,7 @@ def _make_line(name: str, figures: list[tuple[str, bool]]) -> Line:
 
 
 def parts(is_quick: bool) -> Parts:
-    n_tables = 2 if is_quick else 200
+    n_tables = 2 if is_quick else 140
     names = ["Normal"] if is_quick else list(KINDS)
     return {
         **{name: partial(_validate_kind, name, n_tables) for name in names},

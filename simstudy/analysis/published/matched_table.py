@@ -173,13 +173,11 @@ class MatchedTable:
             score = table_verdicts.count_verdicts(numbers.iloc[rows], comparison.iloc[rows])
             is_exact = self._ours.is_exact[rows].all()
             line = table_verdicts.judge_measure(test, threshold, score, is_exact, level)
-            differs = numbers["verdict"].to_numpy()[rows] == "differs"
-            is_explained = may_be_lost[rows[differs] if differs.any() else rows].any()
-            if line["verdict"] == "differs" and is_explained:
-                line["detail"] += f" {self._losses.describe(rows[may_be_lost[rows]])}"
-            line["detail"] = " ".join(
-                [line["detail"], *describe_unlike(self.found.iloc[rows])]
-            ).strip()
+            sentences = [line["detail"], *describe_unlike(self.found.iloc[rows])]
+            if line["verdict"] == "differs" and may_be_lost[rows].any():
+                what = "it" if may_be_lost[rows].all() else "part of it"
+                sentences.append(self._losses.describe(rows[may_be_lost[rows]], what))
+            line["detail"] = " ".join(sentences).strip()
             lines.append({"table": self._name, "measure": measure, **line})
         return pd.DataFrame(lines, columns=table_verdicts.COLUMNS)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.formatting import count_with_verb, format_with_error
+from simstudy.analysis.formatting import count_with_verb, format_plain, format_with_error
 from simstudy.analysis.published.steps import Ranges, find_ranges, list_steps, measure_steps
 from simstudy.analysis.query.cautions import describe_unlike
 from simstudy.analysis.query.names import Names
@@ -95,6 +95,9 @@ def judge_on_run(run: RunData, keys: Keys) -> tuple[str, str]:
     place = ("Closest" if verdict == "holds" else "Worst") + (f", at {at}" if at else "")
     if along is None:
         numbers = format_with_error(frame["value"][worst], frame["mcse"][worst])
+        if "at_worst" in frame and frame["at_worst"][worst] < frame["at_best"][worst]:
+            ends = (format_plain(frame[name][worst], 3) for name in ("at_worst", "at_best"))
+            numbers += f", or {' to '.join(ends)} with its lost replications"
     else:
         numbers = _describe_step(names, along, first.iloc[[worst]], second.iloc[[worst]])
         numbers += f", a step of {format_with_error(rises.value[worst], rises.mcse[worst])}"

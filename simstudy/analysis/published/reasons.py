@@ -70,10 +70,10 @@ class Losses:
             (self._lost > 0) & (lower - self._down <= published) & (published <= upper + self._up)
         )
 
-    def describe(self, rows: NDArray) -> str:
+    def describe(self, rows: NDArray, what: str = "it") -> str:
         """Name the largest loss among these numbers."""
         worst = rows[np.argmax(self._lost[rows] / self._attempted[rows])]
         amount = f"{self._lost[worst]:,.0f} of {self._attempted[worst]:,.0f} replications"
         if len(rows) > 1:
             amount = f"up to {amount}"
-        return f"We lost {amount} to failures or missing results, which may explain it."
+        return f"We lost {amount} to failures or missing results, which may explain {what}."
