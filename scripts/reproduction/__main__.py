@@ -20,18 +20,21 @@ FIRST_PAPERS = ("sdpd", "fstar", "disaggregation", "dswm")
 LARGEST_TABLE_BYTES = 400_000
 
 
-def run_experiment(name: str, out: Path, overrides: list[str], is_quick: bool) -> bool:
-    started, before = time.monotonic(), os.times()
+def run_experiment(name: str, out: Path, overrides: list[str]) -> bool:
+    """Run one experiment, with its messages in a log beside `out`. Return whether it succeeded."""
+    started, log = time.monotonic(), out.with_suffix(".log")
     command = [sys.executable, "-m", "simstudy", "run", name, f"out={out}", *overrides]
-    ended = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT if is_quick else None, text=True
-    )
-    if ended.returncode:
-        print(ended.stdout)
-    state = f"exit status {ended.returncode}" if ended.returncode else "done"
-    cpu = "" if is_quick else f" ({sum(os.times()[2:4]) - sum(before[2:4]):.0f} CPU s)"
-    print(f"{name}: {state} after {time.monotonic() - started:.0f} s{cpu}", flush=True)
-    return ended.returncode == 0
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with log.open("wb") as file:
+        process = subprocess.Popen(command, stdout=file, stderr=subprocess.STDOUT)
+    _, status, usage = os.wait4(process.pid, 0)  # `wait` would not give this process's CPU time.
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        print(log.read_text(encoding="utf-8", errors="replace"))
+    state = f"exit status {process.returncode}" if process.returncode else "done"
+    seconds, cpu_seconds = time.monotonic() - started, usage.ru_utime + usage.ru_stime
+    print(f"{name}: {state} after {seconds:.0f} s ({cpu_seconds:.0f} CPU s)", flush=True)
+    return process.returncode == 0
 
 
 def copy_outputs(out: Path, target: Path) -> None:
@@ -81,13 +84,14 @@ def main() -> int:
 
     def reproduce(name: str) -> bool:
         overrides = [*experiments[name]["quick"], "cluster=serial"] if quick else []
-        if is_done := run_experiment(name, runs / name, overrides, quick):
+        if is_done := run_experiment(name, runs / name, overrides):
             copy_outputs(runs / name, results / name)
         return is_done
 
-    # Small runs are mostly imports and drawing, so two at once beat one on two workers.
+    print(f"Running two experiments at a time. Their progress is in {runs / '*.log'}", flush=True)
+    # An experiment starts up and writes its report on one core, which leaves room for another.
     with ThreadPoolExecutor(2) as pool:
-        if not all(list((pool.map if quick else map)(reproduce, names))):
+        if not all(list(pool.map(reproduce, names))):
             return 1
     (results / "README.md").write_text(make_index_page(papers, results, ROOT), encoding="utf-8")
     print(f"The verdicts are in {results / 'README.md'}")
