@@ -47,13 +47,14 @@ CASES = {
 def store_rows(case: Case, out: Path, n_rows: int) -> None:
     """Write the parts of a finished run."""
     from simstudy.engine.planning.requests import StudyCode
-    from simstudy.records import Entry, Header, Returned, RowBatch, encode_returned
+    from simstudy.records import Entry, Header, Returned, RowBatch
     from simstudy.store import folder, parts
+    from simstudy.store.notes import Notes, encode_notes
     from simstudy.workflows.validation import checked_study
 
     study = checked_study(STUDY, case.overrides(out, n_rows))
     requested = StudyCode(study, {}).request().scenario_estimators
-    rng, returned = np.random.default_rng(0), encode_returned((Returned("", "mu", False),))
+    rng, returned = np.random.default_rng(0), encode_notes(Notes((Returned("", "mu", False),)))
     folder.claim(out)
     for start in range(0, study.replications, PART_FITS):
         n = min(PART_FITS, study.replications - start)

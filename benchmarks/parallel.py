@@ -23,7 +23,7 @@ def run() -> Iterator[Row]:
     serial = run_study("heavy", f"replications={n}", "cluster=serial").wall
     dask, joblib = in_turn(
         lambda: run_study("heavy", f"replications={n}", "cluster.workers=2").wall,
-        lambda: run_command([sys.executable, STUDIES / "workloads.py", "joblib", n]).wall,
+        lambda: run_command([sys.executable, STUDIES / "workloads.py", "joblib_loop", n]).wall,
         rounds=ROUNDS,
     )
     detail = f"{serial:.0f} and {fmean(dask):.1f} s"

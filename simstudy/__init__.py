@@ -9,7 +9,7 @@ __version__ = VERSION
 
 if TYPE_CHECKING:
     from simstudy.analysis.results import Results, load
-    from simstudy.contract import Estimate, NotApplicable, Sample
+    from simstudy.contract import Estimate, NotApplicable, Sample, batched
     from simstudy.errors import InputError, SimstudyError, SimstudyWarning
     from simstudy.workflows.fit import fit
     from simstudy.workflows.replay import replay
@@ -23,6 +23,7 @@ __all__ = [
     "Sample",
     "SimstudyError",
     "SimstudyWarning",
+    "batched",
     "fit",
     "load",
     "replay",
@@ -50,6 +51,7 @@ __getattr__ = make_getattr(
         "Sample": "simstudy.contract",
         "SimstudyError": "simstudy.errors",
         "SimstudyWarning": "simstudy.errors",
+        "batched": "simstudy.contract",
         "fit": "simstudy.workflows.fit",
         "load": "simstudy.analysis.results",
         "replay": "simstudy.workflows.replay",

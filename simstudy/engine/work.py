@@ -48,6 +48,17 @@ class Job(NamedTuple):
     def n_fits(self) -> int:
         return (self.stop - self.start) * len(self.tasks)
 
+    @property
+    def block_sizes(self) -> list[int]:
+        """The block size of each batched part that the job calls."""
+        sizes = [self.scenario.dgp.size]
+        for task in self.tasks:
+            due = {output.name for output, _ in task.stored_outputs if output.is_metric}
+            sizes += [m.component.size for m in task.estimator.metrics if m.label in due]
+            if task.stored_fits is None:
+                sizes.append(task.estimator.component.size)
+        return [size for size in sizes if size]
+
     def between(self, start: int, stop: int) -> "Job":
         """Return the same job, narrowed to replications `start` to `stop - 1`."""
         tasks = tuple(

@@ -101,6 +101,8 @@ class Components:
                 self._unknown(key, target, signature)
 
     def _unknown(self, key: Key, target: str, signature: Signature) -> None:
+        if signature.size and key[-1] == "size":
+            return self.fault(key, f"{target} is batched. Set its size as @batched(size=100).")
         known = [*signature.options, *OWN_KEYS.get(tree.group_of(key[:-1]) or "", ())]
         self.fault(key, f"{target} has no option '{key[-1]}'. {suggest(key[-1], known)}")
 
@@ -132,9 +134,9 @@ class Components:
         named = self._named(options, key, targets)
         # Estimators and metrics draw by their labels, so their files' line ends change no stream.
         by_content = self._inputs.replace_by_content(named, role in ("dgp", "weights"))
-        identity = digest(target, canonical(by_content))
+        identity = _identify(target, by_content, signature.size)
         inputs = self._inputs.describe(named, targets)
-        return Component(target, named, identity, tuple(targets), *inputs)
+        return Component(target, named, identity, tuple(targets), *inputs, signature.size)
 
     def _options(self, node: dict, key: Key, role: str, signature: Signature) -> dict[str, Any]:
         options = {}
@@ -197,4 +199,9 @@ class Components:
         for key in masked:
             options = tree.without(options, key)
         by_content = self._inputs.replace_by_content(options, ignore_line_ends=True)
-        return digest(component.target, canonical(by_content))
+        return _identify(component.target, by_content, component.size)
+
+
+def _identify(target: str, options: Any, size: int) -> str:
+    """A block's size decides a batched DGP's data, and may decide an estimate's last bits."""
+    return digest(target, canonical(options), *([size] if size else []))

@@ -17,6 +17,8 @@ class Component(NamedTuple):
     `part_id` hashes just the targets and the options that are text, which may choose what the code
     loads. `files` maps each file that an option names to its `hash_file`, and `folders` are the
     folders that options name.
+
+    `size` is the number of replications in a block, or 0 if the target is not batched.
     """
 
     target: str
@@ -26,6 +28,7 @@ class Component(NamedTuple):
     part_id: str = ""
     files: Mapping[str, str] = {}
     folders: tuple[str, ...] = ()
+    size: int = 0
 
 
 class Metric(NamedTuple):

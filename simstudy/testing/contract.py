@@ -2,17 +2,34 @@
 
 import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from simstudy.contract import Estimate, NotApplicable, Sample
 from simstudy.engine.execution.threads import one_thread
 from simstudy.engine.replication.binding import Binder, Bound
+from simstudy.engine.replication.blocks.calling import (
+    BatchedPart,
+    BlockCaller,
+    BlockInputs,
+    gather_estimator_inputs,
+)
+from simstudy.engine.replication.blocks.metric_inputs import (
+    Unscored,
+    gather_metric_inputs,
+    read_scores,
+)
+from simstudy.engine.replication.blocks.samples import read_sample
+from simstudy.engine.replication.blocks.single import SingleReplications
+from simstudy.engine.replication.blocks.stacking import BadBlock, take_rows
 from simstudy.engine.replication.drawing import checked_truth
+from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.global_generators import GlobalRandomState
 from simstudy.engine.replication.isolation import private_copy
-from simstudy.engine.replication.outputs import read_estimands, split_variants
+from simstudy.engine.replication.outputs import EstimandResult, read_estimands, split_variants
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import Failure
 from simstudy.study.code.live_pickling import pickle_with_code
@@ -23,6 +40,8 @@ REPLICATIONS = range(3)
 _USE_RNG = "Draw only from a parameter named `rng`, and keep nothing from one call to the next."
 
 Inputs = tuple[tuple[Any, ...], dict[str, Any]]
+EstimandInSample = tuple[int, Sample, EstimandResult]
+"""A replication, its sample, and one estimand that was fitted to it."""
 
 
 def check_contract(study: Study) -> None:
@@ -61,8 +80,8 @@ class _ContractTrial:
         self._who, self._random_state = who, GlobalRandomState()
         try:
             yield
-        except Failure as failure:
-            raise self._breach(f"breaks the contract: {failure.message}") from None
+        except (Failure, BadBlock) as fault:
+            raise self._breach(f"breaks the contract: {fault}") from None
 
     def run(self) -> set[str]:
         """Return the labels of the estimators that gave a result."""
@@ -75,12 +94,7 @@ class _ContractTrial:
                     first, self._pickle_and_restore(first), "weights", "changes when pickled."
                 )
         with self._testing("the DGP"):
-            samples = self._call_repeatedly(
-                lambda binder: binder.dgp(scenario),
-                lambda r: ((Stream(scenario.data_key).at(r),), {}),
-            )
-            for sample in samples:
-                checked_truth(sample)
+            samples = self._test_dgp()
             if not any(first_difference(samples[0].data, s.data, "data") for s in samples[1:]):
                 raise self._breach("gives the same data in every replication. Draw from `rng`.")
         for fit in scenario.estimators:
@@ -88,45 +102,90 @@ class _ContractTrial:
                 fitted.add(fit.label)
         return fitted
 
+    def _test_dgp(self) -> list[Sample]:
+        """Return the first samples. Here and below, batched code is called on whole blocks."""
+        scenario, size = self._scenario, self._scenario.dgp.size
+        sizes = (size,) if size else ()
+        for sample in self._call_repeatedly(
+            lambda binder: binder.dgp(scenario),
+            lambda number: ((Stream(scenario.data_key).at(number), *sizes), {}),
+        ):
+            checked_truth(sample)
+        if size:  # An axis of observations passes for one of replications, if it is as long.
+            rng = Stream(scenario.data_key).at(0)
+            read_sample(self._binders[0].dgp(scenario).call(0, rng, size + 1), size + 1)
+        self._single = SingleReplications(self._binders[0], scenario)
+        return [self._single.draw(replication) for replication in REPLICATIONS]
+
     def _test_estimator(self, fit: Estimator, samples: list[Sample]) -> bool:
         def bind(binder: Binder) -> Bound:
             return binder.estimator(self._scenario, fit)
 
-        def inputs(asks: tuple[str, ...], replication: int) -> Inputs:
-            sample = samples[replication]
-            named = {"truth": checked_truth(sample)} if "truth" in asks else {}
-            return private_copy(((sample.data,), named))
+        def inputs(bound: Bound, number: int) -> Inputs:
+            if size := fit.component.size:
+                part = BatchedPart.of_estimator(fit, bound)
+                block = gather_estimator_inputs(part, self._single.samples, number * size)
+                if block is None:
+                    raise self._breach("gets no data, as the DGP fails in a whole block.")
+                return _fill_block(block, size)
+            named = {"truth": checked_truth(samples[number])} if "truth" in bound.asks else {}
+            return private_copy(((samples[number].data,), named))
 
         with self._testing(f"estimator {fit.label}"):
             weights = self._binders[0].fitting_weights(self._scenario, fit)[0]
             before = self._pickle_and_restore(weights)
-            asks = bind(self._binders[0]).asks
-            outputs = self._call_repeatedly(bind, partial(inputs, asks), ("data",))
+            outputs = self._call_repeatedly(
+                bind, partial(inputs, bind(self._binders[0])), ("data",)
+            )
             self._expect_same(before, weights, "weights", "changes its W. Work on a copy.")
+            if fit.component.size:
+                outputs = [self._fit_in_block(fit, r, samples[r]) for r in REPLICATIONS]
             results = [
-                (sample, item)
-                for sample, output in zip(samples, outputs, strict=True)
-                for item in _read_all_estimands(output, sample)
+                (replication, samples[replication], item)
+                for replication in REPLICATIONS
+                for item in _read_all_estimands(outputs[replication], samples[replication])
             ]
         for metric in fit.metrics:
-            if own := [(sample, item) for sample, item in results if item[0] == metric.estimand]:
-                self._test_metric(metric, own)
+            if own := [result for result in results if result[2][0] == metric.estimand]:
+                with self._testing(f"metric {metric.label}"):
+                    test = self._test_batched_metric if metric.component.size else self._test_metric
+                    test(metric, own)
         return bool(results)
 
-    def _test_metric(self, metric: Metric, results: list[tuple[Sample, Any]]) -> None:
+    def _fit_in_block(self, fit: Estimator, replication: int, sample: Sample) -> Any:
+        with suppress(NotApplicable):
+            return self._single.fit(fit, replication, sample)
+
+    def _test_metric(self, metric: Metric, results: list[EstimandInSample]) -> None:
         def bind(binder: Binder) -> Bound:
             return binder.metric(self._scenario, metric)
 
         def inputs(asks: tuple[str, ...], replication: int) -> Inputs:
-            sample, (name, fields, _, given) = results[replication % len(results)]
+            _, sample, (name, fields, _, given) = results[replication % len(results)]
             result = given if isinstance(given, Estimate) else Estimate(given)
             offered = {"result": result, "data": sample.data, "extra": sample.extra}
             named = {key: offered[key] for key in asks if key in offered}
             return private_copy(((fields[0], checked_truth(sample).get(name)), named))
 
-        with self._testing(f"metric {metric.label}"):
-            asks = bind(self._binders[0]).asks
-            self._call_repeatedly(bind, partial(inputs, asks), ("estimate", "truth"))
+        asks = bind(self._binders[0]).asks
+        self._call_repeatedly(bind, partial(inputs, asks), ("estimate", "truth"))
+
+    def _test_batched_metric(self, metric: Metric, results: list[EstimandInSample]) -> None:
+        def bind(binder: Binder) -> Bound:
+            return binder.metric(self._scenario, metric)
+
+        part, samples = (
+            BatchedPart.of_metric(metric, bind(self._binders[0]), ""),
+            self._single.samples,
+        )
+        block = results[0][0] // part.size
+        pieces = {r: Unscored.of_one(r, item) for r, _, item in results if r // part.size == block}
+        samples.draw(min(pieces), max(pieces) + 1)
+        inputs = gather_metric_inputs(part, metric.estimand, list(pieces.values()), samples)
+        self._call_repeatedly(bind, lambda _: _fill_block(inputs, part.size), ("estimate", "truth"))
+        for result in BlockCaller(ChunkContext(), part, set()).call(inputs):
+            if not result.error:
+                read_scores(part, result)
 
     def _call_repeatedly(
         self,
@@ -176,6 +235,11 @@ class _ContractTrial:
     def _expect_same(self, before: Any, after: Any, name: str, message: str) -> None:
         if place := first_difference(before, after, name):
             raise self._breach(f"{message} The difference is in {place}.")
+
+
+def _fill_block(inputs: BlockInputs, size: int) -> Inputs:
+    """Return a copy of the inputs, repeated as often as a whole block needs."""
+    return take_rows((inputs.arguments, inputs.named), np.arange(size) % len(inputs.replications))
 
 
 def _read_all_estimands(output: Any, sample: Sample) -> Iterator[Any]:

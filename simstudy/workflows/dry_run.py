@@ -6,8 +6,9 @@ from collections import Counter
 import numpy as np
 
 from simstudy.engine.execution.sandbox import Sandbox
+from simstudy.engine.planning.chunks import count_fits
 from simstudy.engine.progress import format_duration
-from simstudy.engine.work import Job, RefusedDesign
+from simstudy.engine.work import Job, RefusedDesign, remaining_jobs
 from simstudy.errors import counted, examples
 from simstudy.records import NOT_FAILURES
 from simstudy.store.parts import batch_to_tables
@@ -17,7 +18,7 @@ from simstudy.workflows.run import Run
 _MOST_LISTED = 60
 _MOST_TIMED = 24
 _TRIAL_SECONDS = 15.0
-_TIMED_REPLICATIONS = 200
+_MOST_REPEATS = 200
 _SECONDS_PER_SCENARIO = 0.05
 
 
@@ -59,13 +60,15 @@ def _estimate_cost(run: Run, jobs: list[Job], n_fits: int, guard: MemoryGuard) -
             statuses.update(entry.status for batch in result.batches for entry in batch.entries)
             for batch in result.batches:
                 guard.watch(*batch_to_tables(batch))
-            seconds, n = result.seconds, 1
+            seconds, n_done = result.seconds, len(job.tasks)
             if time.monotonic() - started < _TRIAL_SECONDS:  # the first call may have compiled
-                most = min(_TIMED_REPLICATIONS, job.stop - job.start)
-                n = int(np.clip(_SECONDS_PER_SCENARIO / seconds, 1, most))
-                timed = sandbox.run([job.between(job.start, job.start + n)], float("inf"))
+                # The first trial did a whole block of any batched part.
+                repeats = int(np.clip(_SECONDS_PER_SCENARIO / seconds, 1, _MOST_REPEATS))
+                stop = min(job.start + repeats * max(job.block_sizes, default=1), job.stop)
+                timed = sandbox.run([trial := job.between(job.start, stop)], _TRIAL_SECONDS)
+                n_done = trial.n_fits - count_fits(remaining_jobs([trial], timed.cursor))
                 seconds = timed.seconds
-            costs.append(seconds / n / len(job.tasks))
+            costs.append(seconds / n_done)
             sizes.append(job.n_fits)
             if time.monotonic() - started > _TRIAL_SECONDS:
                 break

@@ -14,11 +14,11 @@ from simstudy.contract import Sample
 from simstudy.engine.execution.threads import one_thread
 from simstudy.engine.planning.requests import StudyCode
 from simstudy.engine.replication.binding import Binder
+from simstudy.engine.replication.blocks.single import SingleReplications
+from simstudy.engine.replication.blocks.stacking import BadBlock
 from simstudy.engine.replication.drawing import checked_truth
-from simstudy.engine.replication.fitting import apply_metric
 from simstudy.engine.replication.isolation import private_copy
 from simstudy.engine.replication.outputs import read_estimands, split_variants
-from simstudy.engine.replication.streams import Stream
 from simstudy.errors import InputError, suggest
 from simstudy.records import NOT_FAILURES
 from simstudy.store.inputs import read_inputs
@@ -159,15 +159,21 @@ class Replay:
 
     @contextmanager
     def _as_in_a_run(self) -> Iterator[None]:
-        with self._study.sources.active(), one_thread():
-            yield
+        try:
+            with self._study.sources.active(), one_thread():
+                yield
+        except BadBlock as fault:
+            raise InputError(f"{self._study.describe(self.scenario)}: {fault}") from None
+
+    @cached_property
+    def _single(self) -> SingleReplications:
+        return SingleReplications(self._binder, self._scenario)
 
     @cached_property
     def sample(self) -> Sample:
         """The DGP's `data`, `truth` and `extra`."""
         with self._as_in_a_run():
-            rng = Stream(self._scenario.data_key).at(self.replication)
-            return self._binder.dgp(self._scenario).call(self.replication, rng)
+            return self._single.draw(self.replication)
 
     @property
     def data(self) -> Any:
@@ -186,13 +192,12 @@ class Replay:
         Returns
         -------
         object
-            Whatever the estimator returns.
+            Whatever the estimator returns. A batched one fits the whole block, and this is the
+            replication's share of its result.
         """
-        truth, data = checked_truth(self.sample), self.data
+        sample = self.sample
         with self._as_in_a_run():
-            bound = self._binder.estimator(self._scenario, self._fit)
-            named = {"truth": private_copy(truth)} if "truth" in bound.asks else {}
-            return bound.call(self.replication, data, **named)
+            return self._single.fit(self._fit, self.replication, sample)
 
     def score(self, output: Any) -> dict[str, float]:
         """Check an output of `fit` as the engine does, and apply the metrics to it.
@@ -210,12 +215,10 @@ class Replay:
         truth, scores = checked_truth(self.sample), {}
         with self._as_in_a_run():
             for variant, estimands in split_variants(output):
-                for name, fields, _, given in read_estimands(estimands, truth):
-                    for metric in (m for m in self._fit.metrics if m.estimand == name):
-                        bound = self._binder.metric(self._scenario, metric)
-                        scores[f"{variant} {metric.label}".strip()] = apply_metric(
-                            bound, self.replication, fields[0], given, truth.get(name), self.sample
-                        )
+                for item in read_estimands(estimands, truth):
+                    for metric in (m for m in self._fit.metrics if m.estimand == item[0]):
+                        score = self._single.score(metric, self.replication, item, self.sample)
+                        scores[f"{variant} {metric.label}".strip()] = score
         return scores
 
     def code_changes(self) -> list[str]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from textwrap import indent
 
+from simstudy.engine.execution.batching_hint import BatchingHint
 from simstudy.engine.execution.identical import IdenticalFinder
 from simstudy.engine.execution.notices import NoticeTeller
 from simstudy.engine.execution.print_log import PrintLog
@@ -29,22 +30,26 @@ class Collector:
         self._causes: dict[str, str] = {}
         self._notice_teller = NoticeTeller(progress)
         self._identical_finder = IdenticalFinder()
+        self._batching_hint = BatchingHint(study)
         self._print_log = PrintLog(study.out, shard.number if shard else None, progress)
 
     def add(self, batch: RowBatch) -> None:
         self._print_log.add(batch.printed)
         self._notice_teller.tell(batch.notices)
         self._identical_finder.add(batch)
+        self._batching_hint.add(batch.entries)
         self._writer.add(batch)
         self._causes = batch.tracebacks | self._causes
         self._count_failures(batch)
         self._report_hopeless(_FAILURES_BEFORE_WARNING)
 
     def finish(self) -> None:
-        """Warn of what shows only at the end of a run."""
+        """Say what shows only at the end of a run."""
         self._report_hopeless(at_least=1)
         if message := self._identical_finder.describe(self._study):
             self._progress.warn(message)
+        if hint := self._batching_hint.describe():
+            self._progress.say(hint)
 
     def _count_failures(self, batch: RowBatch) -> None:
         failed_draws = set()

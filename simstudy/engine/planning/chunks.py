@@ -33,6 +33,7 @@ class Chunks:
         self._seconds_left: float | None = None  # None until it is next needed
         self._most_fits, self._rows_per_fit, self._n_trials = 1, 1.0, 0
         self._fits_done, self._seconds_done = 0, 0.0
+        self._may_split_blocks: set[int] = set()
 
     def take(self, n_workers: int = 1) -> list[Job]:
         """Return the next chunk, which is empty if no work is left."""
@@ -51,7 +52,7 @@ class Chunks:
             if n_replications < 1 and chunk:
                 self._put_back.appendleft(job)
                 break
-            if (stop := job.start + max(n_replications, 1)) < job.stop:
+            if (stop := self._round_to_block(job, job.start + max(n_replications, 1))) < job.stop:
                 self._put_back.appendleft(job._replace(start=stop))
             chunk.append(job.between(job.start, min(stop, job.stop)))
             fits, seconds = fits - chunk[-1].n_fits, seconds - cost * chunk[-1].n_fits
@@ -65,10 +66,17 @@ class Chunks:
         if self._n_trials >= n_workers or not (job := next(self._jobs, None)):
             return None
         self._n_trials += 1
-        self._n_fits -= len(job.tasks)
-        if job.start + 1 < job.stop:
-            self._put_back.append(job._replace(start=job.start + 1))
-        return job.between(job.start, job.start + 1)
+        if (stop := self._round_to_block(job, job.start + 1)) < job.stop:
+            self._put_back.append(job._replace(start=stop))
+        trial = job.between(job.start, min(stop, job.stop))
+        self._n_fits -= trial.n_fits
+        return trial
+
+    def _round_to_block(self, job: Job, stop: int) -> int:
+        """Move a cut to the end of its block, as each side would compute that block whole."""
+        if job.position in self._may_split_blocks or not (sizes := job.block_sizes):
+            return stop
+        return stop + -stop % max(sizes)
 
     def _choose_seconds(self, n_workers: int) -> float:
         """Return the length of the next chunk. It shrinks, so that workers finish together."""
@@ -112,6 +120,11 @@ class Chunks:
         rest = remaining_jobs(chunk, result.cursor)
         self._put_back.extendleft(reversed(rest))
         self._n_fits += count_fits(rest)
+        if result.cursor:
+            job, replication = chunk[result.cursor.job], result.cursor.replication
+            # A worker stops within a block only if plain fits take most of the time.
+            if replication < job.stop and replication % max(job.block_sizes, default=1):
+                self._may_split_blocks.add(job.position)
         n_done = count_fits(chunk) - count_fits(rest)
         self._note_cost(chunk, result, n_done)
         n_rows = sum(len(batch.numbers) for batch in result.batches)

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Mapping, MutableSequence
 from dataclasses import dataclass, field
-from math import isfinite, nan
+from math import nan
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from simstudy.contract import Estimate, Sample
+from simstudy.contract import Sample
 from simstudy.engine.replication.binding import Bound, merge_warnings, take_warnings
 from simstudy.engine.replication.isolation import private_copy
+from simstudy.engine.replication.metric_calls import apply_metric
 from simstudy.engine.replication.outputs import (
     NUMBER,
     EstimandResult,
@@ -81,8 +82,10 @@ class Fitter:
         estimator: Bound | None,
         metrics: Mapping[str, Bound],
     ) -> None:
-        self._context, self._task, self._metrics = context, task, metrics
+        self._context, self._task, self.metrics = context, task, metrics
         self.estimator = estimator
+        self._batched_metrics = {m.label for m in task.estimator.metrics if m.component.size}
+        self._unscored: list[tuple[str, str, EstimandResult, str]] = []
         self._label = task.estimator.label
         self._arrays_and_metrics = [output for output, _ in task.stored_outputs if output != FIT]
         self._stores_fit = len(self._arrays_and_metrics) < len(task.stored_outputs)
@@ -108,7 +111,9 @@ class Fitter:
         except BaseException as error:
             return self.record_error(replication, error, warning, started)
         context.current_step[PHASE] = IDLE
-        self.record_output(replication, sample, truth, output, warning, perf_counter() - started)
+        seconds, warning = perf_counter() - started, self._add_own_warnings(warning)
+        if warning or not self.recorder.try_shortcut(replication, output, truth, seconds):
+            self.record_output(replication, sample, truth, output, warning, seconds)
 
     def _add_own_warnings(self, warning: str) -> str:
         """Return `warning`, with those of the estimator's set-up and of its last call."""
@@ -142,8 +147,6 @@ class Fitter:
     ) -> None:
         """Record what the estimator returned, with its kept arrays and metrics."""
         recorder, warning = self.recorder, self._add_own_warnings(warning)
-        if not warning and recorder.try_shortcut(replication, output, truth, seconds):
-            return None
         try:
             variants = split_variants(output)
         except Exception as error:
@@ -180,8 +183,8 @@ class Fitter:
         if self._arrays_and_metrics:
             endings += self._record_arrays_and_metrics(replication, sample, truth, results)
         ending = (tuple(returned), _find_unestimated(truth, variants), endings)
-        recorder.finish_replication(replication, ending, seconds)
-        if suits_shortcut and endings == ((FIT, "ok", ()),):
+        recorder.finish_replications(replication, replication + 1, ending, seconds)
+        if suits_shortcut and endings == ((FIT, "ok", ()),) and not self._unscored:
             recorder.enable_shortcut([item[1] for item in returned])
 
     def _score_stored_fit(
@@ -193,7 +196,7 @@ class Fitter:
             for variant, name, value, warning in stored
         ]
         endings = self._record_arrays_and_metrics(replication, sample, truth, results)
-        self.recorder.finish_replication(replication, ((), (), endings), 0.0)
+        self.recorder.finish_replications(replication, replication + 1, ((), (), endings), 0.0)
 
     def record_failure(
         self, replication: int, failure: Failure, warning: str, seconds: float = 0.0
@@ -205,7 +208,12 @@ class Fitter:
             for variant in [r.variant for r in earlier if r.name == stored_output.estimand] or [""]:
                 self.recorder.add_failure(stored_output, replication, variant, failure, warning)
         endings = tuple((stored_output, failure.status, ()) for stored_output in failed_outputs)
-        self.recorder.finish_replication(replication, ((), (), endings), seconds)
+        self.recorder.finish_replications(replication, replication + 1, ((), (), endings), seconds)
+
+    def take_unscored(self) -> list[tuple[str, str, EstimandResult, str]]:
+        """Return what awaits a batched metric: its label, a variant, an estimand, a warning."""
+        unscored, self._unscored = self._unscored, []
+        return unscored
 
     def _record_arrays_and_metrics(
         self, replication: int, sample: Sample, truth: Mapping[str, Any], results: GoodEstimands
@@ -218,16 +226,20 @@ class Fitter:
                 name, fields, traits, given = item
                 if name != output.estimand or not (output.is_metric or traits.is_array):
                     continue
-                statuses.setdefault(output, "ok")
                 try:
                     if not output.is_metric:
+                        statuses.setdefault(output, "ok")
                         own = recorder.add_array(output, replication, variant, item, truth, warning)
                         if own:
                             labels[output] = (*labels.get(output, ()), own)
                         continue
                     if any(other[0] == output.name for _, other, _ in results):
                         raise Failure("error", "an estimand has this metric's name. Relabel one.")
-                    metric = self._metrics[output.name]
+                    if output.name in self._batched_metrics:
+                        self._unscored.append((output.name, variant, item, warning))
+                        continue
+                    statuses.setdefault(output, "ok")
+                    metric = self.metrics[output.name]
                     context.current_step[PHASE] = METRIC + number
                     if context.crashed_steps:
                         context.fail_if_step_crashed()
@@ -249,28 +261,6 @@ class Fitter:
                     statuses[output] = failure.status
         context.current_step[PHASE] = IDLE
         return tuple((output, own, labels.get(output, ())) for output, own in statuses.items())
-
-
-def apply_metric(
-    metric: Bound, replication: int, value: Any, given: Any, truth: Any, sample: Sample
-) -> float:
-    """Score one estimate. The metric gets copies, as other metrics and estimators follow it."""
-    named = {}
-    if metric.asks:
-        result = given if isinstance(given, Estimate) else Estimate(given)
-        offered = {"result": result, "data": sample.data, "extra": sample.extra}
-        named = {name: private_copy(offered[name]) for name in metric.asks}
-    estimate = value
-    if not isinstance(value, str):
-        estimate = value.copy() if isinstance(value, np.ndarray) else np.float64(value)
-    score = metric.call(replication, estimate, private_copy(truth), **named)
-    if not isinstance(score, float):
-        if score is None or np.ndim(score):
-            raise Failure("error", f"the metric returned a {type(score).__name__}, not one number.")
-        score = float(score)
-    if not isfinite(score):
-        raise Failure("not_finite", "the metric is not finite")
-    return score
 
 
 def _find_unestimated(truth: Mapping[str, Any], variants: list[tuple[str, Any]]) -> tuple[str, ...]:

@@ -1,55 +1,62 @@
 """Tell an estimator that refuses a design from one that refuses some of its samples."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import perf_counter
 
 from simstudy.engine.replication.binding import Bound
-from simstudy.engine.replication.drawing import draw_sample
+from simstudy.engine.replication.drawing import DrawnSample
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.guarded_function import GuardedFunction
 from simstudy.engine.replication.isolation import private_copy
-from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import FITTING, IDLE, PHASE, TASK, Job, RefusedDesign
 from simstudy.errors import InputError
 
-_FEWEST_TRIALS, _MOST_TRIALS = 20, 200
+FEWEST_TRIALS, _MOST_TRIALS = 20, 200
 _TRIAL_SECONDS = 5.0
 
 
 def stop_if_design_is_refused(
-    context: ChunkContext, job: Job, dgp: Bound, fitters: Sequence[Fitter]
+    context: ChunkContext, job: Job, draw: Callable[[int], DrawnSample], fitters: Sequence[Fitter]
 ) -> None:
-    """Raise RefusedDesign if an estimator has raised an InputError, and does so in every trial."""
+    """Raise RefusedDesign if an estimator has raised an InputError, and does so in every trial.
+
+    `draw` gives any replication's sample. Batched estimators are left to their own loop.
+    """
     for number, fitter in enumerate(fitters):
         guarded = fitter.estimator.function if fitter.estimator else None
         if (
             not isinstance(guarded, GuardedFunction)
             or guarded.accepts_design
             or not guarded.refusal
+            or job.tasks[number].estimator.component.size
         ):
             continue
         assert fitter.estimator is not None
-        cause, stream = str(guarded.refusal).rstrip("."), Stream(job.scenario.data_key)
-        if n_refusals := _count_refusals(context, dgp, stream, fitter.estimator, number):
-            raise RefusedDesign(
-                job.position,
-                f"the estimator {job.tasks[number].estimator.label} refuses this design, in each "
-                f"of the {n_refusals} replications that were tried: {cause}. Change the design, "
-                "or leave the estimator out of it with `where`. An estimator that raises "
-                "simstudy.NotApplicable does not stop the run.",
-            )
+        cause = guarded.refusal
+        if n_refusals := _count_refusals(context, draw, fitter.estimator, number):
+            raise describe_refusal(job, number, cause, n_refusals)
         guarded.accepts_design = True
 
 
+def describe_refusal(job: Job, task: int, cause: InputError, n_refusals: int) -> RefusedDesign:
+    return RefusedDesign(
+        job.position,
+        f"the estimator {job.tasks[task].estimator.label} refuses this design, in each of the "
+        f"{n_refusals} replications that were tried: {str(cause).rstrip('.')}. Change the design, "
+        "or leave the estimator out of it with `where`. An estimator that raises "
+        "simstudy.NotApplicable does not stop the run.",
+    )
+
+
 def _count_refusals(
-    context: ChunkContext, dgp: Bound, stream: Stream, estimator: Bound, task: int
+    context: ChunkContext, draw: Callable[[int], DrawnSample], estimator: Bound, task: int
 ) -> int:
     """Try the first replications. Return how many, if each raised an InputError, or else 0."""
     deadline, n_refusals = perf_counter() + _TRIAL_SECONDS, 0
     for replication in range(_MOST_TRIALS):
-        if n_refusals >= _FEWEST_TRIALS and perf_counter() > deadline:
+        if n_refusals >= FEWEST_TRIALS and perf_counter() > deadline:
             break
-        drawn = draw_sample(context, dgp, stream, replication)
+        drawn = draw(replication)
         if drawn.failure:
             continue
         context.current_step[TASK], context.current_step[PHASE] = task, FITTING
@@ -67,4 +74,4 @@ def _count_refusals(
         finally:
             context.current_step[PHASE] = IDLE
             context.caught.clear()
-    return n_refusals if n_refusals >= _FEWEST_TRIALS else 0
+    return n_refusals if n_refusals >= FEWEST_TRIALS else 0

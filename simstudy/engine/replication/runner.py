@@ -8,6 +8,7 @@ from math import inf
 from time import perf_counter
 
 from simstudy.engine.replication.binding import Binder, Bound
+from simstudy.engine.replication.blocks.loop import BlockLoop
 from simstudy.engine.replication.drawing import draw_sample
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.guards import Guards
@@ -130,6 +131,8 @@ class Runner:
         context.current_step[JOB] = first.job
         parts, dgp = self._set_up(job)
         stream.use_key(job.scenario.data_key)
+        if job.block_sizes:
+            return self._run_blocks(BlockLoop(context, job, parts, dgp, self._fitters), first)
         steady = None
         replication = first.replication
         while replication < job.stop:
@@ -148,6 +151,15 @@ class Runner:
             # The first replication has shown which calls need checks.
             steady = steady or SteadyLoop(context, dgp, stream, self._fitters)
             replication = pending.replication + 1
+        return None
+
+    def _run_blocks(self, loop: BlockLoop, first: Cursor) -> Cursor | None:
+        replication = first.replication
+        while replication < loop.stop:
+            replication = loop.run(replication, self._emit_at)
+            cursor = Cursor(first.job, replication, 0)
+            if self._should_emit() and self._stop_or_emit(cursor, loop.may_stop_at(replication)):
+                return cursor
         return None
 
     def _finish_replication(
@@ -171,7 +183,8 @@ class Runner:
             else:
                 self._fitters[number].run(replication, sample, truth, warning)
         if is_first:
-            stop_if_design_is_refused(context, job, dgp, self._fitters)
+            draw = partial(draw_sample, context, dgp, Stream(job.scenario.data_key))
+            stop_if_design_is_refused(context, job, draw, self._fitters)
         if not self._should_emit():
             return None
         cursor = Cursor(first.job, replication + 1, 0)

@@ -6,19 +6,17 @@ warning or unusual result to `drawing` and `fitting`, which must store the same 
 """
 
 from collections.abc import Callable, Sequence
-from math import isfinite
 from time import perf_counter
 from typing import Any, NamedTuple
 
 from numpy import ndarray
 
-from simstudy.contract import Estimate, Sample
+from simstudy.contract import Sample
 from simstudy.engine.replication.binding import Bound
 from simstudy.engine.replication.drawing import DrawnSample, fail_draw, finish_draw
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.guarded_function import choose_function
 from simstudy.engine.replication.isolation import private_copy
-from simstudy.engine.replication.recording import FLOATS, REAL_OR_NONE
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import DGP, FITTING, IDLE, PHASE, REPLICATION, TASK
 
@@ -49,7 +47,7 @@ class SteadyLoop:
         self._context, self._dgp, self._stream = context, dgp, stream
         self._draw = self._as_function(dgp)
         self._fits = [
-            (number, self._as_function(fitter.estimator), fitter.recorder, fitter)
+            (number, self._as_function(fitter.estimator), fitter.recorder.try_shortcut, fitter)
             for number, fitter in enumerate(fitters)
             if fitter.estimator
         ]
@@ -78,9 +76,7 @@ class SteadyLoop:
         """
         context, draw, stream_at, fits = self._context, self._draw, self._stream.at, self._fits
         current_step, caught, copy_array = context.current_step, context.caught, ndarray.__copy__
-        rows = context.recorder.shortcut_rows
         truth: Any
-        value: Any
         for replication in range(start, stop):
             current_step[REPLICATION], current_step[TASK] = replication, -1
             current_step[PHASE] = DGP
@@ -98,7 +94,7 @@ class SteadyLoop:
             is_array = type(data) is ndarray and not data.dtype.hasobject
             copy: Callable[[Any], Any] = copy_array if is_array else private_copy
             fits_started = started = perf_counter()
-            for number, fit, recorder, fitter in fits:
+            for number, fit, try_shortcut, fitter in fits:
                 current_step[TASK] = number
                 try:
                     own_data = copy(data)
@@ -110,27 +106,8 @@ class SteadyLoop:
                         replication, DrawnSample(sample, truth), number + 1, fits_started
                     )
                 current_step[PHASE] = IDLE
-                now, (name, header) = perf_counter(), recorder.single_scalar_header
-                # The cheapest fits return one float, with at most an SE and its df.
-                value = se = df = None
-                if type(output) is dict and len(output) == 1 and name in output:
-                    value = output[name]
-                if type(value) is Estimate and (
-                    value.lower is value.upper is value.p_value is None
-                    and value.converged is value.level is None
-                ):
-                    se, df, value = value.se, value.df, value.value
-                if (
-                    type(value) in FLOATS
-                    and isfinite(value)
-                    and (se is None or type(se) in FLOATS)
-                    and (df is None or type(df) in REAL_OR_NONE)
-                    and type(true_value := truth.get(name)) in REAL_OR_NONE
-                    and not caught
-                ):
-                    rows += (header, replication, value, se, true_value, df)
-                    recorder.shortcut_seconds.append(now - started)
-                else:
+                now = perf_counter()
+                if caught or not try_shortcut(replication, output, truth, now - started):
                     fitter.record_output(replication, sample, truth, output, "", now - started)
                     now = perf_counter()
                 if now > emit_at:

@@ -38,6 +38,13 @@ class Stream:
         return self.generator
 
     @property
+    def position(self) -> tuple[int, ...]:
+        """How much was drawn and spawned since the generator was last moved."""
+        state = self._bits.state
+        drawn = int(state["state"]["counter"][0]), state["buffer_pos"], state["has_uint32"]
+        return *drawn, self._seeds.n_spawned
+
+    @property
     def is_unused(self) -> bool:
         """Whether nothing was drawn or spawned since the generator was last moved."""
         return not (self._bits.state["state"]["counter"][0] or self._seeds.n_spawned)

@@ -19,7 +19,6 @@ from simstudy.records import FIT, NUMBERS, Entry, Header, Returned, StoredOutput
 from simstudy.store.notes import ArrayLabels, Notes, encode_notes
 
 _pack_row = struct.Struct(f"{ROW_WIDTH}d").pack
-_NO_SINGLE_SCALAR = (object(), -1)  # no estimand has this name
 
 OutputEnding = tuple[StoredOutput, str, tuple[ArrayLabels, ...]]
 """A stored output, its status, and its labels if it is a kept array that has any."""
@@ -29,16 +28,7 @@ FitEnding = tuple[tuple[Any, ...], tuple[str, ...], tuple[OutputEnding, ...]]
 
 
 class TaskRecorder:
-    """Records one task. Consecutive replications that end alike share a ledger entry.
-
-    Attributes
-    ----------
-    single_scalar_header
-        If the shortcut expects just one scalar, that estimand's name and its header's position.
-    shortcut_seconds
-        Run times of the fits recorded by the shortcut. Appending a time marks that replication
-        as complete.
-    """
+    """Records one task. Consecutive replications that end alike share a ledger entry."""
 
     def __init__(
         self, recorder: Recorder, scenario: int, task: Task, is_oracle: bool = False
@@ -51,8 +41,8 @@ class TaskRecorder:
         self._headers: dict[Hashable, int] = {}
         self._ending: FitEnding | None = None
         self._shortcut_headers: dict[str, int] = {}
-        self.single_scalar_header: tuple[Hashable, int] = _NO_SINGLE_SCALAR
-        self.shortcut_seconds: list[float] = []
+        # Appending the time of a fit that took the shortcut marks that replication as complete.
+        self._shortcut_seconds: list[float] = []
         self._start = self._stop = 0
         self._seconds = 0.0
 
@@ -151,9 +141,6 @@ class TaskRecorder:
         self._shortcut_headers = {
             name: self._headers[FIT.id, "", name, "", None, ""] for name in names
         }
-        self.single_scalar_header = (
-            next(iter(self._shortcut_headers.items())) if len(names) == 1 else _NO_SINGLE_SCALAR
-        )
 
     def try_shortcut(
         self, replication: int, output: Any, truth: Mapping[str, Any], seconds: float
@@ -184,23 +171,27 @@ class TaskRecorder:
                 return False
             rows += (headers[name], replication, value, se, true_value, df)
         self._shortcut_rows += rows
-        self.shortcut_seconds.append(seconds)
+        self._shortcut_seconds.append(seconds)
         return True
 
-    def finish_replication(self, replication: int, ending: FitEnding, seconds: float) -> None:
-        """Mark a replication as done. Rows count only once this is called."""
+    def finish_replications(self, start: int, stop: int, ending: FitEnding, seconds: float) -> None:
+        """Mark replications `start` to `stop - 1` as done. Rows count only once this is called."""
         self._count_shortcut_fits()
-        if replication != self._stop or ending != self._ending:
+        if start != self._stop or ending != self._ending:
             self._write_entries()
-            self._start = self._stop = replication
-            self._ending = ending
-        self._stop += 1
+            self._start, self._ending = start, ending
+        self._stop = stop
         self._seconds += seconds
 
+    @property
+    def last_ending(self) -> FitEnding:
+        assert self._ending is not None
+        return self._ending
+
     def _count_shortcut_fits(self) -> None:
-        self._stop += len(self.shortcut_seconds)
-        self._seconds += sum(self.shortcut_seconds)
-        self.shortcut_seconds.clear()
+        self._stop += len(self._shortcut_seconds)
+        self._seconds += sum(self._shortcut_seconds)
+        self._shortcut_seconds.clear()
 
     def close(self) -> None:
         """Add the pending ledger entries to the batch, so that it can be taken."""
@@ -210,7 +201,6 @@ class TaskRecorder:
 
     def _write_entries(self) -> None:
         ending, self._ending, self._shortcut_headers = self._ending, None, {}
-        self.single_scalar_header = _NO_SINGLE_SCALAR
         if ending is None or self._stop == self._start:
             return
         returned, unestimated, outputs = ending

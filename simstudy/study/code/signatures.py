@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Union, get_args, get_origin
 
+from simstudy.contract import find_block_size
 from simstudy.errors import InputError, suggest
 
 # Role -> the arguments passed by position, and those passed to whoever names them.
@@ -34,6 +35,8 @@ class Signature:
     build_asks: tuple[str, ...]
     call_asks: tuple[str, ...]
     needs_weights: bool
+    size: int
+    """The replications in a block, or 0 if the target is not batched."""
 
     def accepts(self, option: str) -> bool:
         return self.takes_any_option or option in self.options
@@ -47,9 +50,11 @@ def signature_of(target: Any, role: str) -> Signature:
     if is_built and not any("__call__" in vars(base) for base in target.__mro__):
         call = f"__call__(self, {', '.join(positional)})"
         raise InputError(f"the class {target.__name__} cannot be called. Give it {call}.")
-    called = _after(
-        list_parameters(target.__call__)[1:] if is_built else list_parameters(target), positional
-    )
+    parameters = list_parameters(target.__call__)[1:] if is_built else list_parameters(target)
+    size = 0 if role == "option" else find_block_size(target)
+    if size:
+        positional = _list_batched_arguments(role, parameters)
+    called = _after(parameters, positional)
     built = list_parameters(target) if is_built else []
     asked = [p for p in built if p.name in _FOR_CONSTRUCTORS]
     asked_in_call = [p for p in called if _asks_for(p, offered)]
@@ -72,7 +77,23 @@ def signature_of(target: Any, role: str) -> Signature:
         tuple(p.name for p in asked),
         tuple(p.name for p in asked_in_call),
         any(p.name == "weights" and p.default is p.empty for p in asked + asked_in_call),
+        size,
     )
+
+
+def _list_batched_arguments(role: str, parameters: list[inspect.Parameter]) -> tuple[str, ...]:
+    """Return the arguments that a batched target gets by position."""
+    if role == "weights":
+        raise InputError("a generator of W cannot be batched, as W is fixed. Remove @batched.")
+    if role != "dgp":
+        return ROLES[role][0]
+    is_open = any(p.kind is p.VAR_POSITIONAL for p in parameters)
+    if not is_open and [p.name for p in parameters[1:2]] != ["size"]:
+        raise InputError(
+            "a batched DGP must take (rng, size) first, and then its options. `size` is the "
+            "number of replications to draw."
+        )
+    return "rng", "size"
 
 
 def _asks_for(parameter: inspect.Parameter, offered: Sequence[str]) -> bool:

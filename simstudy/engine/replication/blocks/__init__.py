@@ -1,0 +1,1 @@
+"""Batched replications: code that does a block of them in one call. See docs/batching.md."""

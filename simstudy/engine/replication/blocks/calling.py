@@ -1,0 +1,216 @@
+"""Call a batched estimator or metric on one block, and find the replications that make it raise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.engine.replication.binding import Bound, merge_warnings, take_warnings
+from simstudy.engine.replication.blocks.leaks import Answer, refuse_leaks
+from simstudy.engine.replication.blocks.samples import Samples, mark_as_of_block
+from simstudy.engine.replication.blocks.stacking import (
+    BadBlock,
+    expand_scalars,
+    read_block,
+    take_rows,
+)
+from simstudy.engine.replication.fitting import ChunkContext
+from simstudy.engine.replication.isolation import private_copy
+from simstudy.engine.replication.recording import as_failure
+from simstudy.engine.work import FITTING, IDLE, METRIC, PHASE, REPLICATION, TASK, Failure
+from simstudy.study.model import Estimator, Metric
+
+_ENOUGH_TO_SHOW_A_LEAK = 16
+_PART_SHIFT = 32
+"""A call is numbered by its block in the low bits, and by its part of that block above them."""
+_FIRST_TRIAL = 1 << 28
+"""The part from which the calls that look for leaks are numbered, beyond those of any split."""
+
+
+class BlockInputs(NamedTuple):
+    """The arguments of a call, each a block with a row for each of some replications."""
+
+    replications: NDArray
+    arguments: tuple[Any, ...]
+    named: Mapping[str, Any]
+
+
+@dataclass(slots=True)
+class BlockResult:
+    """How some replications of a block ended: with `output`, a row for each, or with `error`.
+
+    `seconds` is the time for each replication.
+    """
+
+    replications: NDArray
+    output: Any
+    error: BaseException | None
+    warning: str
+    seconds: float
+
+
+class BatchedPart(NamedTuple):
+    """A batched estimator or metric, and where it stands in its job.
+
+    Attributes
+    ----------
+    label
+        Its label in `RowBatch.tracebacks`.
+    name
+        Words for it in a message, such as "the batched estimator ols".
+    task, phase
+        The slots of `current_step` during its calls.
+    """
+
+    bound: Bound
+    size: int
+    label: str
+    name: str
+    task: int
+    phase: int
+    is_metric: bool
+
+    @classmethod
+    def of_estimator(cls, estimator: Estimator, bound: Bound, task: int = 0) -> "BatchedPart":
+        label, size = estimator.label, estimator.component.size
+        return cls(bound, size, label, f"the batched estimator {label}", task, FITTING, False)
+
+    @classmethod
+    def of_metric(
+        cls, metric: Metric, bound: Bound, estimator: str, task: int = 0, position: int = 0
+    ) -> "BatchedPart":
+        names = f"{metric.label} of {estimator}", f"the batched metric {metric.label}"
+        return cls(bound, metric.component.size, *names, task, METRIC + position, True)
+
+
+class BlockCaller:
+    """Calls one batched part.
+
+    Parameters
+    ----------
+    cleared
+        The labels of the parts that this scenario's blocks have shown not to leak. It is added to.
+    """
+
+    def __init__(self, context: ChunkContext, part: BatchedPart, cleared: set[str]) -> None:
+        self._context, self.part, self._cleared = context, part, cleared
+
+    def fit(self, samples: Samples, start: int) -> list[BlockResult]:
+        """Return an estimator's results in the block from `start`, wherever the DGP gave data."""
+        inputs = gather_estimator_inputs(self.part, samples, start)
+        return self.call(inputs) if inputs else []
+
+    def call(self, inputs: BlockInputs) -> list[BlockResult]:
+        """Return the results of replications that are all in one block."""
+        started, members = perf_counter(), np.arange(len(inputs.replications))
+        try:
+            results = self._call_and_split(inputs, members, 1)
+        except BadBlock as fault:
+            raise fault.blame(self.part.name) from None
+        if len(results) > 1:
+            for result in results:
+                result.seconds = (perf_counter() - started) / len(members)
+        return results
+
+    def _call_and_split(
+        self, inputs: BlockInputs, members: NDArray, node: int
+    ) -> list[BlockResult]:
+        """Call with these rows. `node` is 1 for the block, and 2n and 2n + 1 for n's halves."""
+        part, replications = self.part, inputs.replications[members]
+        sources, places = members, None
+        # A metric gets only the replications at hand, which depend on the chunk. Last bits can
+        # depend on an array's length, so even the parts of its block are padded to a whole one.
+        if len(members) < part.size and (node == 1 or part.is_metric):
+            places = replications % part.size
+            sources = np.full(part.size, members[0])
+            sources[places] = members
+        started = perf_counter()
+        answer, error, warning = self._call_once(inputs, sources, node, node)
+        seconds = (perf_counter() - started) / len(sources)
+        if error is None:
+            if part.label not in self._cleared:
+                self._look_for_leaks(inputs, answer, sources, node)
+            output = answer.output if places is None else take_rows(answer.output, places)
+            return [BlockResult(replications, output, None, warning, seconds)]
+        # After a crash or a timeout, each further try would cost a new process.
+        if len(members) == 1 or isinstance(error, Failure):
+            self._context.recorder.note_traceback(part.label, error)
+            return [BlockResult(replications, None, error, warning, seconds)]
+        middle = len(members) // 2
+        halves = [
+            *self._call_and_split(inputs, members[:middle], 2 * node),
+            *self._call_and_split(inputs, members[middle:], 2 * node + 1),
+        ]
+        if len(halves) == 2 and halves[0].error is halves[1].error is None:
+            # It lacked memory, say, or failed by chance and has had a second draw.
+            note = f"Its block was run in parts, after {as_failure(error).message[:300]}"
+            for half in halves:
+                half.warning = merge_warnings(half.warning, " ".join(note.split()))
+        return halves
+
+    def _call_once(
+        self, inputs: BlockInputs, sources: NDArray, node: int, step: int
+    ) -> tuple[Answer, BaseException | None, str]:
+        """Call with the random numbers of `node`. `step` tells the call apart if it crashes."""
+        context, part, current_step = self._context, self.part, self._context.current_step
+        block = int(inputs.replications[0]) // part.size
+        given = (inputs.arguments, inputs.named)
+        is_all = step == 1 and len(inputs.replications) == part.size
+        arguments, named = private_copy(given) if is_all else take_rows(given, sources)
+        output = error = None
+        current_step[REPLICATION] = block + ((step - 1) << _PART_SHIFT)
+        current_step[TASK], current_step[PHASE] = part.task, part.phase
+        try:
+            if context.crashed_steps:
+                context.fail_if_step_crashed()
+            output = part.bound.call(block + ((node - 1) << _PART_SHIFT), *arguments, **named)
+            # Reading counts as part of the call, as JAX computes only when asked for the result.
+            output = _read_output(output, len(sources), part.is_metric)
+        except BaseException as raised:
+            if isinstance(raised, (*context.fatal, BadBlock)):
+                raise
+            error = raised
+        finally:
+            current_step[PHASE] = IDLE
+        warning = part.bound.warning
+        if context.caught:
+            own = take_warnings(context.caught)
+            warning = merge_warnings(warning, mark_as_of_block(own) if len(sources) > 1 else own)
+        return Answer(output, tuple(s.position for s in part.bound.streams)), error, warning
+
+    def _look_for_leaks(
+        self, inputs: BlockInputs, answer: Answer, sources: NDArray, node: int
+    ) -> None:
+        steps = iter(range(_FIRST_TRIAL + 8 * node, _FIRST_TRIAL + 8 * (node + 1)))
+
+        def call_again(others: NDArray) -> Answer | None:
+            again, error, _ = self._call_once(inputs, others, node, next(steps))
+            return None if error else again
+
+        if refuse_leaks(answer, sources, call_again) >= min(_ENOUGH_TO_SHOW_A_LEAK, self.part.size):
+            self._cleared.add(self.part.label)
+
+
+def gather_estimator_inputs(part: BatchedPart, samples: Samples, start: int) -> BlockInputs | None:
+    """Return the inputs of the block from `start`, or None if the DGP failed in all of it."""
+    replications = np.arange(start, start + part.size)
+    if failed := [t for t in samples.draw(start, start + part.size) if t.failure]:
+        lost = np.concatenate([np.arange(trouble.start, trouble.stop) for trouble in failed])
+        if not len(replications := np.delete(replications, lost - start)):
+            return None
+    try:
+        data, named = samples.stack("data", replications), {}
+        if "truth" in part.bound.asks:
+            named["truth"] = expand_scalars(samples.stack("truth", replications), len(replications))
+    except BadBlock as fault:
+        raise fault.blame(f"the input of {part.name}") from None
+    return BlockInputs(replications, (data,), named)
+
+
+def _read_output(output: Any, size: int, is_metric: bool) -> Any:
+    if not is_metric and hasattr(output, "columns"):  # a column for each estimand
+        output = dict(output)
+    return read_block(output, size, "result", allows_tables=not is_metric)

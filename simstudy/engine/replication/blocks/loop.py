@@ -1,0 +1,111 @@
+"""The loop of a job that has a batched DGP, estimator or metric."""
+
+from collections.abc import Sequence
+from time import perf_counter
+
+from simstudy.engine.replication.binding import Bound
+from simstudy.engine.replication.blocks.fitter import BlockFitter
+from simstudy.engine.replication.blocks.samples import make_samples
+from simstudy.engine.replication.blocks.stacking import BadBlock
+from simstudy.engine.replication.fitting import ChunkContext, Fitter
+from simstudy.engine.replication.refusals import (
+    FEWEST_TRIALS,
+    describe_refusal,
+    stop_if_design_is_refused,
+)
+from simstudy.engine.replication.set_up import ScenarioParts
+from simstudy.engine.replication.streams import Stream
+from simstudy.engine.work import Job, RefusedDesign
+
+
+class BlockLoop:
+    """Runs a job in stretches, each of which lies within one block of every batched part."""
+
+    def __init__(
+        self,
+        context: ChunkContext,
+        job: Job,
+        parts: ScenarioParts,
+        dgp: Bound,
+        fitters: Sequence[Fitter],
+    ) -> None:
+        self._context, self._job, self._parts, self._dgp = context, job, parts, dgp
+        self.stop, self._sizes, self._fitters = job.stop, job.block_sizes, fitters
+        self._stream = Stream(job.scenario.data_key)
+        self._samples = make_samples(context, dgp, self._stream, job.scenario.dgp.size)
+        self._tasks = [
+            BlockFitter(context, job, number, fitter, self._samples, parts.free_of_leaks)
+            for number, fitter in enumerate(fitters)
+        ]
+        self._plain = [task for task in self._tasks if not task.size]
+        self._batched = [task for task in self._tasks if task.size]
+        self._started, self._plain_seconds, self._is_first = perf_counter(), 0.0, True
+
+    def run(self, start: int, emit_at: float) -> int:
+        """Run from `start` until the end or the time `emit_at`. Return the next replication."""
+        try:
+            while True:
+                start = self._run_stretch(start, emit_at)
+                if start == self.stop or self._is_time_up(emit_at):
+                    return start
+        except BadBlock as fault:
+            raise RefusedDesign(self._job.position, str(fault)) from None
+        finally:
+            for task in self._tasks:
+                task.close()
+
+    def may_stop_at(self, replication: int) -> bool:
+        """Whoever goes on within a block computes it again, which only slow plain fits excuse."""
+        if replication == self.stop or not replication % max(self._sizes):
+            return True
+        return self._plain_seconds > (perf_counter() - self._started) / 2
+
+    def _is_time_up(self, emit_at: float) -> bool:
+        return perf_counter() >= emit_at or self._context.met_crashed_step
+
+    def _run_stretch(self, start: int, emit_at: float) -> int:
+        stop = min(self.stop, *(start - start % size + size for size in self._sizes))
+        # A batched estimator sees its whole block, which may have begun before this stretch.
+        earliest = min([start, *(start - start % task.size for task in self._batched)])
+        self._samples.forget_before(earliest)
+        if self._batched or self._job.scenario.dgp.size:
+            self._samples.draw(earliest, stop)
+        if self._plain:  # These may be slow, so they go first and decide where the stretch ends.
+            stop = self._run_plain_tasks(start, stop, emit_at)
+        for task in self._batched:
+            task.fit_stretch(start, stop)
+        for task in self._tasks:
+            task.score(start, stop)
+        if self._is_first or stop == self.stop:
+            self._hash_samples(start, stop - 1)
+        self._stop_if_design_is_refused()
+        self._is_first = False
+        return stop
+
+    def _run_plain_tasks(self, start: int, stop: int, emit_at: float) -> int:
+        started = perf_counter()
+        for replication in range(start, stop):
+            drawn = self._samples.take_one(replication)
+            for task in self._plain:
+                task.fit_one(replication, drawn)
+            if self._is_time_up(emit_at):
+                break
+        self._plain_seconds += perf_counter() - started
+        return replication + 1
+
+    def _hash_samples(self, *replications: int) -> None:
+        for replication in replications:
+            if not (drawn := self._samples.take_one(replication)).failure:
+                self._context.recorder.batch.notices |= self._parts.sample_hasher.hash_sample(
+                    replication, drawn.sample.data, (self._stream, *self._dgp.streams)
+                )
+
+    def _stop_if_design_is_refused(self) -> None:
+        job = self._job
+        if self._is_first and self._plain:
+            stream = Stream(job.scenario.data_key)
+            trials = make_samples(self._context, self._dgp, stream, job.scenario.dgp.size)
+            stop_if_design_is_refused(self._context, job, trials.take_one, self._fitters)
+        for number, task in enumerate(self._tasks):
+            if task.refusals and len(task.refusals) >= FEWEST_TRIALS:
+                raise describe_refusal(job, number, task.refusals[0], len(task.refusals))
