@@ -101,7 +101,9 @@ class InputGuard:
         """Look for edits here too, since compiled code reads files unseen."""
         started = monotonic()
         for kind, name in list(self._watched):
-            if name in self._states.outputs or self._states.is_written_to(name):
+            if name in self._states.outputs or (
+                kind == FOLDER and self._states.is_written_to(name)
+            ):
                 self._watched.remove((kind, name))
                 continue
             before, now = self._states.known[kind, name], self._states.read(kind, name)

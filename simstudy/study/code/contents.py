@@ -4,7 +4,6 @@ import codecs
 import glob
 import hashlib
 import os
-import re
 import stat
 import time
 from collections.abc import Callable
@@ -16,7 +15,8 @@ MISSING = "(missing)"
 """Stands for the hash of a file that is not there, or that cannot be read."""
 
 _BLOCK_BYTES = 2**20
-_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
+"""A file with any of these is not a text."""
 _UTF16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _TIMESTAMP_SECONDS = 2.0
 """Two edits this close together may give a file the same timestamp."""
@@ -77,7 +77,7 @@ def _hash_with_lf_ends(path: str) -> str:
         while block := file.read(_BLOCK_BYTES):
             while block.endswith(b"\r") and (more := file.read(1)):
                 block += more
-            if _CONTROL_BYTES.search(block):
+            if len(block.translate(None, _CONTROL_BYTES)) < len(block):
                 return file_digest(path)
             has_lf = has_lf or b"\n" in block
             lone_cr_kept.update(block.replace(b"\r\n", b"\n"))

@@ -188,13 +188,18 @@ def _list_hidden_parts(value: Any) -> list[Any]:
     """Return the parts of an object that `LiveWalk` does not look at."""
     kind, parts = type(value), list[Any]()
     if is_users_module(kind.__module__):
-        slots = [
+        inherited_slots = [
             name
-            for base in kind.__mro__
+            for base in kind.__mro__[1:]
+            if is_users_module(base.__module__)
             for name, member in vars(base).items()
-            if isinstance(member, types.MemberDescriptorType) and is_users_module(base.__module__)
+            if isinstance(member, types.MemberDescriptorType)
         ]
-        parts += [kind, getattr(value, "__dict__", None), [getattr(value, s, None) for s in slots]]
+        parts += [getattr(value, name, None) for name in inherited_slots]
+        if isinstance(value, list | tuple | dict | functools.partial) or "__wrapped__" in dir(
+            value
+        ):
+            parts += [kind, getattr(value, "__dict__", None)]
         if isinstance(value, np.ndarray):
             parts.append(value.tolist())
     elif isinstance(value, dict):

@@ -196,12 +196,15 @@ class Observer:
     def _hear_import(self, name: str, part: str) -> None:
         if part and (events.IMPORT, name, part) in self._reported:
             return
+        package = name.partition(".")[0]
+        if package == "simstudy" or package in sys.stdlib_module_names:
+            return
         if (keepers := find_keepers(is_code=True, is_listing=False)) is None:
             return
         self._reported.add((events.IMPORT, name, part))
         file = getattr(sys.modules.get(name), "__file__", None) or ""
         if name in sys.modules and not is_users_module(name):
-            sighting = Sighting(PACKAGE, name.partition(".")[0])
+            sighting = Sighting(PACKAGE, package)
         elif text := self._find_text(name):
             sighting = Sighting(MODULE, name_from(self._folder, file), hash_syntax(text))
         elif file.endswith(".py"):
