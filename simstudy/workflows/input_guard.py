@@ -10,7 +10,7 @@ from simstudy.errors import IncompleteRun, examples
 from simstudy.records import RowBatch
 from simstudy.study.code.dependencies import Input
 from simstudy.study.code.events import not_listening
-from simstudy.study.code.observer import (
+from simstudy.study.code.sightings import (
     FILE,
     IMPORTED,
     LISTING,
@@ -35,12 +35,14 @@ class InputGuard:
     So rows are first held back, and the run stops only if no worker owns up.
     """
 
-    def __init__(self, sink: Sink, generations: Generations, has_many_workers: bool) -> None:
+    def __init__(self, sink: Sink, generations: Generations, cluster_kind: str) -> None:
         self._sink, self._generations, self._states = sink, generations, generations.states
-        self._has_many_workers = has_many_workers
-        parts = generations.parts.values()
-        self._watched = {(FILE, self._states.name(path)) for part in parts for path in part.files}
-        self._watched |= {(kind, name) for kind, name in self._states.known if kind == FOLDER}
+        self._has_many_workers = cluster_kind != "serial"
+        self._watched = {(kind, name) for kind, name in self._states.known if kind == FOLDER}
+        # Other workers are sent the files that options name, and each watches the copy it uses.
+        if cluster_kind in ("serial", "local"):
+            paths = (path for part in generations.parts.values() for path in part.files)
+            self._watched |= {(FILE, self._states.name(path)) for path in paths}
         self._differing: set[tuple[str, str, str]] = set()
         self._held_batches: list[RowBatch] = []
         self._held_inputs: list[Input] = []

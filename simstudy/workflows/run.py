@@ -220,11 +220,10 @@ class Run:
         if not plan.n_fits:
             return selection
         executor = self._start_executor()
-        is_serial = self.study.cluster["kind"] == "serial"
-        if is_serial:
+        if self.study.cluster["kind"] == "serial":
             self._note_python(platform.python_version())
         self._upgrades.warn_once(self._progress)
-        guard = InputGuard(self._collector, self.code.generations, has_many_workers=not is_serial)
+        guard = InputGuard(self._collector, self.code.generations, self.study.cluster["kind"])
         self._progress.start(plan.n_fits)
         try:
             executor.execute(Chunks(plan.jobs(), plan.n_fits), guard)

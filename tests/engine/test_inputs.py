@@ -1,16 +1,20 @@
 """Files and modules that a study's code loads, and what a run does when they change."""
 
 import json
+import pickle
 import shutil
+import sys
 from textwrap import dedent
 
 import pytest
 
 import simstudy
+from simstudy.engine.execution.payload import unpack_payload
 from simstudy.engine.planning.plan import Shard
 from simstudy.engine.progress import Progress
 from simstudy.errors import IncompleteRun
 from simstudy.study.code.contents import hash_file
+from simstudy.study.code.snapshot import Sources
 from simstudy.study.identity import file_digest
 from simstudy.workflows.run import Run
 from tests.studies import Project, target
@@ -252,3 +256,23 @@ def test_line_ends_change_no_data_and_a_study_that_had_other_streams_is_told(tmp
     shutil.rmtree(project.out / "parts")
     assert run(project)[1] == values
     assert "random streams depended on the line ends of" in capsys.readouterr().err
+
+
+def test_a_remote_worker_reports_an_edit_of_a_file_that_it_uses_in_place(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    project = make_project(tmp_path, {"k.txt": "1"}, e=target("by_name", file="k.txt"))
+    payload = Run(project.study(), Progress()).payload(ship_files=True)
+    observer = unpack_payload(pickle.loads(payload))[0].observer
+    assert not observer.take_notices()
+    write(project, {"k.txt": "2"})
+    (notice,) = observer.take_notices()
+    assert "k.txt" in notice.detail
+
+
+def test_a_package_that_pip_put_in_any_folder_is_not_the_users_code(tmp_path, monkeypatch):
+    for name in ("libs/theirs/__init__.py", "libs/mine.py", "libs/theirs-1.dist-info/RECORD"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("theirs/__init__.py,,\n")
+    monkeypatch.syspath_prepend(tmp_path / "libs")
+    sources = Sources(tmp_path)
+    assert sources.find("mine") and not sources.find("theirs")

@@ -118,6 +118,8 @@ def unpack_payload(payload: Payload) -> tuple[Sources, Binder]:
     local_copies = {}
     for file, (hashed, content) in payload.files.items():
         if os.path.isfile(file) and file_digest(file) == hashed:
+            if content is not None:  # Otherwise the driver has the same file, and watches it.
+                sources.observer.watch_file(file)
             continue
         if content is None:
             raise InputError(f"{file} has changed since the run began. Run again.")

@@ -17,7 +17,8 @@ from simstudy.errors import examples
 from simstudy.store.inputs import RecordedInput, add_inputs
 from simstudy.study.code.dependencies import CODE, Dependencies, Input, Part
 from simstudy.study.code.locations import is_within
-from simstudy.study.code.observer import (
+from simstudy.study.code.packages import find_version
+from simstudy.study.code.sightings import (
     FILE,
     LISTING,
     MODULE,
@@ -26,7 +27,6 @@ from simstudy.study.code.observer import (
     REWRITTEN,
     Sighting,
 )
-from simstudy.study.code.packages import find_version
 from simstudy.study.model import Study
 
 _Recorded = dict[tuple[str, str], set[str]]

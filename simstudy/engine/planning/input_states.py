@@ -13,7 +13,7 @@ from simstudy.study.code.contents import (
     list_matches,
 )
 from simstudy.study.code.locations import is_within, name_from
-from simstudy.study.code.observer import CREATED, FILE, LISTING, MODULE, REWRITTEN
+from simstudy.study.code.sightings import CREATED, FILE, LISTING, MODULE, REWRITTEN
 from simstudy.study.model import Study
 
 FOLDER = "folder"

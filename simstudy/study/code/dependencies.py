@@ -11,7 +11,8 @@ from simstudy.study.code.fingerprint import Fingerprints
 from simstudy.study.code.live_details import find_live_details
 from simstudy.study.code.locations import name_from
 from simstudy.study.code.module_files import ModuleFile
-from simstudy.study.code.observer import (
+from simstudy.study.code.reach import find_packages, gather_modules, mentions
+from simstudy.study.code.sightings import (
     FILE,
     IMPORTED,
     MODULE,
@@ -20,7 +21,6 @@ from simstudy.study.code.observer import (
     PACKAGE,
     Sighting,
 )
-from simstudy.study.code.reach import find_packages, gather_modules, mentions
 from simstudy.study.code.snapshot import Sources
 from simstudy.study.code.wider_reach import WiderReach
 from simstudy.study.identity import digest

@@ -3,7 +3,8 @@
 import os
 import sys
 import sysconfig
-from functools import cache
+from contextlib import suppress
+from functools import cache, lru_cache
 from pathlib import Path
 
 _SIMSTUDY = Path(__file__).resolve().parents[2]
@@ -15,10 +16,25 @@ def _library_roots() -> tuple[Path, ...]:
     return tuple(Path(sysconfig.get_path(name)) for name in names)
 
 
+@lru_cache(maxsize=4096)
 def is_installed(path: Path) -> bool:
-    return bool({"site-packages", "dist-packages"} & set(path.parts)) or any(
-        path.is_relative_to(root) for root in _library_roots()
+    """Whether a file is Python's, or was put there by an installer, as by `pip --target`."""
+    if {"site-packages", "dist-packages"} & set(path.parts):
+        return True
+    return any(path.is_relative_to(root) for root in _library_roots()) or any(
+        place.name in _list_installed_names(place.parent) for place in (path, *path.parents)
     )
+
+
+@lru_cache(maxsize=1024)
+def _list_installed_names(folder: Path) -> frozenset[str]:
+    """Return the files and folders in `folder` that the installer's records there list."""
+    names: set[str] = set()
+    with suppress(OSError, ValueError):
+        for record in folder.glob("*.dist-info/RECORD"):
+            lines = record.read_text(encoding="utf-8").splitlines()
+            names.update(line.partition(",")[0].partition("/")[0] for line in lines)
+    return frozenset(names - {"", "..", "__pycache__"})
 
 
 def is_users_file(path: Path) -> bool:

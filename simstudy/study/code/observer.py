@@ -11,11 +11,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from functools import lru_cache
 from importlib.machinery import EXTENSION_SUFFIXES
-from importlib.util import source_from_cache
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from simstudy.records import Notice
 from simstudy.study.code import events
@@ -26,49 +24,22 @@ from simstudy.study.code.contents import (
     hash_syntax,
     list_matches,
 )
-from simstudy.study.code.locations import is_users_file, is_users_module, is_within, name_from
-
-SIGHTING = "sighting"
-"""The kind of the notices that carry sightings."""
-
-# The kinds of sighting. The first three are inputs, and the last two are the code's own output.
-FILE, MODULE, LISTING = "file", "module", "listing"
-NAMED_FILE = "named file"  # one that the running part's options name
-IMPORTED = "imported"  # a module that an import statement loads, which syntax may have found
-PACKAGE = "package"
-OUTPUTS = CREATED, REWRITTEN = "created", "rewritten"  # written just once, or again
+from simstudy.study.code.locations import is_users_module, name_from
+from simstudy.study.code.sightings import (
+    CREATED,
+    IMPORTED,
+    LISTING,
+    MODULE,
+    NAMED_FILE,
+    PACKAGE,
+    REWRITTEN,
+    SIGHTING,
+    Sighting,
+    classify_path,
+)
 
 _CLOCK_SLACK_SECONDS = 0.02
 _MOST_TEMPORARY_FILES = 1_000
-_SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/")
-
-
-class Sighting(NamedTuple):
-    """Something that the code loaded or wrote.
-
-    Attributes
-    ----------
-    name
-        A path or glob pattern relative to the study's folder, or a package's name.
-    state
-        The hash of the content, or a listing's matches as JSON.
-    part
-        The `part_id` of the component that was running, or "" during an import.
-    module
-        A module's name, if it was imported by one.
-    """
-
-    kind: str
-    name: str
-    state: str = ""
-    part: str = ""
-    keepers: tuple[Keeper, ...] = ()
-    module: str = ""
-
-    @classmethod
-    def from_notice(cls, notice: Notice) -> "Sighting":
-        kind, name, state, part, keepers, module = json.loads(notice.detail)
-        return cls(kind, name, state, part, tuple(map(tuple, keepers)), module)
 
 
 class _Running(Protocol):
@@ -109,6 +80,8 @@ class Observer:
         self._program_started: float | None = None
         self._seen_unchanged: set[str] = set()
         self._n_temporary = 0
+        self._imports: list[tuple[Sighting, bytes]] = []  # with their texts, not yet hashed
+        self._watched: list[Sighting] = []
         self._before_run: list[Sighting] = []
 
     def listening(self) -> AbstractContextManager[None]:
@@ -131,7 +104,12 @@ class Observer:
         if text:
             component, file = self._find_component(), name_from(self._folder, str(path))
             part = component.part_id if component else ""
-            self._new.append(Sighting(IMPORTED, file, hash_syntax(text), part, module=name))
+            self._imports.append((Sighting(IMPORTED, file, part=part, module=name), text))
+
+    def watch_file(self, path: str) -> None:
+        """Report a change of a file that an option names, even if no code is seen to open it."""
+        name = name_from(self._folder, path)
+        self._watched.append(Sighting(NAMED_FILE, name, hash_file(path)))
 
     def _hear(self, action: str, subject: str | bytes | os.PathLike | int | None) -> None:
         component = self._find_component()
@@ -147,7 +125,7 @@ class Observer:
             name, kind = name_from(self._folder, path), NAMED_FILE
         else:
             folders = component.folders if component else ()
-            name, kind = _classify(path, self._folder, self._real_folder, folders)
+            name, kind = classify_path(path, self._folder, self._real_folder, folders)
         if not name or self._written.get(name) == REWRITTEN:
             return None
         if action in (events.LIST, events.GLOB):
@@ -241,6 +219,7 @@ class Observer:
 
     def list_sightings_before_run(self) -> list[Sighting]:
         """Return what was loaded while the study was read, as by a module's top-level code."""
+        self._imports.clear()  # Those modules are in the snapshot, where syntax finds them.
         self._before_run += self._take_sightings()
         return self._before_run
 
@@ -251,9 +230,11 @@ class Observer:
                 if self._has_changed_since(name, moment):
                     self._written[name] = REWRITTEN
                     self._new.append(Sighting(REWRITTEN, name, part=part))
+            imports, self._imports = self._imports, []
+            self._new += [found._replace(state=hash_syntax(text)) for found, text in imports]
             in_use, self._in_use, self._maybe_written = self._in_use, {}, {}
             # A file may have been edited while it was open.
-            for sighting in in_use.values():
+            for sighting in (*in_use.values(), *self._watched):
                 if sighting.name not in self._written:
                     state = self._find_state(sighting.kind, sighting.name)
                     if state != sighting.state:
@@ -270,25 +251,6 @@ class Observer:
 
     def take_notices(self) -> set[Notice]:
         """Return the new sightings in the form in which they travel with a batch of rows."""
-        if not (self._new or self._in_use or self._maybe_written):
+        if not (self._new or self._imports or self._in_use or self._maybe_written or self._watched):
             return set()
         return {Notice(SIGHTING, s.part, json.dumps(s)) for s in self._take_sightings()}
-
-
-@lru_cache(maxsize=4096)
-def _classify(path: str, folder: str, real_folder: str, others: tuple[str, ...]) -> tuple[str, str]:
-    """Return a path's name and kind. The name is empty if the path cannot be an input."""
-    if path.endswith(".pyc") and "__pycache__" in path:
-        path = source_from_cache(path)
-    if is_within(path, real_folder):
-        path = folder + path[len(real_folder) :]
-    if not is_users_file(Path(path)) or path.startswith(_SYSTEM_FOLDERS):
-        return "", ""
-    is_module = path.endswith(".py")
-    for root in (*others, folder):
-        if is_within(path, root):
-            inner_folders = path[len(root) :].split(os.sep)[:-1]
-            if not any(name.startswith((".", "__pycache__")) for name in inner_folders):
-                return name_from(folder, path), MODULE if is_module else FILE
-    is_snapshot_copy = f"{os.sep}simstudy-" in path
-    return (name_from(folder, path), MODULE) if is_module and not is_snapshot_copy else ("", "")

@@ -53,7 +53,7 @@ class Sources:
         self.folder, self.modules = folder, dict(modules or {})
         self.live: dict[str, Any] = {}
         self.observer = Observer(folder, self._find_text)
-        self._is_finished = modules is not None
+        self._is_finished, self._received = modules is not None, set(self.modules)
         self._plugins: dict[str, dict[str, ModuleFile]] = {}
         self._loaded: dict[str, ModuleType] = {}
         self._displaced: dict[str, ModuleType] | None = None
@@ -226,7 +226,8 @@ class Sources:
     def exec_module(self, module: ModuleType) -> None:
         source = self.modules[module.__name__]
         path = source.path
-        self.observer.note_import(module.__name__, path, source.text)
+        if module.__name__ not in self._received:
+            self.observer.note_import(module.__name__, path, source.text)
         # numba keys its cache on this file alone, so it would miss an edit since the snapshot,
         # or of a function in another file. A copy has a cache of its own.
         is_on_disk = path.is_file() and path.read_bytes() == source.text
