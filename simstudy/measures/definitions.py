@@ -110,6 +110,9 @@ def _quantile(estimates: Estimates, q: float) -> Measured:
         lambda: (x > groups.spread(value)) * groups.spread(mcse / rank_error),
         GroupMoments(n, value, n * mcse**2, np.zeros(len(n)), np.zeros(len(n)), n_differing),
         step=mcse / rank_error / n,
+        expected_skewness=0.0
+        if estimates.table.draw is None
+        else SKEWNESS_OF_SQUARES * (2 * q - 1),
         most_df=np.maximum(2 * h * n, 1.0),
     )
 

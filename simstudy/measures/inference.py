@@ -162,7 +162,8 @@ class Inference:
         """Return a Monte Carlo interval. It is NaN where the sample shows no spread to go by.
 
         A rate has Wilson's interval. Any other measure has Student's, lengthened on the side to
-        which its influence values are skewed.
+        which its influence values are skewed. A rate over draws reaches as far as either does, on
+        the side to which it is expected to be skewed.
         """
         with np.errstate(all="ignore"):
             critical = self.find_critical_value(level)
@@ -172,7 +173,10 @@ class Inference:
             z, ends = replace(self, df=np.inf).find_critical_value(level), []
             for side, share in zip((-1, 1), shares, strict=True):
                 end = self.value + side * mcse * critical * self._lengthen(z, side)
-                end = np.where(self.is_rate, self.lowest + span * share, end)
+                wilson = self.lowest + span * share
+                further = side * np.fmax(side * wilson, side * end)
+                of_rate = np.where(side * self.expected_skewness > 0, further, wilson)
+                end = np.where(self.is_rate, of_rate, end)
                 end = np.where(self.is_exact, self.value, np.clip(end, self.lowest, self.highest))
                 ends.append(end[()])
         return ends[0], ends[1]

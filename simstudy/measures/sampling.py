@@ -15,7 +15,7 @@ from simstudy.measures.groups import Groups
 from simstudy.measures.inference import INFLUENCE, Inference, column_of, reduce_df
 from simstudy.measures.influence import STREAM_SHIFT, Influence
 from simstudy.measures.lazy_columns import Column
-from simstudy.measures.measured import Measured
+from simstudy.measures.measured import SKEWNESS_OF_SQUARES, Measured
 from simstudy.measures.moments import find_moments
 from simstudy.measures.table import SortedRows
 
@@ -64,6 +64,11 @@ def infer(measured: Measured, table: SortedRows) -> Inference:
         rate_n, rate_df = _size_rate(measured, mcse, n_sampling_units, is_simple, table)
         rate_n = np.where(measured.is_rate, rate_n, np.nan)
         df = np.where(measured.is_rate, rate_df, df)
+    expected_skewness: NDArray | float = measured.expected_skewness
+    if table.draw is not None and np.any(measured.is_rate):
+        # Draws can stray far from a rate near 0 or 1 in one direction only.
+        inwards = SKEWNESS_OF_SQUARES * (1 - 2 * (measured.value - measured.lowest))
+        expected_skewness = np.where(measured.is_rate, inwards, expected_skewness)
     return Inference(
         measured.value,
         mcse,
@@ -78,7 +83,7 @@ def infer(measured: Measured, table: SortedRows) -> Inference:
         measured.is_exact,
         is_upper_bound,
         measured.other_level,
-        measured.expected_skewness,
+        expected_skewness,
     )
 
 

@@ -23,9 +23,10 @@ def test_doubtful_mcses_are_marked_and_explained(tmp_path):
     cells = results.table(rows="estimator", measures="rmse")["rmse"]
     assert cells.str.endswith("?)").to_dict() == {"plain": False, "wild": True, "stuck": True}
     run = run_data_of(results)
-    for notes in (make_table(run, {"measures": "rmse"}).text.notes, describe_summary_notes(run)):
+    in_table = make_table(run, {"measures": "rmse"}).text.notes
+    assert [note for note in in_table if "of stuck" in note and "no evidence" in note]
+    for notes in (in_table, describe_summary_notes(run)):
         assert [note for note in notes if "of wild" in note and "tails" in note]
-        assert [note for note in notes if "of stuck" in note and "no evidence" in note]
         assert not [note for note in notes if "plain" in note]
 
 

@@ -92,6 +92,13 @@ def test_spreads_over_five_draws_are_covered():
     assert all(0.92 < coverage(own, 2**0.5) < 0.99 for own in found.values())
 
 
+def test_a_rate_over_few_skewed_draws_is_covered():
+    rng, draw = np.random.default_rng(12), np.arange(400) // 50
+    errors = rng.normal(size=(600, 8))[:, draw] + rng.normal(size=(600, 400))
+    found = many_studies(errors, ["coverage"], se=1.3, draw=np.tile(draw, 600))["coverage"]
+    assert coverage(found, 2 * stats.norm.cdf(1.959964 * 1.3 / 2**0.5) - 1) > 0.92
+
+
 @pytest.mark.parametrize("hits", [0, 2])
 def test_values_of_0_and_1_are_a_rate(hits):
     x, wilson = np.arange(100) < hits, stats.binomtest(hits, 100).proportion_ci(method="wilson")

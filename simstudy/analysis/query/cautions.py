@@ -20,6 +20,11 @@ DOUBTFUL_MCSE = (NO_SPREAD, FEW_DIFFER, HEAVY_TAILS)
 INFINITE = "an infinite value is not drawn"
 _OTHER_LEVEL = column_of("other_level")
 _MEASURES_OF_ERRORS = ("bias", "empirical_se", "mse", "rmse", "model_se_error")
+# An MCSE of 0 is left to the tables' notes, since an exact estimator rightly has one.
+_ADVICE = {
+    FEW_DIFFER: "Run more replications.",
+    HEAVY_TAILS: "Run more replications, or use the median and other quantiles.",
+}
 _SHARE_OF_SCENARIOS = 0.2
 """Where fewer scenarios than this have a doubtful MCSE, only their own tables say so."""
 
@@ -66,14 +71,11 @@ def describe_summary_notes(run: RunData) -> list[str]:
     summary = summary.assign(note=Inference.from_frame(summary).notes)
     found = _describe_each_note(summary[summary[_OTHER_LEVEL].notna()])
     names = ["estimator", "quantity", "measure"]
-    for note in DOUBTFUL_MCSE:
+    for note, advice in _ADVICE.items():
         has_note = summary["note"] == note
         share = has_note.groupby([summary[n] for n in names], observed=True).transform("mean")
         noted = summary[has_note & (share >= _SHARE_OF_SCENARIOS)]
         if len(noted):
             where = counted(len(np.unique(noted["scenario"])), "scenario")
-            advice = "Run more replications, or use the median and other quantiles."
-            if note != HEAVY_TAILS:
-                advice = "Run more replications, unless the estimator is exact."
             found.append(f"For {_name_numbers(noted)} in {where}, {note}. {advice}")
     return found
