@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -49,41 +49,64 @@ def _add_reference(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame
     return both.assign(estimator=pd.Categorical.from_codes(codes, ["tested", "noisier"]))
 
 
+class Figure(NamedTuple):
+    """A cell of the table. Of several, the worst is the one with the highest `badness`."""
+
+    text: str
+    badness: float
+    is_met: bool
+
+
 def measure_errors(name: str, n_studies: int) -> list[Line]:
+    """Give each measure a line. Those that meet every target share one, of their worst figures."""
     kind, rng = KINDS[name], make_generator(name)
     rows = kind.draw_rows(rng, n_studies, N_REPLICATIONS)
-    lines = _judge_measures(name, rows, kind.measures)
-    return lines + _judge_measures(name, _add_reference(rows, rng), ["precision_gain"])
-
-
-def _judge_measures(name: str, rows: pd.DataFrame, measures: Sequence[str]) -> list[Line]:
-    options = {"pool_draws": KINDS[name].is_nested, "details": True}
-    summary, lines = _summarize_tested(rows, ["study"], measures, **options), []
-    for measure, truth in find_true_measures(rows, measures).items():
-        found = summary[summary["measure"] == measure]
-        is_warned = (found["note"] != "").to_numpy()
-        warns_rarely = name != "Normal" or is_warned.mean() <= MOST_NORMAL_WARNED
-        warned = mark_miss(format_share(is_warned.sum(), len(found)), warns_rarely)
-        overall, rest = _judge(found, truth), _judge(found[~is_warned], truth)
-        is_met = warns_rarely and (overall.is_met or rest.is_met)
-        lines.append(Line([name_kind(name), measure, *overall.cells, warned, *rest.cells], is_met))
+    judged = _judge_measures(name, rows, kind.measures)
+    judged |= _judge_measures(name, _add_reference(rows, rng), ["precision_gain"])
+    lines, sound = [], []
+    for measure, figures in judged.items():
+        ratio, covers, warned, rest_ratio, rest_covers = (figure.is_met for figure in figures)
+        is_sound = ratio and covers and warned
+        is_met = is_sound or (warned and rest_ratio and rest_covers)
+        lines.append(Line([name_kind(name), measure, *_format(figures)], is_met, is_sound))
+        if is_sound:
+            sound.append(figures)
+    if sound:
+        worst = [max(column, key=lambda own: own.badness) for column in zip(*sound, strict=True)]
+        lines.insert(0, Line([name_kind(name), f"worst of {len(sound)}", *_format(worst)]))
     return lines
 
 
-def _judge(found: pd.DataFrame, truth: float) -> Line:
+def _format(figures: Sequence[Figure]) -> list[str]:
+    return [mark_miss(figure.text, figure.is_met) for figure in figures]
+
+
+def _judge_measures(
+    name: str, rows: pd.DataFrame, measures: Sequence[str]
+) -> dict[str, list[Figure]]:
+    options = {"pool_draws": KINDS[name].is_nested, "details": True}
+    summary, judged = _summarize_tested(rows, ["study"], measures, **options), {}
+    for measure, truth in find_true_measures(rows, measures).items():
+        found = summary[summary["measure"] == measure]
+        is_warned = (found["note"] != "").to_numpy()
+        share = float(is_warned.mean())
+        is_rare_enough = name != "Normal" or share <= MOST_NORMAL_WARNED
+        warned = Figure(format_share(is_warned.sum(), len(found)), share, is_rare_enough)
+        judged[measure] = [*_judge(found, truth), warned, *_judge(found[~is_warned], truth)]
+    return judged
+
+
+def _judge(found: pd.DataFrame, truth: float) -> list[Figure]:
     """Compare the root-mean-square MCSE with the root-mean-square error, and count coverage."""
-    if len(found) < _FEWEST_TO_REPORT:
-        return Line(["too few", "too few"])
+    n = len(found)
+    if n < _FEWEST_TO_REPORT:
+        return [Figure("too few", -np.inf, True)] * 2
     stated, actual = found["mcse"].to_numpy() ** 2, (found["value"].to_numpy() - truth) ** 2
-    ratio = np.sqrt(stated.mean() / actual.mean())
-    error = (
-        ratio * np.std(stated / stated.mean() - actual / actual.mean()) / (4 * len(found)) ** 0.5
-    )
-    n_covered = ((found["lower"] <= truth) & (truth <= found["upper"])).sum()
-    is_near = bool(RATIO_RANGE[0] <= ratio <= RATIO_RANGE[1])
-    covers = bool(n_covered >= LEAST_COVERAGE * len(found))
-    cells = [
-        mark_miss(f"{ratio:.2f} ± {error:.2f}", is_near),
-        mark_miss(format_share(n_covered, len(found)), covers),
+    ratio = float(np.sqrt(stated.mean() / actual.mean()))
+    error = ratio * np.std(stated / stated.mean() - actual / actual.mean()) / (4 * n) ** 0.5
+    n_covered = int(((found["lower"] <= truth) & (truth <= found["upper"])).sum())
+    is_near = RATIO_RANGE[0] <= ratio <= RATIO_RANGE[1]
+    return [
+        Figure(f"{ratio:.2f} ± {max(error, 0.01):.2f}", abs(ratio - 1), is_near),
+        Figure(format_share(n_covered, n), -n_covered / n, n_covered >= LEAST_COVERAGE * n),
     ]
-    return Line(cells, is_near and covers)

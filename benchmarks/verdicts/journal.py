@@ -26,7 +26,7 @@ class Journal:
     def get(self, key: str, compute: Callable[[], list[Line]]) -> list[Line]:
         """Return a part's lines, which are computed only if they are not yet in the file."""
         if key not in self._done:
-            self._done[key] = [(line.cells, bool(line.is_met)) for line in compute()]
+            self._done[key] = [line._replace(is_met=bool(line.is_met)) for line in compute()]
             with self._path.open("a") as file:  # the newline first ends any line that was cut short
                 file.write("\n" + json.dumps({"part": [key, self._done[key]]}))
         return [Line(*line) for line in self._done[key]]

@@ -6,10 +6,14 @@ from typing import NamedTuple
 
 
 class Line(NamedTuple):
-    """One row of a Markdown table, and whether it meets its targets."""
+    """One row of a Markdown table, and whether it meets its targets.
+
+    A detail is summed up by another line, and is printed only on request.
+    """
 
     cells: list[str]
     is_met: bool = True
+    is_detail: bool = False
 
 
 Parts = dict[str, Callable[[], list[Line]]]

@@ -124,6 +124,9 @@ def assert_checks(
 def assert_estimator(dgp: Any, estimator: Any, *expect: Mapping[str, Any], **keys: Any) -> Verdicts:
     """Check one estimator on one DGP, with no study file.
 
+    A check also fails if it has too few replications to catch a fault of its `detect`, or
+    without that key, to rule out a gross one.
+
     Parameters
     ----------
     dgp, estimator
