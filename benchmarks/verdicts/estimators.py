@@ -152,6 +152,8 @@ KINDS = {
     "Contaminated: 5% at 5 SDs": _make_contaminated(0.05, 5.0, is_tuning=True),
     "Nested: 20 normal draws": _make_nested(20, _draw_normal, is_tuning=True),
     "Nested: 5 normal draws": _make_nested(5, _draw_normal, is_tuning=True),
+    "Nested: 25 exponential draws": _make_nested(25, _draw_exponential, is_tuning=True),
+    "Nested: 10 Laplace draws": _make_nested(10, _draw_laplace, is_tuning=True),
     "OLS under heteroskedasticity": Kind(_draw_heteroskedastic_ols, is_tuning=True),
     "Laplace": Kind(_draw_laplace, sd=2**0.5),
     "Lognormal, σ = 0.5": Kind(_draw_lognormal, sd=0.6),
@@ -164,8 +166,7 @@ KINDS = {
     "Failing: 20% of fits": Kind(
         _draw_failing, sd=1.0, measures=(*OF_VALUES, *OF_INTERVALS, "failure_rate")
     ),
-    "Nested: 25 exponential draws": _make_nested(25, _draw_exponential),
-    "Nested: 10 Laplace draws": _make_nested(10, _draw_laplace),
+    "Nested: 20 t(5) draws": _make_nested(20, lambda rng, shape: rng.standard_t(5, shape)),
 }
 
 
