@@ -62,7 +62,7 @@ def fit_segments(
 
 def locate_points(edges: NDArray, points: NDArray) -> tuple[NDArray, NDArray]:
     """Return each point's segment, and the powers of its position in it (points x powers)."""
-    segment = np.clip(np.searchsorted(edges, points) - 1, 0, len(edges) - 2)
+    segment = edges[1:-1].searchsorted(points)
     place = 2 * (points - edges[segment]) / (edges[segment + 1] - edges[segment]) - 1
     return segment, np.vander(place, N_NODES, increasing=True)
 

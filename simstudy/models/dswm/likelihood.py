@@ -89,9 +89,10 @@ class TunedLikelihood:
     ) -> None:
         self.design, self.data, self.tolerance, self._tables = design, data, tolerance, tables
         self._forms = tables.forms(data.y)
-        self._squares = np.einsum("ti,ti->t", data.y, data.y)
+        self._squares = np.vecdot(data.y, data.y)
         self._held_segment = np.full(len(data.y), -1)
         self._held = np.empty(len(data.y) * tables.loadings[0, 0].size)
+        self._last_scalars: tuple[float, NDArray] = np.nan, np.empty(0)
         self._last_pass: tuple[bytes, NDArray] = b"", np.empty(0)
 
     def run(self, theta: NDArray) -> FilterPass:
@@ -121,7 +122,7 @@ class TunedLikelihood:
 
     def compute_lag_moments(self, grid: NDArray) -> NDArray:
         """Return y'y, y'Wy and y'W'Wy, summed over periods, on a grid of g."""
-        moments = self._interpolate(self._forms.sum(axis=0), grid)
+        moments = self._interpolate(np.ones(len(self._forms)) @ self._forms, grid)
         return np.array([np.full(len(grid), self._squares.sum()), moments[:, 0], moments[:, 1]])
 
     def measure_error(self, theta: NDArray, log_gamma: NDArray) -> float:
@@ -151,13 +152,16 @@ class TunedLikelihood:
         if (key := theta.tobytes()) == self._last_pass[0]:
             return self._last_pass[1]
         tables, out = self._tables, np.empty((8, len(self._forms) + 1))
+        values = tuple(theta[_TUNED_POSITIONS].tolist())
+        if (rho := values[0]) != self._last_scalars[0]:
+            self._last_scalars = rho, tables.at_rho(rho)
         tuned.run_filter(
-            tuple(theta[_TUNED_POSITIONS].tolist()),
+            values,
             self.design.n,
             self.design.scaling,
             tables.edges,
             tables.loadings.ravel(),
-            tables.at_rho(theta[RHO]),
+            self._last_scalars[1],
             self._forms,
             self._squares,
             self._held_segment,

@@ -119,18 +119,20 @@ def _climb_to_maximum(likelihood: Likelihood, theta: NDArray, free: NDArray) -> 
     for attempt in range(_RESTARTS + 2):
         with np.errstate(over="ignore", invalid="ignore"):
             loglik, scores = likelihood.scores(theta)
-            steps = 1 / np.sqrt(np.einsum("pt,pt->p", scores, scores) + floors)
+            steps = 1 / np.sqrt(np.vecdot(scores, scores) + floors)
         if not (np.isfinite(loglik) and (steps[free] > 0).all()):
             return Optimum(theta, loglik if np.isfinite(loglik) else -np.inf, False, steps)
         below, above = (lower - theta)[free] / steps[free], (upper - theta)[free] / steps[free]
         slope = scores.sum(axis=1)[free] * steps[free]
-        converged = bool((abs(np.clip(slope, below, above)) < _CONVERGED).all())
+        converged = bool((abs(np.minimum(np.maximum(slope, below), above)) < _CONVERGED).all())
         if converged or attempt > _RESTARTS:
             break
         move = _run_lbfgsb(likelihood, theta, free, steps[free], loglik, below, above)
         theta = theta.copy()
         inside = theta[free] + move * steps[free]
-        theta[free] = np.select([move <= below, move >= above], [lower[free], upper[free]], inside)
+        theta[free] = np.where(
+            move <= below, lower[free], np.where(move >= above, upper[free], inside)
+        )
     return Optimum(theta, loglik, converged, steps)
 
 

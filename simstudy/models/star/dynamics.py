@@ -18,13 +18,17 @@ from simstudy.weights.value import Weights
 
 # Rounding can leave a spectral radius of 1 a hair below it.
 _STABILITY_LIMIT = 1 - 1e-10
+_SMALL_ROW_SUM = 1 - 1e-8
 
 
 def dense_transition(phi: NDArray, psi: NDArray, weights: Weights) -> NDArray:
-    """Return A as an array. An island's psi, which may be NaN, does not enter it."""
-    spatial = np.where(weights.has_neighbours, psi, 0.0)[:, None]
+    """Return A as an array, or one for each row of phi and psi.
+
+    An island's psi, which may be NaN, does not enter it.
+    """
+    spatial = np.where(weights.has_neighbours, psi, 0.0)[..., None]
     matrix = np.multiply(get_dense(weights), spatial, order="C")
-    matrix.ravel()[:: len(phi) + 1] += phi
+    matrix.reshape(*phi.shape[:-1], -1)[..., :: weights.n + 1] += phi
     return matrix
 
 
@@ -40,6 +44,11 @@ def transition(phi: NDArray, psi: NDArray, weights: Weights) -> Any:
     return build(phi, psi, weights)
 
 
+def has_small_row_sums(matrices: NDArray) -> NDArray:
+    """Return, for each A of a stack, whether the row sums of ``|A|`` show it to be stationary."""
+    return abs(matrices).sum(axis=2).max(axis=1) < _SMALL_ROW_SUM
+
+
 def is_stationary(matrix: Any) -> bool:
     """Whether the spectral radius is below 1, without eigenvalues where a bound settles it.
 
@@ -49,7 +58,7 @@ def is_stationary(matrix: Any) -> bool:
     size = abs(matrix)
     row_sums = size.sum(axis=1)
     for _ in range(20):
-        if (largest := row_sums.max()) < 1 - 1e-8:
+        if (largest := row_sums.max()) < _SMALL_ROW_SUM:
             return True
         if largest > 1e6:
             break

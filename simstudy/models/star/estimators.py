@@ -128,16 +128,26 @@ def sparse_var(
     return {"transition": fit.transition, "penalty": fit.penalty, "n_nonzero": fit.n_nonzero}
 
 
-def _estimate_model(sums: UnitSums, model: Any, alpha: float | None = None) -> dict[str, Any]:
-    weights, found = sums.weights, {}
+def find_labels(sums: UnitSums, model: Any, alpha: float | None = None) -> NDArray:
+    """Return each unit's group under "star", "ustar" or a method of FSTAR."""
     if model in METHODS:
-        labels = cluster(sums, model, alpha).labels
+        return cluster(sums, model, alpha).labels
+    return np.arange(sums.weights.n) if model == "ustar" else np.zeros(sums.weights.n, int)
+
+
+def name_model(model: str) -> str:
+    """Return the name of a model, or of a method's model, for a message."""
+    return "FSTAR" if model in METHODS else model.upper()
+
+
+def _estimate_model(sums: UnitSums, model: Any, alpha: float | None = None) -> dict[str, Any]:
+    weights, labels = sums.weights, find_labels(sums, model, alpha)
+    found: dict[str, Any] = {}
+    if model in METHODS:
         found = {"labels": labels, "n_groups": int(labels.max()) + 1}
-    else:
-        labels = np.arange(weights.n) if model == "ustar" else np.zeros(weights.n, int)
     fit = fit_groups(sums, labels)
     matrix = dynamics.transition(fit.phi, fit.psi, weights)
-    dynamics.warn_unless_stationary(matrix, "FSTAR" if model in METHODS else model.upper())
+    dynamics.warn_unless_stationary(matrix, name_model(model))
     if weights.n <= _LARGEST_TRANSITION:
         found["transition"] = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
     found["phi"] = Estimate(fit.phi, fit.phi_se, df=fit.df)
