@@ -136,6 +136,7 @@ class StationaryDGP(_UnitwiseDGP):
                 f"{inputs.weights.ids[worst]} is outside (-1, 1), so the process is not "
                 "stationary. Move it inside that range."
             )
+        self.process.simulate(np.zeros((1, inputs.weights.n)))  # Compiles, before any timeout runs.
 
 
 class GeneralizedDGP(_UnitwiseDGP):

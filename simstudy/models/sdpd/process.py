@@ -71,10 +71,10 @@ class Process:
     def simulate(self, errors: NDArray, burn_in: int = 0, start: NDArray | None = None) -> NDArray:
         """Run on from `start` or zero, and drop `burn_in` periods. This overwrites `errors`."""
         if self.is_constrained and start is None:
+            from simstudy.models.sdpd.kernels import add_autoregression
+
             # z = S y is p separate AR(1) series, so S^-1 is applied once, at the end.
-            previous, carried = errors[0], np.empty(self.weights.n)
-            for current in errors[1:]:
-                previous = np.add(current, np.multiply(self.lambda1, previous, carried), current)
+            add_autoregression(errors, self.lambda1)
             return np.ascontiguousarray(self.filter.solve(errors[burn_in:]))
         y = np.ascontiguousarray(self.filter.solve(errors))
         last = np.zeros(self.weights.n) if start is None else start
