@@ -167,7 +167,8 @@ def test_lost_replications_are_named_where_they_could_close_the_gap(tmp_path):
     is_named = comparison.numbers["reason"].str.contains("We lost 400 of 800 replications")
     assert is_named.tolist() == [True, False, False]
     assert "Lost replications may explain 1 of" in describe_score(comparison)
-    assert "may explain" in comparison.whole["detail"][0]
+    assert "may explain part of it" in comparison.whole["detail"][0]
+    assert "1 differs. Lost replications may explain it." in comparison.reasons
 
 
 @pytest.mark.slow

@@ -74,6 +74,7 @@ class PublishedComparison:
         """The commonest reasons why numbers differ or are not comparable, counted."""
         verdict = self.numbers["verdict"]
         why = self.numbers["reason"].where(~self.is_comparable, self.explanations)
+        why = why.mask((why == "") & self.ours["may_be_lost"], "Lost replications may explain it.")
         listed = (verdict != "agrees") & ~self.ours["comparison"].duplicated()
         counts = Counter(zip(verdict[listed], why[listed], strict=True))
         return [

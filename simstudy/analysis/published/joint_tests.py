@@ -18,9 +18,13 @@ _NO_ESTIMATE = (np.nan, np.nan, np.nan)
 
 
 class JointTest(NamedTuple):
-    """The evidence on one measure. `ratio` and `gap` each hold a mean and its interval's ends."""
+    """The evidence on one measure.
 
-    n_used: int = 0
+    `ratio` and `gap` each hold a mean and its interval's ends. `n_left_out` counts the numbers
+    whose replications vary too little.
+    """
+
+    n_left_out: int = 0
     shift_p: float = np.nan
     scatter: float = np.nan
     scatter_p: float = np.nan
@@ -89,7 +93,10 @@ def run_joint_tests(
     correlations, n = _Correlations(family, influences, is_used), is_used.sum()
     # Satterthwaite's rule: correlated squares add up to a scaled χ² with fewer degrees of freedom.
     squares, scale = (gaps.z**2).sum(), correlations.add_up_squares() / n
-    test = JointTest(n, scatter=np.sqrt(squares / n), scatter_p=chdtrc(n / scale, squares / scale))
+    n_left_out = (~is_used & ~prediction.ours.is_rate & ~prediction.ours.is_exact).sum()
+    test = JointTest(
+        n_left_out, scatter=np.sqrt(squares / n), scatter_p=chdtrc(n / scale, squares / scale)
+    )
     weight = np.where(may_shift, gaps.weight, 0.0)
     if not weight.any():
         return test

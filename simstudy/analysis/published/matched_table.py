@@ -140,11 +140,14 @@ class MatchedTable:
         may_be_lost = pd.Series(self._losses.may_explain(self._published, *ends))
         may_be_lost = may_be_lost.groupby(self.comparison).transform("all").to_numpy()
         reasons, is_unlike = list(self._obstacles), is_unlike_others(self.found["note"])
+        has_heavy_tails = self._ours.has_heavy_tails & ~flags["lacks_spread"]
         for number in numbers.join(flags)[chosen & (verdict != "agrees")].itertuples():
             i = number.Index
             parts = [explain_gap(number, number.lacks_spread, number.is_inside)]
             if may_be_lost[i] and number.verdict == "differs":
                 parts.append(self._losses.describe(np.array([i])))
+            if has_heavy_tails[i]:
+                parts.append("Our tails are heavy, so the tolerance may be too small.")
             if is_unlike[i]:
                 parts += describe_unlike(self.found.iloc[[i]])
             reasons[i] = " ".join([*parts, self.source.explanations[i]]).strip()

@@ -9,6 +9,7 @@ import pandas as pd
 from simstudy.analysis.formatting import format_rounded
 from simstudy.analysis.published import tolerance
 from simstudy.analysis.published.joint_tests import JointTest
+from simstudy.errors import counted
 
 COLUMNS = (
     *("table", "measure", "verdict", "informative", "ratio", "ratio_lower", "ratio_upper"),
@@ -59,6 +60,11 @@ def judge_measure(
         verdict = "differs" if faults else "agrees"
         if faults:
             sentences.append(f"The gaps {' and '.join(faults)}.")
+        elif not sentences[0]:
+            sentences.append("The gaps are no larger than chance would make them.")
+        if test.n_left_out:
+            left_out = counted(test.n_left_out, "number")
+            sentences.append(f"This leaves out {left_out} whose replications vary too little.")
     _, lower, upper = test.ratio
     is_narrow = lower > 0.5 and upper < 2
     could_fail = verdict == "differs" or is_narrow or score["n_informative"] > 0
