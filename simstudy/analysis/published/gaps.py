@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.analysis.published.tails import is_rate_of_few_draws
 from simstudy.analysis.published.tolerance import PredictedNumbers
 from simstudy.measures.inference import Inference
 from simstudy.measures.moments import ENOUGH_DIFFERING
@@ -105,15 +106,18 @@ def _is_fit_for_test(ours: Inference) -> NDArray:
 
 
 def _smooth_errors(error: NDArray, ours: Inference, is_relative: NDArray) -> NDArray:
-    """Replace relative errors by the table's typical one, unless they are far above it.
+    """Replace the parts of the errors that depend on tails by the table's typical ones.
 
-    Weights from a number's own error would favour the samples that missed the outliers.
+    Weights from a number's own error would favour the samples that missed the outliers. This
+    holds for relative errors, and for how far draws lower the effective size of a rate.
     """
-    if not is_relative.any():
-        return error
-    root_n = np.sqrt(ours.n_sampling_units)
-    typical = np.median((error * root_n)[is_relative]) / root_n
-    return np.where(is_relative, np.maximum(typical, error / 3), error)
+    root_n, typical = np.sqrt(ours.n_sampling_units), error
+    if is_relative.any():
+        typical = np.where(is_relative, np.median((error * root_n)[is_relative]) / root_n, typical)
+    if (is_nested := is_rate_of_few_draws(ours)).any():
+        size = ours.rate_n / ours.n_sampling_units
+        typical = np.where(is_nested, error * np.sqrt(size / np.median(size[is_nested])), typical)
+    return np.maximum(typical, error / 3)
 
 
 def _find_errors(prediction: PredictedNumbers, published: NDArray) -> tuple[NDArray, NDArray]:

@@ -44,7 +44,7 @@ def predict_another_draw(
     """
     n = len(draws)
     our_error, their_error, their_n = np.full((3, n), np.nan)
-    log_power, offset = np.zeros((2, n))
+    log_power, offset, no_outlier = np.zeros((3, n))
     n_draws = np.array([len(each) for each in draws])
     influences: list[Influence | None] = [None] * n
     for i in np.flatnonzero(n_draws >= MIN_DRAWS):
@@ -78,7 +78,9 @@ def predict_another_draw(
         is_exact=centre.is_exact,
     )
     is_stated = np.zeros(n, dtype=bool)
-    return PredictedNumbers(ours[:], their_error, is_stated, their_n, log_power, offset), influences
+    return PredictedNumbers(
+        ours[:], their_error, is_stated, their_n, log_power, offset, no_outlier
+    ), influences
 
 
 def _are_log_normal(values: NDArray) -> bool:

@@ -4,17 +4,23 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.analysis.published.shares import find_rate_range
+from simstudy.analysis.published.tails import (
+    borrow_tails,
+    find_largest_shares,
+    find_tail_exponent,
+    has_one_long_tail,
+    is_rate_of_few_draws,
+)
 from simstudy.measures.inference import Inference, reduce_df
 from simstudy.normal import normal_critical_value
 
 LOG_POWERS = {"mse": 1, "interval_width": 1, "sd": 2, "empirical_se": 2, "rmse": 2, "model_se": 2}
 """The measures that are compared on the log scale. This power of each is a mean."""
-# The exponent of a tail's quantiles, by kurtosis. The squares of t(5) values have 0.4.
-_KURTOSES, _TAIL_EXPONENTS = (9.0, 24.0), (0.25, 0.4)
+_LEFT_BY_LOG = 0.25
+"""The part of the skewness of squares that remains on the log scale, over few draws."""
 
 
 def tail_probability(false_alarm: float, n_comparisons: int) -> float:
@@ -39,6 +45,8 @@ class PredictedNumbers:
     offset
         How far our number is expected to lie above the paper's, on the scale of the comparison,
         beyond what follows from the other fields.
+    largest_share
+        As `find_largest_shares` gives it.
     """
 
     ours: Inference
@@ -47,6 +55,7 @@ class PredictedNumbers:
     their_n: NDArray
     log_power: NDArray
     offset: NDArray
+    largest_share: NDArray
 
     @classmethod
     def for_same_study(
@@ -64,7 +73,7 @@ class PredictedNumbers:
         both are missing, the paper is taken to be as precise as we are. Numbers with the same id
         in `peers` are one measure of one estimator and quantity, in several scenarios.
         """
-        ours = _borrow_tails(ours, peers)
+        ours = borrow_tails(ours, peers)
         is_stated, ratio = their_mcse > 0, np.nan_to_num(size_ratio, nan=1.0)
         with np.errstate(all="ignore"):
             implied_n = (published - ours.lowest) * (ours.highest - published) / their_mcse**2
@@ -76,6 +85,7 @@ class PredictedNumbers:
             np.where(uses_implied_n, implied_n, ours.rate_n / ratio),
             np.where((ours.value > 0) & ~ours.is_rate, log_power, 0),
             np.zeros(len(published)),
+            find_largest_shares(ours, peers),
         )
 
     def __getitem__(self, chosen: Any) -> "PredictedNumbers":
@@ -105,7 +115,7 @@ class PredictedNumbers:
         """
         ours, is_log, is_rate = self.ours, self.log_power > 0, self.ours.is_rate
         level = np.broadcast_to(1 - 2 * tail, is_log.shape)
-        has_one_long_tail = _has_one_long_tail(ours.skewness, ours.kurtosis)
+        is_long_tailed = has_one_long_tail(ours.skewness, ours.kurtosis)
         with np.errstate(all="ignore"):
             # The paper's number has that tail too, whatever our own sample's luck.
             fewer_df = reduce_df(ours.df, ours.n_sampling_units, 0.0, ours.kurtosis)
@@ -113,14 +123,14 @@ class PredictedNumbers:
                 ours,
                 value=np.where(is_log, np.log(ours.value), ours.value),
                 mcse=np.where(is_log, self.error / ours.value, self.error),
-                df=np.where(has_one_long_tail, fewer_df, ours.df),
+                df=np.where(is_long_tailed, fewer_df, ours.df),
                 skewness=self.skewness,
-                expected_skewness=np.where(is_log, 0.0, ours.expected_skewness),
+                expected_skewness=ours.expected_skewness * np.where(is_log, _LEFT_BY_LOG, 1.0),
                 lowest=np.where(is_log, -np.inf, ours.lowest),
                 highest=np.where(is_log, 700.0, ours.highest),
             )
             lower, upper = (np.where(is_log, np.exp(end), end) for end in gap.interval(level))
-            with_outlier = np.where(has_one_long_tail, self._add_outlier(tail), ours.value)
+            with_outlier = self._add_outlier(tail)
             lower = np.where(is_log & self._may_meet_none(tail), 0.0, lower)
         lower, upper = np.minimum(lower, with_outlier), np.maximum(upper, with_outlier)
         if is_rate.any():
@@ -132,21 +142,23 @@ class PredictedNumbers:
                 rates.their_n,
                 rates.ours.find_critical_value(level[is_rate]),
             )
-            lower[is_rate], upper[is_rate] = (rates.ours.lowest + span * end for end in ends)
+            # One odd draw of the paper's may have had all hits, or all misses.
+            odd = np.minimum(rates.ours.rate_n / rates.their_n / rates.ours.n_sampling_units, 1.0)
+            odd = np.where(is_rate_of_few_draws(rates.ours), odd, 0.0)
+            lower[is_rate] = rates.ours.lowest + span * ends[0] * (1 - odd)
+            upper[is_rate] = rates.ours.lowest + span * (ends[1] * (1 - odd) + odd)
         return lower, upper
 
     def _add_outlier(self, tail: NDArray | float) -> NDArray:
         """Return our value with one more outlier, of a size that the paper may have met.
 
         At the strict level of one number among many, a long tail misleads by a single replication
-        that is far beyond our largest. The kurtosis gives the size of that largest one, and a
-        power law extends it.
+        or draw that is far beyond our largest. A power law extends that largest one.
         """
         ours = self.ours
-        largest = ours.mcse * (ours.kurtosis / ours.n_sampling_units) ** 0.25
         size_ratio = (self.their_error / ours.mcse) ** 2
-        exponent = np.interp(ours.kurtosis, _KURTOSES, _TAIL_EXPONENTS)
-        jump = largest * size_ratio * (2 * tail * size_ratio) ** -exponent * np.sign(ours.skewness)
+        growth = (2 * tail * size_ratio) ** -find_tail_exponent(ours)
+        jump = self.largest_share * size_ratio * growth
         jump = np.where(np.isfinite(jump), jump, 0.0)
         of_root = np.sqrt(np.maximum(ours.value * (ours.value + 2 * jump), 0.0))
         return np.where(self.log_power == 2, of_root, ours.value + jump).clip(
@@ -162,23 +174,3 @@ class PredictedNumbers:
     def find_t_factor(self, level: float) -> NDArray:
         """Return how much wider few degrees of freedom make a range at this level."""
         return self.ours.find_critical_value(level) / normal_critical_value(level)
-
-
-def _has_one_long_tail(skewness: NDArray, kurtosis: NDArray) -> NDArray:
-    return (kurtosis > _KURTOSES[0]) & (4 * skewness**2 > kurtosis)
-
-
-def _borrow_tails(ours: Inference, peers: NDArray) -> Inference:
-    """Give each number the median shape of its peers, where that has a longer tail than its own.
-
-    A sample that missed the outliers looks normal, but the rest of the table shows them.
-    """
-    shapes = pd.DataFrame({"skewness": ours.skewness, "kurtosis": ours.kurtosis})
-    skewness, kurtosis = shapes.groupby(peers).transform("median").to_numpy().T
-    borrows = _has_one_long_tail(skewness, kurtosis) & (kurtosis > ours.kurtosis)
-    borrows &= skewness * ours.skewness > 0
-    return replace(
-        ours,
-        skewness=np.where(borrows, skewness, ours.skewness),
-        kurtosis=np.where(borrows, kurtosis, ours.kurtosis),
-    )
