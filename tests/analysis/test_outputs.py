@@ -129,5 +129,9 @@ def test_the_score_opens_the_report_and_survives_the_loss_of_the_file(rows, tmp_
     page = (results.out / "report.html").read_text(encoding="utf-8")
     assert re.search("<h2.*?>(.*?)<", page)[1] == "Published numbers"
     written = pd.read_csv(results.out / "comparison.csv")
+    assert written["informative"].tolist() == [False, True, False]
+    assert "As a whole, mean differs." in text and "As a whole, mean differs." in page
+    for whole in (pd.read_csv(results.out / "table_verdicts.csv"), results.table_verdicts):
+        assert whole[["table", "verdict", "n_agree"]].to_numpy().tolist() == [["t", "differs", 1]]
     (tmp_path / "p.csv").unlink()
     assert stores.configured(results).comparison["verdict"].tolist() == written["verdict"].tolist()

@@ -176,3 +176,10 @@ def test_counts_need_the_papers_replications(tmp_path):
     keys = {"columns": {"k": "outcome"}, "measures": "count", "replications": None, "mcse": "se"}
     with pytest.raises(InputError, match=r"Give the paper's replications\.$"):
         compare([[1, 2, 2]], tmp_path, "k,value,se\n1,10,2\n", **keys)
+
+
+def test_a_rate_over_few_draws_allows_for_one_odd_draw():
+    ours = Inference(np.array([0.9]), 0.003, 9, 10, rate_n=1e9, lowest=0, highest=1)[:]
+    one, none = np.ones(1), np.full(1, np.nan)
+    prediction = PredictedNumbers.for_same_study(ours, one, none, none, 0 * one, one)
+    assert np.ravel(prediction.find_range(0.025)) == pytest.approx([0.81, 0.91], abs=1e-4)

@@ -29,7 +29,7 @@ def borrow_tails(ours: Inference, peers: NDArray) -> Inference:
     borrows &= skewness * ours.skewness > 0
     # A skewness that one small sample cannot show may be plain in the median of many.
     n_values = pd.Series(ours.n_sampling_units).groupby(peers).transform("sum").to_numpy()
-    is_plain = (np.abs(skewness) > 4 * np.sqrt(6 / n_values)) & (ours.expected_skewness == 0)
+    is_plain = (np.abs(skewness) * np.sqrt(n_values / 6) > 4) & (ours.expected_skewness == 0)
     is_plain &= (ours.n_sampling_units <= _TOO_FEW_TO_SHOW_A_TAIL) & (ours.lowest != 0)
     return replace(
         ours,
