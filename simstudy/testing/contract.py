@@ -11,6 +11,7 @@ import numpy as np
 from simstudy.contract import Estimate, NotApplicable, Sample
 from simstudy.engine.execution.threads import one_thread
 from simstudy.engine.replication.binding import Binder, Bound
+from simstudy.engine.replication.blocks.batched_samples import read_sample
 from simstudy.engine.replication.blocks.calling import (
     BatchedPart,
     BlockCaller,
@@ -22,7 +23,6 @@ from simstudy.engine.replication.blocks.metric_inputs import (
     gather_metric_inputs,
     read_scores,
 )
-from simstudy.engine.replication.blocks.samples import read_sample
 from simstudy.engine.replication.blocks.single import SingleReplications
 from simstudy.engine.replication.blocks.stacking import BadBlock, take_rows
 from simstudy.engine.replication.drawing import checked_truth

@@ -42,7 +42,7 @@ class BlockInputs(NamedTuple):
 class BlockResult:
     """How some replications of a block ended: with `output`, a row for each, or with `error`.
 
-    `seconds` is the time for each replication.
+    `seconds` is the time for each replication. `form` is as `read_block` gives it.
     """
 
     replications: NDArray
@@ -50,6 +50,7 @@ class BlockResult:
     error: BaseException | None
     warning: str
     seconds: float
+    form: list[Any] | None = None
 
 
 class BatchedPart(NamedTuple):
@@ -134,7 +135,7 @@ class BlockCaller:
             if part.label not in self._cleared:
                 self._look_for_leaks(inputs, answer, sources, node)
             output = answer.output if places is None else take_rows(answer.output, places)
-            return [BlockResult(replications, output, None, warning, seconds)]
+            return [BlockResult(replications, output, None, warning, seconds, answer.form)]
         # After a crash or a timeout, each further try would cost a new process.
         if len(members) == 1 or isinstance(error, Failure):
             self._context.recorder.note_traceback(part.label, error)
@@ -157,10 +158,12 @@ class BlockCaller:
         """Call with the random numbers of `node`. `step` tells the call apart if it crashes."""
         context, part, current_step = self._context, self.part, self._context.current_step
         block = int(inputs.replications[0]) // part.size
-        given = (inputs.arguments, inputs.named)
-        is_all = step == 1 and len(inputs.replications) == part.size
-        arguments, named = private_copy(given) if is_all else take_rows(given, sources)
-        output = error = None
+        if step == 1 and len(inputs.replications) == part.size:
+            arguments = [*map(private_copy, inputs.arguments)]
+            named = inputs.named and private_copy(inputs.named)
+        else:
+            arguments, named = take_rows((inputs.arguments, inputs.named), sources)
+        output, error, form = None, None, list[Any]()
         current_step[REPLICATION] = block + ((step - 1) << _PART_SHIFT)
         current_step[TASK], current_step[PHASE] = part.task, part.phase
         try:
@@ -168,7 +171,7 @@ class BlockCaller:
                 context.fail_if_step_crashed()
             output = part.bound.call(block + ((node - 1) << _PART_SHIFT), *arguments, **named)
             # Reading counts as part of the call, as JAX computes only when asked for the result.
-            output = _read_output(output, len(sources), part.is_metric)
+            output = _read_output(output, len(sources), part.is_metric, form)
         except BaseException as raised:
             if isinstance(raised, (*context.fatal, BadBlock)):
                 raise
@@ -179,7 +182,8 @@ class BlockCaller:
         if context.caught:
             own = take_warnings(context.caught)
             warning = merge_warnings(warning, mark_as_of_block(own) if len(sources) > 1 else own)
-        return Answer(output, tuple(s.position for s in part.bound.streams)), error, warning
+        positions = tuple([stream.position for stream in part.bound.streams])
+        return Answer(output, form, positions), error, warning
 
     def _look_for_leaks(
         self, inputs: BlockInputs, answer: Answer, sources: NDArray, node: int
@@ -210,7 +214,7 @@ def gather_estimator_inputs(part: BatchedPart, samples: Samples, start: int) -> 
     return BlockInputs(replications, (data,), named)
 
 
-def _read_output(output: Any, size: int, is_metric: bool) -> Any:
+def _read_output(output: Any, size: int, is_metric: bool, form: list[Any]) -> Any:
     if not is_metric and hasattr(output, "columns"):  # a column for each estimand
         output = dict(output)
-    return read_block(output, size, "result", allows_tables=not is_metric)
+    return read_block(output, size, "result", not is_metric, form)

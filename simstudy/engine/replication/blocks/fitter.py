@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from simstudy.engine.replication.blocks.columns import (
 from simstudy.engine.replication.blocks.metric_inputs import Unscored
 from simstudy.engine.replication.blocks.samples import Samples, Trouble
 from simstudy.engine.replication.blocks.scoring import BlockScorer
-from simstudy.engine.replication.blocks.stacking import take_rows
+from simstudy.engine.replication.blocks.stacking import concat_blocks, take_rows
 from simstudy.engine.replication.drawing import DrawnSample
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.recording import as_failure
@@ -64,7 +65,7 @@ class BlockFitter:
             self._caller = BlockCaller(context, part, cleared)
         self._block, self._results = -1, list[BlockResult]()
         self.refusals: list[InputError] | None = []
-        self._scorers: dict[str, BlockScorer] = {}
+        self.scorers: dict[str, BlockScorer] = {}
         metrics = {metric.label: metric for metric in task.estimator.metrics}
         outputs = [output for output, _ in task.stored_outputs if output != FIT]
         self._has_plain_metric = any(
@@ -76,7 +77,7 @@ class BlockFitter:
                 part = BatchedPart.of_metric(metric, bound, label, number, position)
                 recorder = TaskRecorder(context.recorder, job.scenario.id, task)
                 caller = BlockCaller(context, part, cleared)
-                self._scorers[output.name] = BlockScorer(context, caller, output, recorder, samples)
+                self.scorers[output.name] = BlockScorer(context, caller, output, recorder, samples)
 
     def fit_one(self, replication: int, drawn: DrawnSample) -> None:
         """Run a task whose estimator is not batched in one replication."""
@@ -86,15 +87,25 @@ class BlockFitter:
         if failure:
             return self._fitter.record_failure(replication, failure, warning)
         self._fitter.run(replication, sample, truth, warning)
-        if self._scorers:
+        if self.scorers:
             self._pass_on_estimates(replication)
 
-    def fit_stretch(self, start: int, stop: int) -> None:
-        """Record a batched estimator's replications from `start`, which are in one block."""
-        if (block := start // self.size) != self._block:
-            self._block, self._results = block, self._fit_block(block * self.size)
+    def fit_block(self, replication: int) -> None:
+        """Call a batched estimator on this replication's block, unless that is done."""
+        if (block := replication // self.size) == self._block:
+            return
+        self._block, results = block, self._caller.fit(self._samples, block * self.size)
+        self._results += results
+        if self.refusals is not None:
+            errors = [r.error for r in results if isinstance(r.error, InputError)]
+            self.refusals = self.refusals + errors if len(errors) == len(results) else None
+
+    def record(self, start: int, stop: int) -> None:
+        """Record these replications of a batched estimator, whose blocks are fitted."""
+        results = _join_results(self._results)
+        self._results = [result for result in self._results if result.replications[-1] >= stop]
         troubles = self._samples.draw(start, stop)
-        for result in self._results:
+        for result in results:
             first, last = result.replications.searchsorted((start, stop))
             if last - first == len(result.replications):
                 self._record(result, troubles)
@@ -110,19 +121,12 @@ class BlockFitter:
 
     def score(self, start: int, stop: int) -> None:
         """Apply the batched metrics to what was fitted since the last call."""
-        for scorer in self._scorers.values():
+        for scorer in self.scorers.values():
             scorer.score(start, stop)
 
     def close(self) -> None:
-        for scorer in self._scorers.values():
+        for scorer in self.scorers.values():
             scorer.recorder.close()
-
-    def _fit_block(self, start: int) -> list[BlockResult]:
-        results = self._caller.fit(self._samples, start)
-        if self.refusals is not None:
-            errors = [r.error for r in results if isinstance(r.error, InputError)]
-            self.refusals = self.refusals + errors if len(errors) == len(results) else None
-        return results
 
     def _record(self, result: BlockResult, troubles: list[Trouble]) -> None:
         replications, marks = result.replications, []
@@ -202,4 +206,24 @@ class BlockFitter:
                 found = find_result(output, variant, item[0])
                 estimate = found if isinstance(found, Estimate) else Estimate(found)
                 unscored = Unscored(replications, estimate, warning)
-            self._scorers[metric].add(variant, unscored)
+            self.scorers[metric].add(variant, unscored)
+
+
+def _join_results(results: list[BlockResult]) -> list[BlockResult]:
+    """Join neighbours of one form, as the cost of recording a result hardly grows with its rows."""
+    joined = []
+    for _, group in groupby(results, lambda result: (result.error, result.warning, result.form)):
+        alike = list(group)
+        if len(alike) == 1 or alike[0].error:
+            joined += alike
+            continue
+        sizes = [len(result.replications) for result in alike]
+        joined.append(
+            replace(
+                alike[0],
+                replications=np.concatenate([result.replications for result in alike]),
+                output=concat_blocks([result.output for result in alike], sizes, "result"),
+                seconds=float(np.average([result.seconds for result in alike], weights=sizes)),
+            )
+        )
+    return joined

@@ -20,9 +20,13 @@ _TRIALS_WITH_RNG = 5
 
 
 class Answer(NamedTuple):
-    """What a call returned, and where it left its random streams (empty if it has none)."""
+    """What a call returned, and where it left its random streams (empty if it has none).
+
+    `form` is as `read_block` gives it.
+    """
 
     output: Any
+    form: list[Any]
     stream_positions: tuple[Hashable, ...]
 
 

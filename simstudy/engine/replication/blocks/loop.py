@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from time import perf_counter
 
 from simstudy.engine.replication.binding import Bound
+from simstudy.engine.replication.blocks.batched_samples import make_samples
 from simstudy.engine.replication.blocks.fitter import BlockFitter
-from simstudy.engine.replication.blocks.samples import make_samples
 from simstudy.engine.replication.blocks.stacking import BadBlock
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.refusals import (
@@ -16,6 +16,9 @@ from simstudy.engine.replication.refusals import (
 from simstudy.engine.replication.set_up import ScenarioParts
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import Job, RefusedDesign
+
+_SECONDS_BETWEEN_RECORDS = 0.01
+"""The samples of this long are held in memory at once."""
 
 
 class BlockLoop:
@@ -30,7 +33,7 @@ class BlockLoop:
         fitters: Sequence[Fitter],
     ) -> None:
         self._context, self._job, self._parts, self._dgp = context, job, parts, dgp
-        self.stop, self._sizes, self._fitters = job.stop, job.block_sizes, fitters
+        self.stop, self._sizes, self._fitters = job.stop, set(job.block_sizes), fitters
         self._stream = Stream(job.scenario.data_key)
         self._samples = make_samples(context, dgp, self._stream, job.scenario.dgp.size)
         self._tasks = [
@@ -39,13 +42,14 @@ class BlockLoop:
         ]
         self._plain = [task for task in self._tasks if not task.size]
         self._batched = [task for task in self._tasks if task.size]
+        self._joins_stretches = not any(task.scorers for task in self._tasks)
         self._started, self._plain_seconds, self._is_first = perf_counter(), 0.0, True
 
     def run(self, start: int, emit_at: float) -> int:
         """Run from `start` until the end or the time `emit_at`. Return the next replication."""
         try:
             while True:
-                start = self._run_stretch(start, emit_at)
+                start = self._run_and_record(start, emit_at)
                 if start == self.stop or self._is_time_up(emit_at):
                     return start
         except BadBlock as fault:
@@ -63,23 +67,35 @@ class BlockLoop:
     def _is_time_up(self, emit_at: float) -> bool:
         return perf_counter() >= emit_at or self._context.met_crashed_step
 
-    def _run_stretch(self, start: int, emit_at: float) -> int:
-        stop = min(self.stop, *(start - start % size + size for size in self._sizes))
-        # A batched estimator sees its whole block, which may have begun before this stretch.
+    def _run_and_record(self, start: int, emit_at: float) -> int:
+        """Run one stretch, or several quick ones, and then record them together."""
+        # A batched estimator sees its whole block, which may have begun before `start`.
         earliest = min([start, *(start - start % task.size for task in self._batched)])
         self._samples.forget_before(earliest)
-        if self._batched or self._job.scenario.dgp.size:
-            self._samples.draw(earliest, stop)
-        if self._plain:  # These may be slow, so they go first and decide where the stretch ends.
-            stop = self._run_plain_tasks(start, stop, emit_at)
+        if earliest < start:
+            self._samples.draw(earliest, start)
+        record_at = min(perf_counter() + _SECONDS_BETWEEN_RECORDS, emit_at)
+        stop = self._run_stretch(start, emit_at)
+        while self._joins_stretches and stop < self.stop and not self._is_time_up(record_at):
+            stop = self._run_stretch(stop, emit_at)
         for task in self._batched:
-            task.fit_stretch(start, stop)
+            task.record(start, stop)
         for task in self._tasks:
             task.score(start, stop)
         if self._is_first or stop == self.stop:
             self._hash_samples(start, stop - 1)
         self._stop_if_design_is_refused()
         self._is_first = False
+        return stop
+
+    def _run_stretch(self, start: int, emit_at: float) -> int:
+        stop = min(self.stop, *[start - start % size + size for size in self._sizes])
+        if self._plain:  # These may be slow, so they go first and decide where the stretch ends.
+            if self._batched or self._job.scenario.dgp.size:
+                self._samples.draw(start, stop)  # so that this does not count as their time
+            stop = self._run_plain_tasks(start, stop, emit_at)
+        for task in self._batched:
+            task.fit_block(start)
         return stop
 
     def _run_plain_tasks(self, start: int, stop: int, emit_at: float) -> int:

@@ -61,6 +61,13 @@ def gather_metric_inputs(
 
 
 def _stack_estimates(pieces: list[Unscored]) -> tuple[NDArray, Estimate]:
+    for name in Estimate.__slots__:  # A field that only some estimates have is NaN in the others.
+        is_absent = [getattr(piece.estimate, name) is None for piece in pieces]
+        if any(is_absent) and not all(is_absent):
+            pieces = [
+                piece._replace(estimate=replace(piece.estimate, **{name: nan})) if absent else piece
+                for piece, absent in zip(pieces, is_absent, strict=True)
+            ]
     blocks = [piece for piece in pieces if not isinstance(piece.replications, int)]
     if singles := [piece for piece in pieces if isinstance(piece.replications, int)]:
         stacked = stack_values([piece.estimate for piece in singles], "estimate")

@@ -4,13 +4,13 @@ from typing import Any
 
 from simstudy.contract import Sample
 from simstudy.engine.replication.binding import Binder
+from simstudy.engine.replication.blocks.batched_samples import make_samples
 from simstudy.engine.replication.blocks.calling import BatchedPart, BlockCaller, BlockResult
 from simstudy.engine.replication.blocks.metric_inputs import (
     Unscored,
     gather_metric_inputs,
     read_scores,
 )
-from simstudy.engine.replication.blocks.samples import make_samples
 from simstudy.engine.replication.blocks.stacking import take_rows
 from simstudy.engine.replication.drawing import checked_truth
 from simstudy.engine.replication.fitting import ChunkContext

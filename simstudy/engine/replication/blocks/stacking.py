@@ -3,12 +3,17 @@
 import copy
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.contract import Estimate
+
 SCALARS = (type(None), bool, int, float, complex, str, bytes, np.generic)
+_LEAVES = (np.ndarray, *SCALARS)
+_read_estimate = attrgetter(*Estimate.__slots__)
 _USE_ARRAYS = "Use NumPy arrays and numbers, alone or in tuples and dicts."
 
 
@@ -24,8 +29,11 @@ def _list_members(value: Any) -> dict[Any, Any] | None:
     """Return what a container holds, by key or position. None says that it is no container."""
     if isinstance(value, dict):
         return value
-    if isinstance(value, (np.ndarray, *SCALARS)):
+    if isinstance(value, _LEAVES):
         return None
+    if type(value) is Estimate:
+        fields = zip(Estimate.__slots__, _read_estimate(value), strict=True)
+        return {name: field for name, field in fields if field is not None}
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, tuple):
@@ -36,7 +44,9 @@ def _list_members(value: Any) -> dict[Any, Any] | None:
 
 
 def _rebuild(like: Any, members: dict[Any, Any]) -> Any:
-    if isinstance(like, Mapping):
+    if type(like) is Estimate:
+        return Estimate(**members)
+    if isinstance(like, dict | Mapping):
         return members
     if isinstance(like, tuple):
         return getattr(like, "_make", tuple)(members.values())
@@ -48,7 +58,7 @@ def _rebuild(like: Any, members: dict[Any, Any]) -> Any:
 
 
 def _name_member(container: Any, path: str, key: Any) -> str:
-    return f"{path}[{key!r}]" if isinstance(container, Mapping | tuple) else f"{path}.{key}"
+    return f"{path}.{key}" if hasattr(container, "__dataclass_fields__") else f"{path}[{key!r}]"
 
 
 def _map_leaves(function: Callable[[Any], Any], value: Any) -> Any:
@@ -71,24 +81,39 @@ def is_table(value: Any) -> bool:
     return hasattr(value, "iloc") and value.ndim == 2
 
 
-def read_block(value: Any, size: int, path: str, allows_tables: bool = False) -> Any:
+def read_block(
+    value: Any, size: int, path: str, allows_tables: bool = False, form: list[Any] | None = None
+) -> Any:
     """Return a copy of what batched code returned, in which all that is like an array is one.
 
-    With `allows_tables`, a DataFrame stays one, so that its columns label the elements.
+    Parameters
+    ----------
+    allows_tables
+        Whether a DataFrame stays one, so that its columns label the elements.
+    form
+        A list to fill with all but the arrays' content. Blocks of one form can be joined.
     """
-    if isinstance(value, SCALARS):
+    if type(value) is np.ndarray and value.ndim:
+        block = value.copy()
+    elif isinstance(value, SCALARS):
+        if form is not None:
+            form += (path, type(value), value)
         return value
-    if (members := _list_members(value)) is not None:
-        read = {
-            key: read_block(member, size, _name_member(value, path, key), allows_tables)
-            for key, member in members.items()
-        }
+    elif (members := _list_members(value)) is not None:
+        read = {}
+        for key, member in members.items():
+            inner = _name_member(value, path, key)
+            read[key] = read_block(member, size, inner, allows_tables, form)
         return _rebuild(value, read)
-    if is_table(value) and not allows_tables:
+    elif not is_table(value):
+        if not (block := _as_array(value, path)).ndim:
+            return read_block(block[()], size, path, form=form)
+    elif allows_tables:
+        block = value.copy()
+    else:
         raise BadBlock(f"{path} is a DataFrame, which cannot hold a block. {_USE_ARRAYS}")
-    block = value.copy() if is_table(value) else _as_array(value, path)
-    if block.ndim == 0:
-        return block[()]
+    if form is not None:
+        form += (path, block.shape[1:], block.dtype if type(block) is np.ndarray else object())
     if len(block) != size:
         raise BadBlock(
             f"{path} has the shape {block.shape}, but its first axis must be the block's {size} "
@@ -179,14 +204,12 @@ def concat_blocks(blocks: Sequence[Any], sizes: Sequence[int], path: str) -> Any
             for key in members
         }
         return _rebuild(first, joined)
-    if all(isinstance(block, SCALARS) and block == first for block in blocks):
+    if isinstance(first, SCALARS) and all(isinstance(b, SCALARS) and b == first for b in blocks):
         return first
-    if is_table(first):
-        import pandas as pd
-
-        return pd.concat(blocks, ignore_index=True)
     try:
-        return np.concatenate(list(map(expand_scalars, blocks, sizes)))
+        if not all(type(block) is np.ndarray for block in blocks):
+            blocks = list(map(expand_scalars, blocks, sizes))
+        return np.concatenate(blocks)
     except ValueError:
         raise BadBlock(
             f"{path} differs in shape from block to block, so it cannot be stacked. Give the DGP "
