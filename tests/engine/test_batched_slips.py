@@ -95,6 +95,7 @@ BAD_DATA = {
         r"\['d'\] is a DataFrame",
     ),
     "object": (lambda rng: Sample((rng.random(3), object())), r"data\[1\] is a object"),
+    "generator": (lambda rng: Sample(x for x in "ab"), "the sample cannot be copied"),
     "keys": (lambda rng: Sample({rng.integers(2): 1.0}), "data has other items"),
     "no first axis": (
         block(lambda rng, size: Sample(rng.random(7))),

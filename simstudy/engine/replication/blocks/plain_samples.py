@@ -1,5 +1,6 @@
 """Draw the replications of a plain DGP one by one, and stack them for batched code."""
 
+import copy
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -51,10 +52,14 @@ class PlainSamples:
             self._first = start
         while self._stop < stop:
             context, dgp, replication = self._context, self._dgp, self._stop
-            if context.crashed_steps or dgp.warning or dgp.streams:
-                self._keep(draw_sample(context, dgp, self._stream, replication))
-            elif unusual := self._draw_ordinary(replication, stop):
-                self._keep(unusual)
+            try:
+                if context.crashed_steps or dgp.warning or dgp.streams:
+                    self._keep(draw_sample(context, dgp, self._stream, replication))
+                elif unusual := self._draw_ordinary(replication, stop):
+                    self._keep(unusual)
+            except (TypeError, copy.Error) as error:  # The DGP's own errors are caught before.
+                fault = BadBlock(f"the sample cannot be copied ({error}). Use arrays and numbers.")
+                raise fault.blame("the DGP") from None
         return [trouble for trouble in self._troubles.values() if start <= trouble.start < stop]
 
     def _draw_ordinary(self, start: int, stop: int) -> DrawnSample | None:
