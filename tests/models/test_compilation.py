@@ -62,7 +62,8 @@ def double(x):
 USE_KERNEL = """
 import kernel
 from simstudy.models.disaggregation import kernels
-from simstudy.models.dswm import dense, tuned
+from simstudy.models.dswm import dense, forms, tuned, tuned_simulation
+from simstudy.models.sdpd import kernels
 from simstudy.models.star import dgp, kernels, sums
 
 assert kernel.double(21) == 42

@@ -38,9 +38,9 @@ def draw(p=PLAIN, design=(), distances=DISTANCES, n_periods=T, bounds=BOUNDS):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("rho", [0.6, -0.8, 0.0])
 @pytest.mark.parametrize(("tolerance", "method"), [(1e-7, "tuned"), (0, "dense")])
+@pytest.mark.parametrize("design", DESIGNS)  # Last, so that a design's tables are built only once.
 def test_plain_filter_and_simulator_match_the_literal_ones(design, rho, tolerance, method):
     p = replace(PLAIN, rho=rho, alpha=0.01 if design[2] == 1 else 0.05)
     options = {"log_gamma_bounds": BOUNDS, "tolerance": tolerance}

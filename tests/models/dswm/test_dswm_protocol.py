@@ -171,6 +171,7 @@ def test_a_study_of_a_fit_recovers_that_fit(tmp_path, in_files):
         },
         "replications": 10,
         "seed": 1,
+        "figures": {},
     }
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
     overrides = f"out={tmp_path / 'out'}", "cluster=serial"

@@ -31,7 +31,7 @@ def test_figure1_marks_the_truth_at_a_root_and_judges_the_text(tmp_path):
 @pytest.mark.parametrize("name", ["columbus.gal", "ncCC89.gal"])
 def test_table1_runs_on_a_real_map_with_or_without_islands(name, shared, tmp_path):
     path = shared / "data" / "weights" / name
-    small = ["grid.dgp.T=[50,500]", "draws=2", "replications=3", "~figures"]
+    small = ["grid.dgp.T=[50,500]", "draws=2", "replications=3", "~figures", "figures={}"]
     results = run("sdpd_table1", tmp_path, "weights=file", f"weights.path={path}", *small)
     assert set(results.replications["status"]) == {"ok"}
     errors = results.summary.query("quantity == 'ase_lambda1' and measure == 'mean'")
