@@ -81,8 +81,8 @@ def replay(
     ids = [own.id for own in loaded.scenarios]
     if (wanted := request.scenarios["id"].iloc[position]) not in ids:
         raise InputError(
-            f"The study no longer makes scenario {position}: an input file or a group option "
-            "has changed. Run the study again first."
+            f"The study no longer makes scenario {position}: an input file, a group option or a "
+            "batched DGP's size has changed. Run the study again first."
         )
     return Replay(loaded, ids.index(wanted), number, label, status, manifest, run.out)
 

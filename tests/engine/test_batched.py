@@ -18,6 +18,7 @@ from simstudy.engine.execution.batching_hint import BatchingHint
 from simstudy.engine.planning.chunks import Chunks
 from simstudy.engine.planning.plan import Shard
 from simstudy.engine.progress import Progress
+from simstudy.engine.replication.blocks.calling import BlockCaller
 from simstudy.engine.replication.fitting import Fitter
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import ChunkResult, Cursor
@@ -177,6 +178,21 @@ def test_code_sees_whole_blocks_and_the_engine_takes_no_step_for_a_row(tmp_path,
     assert calls == [0, 250, 500]
 
 
+@pytest.mark.filterwarnings("ignore:patchy failed on all")
+def test_retrying_scattered_failures_fits_their_block_once(tmp_path, monkeypatch):
+    @batched(size=40)
+    def patchy(data):
+        return {"mu": np.where(data[:, 0] > 1, data[:, 0], np.nan)}
+
+    study = start(tmp_path, normal, {"patchy": patchy}, replications=40).study
+    before = Run(study, Progress(quiet=True)).complete().replications
+    calls, fit = [], BlockCaller.fit
+    monkeypatch.setattr(BlockCaller, "fit", lambda *given: calls.append(given[2]) or fit(*given))
+    after = Run(study, Progress(quiet=True), retry_failed=True).complete().replications
+    assert 5 < (before["status"] == "not_finite").sum() < 35 and calls == [0]
+    assert_frame_equal(after, before)
+
+
 def test_a_dgp_that_refills_one_array_is_stacked_as_it_was(tmp_path):
     def make_dgp():
         buffer, truth = np.empty(6), {"mu": 0.0}
@@ -191,6 +207,19 @@ def test_a_dgp_that_refills_one_array_is_stacked_as_it_was(tmp_path):
     estimators = {"first": batched(lambda data: {"mu": data[:, 0]}, size=8)}
     rows = compute(tmp_path, make_dgp(), estimators, replications=20).replications
     assert rows["value"].nunique() == 20 and (rows["value"] == rows["truth"]).all()
+
+
+def test_none_loses_one_estimand_in_one_replication(tmp_path):
+    def some(data):
+        return {"a": data[..., 0], "b": np.where(data[..., 0] > 1, None, data[..., 1])[()]}
+
+    estimators = {"plain": some, "block": batched(some, size=16)}
+    rows = compute(tmp_path, normal, estimators, replications=20).replications
+    plain, block = (
+        rows[rows["estimator"] == label].drop(columns="estimator") for label in estimators
+    )
+    assert set(block["status"]) == {"ok", "left_out"}
+    assert_frame_equal(block.reset_index(drop=True), plain.reset_index(drop=True))
 
 
 def test_labelled_columns_are_matched_with_a_labelled_truth(tmp_path):

@@ -8,7 +8,8 @@ from math import inf
 from time import perf_counter
 
 from simstudy.engine.replication.binding import Binder, Bound
-from simstudy.engine.replication.blocks.loop import BlockLoop
+from simstudy.engine.replication.blocks.fitter import ScenarioBlocks
+from simstudy.engine.replication.blocks.loop import BlockLoop, start_blocks
 from simstudy.engine.replication.drawing import draw_sample
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.guards import Guards
@@ -56,6 +57,7 @@ class Runner:
         binder.run_generator = self._guards.build
         self._data_stream = Stream()
         self._parts: ScenarioParts | None = None
+        self._blocks: ScenarioBlocks | None = None
         self._fitters: list[Fitter] = []
         self._until_batch_ends = ExitStack()
         self._is_in_batch = False
@@ -132,7 +134,9 @@ class Runner:
         parts, dgp = self._set_up(job)
         stream.use_key(job.scenario.data_key)
         if job.block_sizes:
-            return self._run_blocks(BlockLoop(context, job, parts, dgp, self._fitters), first)
+            self._blocks = self._blocks or start_blocks(context, job, dgp)
+            loop = BlockLoop(context, job, self._blocks, parts.sample_hasher, dgp, self._fitters)
+            return self._run_blocks(loop, first)
         steady = None
         replication = first.replication
         while replication < job.stop:
@@ -207,6 +211,7 @@ class Runner:
             fitter.recorder.close()
         if self._parts is None or self._parts.scenario != job.scenario.id:
             self._guards.release_parts()
+            self._blocks = None
             self._parts = ScenarioParts(job.scenario.id, self._binder, self._context, self._guards)
         dgp, self._fitters = self._parts.set_up(job)
         if (seconds := perf_counter() - started) > _SLOW_SET_UP_SECONDS:

@@ -17,13 +17,7 @@ _THE_DGP = "the DGP"
 
 
 class ScenarioParts:
-    """The parts of one scenario that are built so far.
-
-    Attributes
-    ----------
-    free_of_leaks
-        The labels of the batched parts that were tested for mixing replications, and do not.
-    """
+    """The parts of one scenario that are built so far."""
 
     def __init__(
         self, scenario: int, binder: Binder, context: ChunkContext, guards: Guards
@@ -31,7 +25,6 @@ class ScenarioParts:
         self.scenario, self._binder, self._context, self._guards = scenario, binder, context, guards
         self._bound: dict[str, Bound] = {}
         self.sample_hasher = SampleHasher(scenario)
-        self.free_of_leaks: set[str] = set()
 
     def set_up(self, job: Job) -> tuple[Bound, list[Fitter]]:
         """Return the job's DGP, and a fitter for each of its tasks."""

@@ -137,6 +137,8 @@ class BlockCaller:
             output = answer.output if places is None else take_rows(answer.output, places)
             return [BlockResult(replications, output, None, warning, seconds, answer.form)]
         # After a crash or a timeout, each further try would cost a new process.
+        if isinstance(error, Failure) and len(members) > 1:
+            error = Failure(error.status, f"{error}, in one call for {len(members)} replications")
         if len(members) == 1 or isinstance(error, Failure):
             self._context.recorder.note_traceback(part.label, error)
             return [BlockResult(replications, None, error, warning, seconds)]

@@ -1,7 +1,7 @@
 """Run one task over stretches of replications, where any of its parts may be batched."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -30,10 +30,29 @@ from simstudy.engine.replication.blocks.stacking import concat_blocks, take_rows
 from simstudy.engine.replication.drawing import DrawnSample
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.recording import as_failure
+from simstudy.engine.replication.streams import Stream
 from simstudy.engine.replication.task_recorder import TaskRecorder
 from simstudy.engine.work import REPLICATION, TASK, Failure, Job
 from simstudy.errors import InputError
 from simstudy.records import FIT
+
+
+@dataclass
+class ScenarioBlocks:
+    """What the jobs of one scenario share. Retrying failures makes many jobs within one block.
+
+    Attributes
+    ----------
+    free_of_leaks
+        The labels of the batched parts that were tested for mixing replications, and do not.
+    last_fitted
+        A batched estimator's label -> the number of its last block, and that block's results.
+    """
+
+    samples: Samples
+    stream: Stream
+    free_of_leaks: set[str] = field(default_factory=set)
+    last_fitted: dict[str, tuple[int, list[BlockResult]]] = field(default_factory=dict)
 
 
 class BlockFitter:
@@ -53,11 +72,11 @@ class BlockFitter:
         job: Job,
         number: int,
         fitter: Fitter,
-        samples: Samples,
-        cleared: set[str],
+        shared: ScenarioBlocks,
     ) -> None:
         self._context, self._number, self._fitter = context, number, fitter
-        self._samples, task = samples, job.tasks[number]
+        self._samples, self._last_fitted = shared.samples, shared.last_fitted
+        task, cleared = job.tasks[number], shared.free_of_leaks
         label = task.estimator.label
         self.size = task.estimator.component.size if fitter.estimator else 0
         if fitter.estimator and self.size:
@@ -77,7 +96,9 @@ class BlockFitter:
                 part = BatchedPart.of_metric(metric, bound, label, number, position)
                 recorder = TaskRecorder(context.recorder, job.scenario.id, task)
                 caller = BlockCaller(context, part, cleared)
-                self.scorers[output.name] = BlockScorer(context, caller, output, recorder, samples)
+                self.scorers[output.name] = BlockScorer(
+                    context, caller, output, recorder, self._samples
+                )
 
     def fit_one(self, replication: int, drawn: DrawnSample) -> None:
         """Run a task whose estimator is not batched in one replication."""
@@ -94,7 +115,10 @@ class BlockFitter:
         """Call a batched estimator on this replication's block, unless that is done."""
         if (block := replication // self.size) == self._block:
             return
-        self._block, results = block, self._caller.fit(self._samples, block * self.size)
+        label = self._caller.part.label
+        if label not in self._last_fitted or self._last_fitted[label][0] != block:
+            self._last_fitted[label] = block, self._caller.fit(self._samples, block * self.size)
+        self._block, results = self._last_fitted[label]
         self._results += results
         if self.refusals is not None:
             errors = [r.error for r in results if isinstance(r.error, InputError)]

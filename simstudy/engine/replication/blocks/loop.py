@@ -5,7 +5,7 @@ from time import perf_counter
 
 from simstudy.engine.replication.binding import Bound
 from simstudy.engine.replication.blocks.batched_samples import make_samples
-from simstudy.engine.replication.blocks.fitter import BlockFitter
+from simstudy.engine.replication.blocks.fitter import BlockFitter, ScenarioBlocks
 from simstudy.engine.replication.blocks.stacking import BadBlock
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.refusals import (
@@ -13,12 +13,18 @@ from simstudy.engine.replication.refusals import (
     describe_refusal,
     stop_if_design_is_refused,
 )
-from simstudy.engine.replication.set_up import ScenarioParts
+from simstudy.engine.replication.sample_hashes import SampleHasher
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import Job, RefusedDesign
 
 _SECONDS_BETWEEN_RECORDS = 0.01
 """The samples of this long are held in memory at once."""
+
+
+def start_blocks(context: ChunkContext, job: Job, dgp: Bound) -> ScenarioBlocks:
+    """Return the blocks of a job's scenario, of which none is drawn yet."""
+    stream = Stream(job.scenario.data_key)
+    return ScenarioBlocks(make_samples(context, dgp, stream, job.scenario.dgp.size), stream)
 
 
 class BlockLoop:
@@ -28,16 +34,16 @@ class BlockLoop:
         self,
         context: ChunkContext,
         job: Job,
-        parts: ScenarioParts,
+        shared: ScenarioBlocks,
+        hasher: SampleHasher,
         dgp: Bound,
         fitters: Sequence[Fitter],
     ) -> None:
-        self._context, self._job, self._parts, self._dgp = context, job, parts, dgp
+        self._context, self._job, self._hasher, self._dgp = context, job, hasher, dgp
         self.stop, self._sizes, self._fitters = job.stop, set(job.block_sizes), fitters
-        self._stream = Stream(job.scenario.data_key)
-        self._samples = make_samples(context, dgp, self._stream, job.scenario.dgp.size)
+        self._samples, self._stream = shared.samples, shared.stream
         self._tasks = [
-            BlockFitter(context, job, number, fitter, self._samples, parts.free_of_leaks)
+            BlockFitter(context, job, number, fitter, shared)
             for number, fitter in enumerate(fitters)
         ]
         self._plain = [task for task in self._tasks if not task.size]
@@ -112,15 +118,14 @@ class BlockLoop:
     def _hash_samples(self, *replications: int) -> None:
         for replication in replications:
             if not (drawn := self._samples.take_one(replication)).failure:
-                self._context.recorder.batch.notices |= self._parts.sample_hasher.hash_sample(
+                self._context.recorder.batch.notices |= self._hasher.hash_sample(
                     replication, drawn.sample.data, (self._stream, *self._dgp.streams)
                 )
 
     def _stop_if_design_is_refused(self) -> None:
         job = self._job
         if self._is_first and self._plain:
-            stream = Stream(job.scenario.data_key)
-            trials = make_samples(self._context, self._dgp, stream, job.scenario.dgp.size)
+            trials = start_blocks(self._context, job, self._dgp).samples
             stop_if_design_is_refused(self._context, job, trials.take_one, self._fitters)
         for number, task in enumerate(self._tasks):
             if task.refusals and len(task.refusals) >= FEWEST_TRIALS:
