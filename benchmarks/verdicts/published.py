@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from benchmarks.verdicts.estimators import KINDS, Kind, make_generator
+from benchmarks.verdicts.estimators import KINDS, Kind, make_generator, name_kind
 from benchmarks.verdicts.lines import Line, Parts, format_share, mark_miss
 from simstudy.analysis.published.joint_tests import run_joint_tests
 from simstudy.analysis.published.number_verdicts import judge_numbers
@@ -37,15 +37,6 @@ HEADER = [
     "An estimator beats its failing copy, % (2.5)",
 ]
 _TABLES_AT_ONCE = 20
-_ALSO_TUNED_ON = ("Nested: 25 exponential draws", "Nested: 10 Laplace draws")
-
-
-def _draw_nested_gamma(rng: Generator, shape: tuple[int, int]) -> NDArray:
-    shifts = 0.3 * (rng.gamma(3.0, size=(shape[0], 20)) - 3)
-    return np.repeat(shifts, shape[1] // 20, axis=1) + rng.normal(size=shape)
-
-
-_KINDS = KINDS | {"Nested: 20 gamma(3) draws": Kind(_draw_nested_gamma, sd=1.0, n_draws=20)}
 
 
 class _Outcome(NamedTuple):
@@ -119,7 +110,7 @@ def _count_wins_over_copy(kind: Kind, rows: pd.DataFrame) -> NDArray:
 
 
 def _validate_kind(name: str, n_tables: int) -> list[Line]:
-    kind, rng = _KINDS[name], make_generator(f"published {name}")
+    kind, rng = KINDS[name], make_generator(f"published {name}")
     measures = [measure for measure in MEASURES if measure in kind.measures]
     right: list[_Outcome] = []
     too_high: list[_Outcome] = []
@@ -138,8 +129,7 @@ def _validate_kind(name: str, n_tables: int) -> list[Line]:
     wins = _count_wins_over_copy(kind, rows[rows["study"] < 2 * n_tables])
     power = format_share(sum(outcome.whole_differs for outcome in too_high), len(too_high))
     claims = [_rate(*counts, (1 - LEVEL) / 2) for counts in (orders, wins)]
-    label = f"{name} †" if kind.is_tuning or name in _ALSO_TUNED_ON else name
-    return [_make_line(label, [*_rate_tables(right), (power, True), *claims])]
+    return [_make_line(name_kind(name), [*_rate_tables(right), (power, True), *claims])]
 
 
 def _validate_shared_data(n_tables: int) -> list[Line]:
@@ -199,7 +189,7 @@ def _make_line(name: str, figures: list[tuple[str, bool]]) -> Line:
 
 def parts(is_quick: bool) -> Parts:
     n_tables = 2 if is_quick else 140
-    names = ["Normal"] if is_quick else list(_KINDS)
+    names = ["Normal"] if is_quick else list(KINDS)
     return {
         **{name: partial(_validate_kind, name, n_tables) for name in names},
         "shared data": partial(_validate_shared_data, n_tables),
