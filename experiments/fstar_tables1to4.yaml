@@ -15,13 +15,19 @@ description: |
   Each panel serves every model, method and table. "paper" is their algorithm as written,
   "calibrated" is our fit to their counts and not their stated method, and "ward" is our variant.
 
+# The batched family and metrics give the plain ones' numbers sooner, for up to 500 units.
 estimators:
+  true_w: {_target_: simstudy.models.star.blocks.BatchedFamily}
   wrong_w:
+    _target_: simstudy.models.star.blocks.BatchedFamily
     weights: {_choice_: queen, rows: "${weights.rows}"}
     where: {dgp.T: 1000}
 metrics:
-  rand: {estimand: labels}
-  adjusted_rand: {estimand: labels}
+  correct_count: {_target_: simstudy.models.star.blocks.correct_count}
+  exact: {_target_: simstudy.models.star.blocks.exact_recovery}
+  rand: {_target_: simstudy.models.star.blocks.rand_index, estimand: labels}
+  adjusted_rand: {_target_: simstudy.models.star.blocks.adjusted_rand_index, estimand: labels}
+  forecast_rmse: {_target_: simstudy.models.star.blocks.forecast_rmse}
 
 grid:
   weights: {rows: [3, 5]}
