@@ -40,6 +40,8 @@ def draw_agreement(comparison: PublishedComparison, names: Names) -> Figure:
     figure.set_size_inches(figure.get_size_inches() + [0.9, 0])
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
     note = "Each bar is the tolerance: a number agrees if its bar crosses the diagonal."
+    if comparison.is_in_distribution.any():
+        note += " The outcomes of one distribution agree or differ together."
     return add_title_and_notes(figure, comparison.title, [note])
 
 
