@@ -16,6 +16,12 @@ find_python() {
 }
 
 prepare() {
+    install_packages "$@"
+    # An editable install compiles nothing, so each new process would compile simstudy again.
+    [ -z "${PYTHONDONTWRITEBYTECODE:-}" ] || "$bin/python" -m compileall -qq "$root/simstudy" || true
+}
+
+install_packages() {
     local extra=${1:-} compile=--no-compile python stamp
     for stamp in "$root/.venv/installed-dev" "$root/.venv/installed-$extra"; do
         cmp -s "$root/pyproject.toml" "$stamp" && return

@@ -47,7 +47,7 @@ class ScenarioFilters:
     def note_scenario(self, scenario: Tree, own: Tree) -> None:
         """Remember a scenario's values, whether or not it will be left out. See `passes`."""
         for name, seen in self._values_seen.items():
-            value = own.get(name, tree.get(scenario, tree.split(name)))
+            value = _find_value(name, scenario, own)
             seen[repr(value)] = value
 
     def report_unknown_values(self, before_overrides: Tree, idle_places: Collection[str]) -> None:
@@ -81,7 +81,11 @@ def passes(where: Filter, scenario: Tree, own: Tree) -> bool:
     """`own` holds what a scenario's config does not: its draw, estimator and objects' names."""
     if not where.names:
         return bool(where.alternatives)
-    return where.matches({n: own.get(n, tree.get(scenario, tree.split(n))) for n in where.names})
+    return where.matches({name: _find_value(name, scenario, own) for name in where.names})
+
+
+def _find_value(name: str, scenario: Tree, own: Tree) -> Any:
+    return own[name] if name in own else tree.get(scenario, tree.split(name))
 
 
 def _had_value(config: Tree, name: str, value: Any) -> bool:

@@ -148,10 +148,17 @@ def _package_versions(packages: Iterable[str]) -> dict[str, str]:
     versions = {"python": platform.python_version(), "simstudy": VERSION}
     for name in (*_ALWAYS_RECORDED, *sorted(set(packages) - sys.stdlib_module_names - {""})):
         with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version({"sklearn": "scikit-learn"}.get(name, name))
+            versions[name] = _read_version({"sklearn": "scikit-learn"}.get(name, name))
         if name not in versions and hasattr(sys.modules.get(name), "__version__"):
             versions[name] = str(sys.modules[name].__version__)
     return versions
+
+
+def _read_version(name: str) -> str:
+    """Return what `metadata.version` does, without parsing the long licences that follow it."""
+    distribution = metadata.distribution(name)
+    found = re.search(r"^Version: (\S+)$", distribution.read_text("METADATA") or "", re.MULTILINE)
+    return found[1] if found else distribution.version
 
 
 def _changed_keys(before: dict[str, Any], now: dict[str, Any]) -> list[str]:

@@ -103,19 +103,12 @@ class Plan:
         has_failures = sum_failure_counts(counts) + counts[METRIC_FAILED] > 0
         lacking = (counts["missing"] > 0) | (retry & has_failures)
         self._window = _find_window(study, request, shard, settled)
-        entries = selection.entries[lacking[selection.entries["scenario_estimator"]]]
-        if retry:
-            status = entries["status"].astype(str)
-            entries = entries.assign(
-                status=status.mask(
-                    selection.left_out.mask(entries) & (status == "ok"), PARTLY_FAILED
-                )
-            )
-        histories = _read_histories(selection.clip_to_window(entries, self._window))
+        histories = self._find_histories(lacking)
         by_scenario = defaultdict(list)
-        columns = ["scenario", "estimator", "fingerprint", "products"]
-        incomplete = request.scenario_estimators.loc[lacking, columns]
-        for scenario_estimator, position, *rest in incomplete.itertuples():
+        names = ("scenario", "estimator", "fingerprint", "products")
+        incomplete = np.flatnonzero(lacking)
+        columns = [request.scenario_estimators[name].values[incomplete].tolist() for name in names]
+        for scenario_estimator, position, *rest in zip(incomplete.tolist(), *columns, strict=True):
             by_scenario[position].append((*rest, histories.get(scenario_estimator)))
         self._first_attempts = [
             tuple((output, 0) for output in (FIT, *outputs)) for outputs in request.product_sets
@@ -126,6 +119,22 @@ class Plan:
             bounds = starts[position], stops[position]
             self._jobs += self._scenario_jobs(position, incomplete_estimators, *bounds)
         self.n_fits = count_fits(self._jobs)
+
+    def _find_histories(self, lacking: NDArray) -> dict[int, History]:
+        """Return what is stored for each pair of a scenario and an estimator that lacks rows."""
+        selection = self._selection
+        is_wanted = lacking[selection.entries["scenario_estimator"].to_numpy()]
+        if not is_wanted.any():
+            return {}
+        entries = selection.entries[is_wanted]
+        if self._retry:
+            status = entries["status"].astype(str)
+            entries = entries.assign(
+                status=status.mask(
+                    selection.left_out.mask(entries) & (status == "ok"), PARTLY_FAILED
+                )
+            )
+        return _read_histories(selection.clip_to_window(entries, self._window))
 
     def _scenario_jobs(
         self, position: int, incomplete_estimators: list[Any], first: int, last: int
@@ -246,8 +255,8 @@ def _find_window(
 
 def _read_histories(entries: pd.DataFrame) -> dict[int, History]:
     histories: dict[int, History] = defaultdict(lambda: defaultdict(list))
-    columns = ["scenario_estimator", "product", *_Span._fields]
-    for scenario_estimator, output_id, *span in entries[columns].itertuples(index=False):
+    columns = [entries[name].tolist() for name in ("scenario_estimator", "product", *_Span._fields)]
+    for scenario_estimator, output_id, *span in zip(*columns, strict=True):
         histories[scenario_estimator][output_id].append(_Span(*span))
     return histories
 

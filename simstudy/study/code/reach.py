@@ -32,9 +32,9 @@ def _siblings(name: str, module: ModuleFile) -> list[str]:
 
 def mentions(statement: Statement, names: set[str]) -> bool:
     # Only a bare `eval` or `vars` is Python's: `model.eval()` is not.
+    as_bare_name, as_attribute = names - {"modules"}, names - {"eval", "exec", "vars"}
     return any(
-        use[0] in names - {"modules"} or (set(use[1:]) & names) - {"eval", "exec", "vars"}
-        for use in statement.uses
+        use[0] in as_bare_name or not as_attribute.isdisjoint(use[1:]) for use in statement.uses
     )
 
 
@@ -88,10 +88,15 @@ class Reach:
         self.library: dict[str, ModuleFile | None] = {}
         self.packages: set[str] = set()
         self._effects: dict[Statement, set[Found]] = {}
+        self._uses: dict[Found, set[Found]] = {}
+        self._absent: set[str] = set()
+        self._binders: dict[tuple[str, str], list[Statement]] = {}
 
     def find_module(self, name: str) -> ModuleFile | None:
         if name.partition(".")[0] != "simstudy":
-            return self._sources.find(name)
+            if name not in self._absent and self._sources.find(name) is None:
+                self._absent.add(name)
+            return self._sources.modules.get(name)
         if name not in self.library:
             *parents, last = name.split(".")
             self.library[name] = module_in(_ROOT.joinpath(*parents), last)
@@ -135,7 +140,9 @@ class Reach:
         while pending:
             if (found := pending.pop()) not in reached:
                 reached.add(found)
-                pending.extend(self._used_by(*found))
+                if found not in self._uses:
+                    self._uses[found] = set(self._used_by(*found))
+                pending.extend(self._uses[found])
         return reached
 
     def _used_by(self, name: str, statement: Statement) -> Iterator[Found]:
@@ -157,7 +164,7 @@ class Reach:
         if (name, use[0]) in seen:
             return
         seen = seen | {(name, use[0])}
-        for statement in self._statements_in(name):
+        for statement in self._list_binders(name, use[0]):
             if use[0] in statement.binds:
                 yield name, statement
                 for path in statement.imports.get(use[0], ()):
@@ -166,6 +173,14 @@ class Reach:
                 yield name, statement
                 if self.find_module(path[0]):
                     yield from self._global(".".join(path), use, seen)
+
+    def _list_binders(self, module: str, name: str) -> list[Statement]:
+        """The statements of a module that bind a name, or that may do so by importing `*`."""
+        if (module, name) not in self._binders:
+            self._binders[module, name] = [
+                s for s in self._statements_in(module) if name in s.binds or "*" in s.imports
+            ]
+        return self._binders[module, name]
 
     def _absolute(self, path: Reference, seen: set | None = None) -> Iterator[Found]:
         name, seen = path[0], seen or set()

@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from simstudy.errors import InputError, suggest
@@ -57,7 +58,7 @@ class Filter:
     def __and__(self, other: "Filter") -> "Filter":
         return Filter(tuple(a + b for a in self.alternatives for b in other.alternatives))
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """The names that have a condition, in the order written."""
         return list(dict.fromkeys(name for item in self.alternatives for name, _ in item))
