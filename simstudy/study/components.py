@@ -10,13 +10,11 @@ from simstudy.study.code.targets import load_target
 from simstudy.study.compose import Composer
 from simstudy.study.faults import Faults
 from simstudy.study.identity import canonical, digest
-from simstudy.study.model import Component
+from simstudy.study.model import NESTED_KEYS, Component
 from simstudy.study.named_inputs import NamedInputs
 from simstudy.study.overrides import Overridden
 from simstudy.study.schema.component_keys import OWN_KEYS, TARGET_KEYS
 from simstudy.study.tree import Key
-
-NESTED_KEYS = ("_target_", "_partial_", "_object_")
 
 
 class Components:

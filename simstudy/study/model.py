@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 from simstudy.study.code.snapshot import Sources
 
+NESTED_KEYS = ("_target_", "_partial_", "_object_")
+"""The keys of a nested target that are not its options."""
+
 
 class Component(NamedTuple):
     """A DGP, generator, estimator or metric with its options.

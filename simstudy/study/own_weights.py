@@ -13,9 +13,9 @@ import numpy as np
 from simstudy.errors import InputError, counted
 from simstudy.study import tree
 from simstudy.study.code.snapshot import Sources
-from simstudy.study.components import NESTED_KEYS, Components
+from simstudy.study.components import Components
 from simstudy.study.compose import Composer
-from simstudy.study.model import Component
+from simstudy.study.model import NESTED_KEYS, Component
 from simstudy.study.tree import Key
 
 _LATTICE, _READER = "simstudy.weights.lattice", "simstudy.weights.read"

@@ -13,9 +13,8 @@ from simstudy.engine.replication.saved_state import SavedState
 from simstudy.engine.replication.streams import Stream
 from simstudy.study.code.signatures import Signature, signature_of
 from simstudy.study.code.snapshot import Sources
-from simstudy.study.components import NESTED_KEYS
 from simstudy.study.identity import digest, weights_key
-from simstudy.study.model import Component, Estimator, Metric, Scenario
+from simstudy.study.model import NESTED_KEYS, Component, Estimator, Metric, Scenario
 
 _MOST_CACHED_WEIGHTS = 16
 

@@ -11,7 +11,7 @@ import linecache
 import re
 import sys
 import tempfile
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from importlib.machinery import ModuleSpec
@@ -259,8 +259,10 @@ def _find_spec_on_disk(name: str, path: Sequence[str] | None = None) -> ModuleSp
     return next(filter(None, (finder.find_spec(name, path) for finder in others)), None)
 
 
-def _take_out(packages: Container[str]) -> dict[str, ModuleType]:
-    names = [name for name in list(sys.modules) if name.partition(".")[0] in packages]
+def _take_out(packages: Collection[str]) -> dict[str, ModuleType]:
+    prefixes = tuple(packages)  # Testing these first is quicker, and there are thousands of names.
+    candidates = [name for name in list(sys.modules) if name.startswith(prefixes)]
+    names = [name for name in candidates if name.partition(".")[0] in packages]
     return {name: sys.modules.pop(name) for name in names}
 
 
