@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -88,6 +89,12 @@ def open_sandbox(project, timeout=None):
 
 def list_endings(result):
     return [(e.estimator, e.start, e.stop, e.status) for e in result.batches[0].entries]
+
+
+def test_a_child_imports_nothing_that_only_the_driver_needs():
+    code = "import sys, simstudy.engine.execution.child; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"pandas", "pyarrow", "scipy", "hydra", "yaml", "distributed"} & set(loaded)
 
 
 @linux_only

@@ -13,6 +13,9 @@ from simstudy.engine.planning.chunks import Chunks
 from simstudy.engine.work import ChunkResult, Cursor, Job, Task
 
 N_WORKERS = 128
+UNBATCHED = SimpleNamespace(size=0)
+SCENARIO = SimpleNamespace(dgp=UNBATCHED)
+TASK = Task(SimpleNamespace(component=UNBATCHED, metrics=()), 0, ())
 
 
 def work_on(chunk, budget, costs, done):
@@ -28,8 +31,7 @@ def work_on(chunk, budget, costs, done):
 
 def simulate(costs, n_replications):
     """Return when the last chunk ends, and the length of every chunk."""
-    task = Task(None, 0, ())
-    jobs = [Job(position, None, 0, n_replications, (task,)) for position in range(len(costs))]
+    jobs = [Job(position, SCENARIO, 0, n_replications, (TASK,)) for position in range(len(costs))]
     chunks = Chunks(jobs, len(costs) * n_replications)
     now, stock, running, lengths, done, numbers = 0.0, deque(), [], [], [], count()
     while True:
@@ -67,7 +69,7 @@ def test_many_workers_stay_busy_with_few_chunks_that_a_kill_can_afford(costs):
 
 
 def test_the_work_left_includes_what_is_handed_out():
-    chunks = Chunks([Job(0, None, 0, 10, (Task(None, 0, ()),) * 3)], 30)
+    chunks = Chunks([Job(0, SCENARIO, 0, 10, (TASK,) * 3)], 30)
     first, second = chunks.take(), chunks.take()
     assert chunks.work_left([first, second], 0) == (30, None, 10, 0)
     chunks.account_for(first, ChunkResult([], None, 6.0))

@@ -1,24 +1,43 @@
 """Find which source and which package versions a process would compute rows with."""
 
+import os
 import sys
 from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
 
 from simstudy.engine.execution.admission import hash_source
 from simstudy.engine.execution.channel import PACKAGE_PARENT
 from simstudy.study.code.packages import NO_VERSION, NOT_INSTALLED, find_version
 
-_SOURCE_OF_EVERY_RUN = ("*.py", "engine/**/*.py", "study/**/*.py")
+_FOLDERS_OF_EVERY_RUN = ("simstudy/engine/", "simstudy/study/")
 _PACKAGES_OF_EVERY_RUN = ("numpy", "scipy")
 
 
 def hash_engine_source() -> dict[str, str]:
     """Return the hash of each file of simstudy that has a part in any study's rows."""
-    paths = (p for name in _SOURCE_OF_EVERY_RUN for p in (PACKAGE_PARENT / "simstudy").glob(name))
-    return {
-        path.relative_to(PACKAGE_PARENT).as_posix(): hash_source(path.read_bytes())
-        for path in sorted(paths)
-        if path.stem.isidentifier()  # not an editor's copy
-    }
+    hashes, folders = {}, ["simstudy"]
+    while folders:
+        folder = folders.pop()
+        for entry in os.scandir(PACKAGE_PARENT / folder):
+            name = f"{folder}/{entry.name}"
+            stem, suffix = os.path.splitext(entry.name)
+            if suffix == ".py" and stem.isidentifier():  # not an editor's copy
+                status = entry.stat()
+                hashes[name] = _hash_file(entry.path, status.st_mtime_ns, status.st_size)
+            elif f"{name}/".startswith(_FOLDERS_OF_EVERY_RUN) and _is_source_folder(entry):
+                folders.append(name)
+    return dict(sorted(hashes.items()))
+
+
+def _is_source_folder(entry: os.DirEntry[str]) -> bool:
+    return entry.name != "__pycache__" and entry.is_dir(follow_symlinks=False)
+
+
+@lru_cache(maxsize=1024)
+def _hash_file(path: str, modified: int, size: int) -> str:
+    """The time and the size are there so that an edited file is read again."""
+    return hash_source(Path(path).read_bytes())
 
 
 def find_package_versions(imported: Iterable[str]) -> dict[str, str]:
