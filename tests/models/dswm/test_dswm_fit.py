@@ -29,7 +29,8 @@ FULL = replace(
 FULL_OPTIONS = {"intercept": True, "own_lag": True, "errors": "t", "variances": "dynamic"}
 QUARTERS = pd.period_range("1950Q1", periods=T, freq="Q")
 INCOME = pd.DataFrame(np.random.default_rng(0).normal(0, 50, (T, N)), QUARTERS, IDS)
-Y = dswm.simulate(np.random.default_rng(1), DISTANCES, T, PLAIN).y
+# The literal simulator, as the library's would be compiled whenever the tests are collected.
+Y = literal.run(None, DISTANCES, PLAIN, z=np.random.default_rng(1).standard_normal((T, N))).y
 
 
 @pytest.fixture(scope="module")

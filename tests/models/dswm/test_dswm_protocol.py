@@ -12,6 +12,7 @@ from scipy import stats
 import simstudy
 from simstudy.errors import InputError
 from simstudy.models import dswm
+from simstudy.models.dswm.simulation import draw_errors
 from tests.models.dswm import literal
 
 N, T, STEPS = 4, 40, 3
@@ -24,7 +25,9 @@ QUARTERS = pd.period_range("1990Q1", periods=T + STEPS, freq="Q")
 CUBE = np.random.default_rng(0).normal(size=(T + STEPS, N, 2))
 X = {name: pd.DataFrame(CUBE[..., k], QUARTERS, IDS) for k, name in enumerate("uv")}
 FUTURE = {name: table[T:] for name, table in X.items()}
-WHOLE = dswm.simulate(np.random.default_rng(1), DISTANCES, T + STEPS, FULL, X=CUBE).y
+# The literal simulator, as the library's would be compiled whenever the tests are collected.
+ERRORS = draw_errors(np.random.default_rng(1), (T + STEPS, N), FULL.nu)
+WHOLE = literal.run(None, DISTANCES, FULL, X=CUBE, z=ERRORS).y
 Y, HELD_OUT = (pd.DataFrame(WHOLE, QUARTERS, IDS)[rows] for rows in (slice(T), slice(T, None)))
 
 
