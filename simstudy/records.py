@@ -3,6 +3,7 @@
 Workers import this, so it needs nothing but NumPy.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -174,16 +175,21 @@ class RowBatch:
     """What the study's code printed meanwhile."""
 
 
+def stack_numbers(blocks: Sequence[NDArray]) -> NDArray:
+    """Stack blocks of `RowBatch.numbers`. Each column is contiguous, as the store needs it."""
+    stacked = np.empty((sum(map(len, blocks)), 2 + len(NUMBERS)), order="F")
+    return np.concatenate(blocks, out=stacked) if blocks else stacked
+
+
 def concat_batches(batches: list[RowBatch]) -> RowBatch:
     """Return one batch with the rows of all, which costs the driver less than several."""
-    combined, blocks = RowBatch([], np.empty((0, 2 + len(NUMBERS))), []), []
+    combined, start = RowBatch([], stack_numbers([batch.numbers for batch in batches]), []), 0
     for batch in batches:
-        blocks.append(batch.numbers.copy())
-        blocks[-1][:, 0] += len(combined.headers)
+        combined.numbers[start : start + len(batch.numbers), 0] += len(combined.headers)
+        start += len(batch.numbers)
         combined.headers += batch.headers
         combined.entries += batch.entries
         combined.tracebacks = batch.tracebacks | combined.tracebacks
         combined.notices |= batch.notices
         combined.printed += batch.printed
-    combined.numbers = np.concatenate([combined.numbers, *blocks])
     return combined

@@ -153,5 +153,11 @@ def find_in_sorted(ordered: NDArray, wanted: NDArray) -> NDArray:
     """Return the position of each wanted key among sorted keys, or -1."""
     if not len(ordered):
         return np.full(len(wanted), -1)
+    if len(wanted):
+        start = np.searchsorted(ordered, wanted[0])
+        stretch = ordered[start : start + len(wanted)]
+        # Usually the keys are a stretch of `ordered`, and need no search each.
+        if np.array_equal(stretch, wanted) and (stretch[1:] > stretch[:-1]).all():
+            return np.arange(start, start + len(wanted))
     position = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
     return np.where(ordered[position] == wanted, position, -1)

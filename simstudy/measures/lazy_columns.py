@@ -6,6 +6,7 @@ thus needs room for its result alone, where arrays would need it for every inter
 
 import operator
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -28,7 +29,7 @@ class LazyColumn(NDArrayOperatorsMixin):
         self,
         edges: NDArray,
         compute_block: Callable[[int], NDArray],
-        pick: Callable[[NDArray], NDArray] | None = None,
+        pick: Callable[[NDArray | slice], NDArray] | None = None,
     ) -> None:
         self.edges, self.compute_block, self.pick = edges, compute_block, pick
 
@@ -39,7 +40,7 @@ class LazyColumn(NDArrayOperatorsMixin):
     def __len__(self) -> int:
         return int(self.edges[-1])
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         return self.compute_block(0).dtype
 
@@ -69,13 +70,13 @@ class LazyColumn(NDArrayOperatorsMixin):
     def __getitem__(self, positions: Column) -> Column:
         """Return the numbers at some positions, lazily if those are lazy."""
         pick = self.pick or np.asarray(self).__getitem__
-        return apply(pick, positions)
+        return apply(lambda block: pick(_as_slice_if_consecutive(block)), positions)
 
     def astype(self, dtype: DTypeLike) -> "LazyColumn":
         return apply(lambda block: block.astype(dtype, copy=False), self)
 
     def any(self) -> bool:
-        return any(block.any() for block in self.blocks())
+        return any(_shorten_if_constant(block).any() for block in self.blocks())
 
 
 def apply(function: Callable[..., NDArray], *inputs: Any) -> Column:
@@ -89,15 +90,37 @@ def apply(function: Callable[..., NDArray], *inputs: Any) -> Column:
             return given.compute_block(i)
         return given[edges[i] : edges[i + 1]] if _is_column(given) else given
 
-    def pick(positions: NDArray) -> NDArray:
+    def pick(positions: NDArray | slice) -> NDArray:
         return function(*(given[positions] if _is_column(given) else given for given in inputs))
 
     can_pick = all(given.pick for given in inputs if isinstance(given, LazyColumn))
     return LazyColumn(
         edges,
-        lambda i: function(*(block_of(given, i) for given in inputs)),
+        lambda i: _call_on_blocks(function, [block_of(given, i) for given in inputs]),
         pick if can_pick else None,
     )
+
+
+def _call_on_blocks(function: Callable[..., NDArray], blocks: list[Any]) -> NDArray:
+    """If all blocks are views of one value, as an unused column's are, compute just one row."""
+    arrays = [block for block in blocks if isinstance(block, np.ndarray) and block.ndim]
+    if any(array.strides != (0,) for array in arrays):
+        return function(*blocks)
+    return np.broadcast_to(function(*map(_shorten_if_constant, blocks)), len(arrays[0]))
+
+
+def _shorten_if_constant(block: Any) -> Any:
+    return block[:1] if isinstance(block, np.ndarray) and block.strides == (0,) else block
+
+
+def _as_slice_if_consecutive(positions: Any) -> Any:
+    """A slice picks rows without copying them."""
+    if not isinstance(positions, np.ndarray) or positions.dtype.kind != "i" or len(positions) < 2:
+        return positions
+    first, last = int(positions[0]), int(positions[-1])
+    if first >= 0 and last - first == len(positions) - 1 and (positions[1:] > positions[:-1]).all():
+        return slice(first, last + 1)
+    return positions
 
 
 def _is_column(given: Any) -> bool:

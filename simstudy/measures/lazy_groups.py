@@ -49,29 +49,55 @@ class LazyGroups(Groups):
         mask = np.asarray(mask if self._mask is None else self._as_lazy(mask) & self._mask)
         if np.count_nonzero(mask) == self.n_rows:
             return self
-        return LazyGroups(self.sum(self.of(mask)).astype(int), self._table_edges, mask)
+        return LazyGroups(self._count(self.of(mask)), self._table_edges, mask)
+
+    def _count(self, is_counted: Column) -> NDArray:
+        """Return how many rows of each group are counted."""
+        counts = np.zeros(self.n_groups, dtype=int)
+        for i, block in enumerate(is_counted.blocks()):
+            own, sizes = self._find_groups_in_block(i)
+            if len(sizes) == 1:
+                counts[own] += np.count_nonzero(block)
+            else:
+                counts[own] += Groups(sizes).sum(block).astype(int)
+        return counts
 
     def of(self, column: Column) -> Column:
         whole, mask, edges = self._as_lazy(column), self._mask, self._table_edges
         if mask is None:
             return whole
-        return LazyColumn(
-            self._edges, lambda i: whole.compute_block(i)[mask[edges[i] : edges[i + 1]]]
-        )
-
-    def spread(self, per_group: NDArray) -> Column:
-        starts, stops, edges = self.starts, self.starts + self.n, self._edges
+        n_chosen = np.diff(self._edges)
 
         def compute_block(i: int) -> NDArray:
-            low, high = edges[i], edges[i + 1]
-            own = slice(np.searchsorted(stops, low, "right"), np.searchsorted(starts, high))
-            return np.repeat(
-                per_group[own], np.minimum(stops[own], high) - np.maximum(starts[own], low)
-            )
+            if i and not n_chosen[i]:  # The first block is what tells a column's type.
+                return np.empty(0, whole.dtype)
+            block = whole.compute_block(i)
+            return block if n_chosen[i] == len(block) else block[mask[edges[i] : edges[i + 1]]]
 
-        return LazyColumn(edges, compute_block)
+        return LazyColumn(self._edges, compute_block)
+
+    @cached_property
+    def _stops(self) -> NDArray:
+        return self.starts + self.n
+
+    def _find_groups_in_block(self, i: int) -> tuple[slice, NDArray]:
+        """Return the groups that reach into a block, and how many of its rows each has."""
+        starts, stops, (low, high) = self.starts, self._stops, self._edges[i : i + 2]
+        own = slice(stops.searchsorted(low, "right"), starts.searchsorted(high))
+        return own, np.minimum(stops[own], high) - np.maximum(starts[own], low)
+
+    def spread(self, per_group: NDArray) -> Column:
+        def compute_block(i: int) -> NDArray:
+            own, sizes = self._find_groups_in_block(i)
+            if len(sizes) == 1:
+                return np.broadcast_to(per_group[own], sizes[0])
+            return np.repeat(per_group[own], sizes)
+
+        return LazyColumn(self._edges, compute_block)
 
     def sum(self, x: Column) -> NDArray:
+        if isinstance(x, LazyColumn) and x.dtype == bool:
+            return self._count(x).astype(float)
         # A sum of partial sums would round otherwise, so the whole column is computed.
         return super().sum(np.asarray(x, float))
 

@@ -17,7 +17,7 @@ from simstudy.records import LABELS, NUMBERS
 
 MOST_ROWS_AT_ONCE = 500_000
 """A longer table has lazy columns, if it may."""
-BLOCK_ROWS = 1 << 15
+BLOCK_ROWS = 1 << 16
 _MOST_CODES = 2**62
 
 

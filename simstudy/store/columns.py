@@ -5,12 +5,13 @@ of that value. pandas would expand it at every copy, so such frames are changed 
 functions.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 FEWEST_TO_COMPACT = 50_000
 
@@ -22,6 +23,8 @@ def is_constant_view(array: NDArray) -> bool:
 def _has_one_value(array: NDArray, value: NDArray) -> bool:
     """Compare bits, so that NaN equals NaN, and 0.0 differs from -0.0."""
     bits = f"u{array.itemsize}"
+    if is_constant_view(array):
+        array = array[:1]
     return bool((array.view(bits) == value.view(bits)).all())
 
 
@@ -44,11 +47,39 @@ def take(column: Any, chosen: NDArray) -> Any:
     return column[chosen]
 
 
+def recode(new_codes: NDArray, codes: NDArray) -> NDArray:
+    """Return `new_codes[codes]`, without a look-up for each row if no code changes."""
+    if is_constant_view(codes) or not np.array_equal(new_codes, np.arange(len(new_codes))):
+        return look_up(new_codes, codes)
+    return codes.astype(new_codes.dtype, copy=False)
+
+
 def look_up(values: Any, positions: NDArray) -> Any:
     """Return `values[positions]`, which is a constant view if the positions are."""
     if is_constant_view(positions) and isinstance(values, np.ndarray) and values.dtype != object:
         return np.broadcast_to(values[positions[:1]], len(positions))
     return values[positions]
+
+
+def find_run_starts(*columns: NDArray) -> NDArray:
+    """Return the positions at which any column differs from the row before, and the first."""
+    is_start = np.zeros(len(columns[0]), dtype=bool)
+    is_start[:1] = True
+    for column in columns:
+        is_start[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(is_start)
+
+
+def make_categorical(positions: NDArray, codes: ArrayLike, labels: Collection[str]) -> Any:
+    """Return the categorical whose codes are `codes[positions]`."""
+    column = recode(np.asarray(codes, dtype=_code_type(len(labels))), positions)
+    return pd.Categorical.from_codes(column, dtype=_make_dtype(tuple(labels)), validate=False)
+
+
+@lru_cache(maxsize=16)
+def _make_dtype(labels: tuple[str, ...]) -> pd.CategoricalDtype:
+    """Each piece of a long table has much the same categories, which are slow to check."""
+    return pd.CategoricalDtype(pd.Index(labels, dtype=str))
 
 
 def make_frame(columns: dict[str, Any]) -> pd.DataFrame:
@@ -121,7 +152,7 @@ class ColumnStack:
             if isinstance(column, pd.Categorical):
                 known = self._codes_of_labels.setdefault(name, {})
                 codes = [known.setdefault(text, len(known)) for text in column.categories.tolist()]
-                column = np.array(codes, dtype=_code_type(len(known)))[column.codes]
+                column = recode(np.array(codes, dtype=_code_type(len(known))), column.codes)
             self._columns[name].append(column)
 
     def order_categories(self, name: str, order: Callable[[Iterable[str]], list[str]]) -> None:

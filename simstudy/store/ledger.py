@@ -13,11 +13,20 @@ from pandas.api.types import union_categoricals
 
 from simstudy.records import PARTLY_FAILED
 from simstudy.store import parts
-from simstudy.store.columns import columns_of, compact, filter_rows, make_frame, take, with_columns
+from simstudy.store.columns import (
+    columns_of,
+    compact,
+    filter_rows,
+    find_run_starts,
+    make_frame,
+    take,
+    with_columns,
+)
 from simstudy.store.parts import Share
 from simstudy.store.scanning import scan
 
 USABLE = ("ok", PARTLY_FAILED)
+_SHORTEST_USEFUL_RUN = 8
 
 
 @dataclass(frozen=True)
@@ -193,15 +202,35 @@ def find_covering_entries(rows: pa.Table, entries: pd.DataFrame) -> NDArray:
 
     `entries` are some of that part's, in the ledger's order.
     """
+    key = rows["fingerprint"].to_numpy() ^ rows["product"].to_numpy()
+    attempt, replication = rows["attempt"].to_numpy(), rows["replication"].to_numpy()
+    starts = find_run_starts(key, attempt)
+    if 0 < len(starts) * _SHORTEST_USEFUL_RUN <= len(rows):
+        # An entry that covers a run's lowest and highest replications covers all of the run.
+        lowest, highest = (
+            _search_entries(
+                entries, key[starts], attempt[starts], end.reduceat(replication, starts)
+            )
+            for end in (np.minimum, np.maximum)
+        )
+        is_whole = (lowest == highest) & (lowest >= 0)
+        is_whole |= ~np.isin(key[starts], entries["key"].to_numpy())
+        if is_whole.all():
+            return np.repeat(lowest, np.diff(starts, append=len(rows)))
+    return _search_entries(entries, key, attempt, replication)
+
+
+def _search_entries(
+    entries: pd.DataFrame, key: NDArray, attempt: NDArray, replication: NDArray
+) -> NDArray:
+    """Return the position of the entry that has each key, attempt and replication, or -1."""
     keys, rank = np.unique(entries["key"].to_numpy(), return_inverse=True)
-    row_key = rows["fingerprint"].to_numpy() ^ rows["product"].to_numpy()
-    replication = rows["replication"].to_numpy()
-    places = (np.searchsorted(keys, row_key) << 32) + replication
+    places = (np.searchsorted(keys, key) << 32) + replication
     entry = np.searchsorted((rank << 32) + entries["start"].to_numpy(), places, side="right") - 1
     covered = (
         (entry >= 0)
-        & (entries["key"].to_numpy()[entry] == row_key)
+        & (entries["key"].to_numpy()[entry] == key)
         & (entries["stop"].to_numpy()[entry] > replication)
-        & (entries["attempt"].to_numpy()[entry] == rows["attempt"].to_numpy())
+        & (entries["attempt"].to_numpy()[entry] == attempt)
     )
     return np.where(covered, entry, -1)

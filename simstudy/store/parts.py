@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from simstudy.errors import IncompleteRun
 from simstudy.records import NUMBERS, Entry, Header, RowBatch
@@ -49,6 +50,7 @@ _LEDGER_KEY = b"simstudy.ledger"
 _PART_NAME = re.compile(r"[0-9a-f].*-.*-.*\.parquet")
 _SHARD_PART_NAME = re.compile(r"\w+-\w+-([0-9a-f]+)\.([0-9]+)(\.merged)?-\w+\.parquet")
 _TAIL_BYTES = 1 << 16
+_VALUES_AT_ONCE = 1 << 14
 
 
 class DamagedPart(IncompleteRun):
@@ -91,7 +93,7 @@ def batch_to_tables(batch: RowBatch) -> tuple[pa.Table, pa.Table]:
         and any(getattr(header, name) != unused for header in batch.headers)
     ]
     headers = _records_to_table(batch.headers, _HEADERS).select([*_HEADER_COLUMNS, *optional])
-    headers = headers.take(position.astype(np.int32))
+    headers = _repeat_headers(headers, position.astype(np.intp))
     columns = [
         *headers.select(_HEADER_COLUMNS).columns,
         pa.array(replication.astype(np.int32)),
@@ -100,6 +102,24 @@ def batch_to_tables(batch: RowBatch) -> tuple[pa.Table, pa.Table]:
     ]
     rows = pa.Table.from_arrays(columns, names=[*ROWS.names, *optional])
     return rows, _records_to_table(batch.entries, LEDGER)
+
+
+def _repeat_headers(headers: pa.Table, positions: NDArray) -> pa.Table:
+    """Return `headers.take(positions)`. Most columns have one value, and need no look-up."""
+    zeros, columns = pa.array(np.zeros(len(positions), dtype=np.int32)), []
+    for column in map(as_one_array, headers.columns):
+        if column.type == TEXT and len(column.dictionary) == 1:
+            columns.append(pa.DictionaryArray.from_arrays(zeros, column.dictionary, safe=False))
+        elif pa.types.is_integer(column.type) and len(column.unique()) == 1:
+            columns.append(pa.array(np.full(len(positions), column.to_numpy()[0])))
+        else:
+            columns.append(column.take(positions))
+    return pa.Table.from_arrays(columns, schema=headers.schema)
+
+
+def as_one_array(column: pa.ChunkedArray) -> pa.Array:
+    """Join a column's chunks. `combine_chunks` would copy even a single one."""
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def add_optional_columns(table: pa.Table, names: Collection[str]) -> pa.Table:
@@ -126,7 +146,7 @@ def concat_tables(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
         tables = [add_optional_columns(table, optional) for table in tables]
     table = pa.concat_tables(tables or [schema.empty_table()])
     # Concatenating dictionary arrays unifies them, and costs nothing where they are equal.
-    columns = [c.combine_chunks() if c.type == TEXT else c for c in table.columns]
+    columns = [as_one_array(c) if c.type == TEXT else c for c in table.columns]
     return pa.Table.from_arrays(columns, schema=table.schema)
 
 
@@ -150,6 +170,7 @@ def write_part(
         use_dictionary=repetitive,
         column_encoding={"replication": "DELTA_BINARY_PACKED"},
         write_statistics=["scenario", "replication"],
+        write_batch_size=_VALUES_AT_ONCE,
     ) as writer:
         writer.write_table(rows)
         writer.add_key_value_metadata({_LEDGER_KEY: base64.b64encode(packed.getvalue())})

@@ -1,9 +1,10 @@
 """The stored rows that answer a request."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from simstudy.store.columns import (
     compact,
     filter_rows,
     look_up,
+    make_categorical,
     make_frame,
     with_columns,
 )
@@ -25,7 +27,14 @@ from simstudy.store.elements import ElementLabels
 from simstudy.store.left_out import LeftOut
 from simstudy.store.notes import Notes, collect_returned, decode_notes
 from simstudy.store.request import RequestedRows
-from simstudy.store.row_tables import READ_SCHEMA, label_variants, read_covered_rows, variant_label
+from simstudy.store.row_tables import (
+    READ_SCHEMA,
+    label_variants,
+    read_categorical,
+    read_covered_rows,
+    read_numbers,
+    variant_label,
+)
 
 RowFilter = Callable[[pd.DataFrame], pd.DataFrame]
 BATCH_ROWS = 400_000
@@ -263,17 +272,21 @@ class Selection:
 
     def _to_frame(self, table: pa.Table) -> pd.DataFrame:
         """Add each row's scenario and estimator, and give all batches the same categories."""
-        rows, requested = table.to_pandas(use_threads=False), self.request.scenario_estimators
-        scenario_estimator = rows.pop("scenario_estimator").to_numpy()
-        fit, elements = requested["estimator"].array[scenario_estimator], rows["element"].array
-        columns = {
-            "scenario": requested["scenario"].to_numpy()[scenario_estimator].astype(np.int32),
-            "fit": fit,
-            "estimator": label_variants(fit, rows["variant"].array, self.estimators),
-            "quantity": rows["quantity"].array.set_categories(self.quantities),
-            "element": elements.set_categories(self.elements.in_order(elements.categories)),
-            "status": rows["status"].array.set_categories(STATUSES),
+        choosers: dict[str, Callable[[list[str]], Sequence[str]]] = {
+            "quantity": lambda _: self.quantities,
+            "element": self.elements.in_order,
+            "status": lambda _: STATUSES,
         }
-        if "interval_level" not in rows:
-            columns["interval_level"] = np.broadcast_to(np.nan, len(rows))
-        return with_columns(rows, **columns)
+        columns: dict[str, Any] = {
+            name: read_categorical(column, choosers.get(name, list))
+            if column.type == parts.TEXT
+            else read_numbers(column)
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        }
+        requested, own = self.request.scenario_estimators, columns.pop("scenario_estimator")
+        fits = requested["estimator"].array
+        columns["scenario"] = look_up(requested["scenario"].to_numpy(dtype=np.int32), own)
+        columns["fit"] = make_categorical(own, fits.codes, fits.categories.tolist())
+        columns["estimator"] = label_variants(columns["fit"], columns["variant"], self.estimators)
+        columns.setdefault("interval_level", np.broadcast_to(np.nan, len(table)))
+        return make_frame(columns)

@@ -13,6 +13,7 @@ from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError
+from simstudy.store.columns import find_run_starts
 from simstudy.store.memory import find_memory_limit
 from simstudy.store.request import RequestedRows
 from simstudy.study import limits
@@ -75,15 +76,13 @@ class MemoryGuard:
 
     def watch(self, rows: pa.Table, ledger: pa.Table) -> None:
         """Learn from some new rows and their ledger how many rows a fit has, and check again."""
-        counts = rows["fingerprint"].value_counts()
-        fingerprints, n_rows = (counts.field(i).to_numpy() for i in range(2))
+        fingerprint = rows["fingerprint"].to_numpy()
+        starts = find_run_starts(fingerprint)
+        codes, fingerprints = pd.factorize(fingerprint[starts])
+        n_rows = np.bincount(codes, np.diff(starts, append=len(rows)))
         if not len(n_rows) or _surely_fits(n_rows.max() * self._most_fits):
             return
-        entries = ledger.select(["fingerprint", "product", "start", "stop"]).to_pandas()
-        n = (entries["stop"] - entries["start"]).groupby(
-            [entries["fingerprint"], entries["product"]]
-        )
-        n_fits = n.sum().groupby(level=0).max().reindex(fingerprints).to_numpy()
+        n_fits = _count_fits(ledger, fingerprints)
         kind = self._kind[self._fingerprints.get_indexer(fingerprints)]
         np.add.at(self._rows_seen, kind, n_rows)
         np.add.at(self._fits_seen, kind, n_fits)
@@ -133,6 +132,18 @@ class MemoryGuard:
         if pooling.key:
             fix = "Pool fewer axes, narrow it with `where`, or add `pool_by: mean`."
         raise InputError(f"{cause} {fix} Or run it with more memory. Any stored rows are kept.")
+
+
+def _count_fits(ledger: pa.Table, fingerprints: NDArray) -> NDArray:
+    """For each fingerprint, return the most replications that any of its stored outputs has."""
+    fingerprint, product, start, stop = (
+        ledger[name].to_numpy() for name in ("fingerprint", "product", "start", "stop")
+    )
+    output = pd.factorize(fingerprint ^ product)[0]
+    own = pd.Index(fingerprints).get_indexer(fingerprint)
+    n_fits = np.zeros(len(fingerprints))
+    np.maximum.at(n_fits, own[own >= 0], np.bincount(output, stop - start)[output][own >= 0])
+    return n_fits
 
 
 def _estimate_bytes(n_rows: float) -> float:

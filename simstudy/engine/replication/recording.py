@@ -9,10 +9,7 @@ import numpy as np
 
 from simstudy.contract import NotApplicable
 from simstudy.engine.work import Failure
-from simstudy.records import (
-    NUMBERS,
-    RowBatch,
-)
+from simstudy.records import NUMBERS, RowBatch, stack_numbers
 
 ROW_WIDTH = 2 + len(NUMBERS)
 FLOATS = frozenset({float, np.float64})
@@ -85,6 +82,6 @@ class Recorder:
         shortcut_rows[:, _SHORTCUT_COLUMNS] = np.fromiter(self.shortcut_rows, float).reshape(
             -1, len(_SHORTCUT_COLUMNS)
         )
-        batch.numbers = np.concatenate([scalar_rows, shortcut_rows, *self.array_rows])
+        batch.numbers = stack_numbers([scalar_rows, shortcut_rows, *self.array_rows])
         self._reset()
         return batch
