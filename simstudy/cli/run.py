@@ -1,9 +1,12 @@
 """simstudy run"""
 
 import argparse
+import gc
 import re
 
+from simstudy.allocator import pausing_garbage_collection, reuse_freed_memory
 from simstudy.errors import IncompleteRun, InputError
+from simstudy.hash_seed import is_own_command
 
 
 def add_study_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,10 +32,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from simstudy.engine.planning.plan import Shard
-    from simstudy.engine.progress import Progress
-    from simstudy.workflows.run import Run
-    from simstudy.workflows.validation import checked_study
+    with pausing_garbage_collection():
+        from simstudy.engine.planning.plan import Shard
+        from simstudy.engine.progress import Progress
+        from simstudy.workflows.run import Run
+        from simstudy.workflows.validation import checked_study
+
+        if is_own_command():
+            # The libraries last as long as the process, so no collection need search them. Doing
+            # this once the study's code is loaded could leave its files unflushed at the exit.
+            gc.freeze()
+            reuse_freed_memory(most_kept_bytes=2**26)
 
     force = arguments.force or arguments.rerun or False
     shard = Shard(*_parse_shard(arguments.shard)) if arguments.shard is not None else None
@@ -56,8 +66,9 @@ def execute(arguments: argparse.Namespace) -> int:
     if shard:
         print(f"Shard {arguments.shard} is in {study.out}. Run without --shard for the report.")
         return 0
-    from simstudy.analysis.outputs import write_findings
-    from simstudy.store.stand_ins import find_latest
+    with pausing_garbage_collection():
+        from simstudy.analysis.outputs import write_findings
+        from simstudy.store.stand_ins import find_latest
 
     findings = write_findings(results)
     print(findings.text())

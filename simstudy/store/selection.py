@@ -95,8 +95,11 @@ class Selection:
         """Estimator -> the distinct notes of its fits."""
         labels = self.request.scenario_estimators["estimator"].cat.categories
         found: dict[str, list[Notes]] = {label: [] for label in labels}
-        for label, text in self.fits[["estimator", "returned"]].drop_duplicates().to_numpy():
-            found[label].append(decode_notes(text))
+        fits = self.fits
+        estimator, returned = fits["estimator"].array, fits["returned"].array
+        names, texts = estimator.categories.tolist(), returned.categories.tolist()
+        for pair in pd.unique(estimator.codes.astype(int) * len(texts) + returned.codes).tolist():
+            found[names[pair // len(texts)]].append(decode_notes(texts[pair % len(texts)]))
         return found
 
     @cached_property

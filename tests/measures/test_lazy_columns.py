@@ -8,6 +8,7 @@ from pandas.testing import assert_frame_equal
 from simstudy import measures
 from simstudy.measures import table
 from simstudy.measures.frequencies import frequencies
+from simstudy.measures.groups import find_in_sorted
 from simstudy.measures.power import size_adjusted_power
 
 
@@ -56,3 +57,30 @@ def test_keys_too_wide_for_one_integer_still_sort():
     rows = rows.reset_index(drop=True).assign(value=np.arange(16.0)).iloc[::-1]
     means = measures.summarize(rows, ["a", "b", "c"], ["mean"])["value"]
     assert means.tolist() == list(np.arange(0.5, 16, 2))
+
+
+@pytest.mark.slow
+def test_groups_of_several_blocks_with_unused_columns_change_no_bit(monkeypatch):
+    rng, n = np.random.default_rng(1), 100
+    estimator = np.repeat(["a", "b", "c"], n)
+    rows = pd.DataFrame(
+        {
+            "estimator": estimator,
+            "replication": np.tile(np.arange(n), 3),
+            "value": rng.normal(size=3 * n),
+            "se": np.where(estimator == "b", rng.random(3 * n), np.nan),
+            "truth": 0.5,
+        }
+    ).drop(index=[40, 250])
+    expected = measures.summarize(rows, reference="a", details=True)
+    monkeypatch.setattr(table, "MOST_ROWS_AT_ONCE", 0)
+    monkeypatch.setattr(table, "BLOCK_ROWS", 16)
+    lazy = measures.summarize(rows, reference="a", details=True)
+    assert_frame_equal(lazy, expected, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "expected"), [([3, 5], [1, 2]), ([5, 5, 8], [2, 2, 4]), ([8, 9], [4, -1]), ([], [])]
+)
+def test_a_key_is_found_at_its_first_position(wanted, expected):
+    assert find_in_sorted(np.array([1, 3, 5, 5, 8]), np.array(wanted)).tolist() == expected

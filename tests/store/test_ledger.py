@@ -1,11 +1,12 @@
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simstudy.records import Entry, Header, RowBatch
+from simstudy.records import Entry, Header, RowBatch, concat_batches
 from simstudy.store import ledger, parts, writer
 
 SPANS = st.tuples(
@@ -72,3 +73,30 @@ def test_rows_do_not_wait_for_the_next_ones(tmp_path, monkeypatch):
         while not parts.list_parts(tmp_path) and time.monotonic() < give_up:
             time.sleep(0.01)
         assert current_values(tmp_path) == [((1, 0), 7)]
+
+
+@pytest.mark.parametrize(
+    "wanted",
+    [
+        [(1, 0, 40), (2, 0, 40)],
+        [(2, 0, 40)],
+        [(1, 0, 15), (1, 15, 40), (2, 0, 40)],
+        [(1, 10, 20), (2, 0, 40)],
+        [(1, 0, 39)],
+    ],
+)
+def test_long_runs_of_rows_are_matched_to_entries_as_single_rows_are(wanted):
+    spans = [(1, 0, 40, 0), (2, 0, 40, 0)]
+    whole = concat_batches([batch(*span, "ok", value=0) for span in spans])
+    whole.numbers[:40, 1] = np.roll(np.arange(40), 12)  # Neither end of the run is its extreme.
+    rows = parts.batch_to_tables(whole)[0]
+    entries = pd.DataFrame(wanted, columns=["key", "start", "stop"]).assign(attempt=0)
+
+    def search(row):
+        for position, (key, start, stop) in enumerate(wanted):
+            if key == row["fingerprint"] and start <= row["replication"] < stop:
+                return position
+        return -1
+
+    expected = [search(row) for row in rows.to_pylist()]
+    assert ledger.find_covering_entries(rows, entries).tolist() == expected
