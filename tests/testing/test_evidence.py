@@ -1,11 +1,13 @@
 """The level and the power of each test, against SciPy, enumeration and simulation."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from simstudy.measures.inference import Inference
 from simstudy.measures.influence import Influence
+from simstudy.measures.summary import infer_measures
 from simstudy.testing.averages import is_surely_above
 from simstudy.testing.cell_measure import CellMeasure
 from simstudy.testing.comparing import difference
@@ -17,6 +19,15 @@ def series(measure, terms):
     replications = np.arange(len(terms))
     inference = Influence.of_rows(terms.mean(), terms, replications).infer()
     return CellMeasure(measure, inference, replications, terms, terms)
+
+
+def many_series(measure, terms):
+    """A series for each row. One summary of them all is far quicker than one for each."""
+    study, replication = np.indices(terms.shape).reshape(2, -1)
+    rows = pd.DataFrame({"study": study, "replication": replication, "value": terms.ravel()})
+    found = Inference.from_frame(infer_measures(rows, ["study"], ["mean"]))
+    replications = np.arange(terms.shape[1])
+    return [CellMeasure(measure, found[i], replications, row, row) for i, row in enumerate(terms)]
 
 
 def rate(value, n):
@@ -87,7 +98,7 @@ def test_a_quantile_takes_the_sign_test_and_ties_count_for_the_limit():
 def test_mse_at_few_replications_keeps_its_level_where_a_t_test_does_not():
     squares = np.random.default_rng(1).standard_t(5, (3000, 30)) ** 2 * 0.6
     plain = (stats.ttest_1samp(squares, 1, axis=1).pvalue < 0.01).mean()
-    sides = [sides_of(series("mse", row).evidence(), 1, 1, 0.01) for row in squares]
+    sides = [sides_of(own.evidence(), 1, 1, 0.01) for own in many_series("mse", squares)]
     assert np.mean([any(side.is_broken() for side in own) for own in sides]) <= 0.01
     assert plain > 0.08
 
@@ -95,10 +106,10 @@ def test_mse_at_few_replications_keeps_its_level_where_a_t_test_does_not():
 @pytest.mark.slow
 def test_paired_mses_keep_their_level_when_one_error_is_skewed():
     x, y = np.random.default_rng(4).normal(size=(2, 3000, 100))
-    pairs = zip(((x**2 + y**2) / 2 - 1) ** 2, x**2, strict=True)
-    sides = [
-        sides_of(difference(series("mse", a), series("mse", b)), 0, 0, 0.004) for a, b in pairs
-    ]
+    pairs = zip(
+        many_series("mse", ((x**2 + y**2) / 2 - 1) ** 2), many_series("mse", x**2), strict=True
+    )
+    sides = [sides_of(difference(a, b), 0, 0, 0.004) for a, b in pairs]
     assert np.mean([any(side.is_broken() for side in own) for own in sides]) <= 0.004
 
 
@@ -109,7 +120,7 @@ def test_the_detectable_fault_is_caught_four_times_in_five(measure, side):
     faults = [series(measure, row).evidence().detectable(limit, side, 0.005) for row in terms[:99]]
     fault = side * np.median(faults)
     faulty = terms + fault if measure == "bias" else terms * (1 + fault)
-    caught = [series(measure, row).evidence().is_beyond(limit, side, 0.005) for row in faulty]
+    caught = [own.evidence().is_beyond(limit, side, 0.005) for own in many_series(measure, faulty)]
     assert 0.73 < np.mean(caught) < 0.87
 
 
