@@ -50,7 +50,6 @@ _LEDGER_KEY = b"simstudy.ledger"
 _PART_NAME = re.compile(r"[0-9a-f].*-.*-.*\.parquet")
 _SHARD_PART_NAME = re.compile(r"\w+-\w+-([0-9a-f]+)\.([0-9]+)(\.merged)?-\w+\.parquet")
 _TAIL_BYTES = 1 << 16
-_VALUES_AT_ONCE = 1 << 14
 
 
 class DamagedPart(IncompleteRun):
@@ -170,7 +169,6 @@ def write_part(
         use_dictionary=repetitive,
         column_encoding={"replication": "DELTA_BINARY_PACKED"},
         write_statistics=["scenario", "replication"],
-        write_batch_size=_VALUES_AT_ONCE,
     ) as writer:
         writer.write_table(rows)
         writer.add_key_value_metadata({_LEDGER_KEY: base64.b64encode(packed.getvalue())})
