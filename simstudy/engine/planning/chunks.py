@@ -20,6 +20,8 @@ _MOST_GROWTH = 16
 _MOST_JOBS = 5_000
 _ROWS_FOR_ALL_WORKERS, _ROWS_FOR_ANY_WORKER = 2_000_000, 20_000
 """Finished chunks wait in memory, so the larger of these two shares limits a chunk's rows."""
+_MOST_ROWS = 200_000
+"""Rows are copied on their way to the driver. Under 16 MB, the copies reuse freed memory."""
 
 
 class Chunks:
@@ -40,7 +42,7 @@ class Chunks:
         if n_workers >= _MANY_WORKERS and (trial := self._take_trial(n_workers)):
             return [trial]
         seconds = self._choose_seconds(n_workers)
-        rows = max(_ROWS_FOR_ALL_WORKERS / n_workers, _ROWS_FOR_ANY_WORKER)
+        rows = min(max(_ROWS_FOR_ALL_WORKERS / n_workers, _ROWS_FOR_ANY_WORKER), _MOST_ROWS)
         fits = min(self._most_fits, rows / self._rows_per_fit)
         even_share = self._n_fits / n_workers
         chunk: list[Job] = []
