@@ -46,7 +46,7 @@ def test_each_path_works_after_a_bare_import():
     for name in {*listed_names(), *public_names.names_in_the_manual()}:
         by_module.setdefault(name.rpartition(".")[0], []).append(name)
     forget = "[sys.modules.pop(name) for name in list(sys.modules) if name.startswith('simstudy')]"
-    lines = ["import sys"]
+    lines = ["import gc, sys", "gc.disable()"]
     for names in by_module.values():
         lines += [forget, "import simstudy", *names]
     run_python("\n".join(lines))
