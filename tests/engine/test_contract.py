@@ -221,7 +221,9 @@ def test_misspelt_estimands_are_pointed_out(run, capsys):
 def test_closures_run_on_dask_and_load_again(tmp_path):
     shift = 3
     study = {"dgp": dgp, "estimators": {"e": lambda data: {"mu": shift}}, "replications": 4}
-    results = simstudy.run(study, f"out={tmp_path}", "cluster.workers=1", quiet=True)
+    results = simstudy.run(
+        study | {"figures": {}, "out": tmp_path}, "cluster.workers=1", quiet=True
+    )
     assert simstudy.load(tmp_path).summary.equals(results.summary)
     assert results.summary.query("measure == 'bias'")["value"].item() == 3
     assert (tmp_path / "report.html").exists()

@@ -64,7 +64,8 @@ def test_options_belong_to_the_models_that_declare_them(panel_file, model, optio
 
 def test_its_experiment_runs_on_a_worker_and_an_edit_of_its_helper_recomputes(site):
     def run():
-        printed = command(site, "run", "pooled_bias", "replications=3", "cluster.workers=1")
+        overrides = ["replications=3", "cluster.workers=1", "figures=false"]
+        printed = command(site, "run", "pooled_bias", *overrides)
         return printed, simstudy.load("runs/pooled_bias").replications["value"].to_numpy()
 
     _, before = run()
@@ -79,7 +80,9 @@ def test_its_experiment_runs_on_a_worker_and_an_edit_of_its_helper_recomputes(si
 def test_a_users_own_config_option_wins(site):
     def count_units():
         study = {"dgp": "pooled_ar", "estimators": {"e": "pooled.model.estimate"}, "seed": 1}
-        simstudy.run(study, "replications=2", "cluster=serial", "out=out", quiet=True)
+        simstudy.run(
+            study, "replications=2", "figures=false", "cluster=serial", "out=out", quiet=True
+        )
         return simstudy.replay("out").data.shape[1]
 
     assert count_units() == 5

@@ -108,7 +108,8 @@ def test_a_live_object_is_refused_until_its_edited_module_is_imported_again(site
     def run():
         model = importlib.import_module("pooled.model")
         study = {"dgp": "pooled_ar", "estimators": {"e": model.estimate}, "seed": 1, "out": "out"}
-        return simstudy.run(study, "replications=2", *cluster, quiet=True).replications["value"]
+        results = simstudy.run(study, "replications=2", "figures=false", *cluster, quiet=True)
+        return results.replications["value"]
 
     before = run()
     append(site / "pooled/algebra.py", "\ndef regress(y, x, ridge):\n    return 7.0, 1.0\n")
