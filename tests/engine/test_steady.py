@@ -113,3 +113,27 @@ def test_an_interrupt_keeps_every_fit_before_it(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         complete(tmp_path, lambda rng: Sample(0.0, {"mu": 1.0}), estimators, 200)
     assert simstudy.load(tmp_path).status["ok"].tolist() == [100, 99]
+
+
+def test_a_metric_serves_the_next_scenario_only_if_its_options_and_w_are_the_same(tmp_path):
+    def dgp(rng, k, weights):
+        return Sample(rng.random(), {"mu": 0.0})
+
+    def score(estimate, truth, k, weights):
+        return 100 * k + weights.n
+
+    study = {
+        "dgp": {"_target_": dgp, "k": 0},
+        "weights": {"_choice_": "rook", "rows": 2, "columns": 2},
+        "estimators": {"e": lambda data: {"mu": data}},
+        "metrics": {
+            "score": {"_target_": score, "estimand": "mu", "k": "${dgp.k}"},
+            "size": {"_target_": score, "estimand": "mu", "k": 0},
+        },
+        "grid": {"dgp": {"k": [1, 2]}, "weights": {"rows": [2, 3]}},
+    }
+    overrides = (f"out={tmp_path}", "replications=1", "cluster=serial")
+    rows = Run(checked_study(study, overrides), Progress(quiet=True)).complete().replications
+    sizes, rows = (rows[rows["quantity"] == name] for name in ("size", "score"))
+    assert sizes["value"].tolist() == (2 * sizes["weights.rows"]).tolist()
+    assert rows["value"].tolist() == (100 * rows["dgp.k"] + 2 * rows["weights.rows"]).tolist()

@@ -39,6 +39,11 @@ class GuardedFunction:
         self.refusal: InputError | None = None
         self.accepts_design = False
 
+    @property
+    def has_state(self) -> bool:
+        """Whether it holds anything that a call could edit or draw from."""
+        return not self._state.is_empty
+
     def choose_quickest(self) -> Callable[..., Any]:
         """Return the quickest function that is safe to call, until a batch is spoilt."""
         habits = self._habits

@@ -187,7 +187,7 @@ class Runner:
             else:
                 self._fitters[number].run(replication, sample, truth, warning)
         if is_first:
-            draw = partial(draw_sample, context, dgp, Stream(job.scenario.data_key))
+            draw = partial(draw_sample, context, dgp, self._data_stream)
             stop_if_design_is_refused(context, job, draw, self._fitters)
         if not self._should_emit():
             return None
@@ -212,7 +212,9 @@ class Runner:
         if self._parts is None or self._parts.scenario != job.scenario.id:
             self._guards.release_parts()
             self._blocks = None
-            self._parts = ScenarioParts(job.scenario.id, self._binder, self._context, self._guards)
+            self._parts = ScenarioParts(
+                job.scenario, self._binder, self._context, self._guards, self._parts
+            )
         dgp, self._fitters = self._parts.set_up(job)
         if (seconds := perf_counter() - started) > _SLOW_SET_UP_SECONDS:
             # Leave it out of the measured cost: it will not recur, and would shrink later chunks.

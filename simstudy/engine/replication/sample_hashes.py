@@ -1,8 +1,8 @@
 """Hash a few samples of each scenario, so that the driver can tell if the data never vary."""
 
 from collections.abc import Iterable
-from hashlib import blake2b
 from typing import Any
+from zlib import crc32
 
 from simstudy.engine.replication.comparing import UNREADABLE, list_contents
 from simstudy.engine.replication.streams import Stream
@@ -28,11 +28,11 @@ class SampleHasher:
         if may_agree_by_chance and not all(stream.is_unused for stream in streams):
             hashed = f"replication {replication}"
         else:
-            hashed = blake2b(joined, digest_size=8).hexdigest()
+            hashed = f"{crc32(joined):08x}"
         self._hashes.add(hashed)
         return {Notice(SAMPLE_HASH, str(self._scenario), hashed)}
 
 
 def _has_few_values(content: bytes) -> bool:
     """Counts and labels are made of a few different bytes, and continuous draws of many."""
-    return len(set(content[:4096])) < _FEWEST_TELLING_BYTES
+    return all(len(set(content[:n])) < _FEWEST_TELLING_BYTES for n in (128, 4096))

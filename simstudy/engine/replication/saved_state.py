@@ -145,6 +145,10 @@ class SavedState:
         self._generator_states = self._read_generators()
         self.size = sum(_ITEMS_PER_OBJECT + saved.size for saved in self._saved)
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self._saved or self._generators)
+
     def has_changed(self) -> bool:
         for saved in self._saved:  # noqa: SIM110 (`any` is slower)
             if saved.has_changed():

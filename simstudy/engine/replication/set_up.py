@@ -11,20 +11,37 @@ from simstudy.engine.replication.guards import Guards
 from simstudy.engine.replication.sample_hashes import SampleHasher
 from simstudy.engine.work import IDLE, PHASE, REPLICATION, SET_UP, TASK, Job, RefusedDesign
 from simstudy.errors import InputError
-from simstudy.study.model import Component
+from simstudy.study.model import Component, Metric, Scenario
 
 _THE_DGP = "the DGP"
 
 
 class ScenarioParts:
-    """The parts of one scenario that are built so far."""
+    """The parts of one scenario that are built so far.
+
+    Parameters
+    ----------
+    previous
+        The parts of the scenario before. Its metrics serve again if nothing in them can differ,
+        which saves much where each scenario has few replications.
+    """
 
     def __init__(
-        self, scenario: int, binder: Binder, context: ChunkContext, guards: Guards
+        self,
+        scenario: Scenario,
+        binder: Binder,
+        context: ChunkContext,
+        guards: Guards,
+        previous: "ScenarioParts | None" = None,
     ) -> None:
-        self.scenario, self._binder, self._context, self._guards = scenario, binder, context, guards
+        self.scenario, self._binder = scenario.id, binder
+        self._context, self._guards = context, guards
         self._bound: dict[str, Bound] = {}
-        self.sample_hasher = SampleHasher(scenario)
+        self.sample_hasher = SampleHasher(scenario.id)
+        self._weights = (scenario.weights and scenario.weights.identity, scenario.weights_key)
+        self._lasting_metrics: dict[str, tuple[str, Bound]] = {}
+        if previous and previous._weights == self._weights:
+            self._lasting_metrics = previous._lasting_metrics
 
     def set_up(self, job: Job) -> tuple[Bound, list[Fitter]]:
         """Return the job's DGP, and a fitter for each of its tasks."""
@@ -40,6 +57,16 @@ class ScenarioParts:
                 self._bound[role] = self._build_or_defer_error(guarded, step, job.position)
             return self._bound[role]
 
+        def bind_metric(metric: Metric) -> Bound:
+            role, component = f"the metric {metric.label}", metric.component
+            identity, lasting = self._lasting_metrics.get(role, ("", None))
+            if lasting and identity == component.identity:
+                self._bound[role] = lasting
+            bound = bind(role, component, partial(binder.metric, scenario, metric))
+            if bound is not lasting and _is_stateless(bound):
+                self._lasting_metrics[role] = component.identity, bound
+            return bound
+
         dgp = bind(_THE_DGP, scenario.dgp, partial(binder.dgp, scenario))
         for task in job.tasks:
             estimator, fit = task.estimator, None
@@ -47,13 +74,7 @@ class ScenarioParts:
             if task.stored_fits is None:
                 build = partial(binder.estimator, scenario, estimator)
                 fit = bind(f"the estimator {estimator.label}", estimator.component, build)
-            metrics = {
-                m.label: bind(
-                    f"the metric {m.label}", m.component, partial(binder.metric, scenario, m)
-                )
-                for m in estimator.metrics
-                if m.label in metrics_due
-            }
+            metrics = {m.label: bind_metric(m) for m in estimator.metrics if m.label in metrics_due}
             fitters.append(Fitter(self._context, scenario.id, task, fit, metrics))
         return dgp, fitters
 
@@ -79,6 +100,11 @@ class ScenarioParts:
         finally:
             current_step[PHASE] = IDLE
             context.caught.clear()
+
+
+def _is_stateless(bound: Bound) -> bool:
+    function = bound.function
+    return isinstance(function, GuardedFunction) and not (function.has_state or bound.streams)
 
 
 def _raise(error: BaseException, frames: Any, *_: Any) -> None:
