@@ -224,12 +224,15 @@ def _search_entries(
     entries: pd.DataFrame, key: NDArray, attempt: NDArray, replication: NDArray
 ) -> NDArray:
     """Return the position of the entry that has each key, attempt and replication, or -1."""
-    keys, rank = np.unique(entries["key"].to_numpy(), return_inverse=True)
-    places = (np.searchsorted(keys, key) << 32) + replication
-    entry = np.searchsorted((rank << 32) + entries["start"].to_numpy(), places, side="right") - 1
+    rank, keys = pd.factorize(entries["key"].to_numpy())
+    entry = pd.Index(keys).get_indexer(key)
+    if len(keys) < len(entries):  # Some keys have several entries, so the replication decides.
+        starts = (rank << 32) + entries["start"].to_numpy()
+        entry = np.searchsorted(starts, (entry << 32) + replication, side="right") - 1
     covered = (
         (entry >= 0)
         & (entries["key"].to_numpy()[entry] == key)
+        & (entries["start"].to_numpy()[entry] <= replication)
         & (entries["stop"].to_numpy()[entry] > replication)
         & (entries["attempt"].to_numpy()[entry] == attempt)
     )

@@ -36,7 +36,8 @@ class Collector:
     def add(self, batch: RowBatch) -> None:
         self._print_log.add(batch.printed)
         self._notice_teller.tell(batch.notices)
-        self._identical_finder.add(batch)
+        if self._study.replications > 1 or self._study.precision:
+            self._identical_finder.add(batch)
         self._batching_hint.add(batch.entries)
         self._writer.add(batch)
         self._causes = batch.tracebacks | self._causes
