@@ -12,6 +12,7 @@ from simstudy.analysis.tables.making import make_table
 from tests.analysis import stores
 
 
+@pytest.mark.slow
 def test_doubtful_mcses_are_marked_and_explained(tmp_path):
     z = np.random.default_rng(0).normal(size=300)
     values = {"plain": z, "wild": np.append(z[1:], 40), "stuck": 0 * z + 0.5}
@@ -30,6 +31,7 @@ def test_doubtful_mcses_are_marked_and_explained(tmp_path):
         assert not [note for note in notes if "plain" in note]
 
 
+@pytest.mark.slow
 def test_mcse_normal_holds_for_a_study_or_for_one_output(location):
     keys = {"measures": "sd", "where": {"estimator": "mean"}}
     robust, normal = location.measure(**keys), location.measure(mcse="normal", **keys)
@@ -40,6 +42,7 @@ def test_mcse_normal_holds_for_a_study_or_for_one_output(location):
     assert study.measure(mcse="robust", **keys).equals(robust)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["replications", "mean"])
 def test_draws_give_students_interval_at_any_scale(drawn, how):
     where = {"estimator": "mean[trim=0]", "quantity": "mu", "dgp.n": 5, "draw": [0, 1, 2]}
@@ -49,6 +52,7 @@ def test_draws_give_students_interval_at_any_scale(drawn, how):
     assert found.loc[0, ["lower", "upper"]].tolist() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_shares_weigh_scenarios_the_same_and_counts_stay_counts(tmp_path):
     columns = {"a": [0] * 2 + [1] * 8, "replication": [0, 1, *range(8)], "value": [1] * 2 + [2] * 8}
     results = stores.store(pd.DataFrame(columns), tmp_path)

@@ -22,6 +22,7 @@ def values(rows):
     return rows.query("n == 40 and effect == 0.5 and estimator == 'mean'")
 
 
+@pytest.mark.slow
 def test_line_has_the_measure_its_interval_and_its_rate(location):
     keys = {"measures": "rmse", "where": {"effect": 0, "estimator": "mean"}}
     figure = location.figure(kind="line", x="n", color="estimator", log_x=True, log_y=True, **keys)
@@ -90,6 +91,7 @@ def test_heatmap_and_nested_loop_hold_every_scenario(location):
     assert "effect: 0, 0.5" in texts(figure)
 
 
+@pytest.mark.slow
 def test_fan_follows_the_elements_in_order(drawn):
     where = {"estimator": "mean[trim=0]", "dgp.n": 20, "draw": 0}
     (ax,) = drawn.figure(kind="fan", where=where).axes
@@ -106,6 +108,7 @@ def test_samples_are_bounded_and_say_so(location, monkeypatch):
     assert "first 50" in texts(figure)
 
 
+@pytest.mark.slow
 def test_a_large_grid_is_thinned_or_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("simstudy.analysis.figures.panels.MAX_WRAPPED", 3)
     results = stores.store(pd.DataFrame({"a": range(99), "replication": 0, "value": 1.0}), tmp_path)

@@ -27,6 +27,7 @@ def test_pooled_scenarios_are_strata(location, rows):
     assert (found["n_attempted"], found["n_scenarios"], found["note"]) == (800, 4, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["mean", "median"])
 def test_averages_of_scenarios(location, how):
     each = location.summary.query("estimator == 'mean' and measure == 'rmse'")

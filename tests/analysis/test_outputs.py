@@ -74,6 +74,7 @@ def test_defaults_of_a_large_grid_are_margins(tmp_path):
     assert len(results.figure("estimates_by_a").axes) == 2
 
 
+@pytest.mark.slow
 def test_a_run_in_which_everything_failed_is_reported(tmp_path):
     results = stores.store(pd.DataFrame({"replication": range(3), "value": np.nan}), tmp_path)
     assert "3 of 3 fits failed" in write_findings(results).text()

@@ -70,6 +70,7 @@ def test_the_tolerance_has_both_errors_the_rounding_and_the_number_of_cells(loca
     assert found["verdict"].tolist() == ["agrees", "differs"]
 
 
+@pytest.mark.slow
 def test_every_number_gets_a_row_and_a_reason(location, tmp_path):
     text = """n,method,statistic,value,flag
         10,mean,bias,5,

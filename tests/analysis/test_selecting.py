@@ -153,6 +153,7 @@ def test_a_filter_selects_the_same_rows_everywhere(marked, way, where, expected)
     assert sorted(round(value) for value in way(marked, {"dgp.n": 1, **where})) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(("where", "message"), MISTAKES)
 def test_a_misspelt_filter_is_refused_everywhere(marked, way, where, message):
@@ -224,6 +225,7 @@ def test_an_order_compares_every_label_of_one_name_with_those_of_the_next(marked
     assert mixed.startswith("Of 4 comparisons, 3 hold, 1 fails.")
 
 
+@pytest.mark.slow
 def test_a_published_column_may_name_a_family(marked, tmp_path):
     (tmp_path / "p.csv").write_text("method,B,value\nboot.perc,2,2501\nboot,1,1001\n")
     columns = {"method": "estimator", "B": "estimator.B"}
@@ -256,6 +258,7 @@ def test_a_name_that_must_be_one_estimator(marked, name, message):
         report(marked.out, [f"reference='{name}'"])
 
 
+@pytest.mark.slow
 def test_a_misspelt_reference_is_refused_after_the_run_and_the_rows_open(file, tmp_path):
     with pytest.raises(InputError, match=r"reference: .*Did you mean 'boot\[B=1\].basic'"):
         simstudy.run(file, "reference='boot[B=1].basci'", f"out={tmp_path}", quiet=True)
@@ -322,6 +325,7 @@ def test_the_variant_of_a_fit_that_always_failed_is_noted(file, tmp_path):
     assert not judge_check(results, at_least=0, estimator=["ols.robust", "boot"]).passed
 
 
+@pytest.mark.slow
 def test_a_claim_on_a_published_table_names_only_its_values(marked, tmp_path):
     (tmp_path / "p.csv").write_text("kind,value\nmean,101\n")
     where = {"dgp.n": 1, "estimator": "ols", "quantity": "mu"}

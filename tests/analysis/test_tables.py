@@ -44,6 +44,7 @@ def test_rounding_follows_the_mcse(value, mcse, expected):
     assert format_rounded([value, mcse], mcse) == expected
 
 
+@pytest.mark.slow
 def test_cells_hold_the_numbers_and_their_failures(location, rows):
     keys = {"rows": "n", "measures": "mean", "where": {"effect": 0.5}, "digits": 3}
     values = rows.query("n == 10 and effect == 0.5 and estimator == 'median'")["value"]

@@ -57,6 +57,7 @@ def described_names(text):
     return {name.strip(" *\\") for line in lines for name in line.split(":")[0].split(",")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OBJECTS)
 def test_a_docstring_is_enough_to_make_the_call(name):
     value, text = OBJECTS[name], docstring(name)

@@ -70,6 +70,7 @@ def test_short_names():
     assert not hasattr(simstudy, "fitt") and not hasattr(simstudy.models, "sdp")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_released_call_still_works(name):
     value = resolve(name)

@@ -137,6 +137,7 @@ def save_r(path, content):
     return path
 
 
+@pytest.mark.slow
 def test_an_r_data_frame_keeps_factors_dates_labels_and_missing_values(tmp_path):
     labels = r_vector([5.0, 7.0], names=["Pine", "Ash"])
     content = r_frame(

@@ -152,6 +152,7 @@ def test_ids_match_loosely_only_when_that_is_certain():
     assert positions(wanted, known) == [0, 1, 3, None, None]
 
 
+@pytest.mark.slow
 def test_real_panels_agree_with_pandas(shared):
     data = shared / "data"
     cigar = pd.read_csv(data / "cigar/cigar.csv").pivot(index="year", columns="state")["sales"]

@@ -23,6 +23,7 @@ def save(request, tmp_path, monkeypatch):
     return save_lines
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_first", [True, False])
 @pytest.mark.parametrize(
     "row",
@@ -53,6 +54,7 @@ def test_a_first_or_last_row_without_numbers_is_data(save, row):
     assert np.isnan(frame["b"]).tolist() == [True, False, False, False, False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "footnote",
     [

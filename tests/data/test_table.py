@@ -56,6 +56,7 @@ def saved(tmp_path):
     return save
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::simstudy.errors.SimstudyWarning")
 @pytest.mark.parametrize("is_large", [False, True])
 @pytest.mark.parametrize("name", VARIANTS)

@@ -67,6 +67,7 @@ def test_a_hopeless_estimator_is_named_once_with_its_traceback(run, capsys):
     )
 
 
+@pytest.mark.slow
 def test_failures_count_against_every_quantity_even_where_all_fail(run):
     def sized(rng, n):
         return Sample(np.ones(n))
@@ -117,6 +118,7 @@ def test_variants_tests_and_intervals(run):
     assert values["e.basic", "failure_rate"] == 0 < values["e.stuck", "failure_rate"] < 1
 
 
+@pytest.mark.slow
 def test_kept_arrays_and_metrics(run):
     def everything(estimate, truth, result, data, extra, weights, scale):
         estimate[:] = data[:] = 0
@@ -142,6 +144,7 @@ def test_kept_arrays_and_metrics(run):
     assert rates.to_dict() == {"all": 0, "ase": 0, "beta": 0, "broken": 1}
 
 
+@pytest.mark.slow
 def test_an_estimator_may_fit_with_another_w_made_from_the_true_one(run):
     def links(data, weights):
         return {"links": np.count_nonzero(np.asarray(weights))}

@@ -93,6 +93,7 @@ def test_an_edit_reruns_what_it_touches_and_says_why(project, capsys):
     assert "`seed` has changed" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_moved_folder_reruns_nothing_and_still_replays(project, tmp_path):
     shutil.move(project.folder, tmp_path / "moved")
     assert len(simstudy.replay(tmp_path / "moved/runs/location").data) == 5

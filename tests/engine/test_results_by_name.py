@@ -119,6 +119,7 @@ def test_labels_are_shown_and_numbers_select_by_position(run):
     assert measure("bias", element={"min": 1, "not": "bmi"}) == {"age": 0}
 
 
+@pytest.mark.slow
 def test_positions_are_those_of_each_scenario_and_a_number_is_no_label(run):
     def years(rng, first):
         return Sample(0, {"b": pd.Series(0.0, list(range(first, 2022)))})
@@ -133,6 +134,7 @@ def test_positions_are_those_of_each_scenario_and_a_number_is_no_label(run):
         results.measure(where={"element": 2020})
 
 
+@pytest.mark.slow
 def test_labels_of_a_plain_truth_are_shared_and_repeated_ones_give_way(run):
     def plain(rng):
         return Sample(rng.normal(size=2), {"b": np.zeros(2), "m": np.zeros((2, 2))})
@@ -172,6 +174,7 @@ def test_stored_fits_are_scored_as_new_ones_are(run, capsys):
     assert set(rows.query("quantity == 'mu'")["element"]) == {"", "0,0"}
 
 
+@pytest.mark.slow
 def test_one_element_is_a_scalar_only_against_a_scalar_truth(run, capsys):
     results = run(lambda data: {"mu": Estimate(np.array([2.0]), se=[0.5]), "other": [1.0]})
     summary = results.summary.set_index(["quantity", "element", "measure"])["value"]
@@ -196,6 +199,7 @@ def test_an_estimand_that_is_left_out_is_lost_alone(run, capsys):
     assert capsys.readouterr().err.count("30/30 fits done") == 2
 
 
+@pytest.mark.slow
 def test_an_estimand_is_due_only_where_it_has_a_truth_or_occurs(run):
     def sized(rng, p):
         return Sample(p, {"b1": 0.0, "b2": 0.0} if p > 1 else {"b1": 0.0})
@@ -225,6 +229,7 @@ def test_text_is_a_category(run):
     assert set(results.replications["category"]) == {"", "plus", "minus"}
 
 
+@pytest.mark.slow
 def test_a_level_is_stored_with_its_rows_and_costs_others_nothing(run, tmp_path):
     assert "interval_level" not in run(lambda data: {"mu": data}).replications
     assert "interval_level" not in read_rows(list_parts(tmp_path)[0]).column_names
@@ -262,12 +267,14 @@ def test_only_a_truth_without_a_default_or_a_setting_is_given(run):
     assert "as an oracle: oracle." in page and page.count("an oracle: it is given") == 1
 
 
+@pytest.mark.slow
 def test_the_contract_test_gives_an_oracle_the_truth():
     assert_contract(dgp, careful_oracle)
     with pytest.raises(AssertionError, match="changes its truth"):
         assert_contract(dgp, oracle)
 
 
+@pytest.mark.slow
 def test_a_failed_metric_is_named_and_is_no_failed_fit(run, capsys):
     broken = {"_target_": lambda estimate, truth: 1 / 0, "estimand": "mu"}
     results = run(lambda data: {"mu": data}, metrics={"first": broken, "second": broken})

@@ -106,6 +106,7 @@ def test_jobs_that_die_stop_the_run_with_their_log_even_without_squeue(project, 
     stubs.assert_all_cancelled()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("override", "message"),
     [

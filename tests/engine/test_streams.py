@@ -38,6 +38,7 @@ def literal_digest(*parts):
     return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
 
+@pytest.mark.slow
 def test_data_follow_the_documented_recipe(tmp_path):
     """Stored numbers rest on this recipe, so it must never change."""
     rows = Project(tmp_path).run().replications.query("estimator == 'mean' and `dgp.n` == 20")

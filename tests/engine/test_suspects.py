@@ -119,6 +119,7 @@ def sum_in_set_order(values):
     return sum(values[name] for name in set(values) - {"a"})
 
 
+@pytest.mark.slow
 def test_a_serial_run_names_code_that_may_follow_the_hash_seed_once(tmp_path, capsys, monkeypatch):
     def harmless(data):
         return {"v": len(set(data)) + sorted({*data})[0] + (str(data) in {"a", "b"})}

@@ -42,6 +42,7 @@ def test_independent_replications():
     assert_calibrated(paired_differences(rows, "a", ["study"], paired), paired)
 
 
+@pytest.mark.slow
 def test_the_robust_mcse_holds_for_heavy_tails_where_the_usual_one_fails():
     rows = studies(2 * np.random.default_rng(3).laplace(size=STUDIES * N))
     assert_calibrated(summarize(rows, ["study"], ["empirical_se_robust"]), ["empirical_se_robust"])

@@ -74,6 +74,7 @@ def frame(index, units="abc"):
     return pd.DataFrame(values, index, list(units))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ORDERED)
 def test_rows_must_run_forward_in_time(kind):
     y = frame(ORDERED[kind])

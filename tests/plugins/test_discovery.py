@@ -20,6 +20,7 @@ from tests.studies import Project
 PACKAGE = Path(simstudy.__file__).parent
 
 
+@pytest.mark.slow
 def test_the_framework_names_no_model():
     catalogue = Catalogue()
     names = [

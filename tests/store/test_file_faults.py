@@ -81,6 +81,7 @@ def test_a_read_error_is_retried_and_is_never_damage(tmp_path, monkeypatch, caps
     assert len(simstudy.load(out).replications) == 40
 
 
+@pytest.mark.slow
 def test_a_run_neither_moves_nor_recomputes_an_unreadable_part(tmp_path, monkeypatch):
     project = Project(tmp_path)
     results = project.run()

@@ -51,6 +51,7 @@ seed: one
         assert expected in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
@@ -145,6 +146,7 @@ def test_broken_or_huge_yaml(refusal, text, expected):
     assert expected in refusal(text=text)
 
 
+@pytest.mark.slow
 def test_a_grid_past_the_limit(refusal):
     grid = {"dgp": {"n": list(range(2000)), "mu": list(range(2000))}}
     assert "4,000,000 scenarios, over the limit of 1,000,000" in refusal(grid=grid)
@@ -162,6 +164,7 @@ def test_code_that_cannot_be_imported(tmp_path, capsys, code, expected):
     assert expected in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_an_out_that_holds_something_else_is_left_alone(tmp_path, capsys):
     project = Project(tmp_path, "def other(rng):\n    return Sample(rng.normal(size=3))")
     project.out.mkdir(parents=True)

@@ -96,6 +96,7 @@ def is_changed_by(tmp_path, old, new, files=FILES):
     return definitions(tmp_path / "before", files) != definitions(tmp_path / "after", edited)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "old",
     [
@@ -108,6 +109,7 @@ def test_an_edit_of_reached_code_changes_the_fingerprint(tmp_path, old):
     assert is_changed_by(tmp_path, old, old + "0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"),
     [

@@ -62,6 +62,7 @@ def test_a_choice_keeps_the_studys_keys_but_not_the_former_options(spatial):
     assert spatial("weights=w1", "weights.p=12", **keys).scenarios[0].weights.options["p"] == 12
 
 
+@pytest.mark.slow
 def test_three_ways_to_name_a_group_option_give_one_scenario(spatial):
     ways = [
         {"defaults": [{"weights": "queen"}]},
@@ -71,6 +72,7 @@ def test_three_ways_to_name_a_group_option_give_one_scenario(spatial):
     assert len({spatial(**keys).scenarios[0].id for keys in ways}) == 1
 
 
+@pytest.mark.slow
 def test_own_groups_and_inheritance(tmp_path):
     project = Project(tmp_path)
     (tmp_path / "conf/estimator").mkdir(parents=True)

@@ -54,6 +54,7 @@ def options(study):
     return [dict(scenario.dgp.options) for scenario in study.scenarios]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*may be meant as text")
 @pytest.mark.parametrize("text", MEANINGS)
 def test_a_spelling_has_one_meaning(load, folder, text):
@@ -72,6 +73,7 @@ def test_a_spelling_has_one_meaning(load, folder, text):
         assert repr([own["x"] for own in options(study)]) == repr(values)
 
 
+@pytest.mark.slow
 def test_a_defaults_list_reads_values_alike(load, folder):
     (folder / "dgp").mkdir(exist_ok=True)
     (folder / "dgp" / "010.yaml").write_text("_target_: location.typed\nflag: no\ncode: no\n")

@@ -31,6 +31,7 @@ def test_the_file_is_small_and_the_same_code_is_identical(saved):
     assert found.passed and set(verdicts) == {"identical"} and len(verdicts) == 7
 
 
+@pytest.mark.slow
 def test_pairing_sees_a_shift_of_a_hundredth_of_an_mcse(saved):
     found, verdicts = compare(saved, {"first": 14, "shift": 1e-4})
     assert found.table["mcse"][0] > 1e-2
@@ -81,6 +82,7 @@ def test_removing_a_bias_is_better_and_quantiles_are_held(tmp_path):
     assert verdicts[["bias", "coverage", "median"]].tolist() == ["better", "better", "changed"]
 
 
+@pytest.mark.slow
 def test_a_file_as_editors_save_it(saved, tmp_path):
     path = tmp_path / "windows.yaml"
     path.write_bytes(saved.read_text().replace("\n", "\r\n").encode("utf-8-sig"))
@@ -109,6 +111,7 @@ def test_bad_baselines_are_refused(saved, tmp_path):
         compare(saved, {}, level=0.9)
 
 
+@pytest.mark.slow
 def test_a_baseline_over_the_limit_is_refused_before_the_run(tmp_path):
     large = study(grid={"dgp": {"n": list(range(1, 2600))}}, replications=10**6)
     with pytest.raises(InputError, match="the limit is 5,000"):

@@ -123,6 +123,7 @@ def test_a_label_that_starts_with_a_dash_can_be_replayed(simstudy, monkeypatch, 
     assert status == 1 and "ValueError: bad" in text
 
 
+@pytest.mark.slow
 def test_a_table_that_could_not_be_made_is_named(simstudy, tmp_path):
     (tmp_path / "toy.yaml").write_text(STUDY + "tables: {main: {where: {quantity: nu}}}")
     status, text = simstudy("check toy.yaml")

@@ -21,6 +21,7 @@ def verdicts(*expect, **keys):
     return check(study(*expect, **keys)).table["verdict"].tolist()
 
 
+@pytest.mark.slow
 def test_bounds_judge_the_numbers_of_the_summary(tmp_path):
     truths = {"bias": 0, "mse": 1 / 16, "rmse": 0.25, "empirical_se": 0.25, "coverage": 0.95}
     truths |= {"median": 0, "quantile_0.9": 0.32, "model_se_error": 0, "rejection_rate": 0.05}
@@ -33,6 +34,7 @@ def test_bounds_judge_the_numbers_of_the_summary(tmp_path):
     assert np.allclose(table["mcse"], summary["mcse"][table["measure"]], rtol=0.15)
 
 
+@pytest.mark.slow
 def test_tolerance_and_one_sided_bounds():
     bounds = [
         *({"equals": 0, "tolerance": 0.2}, {"at_least": 0}, {"at_least": 0.1, "at_most": 0.3}),
@@ -61,6 +63,7 @@ def test_where_and_labels_choose_the_cells():
     assert table["verdict"].tolist() == ["passed", "failed"] * 2 + ["passed"]
 
 
+@pytest.mark.slow
 def test_slope_of_log_error():
     slope = {"measure": "rmse", "slope_against": "dgp.n", "equals": -0.5}
     keys = {"estimators": {"all": {}, "capped": {"first": 16}}, "grid": {"dgp": {"n": [4, 16, 64]}}}
@@ -71,6 +74,7 @@ def test_slope_of_log_error():
     assert np.allclose(table["mcse"], (1 / 400) ** 0.5 / np.log(16), rtol=0.2)
 
 
+@pytest.mark.slow
 def test_a_slope_allows_for_common_random_numbers():
     slope = {"measure": "rmse", "slope_against": "dgp.n", "equals": 0}
     keys = {"grid": {"dgp": {"n": [4, 16]}}, "common_random": ["dgp.n"]}
@@ -126,6 +130,7 @@ def test_a_few_huge_errors_do_not_hide_in_the_mcse():
     assert table["verdict"].tolist() == ["failed", "failed"]
 
 
+@pytest.mark.slow
 def test_calibration_of_p_values():
     def own(data, power):
         return {"mu": Estimate(p_value=np.exp(-(data[:2] ** 2).sum() / 2) ** power)}
@@ -152,6 +157,7 @@ def test_detect_fails_with_the_replications_that_then_pass(entry):
     assert not check(study(entry, replications=needed // 2)).passed
 
 
+@pytest.mark.slow
 def test_a_check_that_could_not_fail_does_not_pass():
     at_most = {"measure": "coverage", "at_most": 0.95}
     table = check(study(BIAS, at_most, replications=10)).table
@@ -179,6 +185,7 @@ def test_a_scenario_or_a_reference_that_always_fails_is_a_failure():
     assert verdicts(BIAS, estimators={"e": {"fails_above": -9}}, replications=3) == ["failed"]
 
 
+@pytest.mark.slow
 def test_missing_ses_count_as_failures_and_not_applicable_does_not():
     def patchy(data):
         return {"mu": Estimate(data.mean(), se=np.nan if data[0] > 1 else 0.25)}
@@ -221,6 +228,7 @@ def test_draws_are_the_unit_unless_where_names_them():
     assert "failed" in table["verdict"][1:].tolist()
 
 
+@pytest.mark.slow
 def test_rounding_errors_are_not_a_bias():
     def dgp(rng):
         return Sample(rng.normal(size=2), {"mu": 0.3})
@@ -272,6 +280,7 @@ def test_a_faulty_check_stops_a_plain_run_too(entry, message):
         checked_study(study(entry))
 
 
+@pytest.mark.slow
 def test_assert_estimator_reads_like_an_assertion(request):
     with pytest.raises(AssertionError) as caught:
         assert_estimator(toys.normal, partial(toys.mean, se_factor=0.5), bias=0, coverage=0.95)

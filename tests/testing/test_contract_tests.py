@@ -72,6 +72,7 @@ class Bootstrap:
         return {"mu": self.rng.choice(data, 50).mean()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dgp, estimator",
     [(normal, mean), (normal, Bootstrap), (frame, lambda data: {"mu": data["table"]["y"].sum()})],
@@ -80,6 +81,7 @@ def test_sound_code_passes(dgp, estimator):
     assert assert_contract(dgp, estimator) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dgp, estimator, message",
     [

@@ -113,6 +113,7 @@ def test_paired_mses_keep_their_level_when_one_error_is_skewed():
     assert np.mean([any(side.is_broken() for side in own) for own in sides]) <= 0.004
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure, side", [("bias", 1), ("mse", 1), ("mse", -1)])
 def test_the_detectable_fault_is_caught_four_times_in_five(measure, side):
     errors = np.random.default_rng(2).normal(size=(600, 400))
@@ -124,6 +125,7 @@ def test_the_detectable_fault_is_caught_four_times_in_five(measure, side):
     assert 0.73 < np.mean(caught) < 0.87
 
 
+@pytest.mark.slow
 def test_a_forecast_from_an_mcse_seldom_falls_short():
     rng = np.random.default_rng(5)
 

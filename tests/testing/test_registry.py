@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -70,7 +71,8 @@ def test_metric(name):
 
 @pytest.mark.parametrize("name", names("weights"))
 def test_weights(name, tmp_path):
-    (tmp_path / "w.csv").write_text("0,1,1\n1,0,0\n1,0,0\n")
+    ring = np.roll(np.eye(25), 1, axis=1)  # as many units as the true W has
+    np.savetxt(tmp_path / "w.csv", ring + ring.T, "%d", ",")
     options = {"file": {"path": str(tmp_path / "w.csv")}, "perturb": {"drop": 0.2, "noise": 0.1}}
     fit = {"_target_": lambda data, weights: {"n": float(len(weights))}}
     assert_study_contract(

@@ -28,6 +28,7 @@ def assert_matches(result, estimating, predicting):
     assert_allclose(result.se**2, variance, **CLOSE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anchors", ANCHORS)
 @pytest.mark.parametrize("weights", WEIGHTS)
 def test_likelihood_cells_and_variances(weights, anchors):

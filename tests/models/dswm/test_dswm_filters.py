@@ -70,6 +70,7 @@ def test_dense_simulator_matches_the_literal_one_with_lags_and_moving_variances(
     assert_allclose(found.y, draw(p).y, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dtype", "atol"), [(np.float32, 1e-3), (np.float64, 1e-11)])
 @pytest.mark.parametrize(("n_periods", "n"), [(1, 3), (24, 7), (1049, 30)])
 def test_quadratic_forms_are_the_literal_ones(n_periods, n, dtype, atol):

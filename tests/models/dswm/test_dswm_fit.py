@@ -141,6 +141,7 @@ def test_static_fit_without_dependence_is_least_squares():
     assert np.isnan(fit.se["kappa"]) and np.ptp(fit.gamma) == 0
 
 
+@pytest.mark.slow
 def test_bounds_and_clips_are_flagged():
     fit = dswm.fit(Y, DISTANCES, log_gamma_bounds=(1.5, 2))
     assert "kappa" in fit.on_bound and np.isnan(fit.se["kappa"]) and fit.se["rho"] > 0

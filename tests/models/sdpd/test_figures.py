@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from simstudy import theme
@@ -7,6 +8,7 @@ from simstudy.models.sdpd import figures
 from tests.models.sdpd.panels import drawn, labelled, with_island
 
 
+@pytest.mark.slow
 def test_coefficients_are_drawn_by_unit_with_literal_names():
     sample, W = drawn(lambda rng, p: with_island())
     frame = labelled(sample.data, W)[0].rename(columns={"00000": r"$\bad{$"})

@@ -84,6 +84,7 @@ def test_coordinates_inside_the_panel():
     assert open_panel(data).variable(None).attrs["name"] == "rate"
 
 
+@pytest.mark.slow
 def test_the_command_says_what_it_read_and_names_distances(
     tmp_path, monkeypatch, capsys, unrendered
 ):
