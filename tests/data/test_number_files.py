@@ -106,6 +106,7 @@ def test_one_column_with_decimal_commas_is_not_read_as_two(tmp_path):
         disaggregation.dgp.FittedModel(*model, residuals=str(tmp_path / "x.csv"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dgp",
     [

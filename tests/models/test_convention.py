@@ -67,6 +67,7 @@ def forecast_later(name, later):
     return fitted(name).forecast(later)
 
 
+@pytest.mark.slow
 @every_fit
 def test_results_have_a_summary_estimates_and_forecasts(name):
     fit = pickle.loads(pickle.dumps(fitted(name)))
@@ -83,6 +84,7 @@ def test_results_have_a_summary_estimates_and_forecasts(name):
             fit.forecast(steps=steps, **FUTURE.get(name, {}))
 
 
+@pytest.mark.slow
 @every_fit
 def test_a_result_becomes_a_dgp_with_or_without_a_folder(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -120,6 +122,7 @@ def test_shuffled_reversed_and_repeated_rows_are_refused(name, index):
         FITS[name](y.iloc[[*range(T), T - 1]], x)
 
 
+@pytest.mark.slow
 def test_gaps_that_the_reader_allowed_are_allowed_in_a_fit():
     with_gap = Y.drop(MONTHS[5]).rename_axis("month").reset_index()
     with pytest.warns(SimstudyWarning, match="1 gap in time"):
@@ -127,6 +130,7 @@ def test_gaps_that_the_reader_allowed_are_allowed_in_a_fit():
     assert_allclose(star.fit_ustar(y, W).phi, star.fit_ustar(y.to_numpy(), W).phi)
 
 
+@pytest.mark.slow
 @every_fit
 def test_a_gap_is_refused_unless_it_is_allowed(name):
     index = MONTHS.delete(40)[:T]
@@ -137,6 +141,7 @@ def test_a_gap_is_refused_unless_it_is_allowed(name):
     assert_frame_equal(FITS[name](y, x).estimates(), fitted(name).estimates())
 
 
+@pytest.mark.slow
 @every_fit
 def test_the_order_of_the_units_does_not_matter(name):
     def by_label(fit):
@@ -157,6 +162,7 @@ def test_repeated_and_missing_units_are_refused(name):
             FITS[name](Y.drop(columns="f"), X.drop(columns="f"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FUTURE)
 def test_regressors_are_joined_by_label(name):
     shuffled = X.sample(frac=1, random_state=1)[IDS[::-1]]
@@ -171,6 +177,7 @@ def test_regressors_are_joined_by_label(name):
             FITS[name](Y, x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FUTURE)
 def test_future_regressors_must_be_in_time_order(name):
     ((argument, tables),) = FUTURE[name].items()
@@ -178,6 +185,7 @@ def test_future_regressors_must_be_in_time_order(name):
         fitted(name).forecast(steps=3, **{argument: {k: x[::-1] for k, x in tables.items()}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in FITS if name != "disaggregation"])
 def test_new_data_are_checked_and_joined_like_the_panel(name):
     assert_frame_equal(forecast_later(name, LATER_Y[IDS[::-1]]), forecast_later(name, LATER_Y))

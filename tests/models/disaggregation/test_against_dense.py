@@ -36,6 +36,7 @@ def test_likelihood_cells_and_variances(weights, anchors):
     assert_matches(result, dense, dense)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anchors", ANCHORS)
 def test_the_papers_anchors_touch_only_the_prediction(anchors):
     y, Z, known = draw(cells=ANCHORS[anchors])
@@ -45,6 +46,7 @@ def test_the_papers_anchors_touch_only_the_prediction(anchors):
     assert_matches(result, literal.Model(*data), literal.Model(*data, known))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anchors", ["none", "whole_periods", "whole_and_scattered"])
 @pytest.mark.parametrize("form", [sparse.csr_array, np.array])
 def test_the_solvers_for_a_large_w(monkeypatch, form, anchors):
@@ -56,6 +58,7 @@ def test_the_solvers_for_a_large_w(monkeypatch, form, anchors):
     assert_matches(quiet_fit(y.sum(axis=1), Z, form(W), known), dense, dense)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "limit"), [(uncertainty, "_MOST_STACKED_VALUES"), (spatial, "_LARGEST_DIAGONALISED")]
 )
@@ -92,6 +95,7 @@ def test_no_point_of_a_fine_grid_beats_the_search():
     assert n_with_several_peaks >= 3
 
 
+@pytest.mark.slow
 def test_the_totals_follow_a_regression_with_ar1_errors_in_statsmodels():
     y, Z, _ = draw(periods=40)
     result = quiet_fit(y.sum(axis=1), Z, QUEEN)
@@ -104,6 +108,7 @@ def test_the_totals_follow_a_regression_with_ar1_errors_in_statsmodels():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anchors", ["none", "scattered"])
 def test_parameter_ses_invert_the_dense_information(anchors):
     result, dense = both("queen", anchors, slope=20.0)
@@ -112,6 +117,7 @@ def test_parameter_ses_invert_the_dense_information(anchors):
     assert_allclose(result.to_frame()["se"], np.sqrt(np.linalg.inv(-hessian).diagonal()), rtol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anchors", ["none", "scattered"])
 def test_gain_is_the_difference_of_expected_squared_errors(anchors):
     result, dense = both("queen", anchors)
@@ -125,6 +131,7 @@ def test_gain_is_the_difference_of_expected_squared_errors(anchors):
     assert_allclose(gain.heterogeneity, 6 * mean.var(axis=1).sum())
 
 
+@pytest.mark.slow
 def test_gain_can_be_negative():
     assert min(both(seed=seed, slope=0.0, rho=0.0)[0].gain().total for seed in range(10)) < 0
 

@@ -45,6 +45,7 @@ def test_the_design_refuses_impossible_values(option):
         PaperDesign(square_lattice(9), **option)
 
 
+@pytest.mark.slow
 def test_a_fit_becomes_the_truth_with_resampled_errors(tmp_path):
     y, Z, known = draw(cells=ANCHORS["whole_and_scattered"])
     result = quiet_fit(y.sum(axis=1), Z, QUEEN, known)

@@ -17,6 +17,7 @@ Y, Z, _ = draw()
 TOTALS = Y.sum(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", [estimation, shares])
 def test_examples(module):
     outcome = doctest.testmod(module)
@@ -38,12 +39,14 @@ def test_cells_add_up_and_meet_the_anchors(cells, seed, in_likelihood):
         assert result.se[t, i] == 0
 
 
+@pytest.mark.slow
 def test_every_cell_may_be_an_anchor():
     result = fit(TOTALS, Z, QUEEN, [(t, i, Y[t, i]) for t in range(T) for i in range(N)])
     assert_allclose(result.bands().lower, Y)
     assert result.rho == pytest.approx(0.4, abs=3 * result.parameter_se["rho"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", ["none", "scattered", "whole_periods"])
 def test_units_of_measurement_change_nothing(cells):
     y, regressors, known = draw(cells=ANCHORS[cells])
@@ -55,6 +58,7 @@ def test_units_of_measurement_change_nothing(cells):
     assert_allclose(scaled.bands().se, 1e12 * plain.bands().se, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_binary_w_is_searched_only_where_it_is_invertible():
     binary = (QUEEN > 0) * 1.0
     reach = quiet_fit(TOTALS, Z, binary).profile()["rho"].abs().max()
@@ -69,6 +73,7 @@ def test_nearly_noiseless_data_give_the_truth():
     assert_allclose(result.bands().center, y, atol=1e-2)
 
 
+@pytest.mark.slow
 def test_labelled_inputs_are_joined_by_label():
     truth, jobs = frame(Y), frame(Z[:, :, 1])
     plain = quiet_fit(TOTALS, Z, QUEEN, [(3, 1, Y[3, 1])])
@@ -85,12 +90,14 @@ def test_labelled_inputs_are_joined_by_label():
     assert cell["known"] and cell["lower"] == pytest.approx(Y[3, 1])
 
 
+@pytest.mark.slow
 def test_anchors_may_name_dates_or_the_ids_of_w():
     totals = pd.Series(TOTALS, pd.date_range("2020-01-01", periods=T, freq="MS"))
     result = quiet_fit(totals, Z, Weights(QUEEN, "fedcba"), [("2020-03-01", "d", 5.0)])
     assert result.values.loc["2020-03-01", "d"] == pytest.approx(5.0)
 
 
+@pytest.mark.slow
 def test_anchors_may_name_a_year_and_a_half_year():
     totals = pd.Series(TOTALS, pd.MultiIndex.from_product([range(2000, 2005), [1, 2]]))
     result = quiet_fit(totals, Z, QUEEN, [(totals.index[3], 0, 5.0), ((2002, 1), 0, 6.0)])
@@ -102,6 +109,7 @@ def test_a_number_that_is_both_an_id_and_another_position_is_refused():
         fit(TOTALS, Z, Weights(QUEEN, range(1, N + 1)), [(0, 2, 5.0)])
 
 
+@pytest.mark.slow
 def test_a_result_survives_pickling_and_edits_to_its_inputs():
     totals, regressors = TOTALS.copy(), Z.copy()
     result = quiet_fit(totals, regressors, QUEEN)
@@ -109,6 +117,7 @@ def test_a_result_survives_pickling_and_edits_to_its_inputs():
     assert_allclose(pickle.loads(pickle.dumps(result)).se, quiet_fit(TOTALS, Z, QUEEN).se)
 
 
+@pytest.mark.slow
 def test_equal_column_sums_leave_rho_at_zero_with_a_warning():
     with pytest.warns(SimstudyWarning, match="is flat"):
         result = fit(TOTALS, Z, lattice(2, 3, torus=True))
@@ -116,6 +125,7 @@ def test_equal_column_sums_leave_rho_at_zero_with_a_warning():
     assert "not identified" in result.summary()
 
 
+@pytest.mark.slow
 def test_a_peak_on_the_bound_is_a_warning():
     y, regressors, _ = draw(rho=-1.3 / 1.31, slope=500.0, sigma=0.01)
     with pytest.warns(SimstudyWarning, match="likelihood peaks on the bound"):
@@ -123,12 +133,14 @@ def test_a_peak_on_the_bound_is_a_warning():
     assert result.rho == -0.99
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_an_identified_rho_is_no_warning():
     y, regressors, _ = draw(slope=50.0)
     assert fit(y.sum(axis=1), regressors, QUEEN).warnings == ()
 
 
+@pytest.mark.slow
 def test_anchors_identify_a_regressor_that_the_totals_cannot():
     regressors = np.dstack([Z, np.tile(np.arange(N), (T, 1))])
     with pytest.raises(InputError, match="beta0, beta2 are collinear"):
@@ -137,6 +149,7 @@ def test_anchors_identify_a_regressor_that_the_totals_cannot():
     assert result.beta[2] == pytest.approx(0, abs=3 * result.parameter_se["beta"][2])
 
 
+@pytest.mark.slow
 def test_shares_and_an_intercept_are_collinear_only_at_rho_zero():
     regressors = Z.copy()
     regressors[:, :, 1] /= regressors[:, :, 1].sum(axis=1, keepdims=True)
@@ -149,6 +162,7 @@ def with_gap(cells):
     return cells
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -192,6 +206,7 @@ def test_limits_on_anchors(monkeypatch):
         fit(TOTALS, Z, QUEEN, known)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"level": 95}, {"method": "average"}])
 def test_bad_band_options(options):
     with pytest.raises(InputError, match="0.95|'averaged'"):

@@ -56,17 +56,20 @@ def test_unsound_labels_are_refused(function, arguments, message):
         function(*arguments)
 
 
+@pytest.mark.slow
 def test_a_repeated_truth_is_not_drawn(result):
     with pytest.raises(InputError, match="truth repeats the periods 2000"):
         figures.plot_paths(result, pd.concat([TRUTH, TRUTH[:1]]))
 
 
+@pytest.mark.slow
 def test_a_repeated_anchor_is_used_once_with_a_warning(result):
     with pytest.warns(SimstudyWarning, match=r"repeat the cells \(2009, e\)"):
         repeated = disaggregation.fit(TOTALS, {"one": 1, "jobs": JOBS}, W, [*ANCHORS, ANCHORS[0]])
     assert repeated.loglik == result.loglik
 
 
+@pytest.mark.slow
 def test_gaps_can_be_allowed(result):
     years = [1990, *range(2001, 2000 + T)]
     totals, jobs = TOTALS.set_axis(years), JOBS.set_axis(years)
@@ -78,6 +81,7 @@ def test_gaps_can_be_allowed(result):
     assert_allclose(disaggregation.proportional_shares(totals, jobs).sum(axis=1), totals)
 
 
+@pytest.mark.slow
 def test_forecasts_are_the_dense_conditional_mean(result):
     G, periods = np.linalg.inv(np.eye(N) - result.rho * QUEEN), np.arange(T + STEPS)
     mean = (Z @ result.beta @ G.T).ravel()
@@ -91,6 +95,7 @@ def test_forecasts_are_the_dense_conditional_mean(result):
     assert_allclose(result.forecast(Z[T : T + 1]), expected[:1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("future", "steps", "message"),
     [
@@ -108,6 +113,7 @@ def test_future_regressors_are_checked(result, future, steps, message):
         result.forecast(future, steps=steps)
 
 
+@pytest.mark.slow
 def test_the_dgp_follows_the_ids_of_its_weights(result):
     node = result.to_dgp()
     assert node.pop("_target_") == "simstudy.models.disaggregation.dgp.FittedModel"

@@ -44,6 +44,7 @@ def test_the_classes_split_the_grid_as_table_1_does():
     assert counts == dict(zip(published["ratio_class"], published["value"], strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile_beta", [True, False])
 def test_the_local_search_finds_an_easy_peak(profile_beta):
     data = dgp.PaperDesign(W, rho=0.0, beta1=10.0)(np.random.default_rng(0)).data

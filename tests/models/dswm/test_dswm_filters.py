@@ -54,6 +54,7 @@ def test_plain_filter_and_simulator_match_the_literal_ones(design, rho, toleranc
     assert_allclose(simulated.gamma, expected.gamma, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("p", [FULL, replace(FULL, nu=None), replace(PLAIN, nu=4, beta=[1, 2])])
 def test_dense_filter_matches_the_literal_one_with_every_option(design, p):
@@ -64,6 +65,7 @@ def test_dense_filter_matches_the_literal_one_with_every_option(design, p):
     assert_allclose(found.log_density, expected.log_density, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_dense_simulator_matches_the_literal_one_with_lags_and_moving_variances():
     p = replace(FULL, nu=None)
     found = dswm.simulate(np.random.default_rng(1), DISTANCES, T, p, X=X, log_gamma_bounds=BOUNDS)
@@ -82,6 +84,7 @@ def test_quadratic_forms_are_the_literal_ones(n_periods, n, dtype, atol):
     assert_allclose(SimulationForms(folded, n)(y), expected, rtol=0, atol=atol)
 
 
+@pytest.mark.slow
 def test_student_errors_have_the_stated_variance_and_tails():
     p = replace(PLAIN, nu=5)
     y = dswm.simulate(np.random.default_rng(2), DISTANCES, 3000, p).y
@@ -89,6 +92,7 @@ def test_student_errors_have_the_stated_variance_and_tails():
     assert stats.kstest(squares / N * 5 / 3, stats.f(N, 5).cdf).pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [1e-7, 0])
 def test_an_imposed_path_is_followed(tolerance):
     gamma = np.linspace(0.01, 80, T)  # Beyond the filter's bounds, which do not apply to it.
@@ -102,6 +106,7 @@ def test_an_imposed_path_is_followed(tolerance):
     assert not found.clipped.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [1e-7, 0])
 def test_clipped_periods_are_counted(tolerance):
     p, bounds = replace(PLAIN, alpha=0.3), (0.2, 0.8)
@@ -148,6 +153,7 @@ def test_score_is_the_slope_of_the_multivariate_density(design, nu):
     assert found[1] == pytest.approx((density(0.50001) - density(0.49999)) / 2e-5, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nu", [None, 5])
 def test_information_is_the_variance_of_the_score(nu):
     # With xi = 0 and a tiny alpha, the paths of g and h display the scaled scores.
@@ -190,6 +196,7 @@ def test_a_filter_that_magnifies_errors_gets_finer_tables():
     assert_allclose(found.log_density, expected.log_density, rtol=0, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_scaled_score_stays_accurate_where_weights_hardly_move():
     line, p = cdist(*[np.arange(N)[:, None]] * 2), replace(PLAIN, kappa=3.5)
     y = draw(p, distances=line, bounds=(3, 4)).y

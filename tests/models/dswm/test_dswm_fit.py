@@ -76,6 +76,7 @@ def test_estimate_and_standard_errors_match_the_literal_likelihood():
     assert_allclose(list(dswm.fit(y, DISTANCES).se.values()), sandwich, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_dense_and_tuned_fits_agree(plain):
     dense = dswm.fit(Y, DISTANCES, tolerance=0)
     assert dense.method == "dense"
@@ -98,6 +99,7 @@ def test_full_model_recovers_its_parameters(full, panel):
     assert "beta_income" in full.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e-6, 1e9])
 def test_rescaling_changes_only_sigma(plain, factor):
     scaled = dswm.fit(Y * factor, DISTANCES)
@@ -113,6 +115,7 @@ def test_the_unit_of_distance_only_shifts_an_exponential_kappa():
     assert_allclose(metres.gamma * 1000, km.gamma, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_labels_are_joined_by_id(plain):
     fit = dswm.fit(pd.DataFrame(Y, QUARTERS, IDS), LABELLED.iloc[::-1, [3, 2, 1, 0, 4, 5, 6, 7]])
     assert fit.loglik == plain.loglik
@@ -121,6 +124,7 @@ def test_labels_are_joined_by_id(plain):
     assert_allclose(W.to_dense(), literal.weights(DISTANCES, np.log(plain.gamma[2]))[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fixed",
     [{"rho": 0.7, "sigma": 2.0}, {"xi": 0.5}, {"alpha": 0.1, "kappa": 0.0}, PLAIN.present()],
@@ -133,6 +137,7 @@ def test_fixed_parameters_are_held(plain, fixed):
         assert name not in fixed or getattr(fit, name) == pytest.approx(fixed[name])
 
 
+@pytest.mark.slow
 def test_static_fit_without_dependence_is_least_squares():
     fit = dswm.fit_static(Y, DISTANCES, X=INCOME, intercept=True, fixed={"rho": 0})
     line = stats.linregress(INCOME.to_numpy().ravel(), Y.ravel())
@@ -150,6 +155,7 @@ def test_bounds_and_clips_are_flagged():
     assert f"clipped to [0, 1] in {fit.n_clipped} periods" in fit.summary()
 
 
+@pytest.mark.slow
 def test_association_follows_its_definition(full):
     inverse = np.linalg.inv(np.eye(N) - full.rho * full.weights("1960Q1").to_dense())
     covariance = inverse * full.error_sd.loc["1960Q1"].to_numpy() ** 2 @ inverse.T
@@ -158,6 +164,7 @@ def test_association_follows_its_definition(full):
     assert full.association["1960Q1"] == pytest.approx(1 - 1 / top)
 
 
+@pytest.mark.slow
 def test_bands_of_a_static_model_are_kappas_interval():
     fit = dswm.fit_static(Y[:30], DISTANCES, fixed={"rho": 0.7})
     first = fit.bands(n_draws=2000).iloc[0]
@@ -197,12 +204,14 @@ def test_forecasts_continue_the_filter(full, panel):
     assert_allclose([first.lower, first.upper], marginal.interval(0.9))
 
 
+@pytest.mark.slow
 def test_normal_forecast_scores_the_next_period(plain):
     forecast = dswm.filter_panel(Y[:-1], DISTANCES, plain.parameters).forecast()
     assert not forecast.mean.any()
     assert forecast.log_score(Y[-1]) == pytest.approx(plain.log_density[-1])
 
 
+@pytest.mark.slow
 def test_labelled_parameters_and_regressors_are_joined_in_simulation(full):
     def draw(parameters, X):
         return dswm.simulate(np.random.default_rng(4), LABELLED, T, parameters, X=X).y
@@ -211,6 +220,7 @@ def test_labelled_parameters_and_regressors_are_joined_in_simulation(full):
     assert_allclose(draw(shuffled, INCOME.iloc[:, ::-1]), draw(full.parameters, INCOME.to_numpy()))
 
 
+@pytest.mark.slow
 def test_a_fit_survives_pickling(plain):
     assert pickle.loads(pickle.dumps(plain)).summary() == plain.summary()
 

@@ -55,6 +55,7 @@ def test_a_fit_refuses_unsound_labels(change, message):
         dswm.fit(**{"y": Y, "distances": LABELLED} | change)
 
 
+@pytest.mark.slow
 def test_gaps_can_be_allowed():
     y = Y.drop(QUARTERS[5])
     y.attrs["allow_gaps"] = True
@@ -63,6 +64,7 @@ def test_gaps_can_be_allowed():
     assert len(found.evaluate(HELD_OUT)) == STEPS * N
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "arguments", "message"),
     [
@@ -85,6 +87,7 @@ def test_new_data_are_checked(full, method, arguments, message):
         getattr(full, method)(**arguments)
 
 
+@pytest.mark.slow
 def test_the_estimator_joins_labelled_data_to_the_distances():
     options = {"fixed": {"alpha": 0.0, "xi": 0.0}, "tolerance": 0}
     found = dswm.MaximumLikelihood(LABELLED, **options)(Y[list("cadb")])
@@ -108,6 +111,7 @@ def test_simulated_forecasts_continue_the_literal_filter(full):
     assert means.stack().to_dict() == table.set_index(["step", "unit"])["mean"].to_dict()
 
 
+@pytest.mark.slow
 def test_the_first_step_is_exact(full):
     law = full.forecast(CUBE[T])
     assert_allclose(full.forecast(CUBE[T : T + 1], steps=1), [law.mean])
@@ -116,6 +120,7 @@ def test_the_first_step_is_exact(full):
     assert not first.filter(like="mcse").any(axis=None)
 
 
+@pytest.mark.slow
 def test_static_forecasts_match_their_closed_form():
     table = dswm.filter_panel(Y, LABELLED, STATIC).simulate_forecasts(STEPS, n_draws=4000)
     G = np.linalg.inv(np.eye(N) - 0.6 * literal.weights(DISTANCES, 0.5)[0])
@@ -137,6 +142,7 @@ def test_monte_carlo_errors_match_the_spread_over_seeds(full):
         assert_allclose(runs[f"{name}_mcse"].mean(), runs[name].std(), rtol=0.3)
 
 
+@pytest.mark.slow
 def test_given_parameters_have_a_table_and_a_summary(full):
     table = full.estimates().set_index(["parameter", "unit"])
     assert table.loc[("sigma", "d"), "value"] == pytest.approx(2)
@@ -144,6 +150,7 @@ def test_given_parameters_have_a_table_and_a_summary(full):
     assert table["se"].isna().all() and "sigma d = 2\n" in full.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_files", [False, True])
 def test_the_dgp_follows_the_ids_of_its_distances(full, tmp_path, monkeypatch, in_files):
     monkeypatch.chdir(tmp_path)
@@ -184,6 +191,7 @@ def test_a_study_of_a_fit_recovers_that_fit(tmp_path, in_files):
     assert rho["value"].mean() == pytest.approx(fit.rho, abs=4 * rho["value"].sem())
 
 
+@pytest.mark.slow
 def test_an_explosive_model_makes_no_dgp():
     with pytest.raises(InputError, match="explosive"):
         dswm.filter_panel(Y, LABELLED, replace(STATIC, phi=0.5)).to_dgp()

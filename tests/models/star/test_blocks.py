@@ -13,6 +13,7 @@ from simstudy.weights import lattice
 W = lattice(3, 3)
 
 
+@pytest.mark.slow
 def test_a_block_gets_the_fits_and_forecast_errors_of_its_panels():
     dgp, rng = GroupedPanel(W, T=100, groups=3), np.random.default_rng(1)
     samples = [dgp(rng) for _ in range(4)]
@@ -34,6 +35,7 @@ def test_a_block_gets_the_fits_and_forecast_errors_of_its_panels():
             )
 
 
+@pytest.mark.slow
 def test_one_explosive_fit_in_a_block_is_reported():
     data = np.random.default_rng(1).normal(size=(3, 60, 9))
     data[1] += 1.1 ** np.arange(60)[:, None] * np.arange(9)

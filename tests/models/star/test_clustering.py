@@ -35,6 +35,7 @@ def test_labels_and_merges_match_the_literal_algorithm(method, n_islands, side):
         assert len(merges) == len(W) - fit.n_groups
 
 
+@pytest.mark.slow
 def test_holm_values_have_no_running_maximum_and_ties_go_to_the_larger_p_value():
     def pick(p, free=None):
         units = np.arange(len(p), dtype=np.int32)
@@ -47,6 +48,7 @@ def test_holm_values_have_no_running_maximum_and_ties_go_to_the_larger_p_value()
     assert pick([0.3, 0.2, 0.01], free=[False, True, True]) == (1, 0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_units_that_all_differ_stay_alone(method):
     W = lattice(2, 2)
@@ -56,12 +58,14 @@ def test_units_that_all_differ_stay_alone(method):
     assert fit.merges.empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_single_unit_is_one_group(method):
     y = np.random.default_rng(0).normal(size=(50, 1))
     assert fit_fstar(y, [[0.0]], method).labels.tolist() == [0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_partition_ignores_the_order_of_the_units_and_the_scale(method):
     W = lattice(5, 5).to_dense()
@@ -70,12 +74,14 @@ def test_the_partition_ignores_the_order_of_the_units_and_the_scale(method):
     assert rand_index(shuffled.labels, fit_fstar(y, W, method).labels[order]) == 1
 
 
+@pytest.mark.slow
 def test_a_pair_with_an_island_is_tested_on_phi_alone():
     W = np.array([[0.0, 1.0], [0.0, 0.0]])
     for method in METHODS:
         assert fit_fstar(panel(W, groups=1), W, method).merges["df"].tolist() == [1]
 
 
+@pytest.mark.slow
 def test_alpha_sets_the_level():
     W = lattice(5, 5).to_dense()
     y = panel(W, 100)
@@ -93,6 +99,7 @@ def test_a_thousand_units_are_clustered():
         assert rand_index(fit_fstar(sample.data, W, method).labels, sample.truth["labels"]) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -107,6 +114,7 @@ def test_bad_options_are_refused(options, message):
         fit_fstar(panel(W), W, **options)
 
 
+@pytest.mark.slow
 def test_too_many_units_are_refused():
     y = np.random.default_rng(0).normal(size=(5, 5001))
     with pytest.raises(InputError, match="at most 5,000"):

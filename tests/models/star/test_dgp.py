@@ -77,6 +77,7 @@ def test_bad_designs_are_refused(options, message):
         GroupedPanel(**{"weights": W, "T": 50, **options})
 
 
+@pytest.mark.slow
 def test_a_fit_becomes_the_truth():
     fit = fit_fstar(GroupedPanel(W, 500, 3, variance=4)(rng()).data, W)
     sample = FittedPanel(fit.weights, **fit.dgp_options())(rng())

@@ -11,6 +11,7 @@ W = lattice(5, 5)
 SAMPLE = star.GroupedPanel(W, 150, 4)(np.random.default_rng(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["star", "ustar", "paper", "calibrated", "ward"])
 def test_estimators_and_variants_return_the_librarys_fit(model):
     name, options = (model, {}) if "star" in model else ("fstar", {"method": model})

@@ -21,6 +21,7 @@ SAMPLE = GroupedPanel(W, 400, 3)(np.random.default_rng(0))
 Y = SAMPLE.data
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Units .* have no neighbours")
 @pytest.mark.parametrize("islands", [[], [2, 7]])
 @pytest.mark.parametrize("fit", FITS)
@@ -41,6 +42,7 @@ def test_each_group_matches_statsmodels(fit, islands):
     assert result.n_groups == {fit_star: 1, fit_ustar: 9}.get(fit, result.n_groups)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [3, 11])
 def test_forecasts_are_one_step_from_observed_lags(side):
     weights = lattice(side, side)
@@ -54,6 +56,7 @@ def test_forecasts_are_one_step_from_observed_lags(side):
     assert_allclose(fit.spectral_radius, np.abs(np.linalg.eigvals(fit.transition)).max())
 
 
+@pytest.mark.slow
 def test_every_form_of_w_gives_the_same_fit_and_w_is_used_as_given():
     fit = fit_fstar(Y, W)
     for form in (W.to_dense(), W.to_sparse(), W.to_dense().tolist()):
@@ -61,6 +64,7 @@ def test_every_form_of_w_gives_the_same_fit_and_w_is_used_as_given():
     assert_allclose(fit_fstar(Y, 2 * W.to_dense()).psi, fit.psi / 2)
 
 
+@pytest.mark.slow
 def test_dataframes_are_joined_by_id_and_keep_their_labels():
     named = Weights(W.matrix, IDS)
     frame = pd.DataFrame(Y, range(1600, 2000), IDS)[list("hcafbiegd")]
@@ -81,6 +85,7 @@ def test_dataframes_are_joined_by_id_and_keep_their_labels():
         plain.forecast(SAMPLE.extra.T)
 
 
+@pytest.mark.slow
 def test_the_result_is_frozen_picklable_and_detached_from_y():
     y = Y.copy()
     fit = fit_fstar(y, W)
@@ -93,6 +98,7 @@ def test_the_result_is_frozen_picklable_and_detached_from_y():
         fit.phi[0] = 0
 
 
+@pytest.mark.slow
 def test_the_summary_says_whose_method_it_is():
     fit = fit_fstar(Y, W, "calibrated")
     assert "not the authors' stated method" in fit.summary()
@@ -101,6 +107,7 @@ def test_the_summary_says_whose_method_it_is():
     assert repr(fit_star(Y, W)) == "<STAR: 9 units, 400 periods, 1 group>"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", FITS)
 def test_islands_are_named(fit):
     matrix = W.to_dense()
@@ -110,6 +117,7 @@ def test_islands_are_named(fit):
     assert np.isfinite(result.forecast()).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", FITS)
 def test_an_explosive_fit_warns_though_phi_plus_psi_is_small(fit):
     errors = np.random.default_rng(2).normal(size=(150, 9))
@@ -137,6 +145,7 @@ def changed(column, values):
     return frame
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", FITS)
 @pytest.mark.parametrize(
     ("y", "message"),
@@ -155,6 +164,7 @@ def test_unusable_panels_are_refused(fit, y, message):
         fit(y, W)
 
 
+@pytest.mark.slow
 def test_only_the_models_that_need_a_units_own_fit_refuse_it():
     copied = changed("a", (Y[:, 1] + Y[:, 3]) / 2)
     assert np.isfinite(fit_star(copied, W).psi).all()

@@ -14,6 +14,7 @@ W = Weights(lattice(2, 3).matrix, IDS)
 Y = star.GroupedPanel(W, T=200, groups=3)(np.random.default_rng(1)).data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [3, 11], ids=["dense", "sparse"])
 @pytest.mark.parametrize("method", [star.fit_star, star.fit_ustar, star.fit_fstar])
 def test_forecasts_follow_the_literal_recursion(method, side):
@@ -35,6 +36,7 @@ def test_the_sparse_var_forecasts_by_powers_of_its_matrix():
     assert table.loc[("1", "lag of 0"), "value"] == fit.transition[1, 0]
 
 
+@pytest.mark.slow
 def test_steps_and_later_data_are_not_confused():
     fit = star.fit_star(Y, W)
     with pytest.raises(InputError, match=r"Write forecast\(steps=3\)"):
@@ -43,6 +45,7 @@ def test_steps_and_later_data_are_not_confused():
         fit.forecast(Y[:2], steps=2)
 
 
+@pytest.mark.slow
 def test_the_dgp_has_the_fit_as_its_truth_in_any_order_of_w():
     frame = pd.DataFrame(Y, columns=IDS)[list("dafcbe")]
     fit = star.fit_ustar(frame, W)
@@ -56,6 +59,7 @@ def test_the_dgp_has_the_fit_as_its_truth_in_any_order_of_w():
     assert np.abs(pool - error).max(axis=1).min() < 1e-9
 
 
+@pytest.mark.slow
 def test_an_explosive_fit_makes_no_dgp():
     with pytest.warns(SimstudyWarning, match="not stationary"):
         fit = star.fit_star(Y + 1.05 ** np.arange(200)[:, None] * np.arange(1, 7), W)
