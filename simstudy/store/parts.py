@@ -162,10 +162,12 @@ def write_part(
         stream.write_table(ledger)
     content = pa.BufferOutputStream()
     repetitive = [*Header._fields, "truth", "df"]
+    rows = _set_nullable(rows, [column.null_count > 0 for column in rows.columns])
     with pq.ParquetWriter(
         content,
         rows.schema,
         compression="zstd",
+        compression_level=-1,  # Most bytes are random digits, on which more effort is wasted.
         use_dictionary=repetitive,
         column_encoding={"replication": "DELTA_BINARY_PACKED"},
         write_statistics=["scenario", "replication"],
@@ -224,7 +226,13 @@ def read_rows(part: Path, columns: Sequence[str] | None = None) -> pa.Table:
             present = set(file.schema.names)
             columns = [name for name in columns if name in present]
         rows = file.read(columns, use_threads=False)
-    return rows.replace_schema_metadata(None)
+    return _set_nullable(rows, [True] * rows.num_columns)
+
+
+def _set_nullable(table: pa.Table, flags: Sequence[bool]) -> pa.Table:
+    """Parquet writes a column faster if it cannot hold nulls. Tables join only if alike in that."""
+    fields = [field.with_nullable(flag) for field, flag in zip(table.schema, flags, strict=True)]
+    return pa.Table.from_arrays(table.columns, schema=pa.schema(fields))
 
 
 def _read_part(part: Path, read: Callable[[Path], T]) -> T:

@@ -29,6 +29,8 @@ from simstudy.workflows.dry_run import dry_run
 from simstudy.workflows.run import Run
 from simstudy.workflows.validation import checked_study
 
+pytestmark = pytest.mark.slow
+
 
 def start(out, dgp, estimators, shard=None, **keys):
     study = {"dgp": dgp, "estimators": estimators, "cluster": "serial", "out": out, **keys}
@@ -120,7 +122,6 @@ def make_moody(out, dgp, sizes, **keys):
     return start(out, dgp, {"moody": fit, "oracle": knows}, **keys)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dgp", "mixes"),
     [
@@ -138,7 +139,6 @@ def test_batched_parts_store_the_rows_of_their_plain_twins(tmp_path, dgp, mixes)
         assert_frame_equal(blocks, plain)
 
 
-@pytest.mark.slow
 def test_rows_do_not_depend_on_chunks_shards_resuming_or_later_metrics(tmp_path, monkeypatch):
     dgp, sizes = batched(moody_block, size=9), (16, 0, 25, 7)
     whole = make_moody(tmp_path / "whole", dgp, sizes).complete().replications
@@ -288,7 +288,6 @@ def test_replay_gives_one_replication(tmp_path):
     assert one.score(one.fit()) == {"error": error}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -323,7 +322,6 @@ def numbered(rng):
     return Sample(np.array([rng.bit_generator.state["state"]["counter"][3], rng.random()]), {})
 
 
-@pytest.mark.slow
 def test_a_crash_or_a_timeout_costs_its_block_alone(tmp_path):
     estimators = {"deadly": deadly, "plain": lambda data: {"mu": data[0]}}
     keys = {"replications": 22, "timeout": 1, "cluster": {"kind": "local", "workers": 2}}
@@ -345,7 +343,6 @@ def test_chunks_end_with_a_block_until_plain_fits_prove_slow(tmp_path):
     assert [(job.start, job.stop) for job in chunks.take()] == [(3, 4)]
 
 
-@pytest.mark.slow
 def test_a_dry_run_times_whole_blocks(tmp_path):
     run = start(tmp_path, batched(normal_block), {"mean": batched(mean)}, replications=1000)
     assert "Estimated cost: about" in dry_run(run)
@@ -365,7 +362,6 @@ def test_quick_plain_fits_point_to_batching(tmp_path, seconds, hints):
     assert ("@simstudy.batched" in hint.describe()) == hints
 
 
-@pytest.mark.slow
 def test_a_jax_estimator_runs_on_the_cpu(tmp_path):
     """In a process of its own, since JAX starts threads that other tests' forks would meet."""
     if not importlib.util.find_spec("jax"):

@@ -11,6 +11,8 @@ from simstudy.testing import assert_contract
 from simstudy.workflows.run import Run
 from simstudy.workflows.validation import checked_study
 
+pytestmark = pytest.mark.slow
+
 
 def compute(out, dgp, estimator, **keys):
     study = {"dgp": dgp, "estimators": {"e": estimator}, "cluster": "serial", "out": out}

@@ -17,7 +17,7 @@ from simstudy.engine.replication.sample_hashes import SampleHasher
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import Job, RefusedDesign
 
-_SECONDS_BETWEEN_RECORDS = 0.01
+_SECONDS_BETWEEN_RECORDS = 0.03
 """The samples of this long are held in memory at once."""
 
 
