@@ -19,6 +19,17 @@ settings.load_profile("seeded")
 gc.set_threshold(20_000, 20, 20)
 
 
+def pytest_collection_modifyitems(items):
+    """Compile the models first, and test them last, when they can be read from numba's cache."""
+
+    def rank(item):
+        if item.path.name == "test_compilation.py":
+            return 0
+        return 2 if item.nodeid.startswith("tests/models/") else 1
+
+    items.sort(key=rank)
+
+
 def pytest_collection_finish():
     gc.freeze()
 

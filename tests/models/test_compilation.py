@@ -46,9 +46,13 @@ for _ in range(20):
 def test_the_run_that_compiles_gives_the_same_bits_as_later_ones(model, tmp_path):
     """With fastmath, code from the cache can sum in another order than code just compiled."""
     command = [sys.executable, "-c", START.format(model=model) + FITS[model]]
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    cache, environment = Path(simstudy.__file__).parent / "models" / model, os.environ
+    # A fresh checkout's own cache is empty, and filling it spares later tests the compilation.
+    is_usable = os.access(cache, os.W_OK) and "NUMBA_CACHE_DIR" not in os.environ
+    if not is_usable or list(cache.rglob("*.nbi")):
+        cache, environment = tmp_path, os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (subprocess.check_output(command, env=environment) for _ in range(2))
-    assert list(tmp_path.rglob("*.nbc"))
+    assert list(cache.rglob("*.nbc"))
     assert first == second and len(set(first.split())) > 1
 
 
