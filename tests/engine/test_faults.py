@@ -57,9 +57,18 @@ def gated(data):
         time.sleep(0.05)
     return {"mu": data[0]}
 """
+# Its import outlasts the timeout, but only in the first process.
+SLEEPY = """
+import os, time
+
+if not os.path.exists(mark := os.environ["SLEPT"]):
+    time.sleep(2.5)
+    os.mkdir(mark)
+"""
 
 
-def test_a_crash_exit_or_timeout_costs_one_row(tmp_path):
+def test_a_crash_exit_or_timeout_costs_one_row(tmp_path, tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("SLEPT", str(tmp_path_factory.mktemp("outside") / "slept"))
     project = Project(tmp_path, CODE, grid=None)
     clean = project.run()
     at = float(simstudy.replay(clean, replication=6).data[0])
@@ -70,7 +79,7 @@ def test_a_crash_exit_or_timeout_costs_one_row(tmp_path):
         "exit": "error",
         "hang": "timeout",
     }
-    (tmp_path / "sleepy.py").write_text("import time\ntime.sleep(2.5)")
+    (tmp_path / "sleepy.py").write_text(SLEEPY)
     estimators = {how: target("lowest", how=how, at=at) for how in expected}
     project.configure(
         estimators={**estimators, **CONFIG["estimators"], "importing": target("slow_import")},
