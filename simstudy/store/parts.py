@@ -162,7 +162,8 @@ def write_part(
         stream.write_table(ledger)
     content = pa.BufferOutputStream()
     repetitive = [*Header._fields, "truth", "df"]
-    rows = _set_nullable(rows, [column.null_count > 0 for column in rows.columns])
+    flags = [name in OPTIONAL_COLUMNS or rows[name].null_count > 0 for name in rows.column_names]
+    rows = _set_nullable(rows, flags)
     with pq.ParquetWriter(
         content,
         rows.schema,
