@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("results/**/
 @pytest.mark.parametrize(
     "page", ["README.md", "docs/tutorial.md", "docs/estimators.md", "docs/own-paper.md"]
 )
+@pytest.mark.end_to_end
 def test_a_pages_examples_run(page, tmp_path, monkeypatch, capsys):
     """A block that opens with a file's name is that file. Others are Python or commands."""
     monkeypatch.chdir(tmp_path)

@@ -81,6 +81,7 @@ def test_the_main_entry_points_have_examples(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in OBJECTS if ">>>" in docstring(name)])
+@pytest.mark.end_to_end
 def test_an_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "+SKIP" not in docstring(name)

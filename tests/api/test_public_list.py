@@ -40,6 +40,7 @@ def test_the_list_has_every_public_name_and_no_other():
 
 
 @pytest.mark.slow
+@pytest.mark.end_to_end
 def test_each_path_works_after_a_bare_import():
     # One import would make the next path work by accident, so each module gets a fresh start.
     by_module = {}

@@ -84,6 +84,7 @@ def test_bad_arguments_exit_with_2(words, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.end_to_end
 def test_the_published_design_runs_on_a_real_map_by_overrides(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(shared)
     overrides = [

@@ -362,6 +362,7 @@ def test_quick_plain_fits_point_to_batching(tmp_path, seconds, hints):
     assert ("@simstudy.batched" in hint.describe()) == hints
 
 
+@pytest.mark.end_to_end
 def test_a_jax_estimator_runs_on_the_cpu(tmp_path):
     """In a process of its own, since JAX starts threads that other tests' forks would meet."""
     if not importlib.util.find_spec("jax"):

@@ -82,6 +82,7 @@ def cluster(tmp_path):
         process.wait()
 
 
+@pytest.mark.end_to_end
 def test_workers_without_the_files_join_and_die_in_mid_run(project, cluster, tmp_path):
     clean = project.clean_run("replications=200").replications
     cluster.scheduler()
@@ -106,6 +107,7 @@ def test_a_finished_run_leaves_no_process_on_the_workers(project, cluster):
     wait_until(lambda: not worker.children(), seconds=10)
 
 
+@pytest.mark.end_to_end
 def test_tls_and_a_lost_scheduler(project, cluster, tmp_path):
     if not shutil.which("openssl"):
         pytest.skip("openssl makes the test's certificate")
@@ -139,6 +141,7 @@ def make_package(folder, version):
     return os.pathsep.join([str(site), str(Path(simstudy.__file__).parents[1])])
 
 
+@pytest.mark.end_to_end
 def test_mismatched_workers_are_named_and_left_out(cluster, tmp_path, monkeypatch):
     code = "import third\n\ndef fit(data):\n    return {'mu': third.VALUE}"
     project = Project(tmp_path / "driver", code, estimators={"e": target("fit")})

@@ -139,6 +139,7 @@ def assert_resumes(project):
     ("cluster", "sign", "status"),
     [("local", signal.SIGINT, 130), ("serial", signal.SIGINT, 130), ("local", signal.SIGKILL, -9)],
 )
+@pytest.mark.end_to_end
 def test_an_interrupted_run_carries_on_and_leaves_no_process(slow, cluster, sign, status):
     process = slow.start(f"cluster={cluster}")
     slow.wait_for_rows()

@@ -53,6 +53,7 @@ def make_project(folder, ways):
 
 
 @pytest.mark.parametrize("timeout", ["null", "60"])
+@pytest.mark.end_to_end
 def test_new_processes_get_the_snapshot(tmp_path, timeout):
     project = make_project(tmp_path, WAYS)
     run = Run(project.study(f"timeout={timeout}"), Progress())

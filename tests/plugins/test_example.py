@@ -62,6 +62,7 @@ def test_options_belong_to_the_models_that_declare_them(panel_file, model, optio
         fit(model, panel_file, **options)
 
 
+@pytest.mark.end_to_end
 def test_its_experiment_runs_on_a_worker_and_an_edit_of_its_helper_recomputes(site):
     def run():
         overrides = ["replications=3", "cluster.workers=1", "figures=false"]

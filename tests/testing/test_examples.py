@@ -15,6 +15,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
     "name, replications, at_fault",
     [("robust_errors", 150, ["classical"]), ("spatial_lag", 70, ["ols", "ols"])],
 )
+@pytest.mark.end_to_end
 def test_only_the_wrong_estimator_fails(name, replications, at_fault, tmp_path):
     overrides = [f"replications={replications}", f"out='{tmp_path}'"]
     table = check(EXAMPLES / f"{name}.yaml", *overrides).table

@@ -45,6 +45,7 @@ def test_link_figure_draws_the_weights_and_keeps_labels_as_text(filtered):
     assert theme.render(figure).startswith(b"\x89PNG")
 
 
+@pytest.mark.end_to_end
 def test_uk_illustration_matches_an_independent_implementation(shared):
     folder = shared / "data" / "uk_house_prices"
     index = pd.read_csv(folder / "index_sa.csv", index_col=0)

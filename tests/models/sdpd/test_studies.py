@@ -29,6 +29,7 @@ def test_figure1_marks_the_truth_at_a_root_and_judges_the_text(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["columbus.gal", "ncCC89.gal"])
+@pytest.mark.end_to_end
 def test_table1_runs_on_a_real_map_with_or_without_islands(name, shared, tmp_path):
     path = shared / "data" / "weights" / name
     small = ["grid.dgp.T=[50,500]", "draws=2", "replications=3", "~figures", "figures={}"]

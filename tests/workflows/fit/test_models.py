@@ -71,6 +71,7 @@ def test_a_gap_in_time_is_refused_unless_it_is_allowed(model, long, wide, places
 
 
 @pytest.mark.parametrize("model", CASES)
+@pytest.mark.end_to_end
 def test_fit_matches_the_library_and_is_the_truth_of_its_study(
     model, long, wide, places, W, tmp_path
 ):
