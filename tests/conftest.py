@@ -1,6 +1,10 @@
 import gc
 import os
+import shutil
 import signal
+import subprocess
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -17,6 +21,41 @@ settings.load_profile("seeded")
 
 # With every library and test loaded, Python's search for garbage would take a tenth of the time.
 gc.set_threshold(20_000, 20, 20)
+
+
+def pytest_configure(config):
+    for marker in (
+        "needs_r(*packages): skipped without R or one of these R packages",
+        "needs_library(*modules): skipped without one of these Python libraries",
+    ):
+        config.addinivalue_line("markers", marker)
+
+
+@cache
+def list_r_packages():
+    """Return the names of R's installed packages, or none if there is no R."""
+    if not shutil.which("Rscript"):
+        return []
+    command = ["Rscript", "--default-packages=base", "-e", "cat(.packages(TRUE))"]
+    return subprocess.run(command, capture_output=True, text=True).stdout.split()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Skip a test that lacks optional software. CI sets SIMSTUDY_NO_SKIPS, and then it fails."""
+    missing = []
+    for marker in item.iter_markers("needs_library"):
+        missing += [name for name in marker.args if find_spec(name) is None]
+    for marker in item.iter_markers("needs_r"):
+        if list_r_packages():
+            missing += [f"R's {name}" for name in marker.args if name not in list_r_packages()]
+        else:
+            missing.append("R")
+    if missing:
+        reason = f"not installed: {', '.join(missing)}"
+        if os.environ.get("SIMSTUDY_NO_SKIPS"):
+            pytest.fail(reason, pytrace=False)
+        pytest.skip(reason)
 
 
 def pytest_collection_modifyitems(items):
