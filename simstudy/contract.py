@@ -30,6 +30,9 @@ class Sample:
         DataFrame is matched by label with an estimate that has labels too.
     extra
         Anything else that metrics need, such as a test set.
+    controls
+        Name -> a number or a vector whose mean over all replications is known to be 0, such as
+        the score at the truth. They are stored, and `controls: true` uses them to shrink MCSEs.
 
     Examples
     --------
@@ -46,6 +49,7 @@ class Sample:
     data: Any
     truth: Mapping[str, Any] | None = None
     extra: Any = None
+    controls: Mapping[str, Any] | None = None
 
 
 @dataclass(slots=True)
@@ -115,7 +119,7 @@ def batched(target: Target, /, *, size: int = 250) -> Target: ...
 @overload
 def batched(*, size: int = 250) -> Callable[[Target], Target]: ...
 def batched(target: Any = None, /, *, size: int = 250) -> Any:
-    """Mark a DGP, estimator or metric that does a whole block of replications in one call.
+    """Mark a DGP, step, estimator or metric that does a whole block of replications in one call.
 
     Every array that it gets or returns has the replications on its first axis. A scalar stands
     for all of them. A batched DGP takes the block's size after `rng`. Batched and plain parts mix
