@@ -14,7 +14,7 @@ GEOGRAPHY = ("weights", "coordinates", "ids", "neighbours", "normalize")
 TRANSFORMS = ("log", "scale", "difference", "demean", "detrend")
 """The options of `fit` that `simstudy.fit_tools.transform_panel` applies."""
 
-OPTIONS_BY_REQUEST = (*GEOGRAPHY, *TRANSFORMS, "regressors", "holdout", "errors")
+OPTIONS_BY_REQUEST = (*GEOGRAPHY, *TRANSFORMS, "regressors", "holdout", "horizon", "errors")
 """The options of `fit` that a model has only if it lists them."""
 
 # Option -> the files that it helps to read. Given without any of them, it is refused.
@@ -91,13 +91,15 @@ class Model:
     options
         What the model takes beyond the options that read the data. Each is an `Option` of its
         own, or the name of one of fit's: those of `GEOGRAPHY` and `TRANSFORMS`, "regressors",
-        "holdout" and "errors". Any other option is refused.
+        "holdout", "horizon" and "errors". Any other option is refused.
     settings
         What ``--set NAME=VALUE`` takes: name -> `str`, `int`, `float`, `bool` or `list`, or a
         tuple of the values allowed.
     prepare
         The dotted name of a function ``(options) -> FitOptions`` that runs before the data are
-        read. It can replace `data`, for example by a cross-section with a period added.
+        read. It can replace `data`.
+    cross_sections
+        Whether a table without periods is read as a panel of one period.
     """
 
     name: str
@@ -106,6 +108,7 @@ class Model:
     options: Sequence[str | Option] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     prepare: str | None = None
+    cross_sections: bool = False
 
     def __post_init__(self) -> None:
         _check_name(self.name)

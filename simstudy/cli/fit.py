@@ -1,4 +1,4 @@
-"""Fit a model to a real panel, and write a study with that fit as its truth."""
+"""Fit a model to a real panel or cross-section, and write a study with that fit as its truth."""
 
 from argparse import SUPPRESS, Action, ArgumentParser, Namespace
 from typing import Any
@@ -59,7 +59,13 @@ _SHARED_FLAGS: dict[str, list[_Flag]] = {
     "the fit": [
         ("set", "NAME=VALUE", "the model's own settings", _LIST),
         ("level", "LEVEL", "of bands and intervals (default 0.95)", {"type": float}),
-        ("errors", "KIND", "in study.yaml: normal (default) or resampled", {}),
+        ("horizon", "N", "forecast N periods ahead, here and in study.yaml", {"type": int}),
+        (
+            "errors",
+            "KIND",
+            "in study.yaml: normal (default), resampled (whole periods) or blocks (of them)",
+            {},
+        ),
     ],
 }
 
@@ -122,7 +128,11 @@ def execute(arguments: Namespace) -> int:
         print(fitted.credit, end="\n\n")
     summary = fitted.result.summary()
     print(*fitted.applied, "", summary, "", sep="\n")
-    notes = [f"Note: {text}" for text in fitted.notes if text not in summary]
+    if fitted.residual_tests:
+        tests = (f"  {text}" for text in fitted.residual_tests)
+        print("Tests of the residuals:", *tests, "", sep="\n")
+    shown_elsewhere = f"{summary}\n{fitted.study_warning}"
+    notes = [f"Note: {text}" for text in fitted.notes if text not in shown_elsewhere]
     if remarks := [*fitted.findings, *notes]:
         print(*remarks, "", sep="\n")
     print(f"Report: {fitted.out / 'report.html'}")
@@ -131,4 +141,6 @@ def execute(arguments: Namespace) -> int:
     else:
         study = join_command([str(fitted.out / "study.yaml")])
         print(f"For the estimator's bias and coverage on data like these: simstudy run {study}")
+    if fitted.study_warning:
+        print(f"Warning: {fitted.study_warning}")
     return 0

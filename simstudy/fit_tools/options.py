@@ -7,7 +7,8 @@ from typing import Any
 
 from simstudy.errors import InputError, suggest
 
-_ERROR_KINDS = ("normal", "resampled")
+_ERROR_KINDS = ("normal", "resampled", "blocks")
+_LONGEST_HORIZON = 1_000
 _JOINS = ("id", "position")
 # A declared kind -> the types that it admits, and how to ask for it.
 _KINDS: dict[Any, tuple[Any, str]] = {
@@ -55,13 +56,15 @@ class FitOptions:
     level
         The level of bands and intervals.
     errors
-        How the study draws its errors: "normal" or "resampled".
+        How the study draws its errors: "normal", "resampled" or "blocks".
     weights_layout, weights_columns, weights_sheet, binary, directed, drop_self_links, contiguity
         How `weights` was read, as in `simstudy.weights.read`.
     coordinate_columns, coordinates_sheet, lonlat
         How the coordinates were read, as in `simstudy.data.read_coordinates`.
     join
         "id" or "position", if the user said how the files' units are matched.
+    horizon
+        How many periods ahead to forecast, if the user said.
     """
 
     model: str
@@ -107,6 +110,7 @@ class FitOptions:
     coordinates_sheet: str | None = None
     lonlat: bool | None = None
     join: str | None = None
+    horizon: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("regressors", "drop"):
@@ -114,6 +118,13 @@ class FitOptions:
                 object.__setattr__(self, name, (getattr(self, name),))
         if self.holdout < 0:
             raise InputError(f"--holdout {self.holdout} must be a number of periods, 0 or more.")
+        if self.horizon is not None:
+            check_settings({"horizon": self.horizon}, {"horizon": int}, self.model)
+            if not 1 <= self.horizon <= _LONGEST_HORIZON:
+                raise InputError(
+                    f"--horizon {self.horizon} must be a number of periods, from 1 to "
+                    f"{_LONGEST_HORIZON:,}."
+                )
         if not 0 < self.level < 1:
             raise InputError(f"--level {self.level} must lie between 0 and 1, such as 0.95.")
         if not 0 < self.scale < float("inf"):

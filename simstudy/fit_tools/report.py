@@ -76,6 +76,10 @@ class FitReport:
         drawn if the user gave coordinates or polygons.
     findings
         The main results, as sentences.
+    residual_tests
+        The tests of the residuals, as sentences.
+    study_warning
+        Why the study may mislead. It is shown wherever the study is offered.
     """
 
     result: Any
@@ -87,6 +91,8 @@ class FitReport:
     figures: dict[str, Figure] = field(default_factory=dict)
     maps: dict[str, pd.Series] = field(default_factory=dict)
     findings: list[str] = field(default_factory=list)
+    residual_tests: list[str] = field(default_factory=list)
+    study_warning: str = ""
 
 
 def tabulate_diagnostics(

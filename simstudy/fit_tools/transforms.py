@@ -76,17 +76,21 @@ class TransformedPanel:
             )
 
 
-def transform_panel(panel: Panel, options: FitOptions) -> TransformedPanel:
+def transform_panel(
+    panel: Panel, options: FitOptions, fewest_periods: int = _FEWEST_PERIODS
+) -> TransformedPanel:
     """Take logs, scale, difference, hold out, then detrend or demean on the periods to fit.
 
     Only the steps that `options` asks for are taken. The regressors are differenced, detrended
-    and demeaned too, so their coefficients keep their meaning. Fewer than five periods to fit,
-    and constant series, are refused.
+    and demeaned too, so their coefficients keep their meaning. Constant series are refused.
 
     Parameters
     ----------
     panel, options
         As the model's fitting function received them.
+    fewest_periods
+        How many periods the model needs. With 1 it takes a cross-section, and then series may be
+        constant.
 
     Returns
     -------
@@ -95,6 +99,9 @@ def transform_panel(panel: Panel, options: FitOptions) -> TransformedPanel:
     """
     if options.regressors and not panel.cells.is_long:
         raise InputError(f"{panel.place} is wide, so it has one variable. Regressors need it long.")
+    for name in ("difference", "demean", "detrend"):
+        if len(panel.index) == fewest_periods == 1 and is_given(options, name):
+            raise InputError(f"--{name} needs several periods, but {panel.place} has one.")
     y = read_variable(panel, options.value)
     name, applied = y.attrs["name"], []
     X = read_variables(panel, options.regressors)
@@ -114,10 +121,10 @@ def transform_panel(panel: Panel, options: FitOptions) -> TransformedPanel:
         y, X = y.diff().iloc[1:], {text: x.diff().iloc[1:] for text, x in X.items()}
         applied.append(f"Took first differences of {all_names}, which costs the first period.")
     n_fitted = len(y) - options.holdout
-    if n_fitted < _FEWEST_PERIODS:
+    if n_fitted < fewest_periods:
         raise InputError(
             f"{panel.place} leaves {counted(max(n_fitted, 0), 'period')} to fit, and a model needs "
-            f"{_FEWEST_PERIODS} or more. It was read as {panel.cells.layout}: check --time, "
+            f"{fewest_periods} or more. It was read as {panel.cells.layout}: check --time, "
             "--unit and --holdout."
         )
     if options.holdout:
@@ -139,7 +146,7 @@ def transform_panel(panel: Panel, options: FitOptions) -> TransformedPanel:
             table.attrs["allow_gaps"] = True
     fitted = y.iloc[:n_fitted]
     is_constant = np.ptp(fitted.to_numpy(), axis=0) <= 1e-11 * np.abs(levels).max(axis=0)
-    if is_constant.any():
+    if is_constant.any() and fewest_periods > 1:
         raise InputError(
             f"{panel.place}: the series of {examples(y.columns[is_constant])} are constant"
             f"{' once transformed' if applied else ''}. Leave them out with --drop."

@@ -2,6 +2,7 @@
 
 import ast
 import operator
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -20,6 +21,7 @@ _OPERATORS: dict[type, Callable] = {
     ast.Pow: np.power,
 }
 _FUNCTIONS: dict[str, Callable] = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
+_NAME = re.compile(r"""'[^']*'|"[^"]*"|[^\W\d]\w*""")
 _SIGNS: dict[type, Callable] = {ast.USub: operator.neg, ast.UAdd: operator.pos}
 
 
@@ -28,6 +30,12 @@ def read_variables(panel: Panel, texts: Sequence[str]) -> dict[str, pd.DataFrame
     columns = panel.cells.frame.columns
     names = [n.strip() for text in texts for n in ([text] if text in columns else text.split(","))]
     return {name: read_variable(panel, name) for name in names}
+
+
+def list_names(texts: Sequence[str]) -> list[str]:
+    """Return all that could be a column's name in these variables, which may be arithmetic."""
+    parts = [part for text in texts for part in (text, *text.split(","), *_NAME.findall(text))]
+    return [part.strip(" '\"") for part in parts if part.strip()]
 
 
 def read_variable(panel: Panel, text: str | None) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from simstudy.fit_tools import (
 )
 from simstudy.fit_tools.forecasts import carry_regressors_forward
 from simstudy.fit_tools.residuals import write_dgp_files
-from simstudy.models._shared.residual_tests import run_residual_tests
+from simstudy.models._shared.residual_tests import run_unit_tests
 from simstudy.models._shared.result import refuse_explosive
 from simstudy.models.dswm import figures
 from simstudy.models.dswm.estimation import fit, fit_static
@@ -52,7 +52,7 @@ def report_fit(panel: Panel, space: Space, options: FitOptions) -> FitReport:
     overall |= {
         name: getattr(result, name) for name in ("converged", "n_clipped", "spectral_radius")
     }
-    tests = run_residual_tests(result.residuals.to_numpy())
+    tests = run_unit_tests(result.residuals.to_numpy())
     by_unit = pd.DataFrame({"unit": data.y.columns, **tests})
     report.files["diagnostics"] = tabulate_diagnostics(overall, by_unit)
     report.findings.append(

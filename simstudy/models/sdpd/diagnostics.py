@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import counted
-from simstudy.models._shared.residual_tests import run_residual_tests
+from simstudy.models._shared.residual_tests import run_unit_tests
 from simstudy.models.sdpd.process import Process
 from simstudy.weights.value import Weights
 
@@ -64,7 +64,7 @@ def _check_conditioning(process: Process) -> _Check:
 def _check_residuals(errors: NDArray) -> Iterator[_Check]:
     from scipy.special import bdtrc
 
-    checks, p = run_residual_tests(errors), errors.shape[1]
+    checks, p = run_unit_tests(errors), errors.shape[1]
     rejected = int((checks["ljung_box_p_value"] < _LEVEL).sum())
     by_chance = bool(rejected == 0 or bdtrc(rejected - 1, p, _LEVEL) > 0.01)
     note = f"residuals are autocorrelated in {rejected} of {p} units (Ljung-Box, 5% level)."

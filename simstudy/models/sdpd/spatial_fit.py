@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import check_choice
-from simstudy.models._shared.residual_tests import run_residual_tests
+from simstudy.models._shared.residual_tests import run_unit_tests
 from simstudy.models._shared.result import (
     EstimateRow,
     choose_burn_in,
@@ -95,7 +95,7 @@ class SpatialFit(AutoregressionFit):
         import pandas as pd
 
         flags = {name: np.asarray(flag) for name, flag in self._flags().items()}
-        columns = run_residual_tests(self._errors())
+        columns = run_unit_tests(self._errors())
         island = ~self.weights.has_neighbours
         return pd.DataFrame({"unit": self._ids(), **columns, "island": island, **flags})
 

@@ -23,7 +23,7 @@ from simstudy.fit_tools import (
 )
 from simstudy.fit_tools.options import is_given
 from simstudy.fit_tools.residuals import warn_if_correlated, write_dgp_files
-from simstudy.models._shared.residual_tests import run_residual_tests
+from simstudy.models._shared.residual_tests import run_unit_tests
 from simstudy.models._shared.result import refuse_explosive
 from simstudy.models.star.fit import fit_fstar, fit_star, fit_ustar
 from simstudy.models.star.paper import figures
@@ -97,7 +97,7 @@ def _make_report(result: StarFit, data: TransformedPanel) -> FitReport:
     options = data.options
     report = FitReport(result, data.y.index, data.applied, _describe_simulation(result, options))
     overall = {name: getattr(result, name) for name in ("spectral_radius", "mse", "n_groups")}
-    tests = run_residual_tests(result.residuals.to_numpy())
+    tests = run_unit_tests(result.residuals.to_numpy())
     by_unit = pd.DataFrame({"unit": data.y.columns, **tests})
     report.files["diagnostics"] = tabulate_diagnostics(overall, by_unit)
     if options.model == "fstar":

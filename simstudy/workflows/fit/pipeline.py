@@ -1,6 +1,7 @@
 """Read a panel and its geography, fit a model, and write everything."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,12 @@ from typing import Any
 import pandas as pd
 
 from simstudy.contract import NotApplicable
+from simstudy.data.cross_section import open_panel_or_cross_section
 from simstudy.data.panel import Panel, open_panel
+from simstudy.data.text import note
 from simstudy.errors import InputError, SimstudyWarning, counted
 from simstudy.fit_tools import FitReport, Space
+from simstudy.fit_tools.variables import list_names
 from simstudy.workflows.fit.choosing import ChosenFit, choose_fit
 from simstudy.workflows.fit.folder import check_folder, stage_files
 from simstudy.workflows.fit.joining import add_other_ids, read_space
@@ -35,6 +39,10 @@ class Fitted:
         Why study.yaml was not written, or None if it was.
     credit
         An application's sources.
+    residual_tests
+        The tests of the residuals, as sentences.
+    study_warning
+        Why the study may mislead, and the remedy, or else "". It is also the last of `notes`.
     """
 
     result: Any
@@ -44,6 +52,8 @@ class Fitted:
     findings: list[str]
     no_study: str | None
     credit: str
+    residual_tests: Sequence[str] = ()
+    study_warning: str = ""
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -104,19 +114,39 @@ def fit(model: str, data: Any, out: str | Path | None = None, **options: Any) ->
                 write_study(report, chosen, panel.ids, title, stage)
             except (InputError, NotApplicable) as error:
                 no_study = str(error) or "The fit cannot be simulated."
+                report.study_warning = ""
+            if report.study_warning:
+                note(report.study_warning)
             write_files(report, stage)
             facts = _describe_sample(panel, report)
             write_page(report, stage, title, chosen.credit, facts, _list_notes(caught), no_study)
     notes = _list_notes(caught)
     return Fitted(
-        report.result, folder, report.applied, notes, report.findings, no_study, chosen.credit
+        report.result,
+        folder,
+        report.applied,
+        notes,
+        report.findings,
+        no_study,
+        chosen.credit,
+        report.residual_tests,
+        report.study_warning,
     )
 
 
 def _read_panel(chosen: ChosenFit) -> Panel:
     options = chosen.options
-    reading = {name: getattr(options, name) for name in ("sheet", "decimal", "encoding")}
-    panel = open_panel(options.data, options.unit, options.time, options.day_first, **reading)
+    reading = {n: getattr(options, n) for n in ("day_first", "sheet", "decimal", "encoding")}
+    if chosen.model.cross_sections and options.time is None:
+        names = list_names([options.value or "", *options.regressors])
+        panel = open_panel_or_cross_section(options.data, options.unit, names, **reading)
+        if len(panel.index) == 1 and (options.start is not None or options.end is not None):
+            raise InputError(
+                f"{panel.place} was read as {panel.cells.layout}, so --start and --end do not "
+                "apply. If it is a panel, name its periods with --time."
+            )
+    else:
+        panel = open_panel(options.data, options.unit, options.time, **reading)
     if options.ids is not None:
         panel = add_other_ids(panel, options.ids, options)
     panel = panel.without(options.drop).between(options.start, options.end)
@@ -136,11 +166,11 @@ def _is_spatial(chosen: ChosenFit) -> bool:
 def _describe_reading(panel: Panel, value: str | None) -> str:
     """Say how the data were read, and how much of them is in the sample."""
     cells, periods = panel.cells, panel.index.astype(str)
-    sentence = (
-        f"Read the data as {cells.layout}: {counted(len(cells.frame), 'row')}, giving "
-        f"{counted(len(panel.ids), 'unit')} and {counted(len(periods), 'period')} from "
-        f"{periods[0]} to {periods[-1]}."
-    )
+    size = counted(len(panel.ids), "unit")
+    if len(cells.periods) > 1:
+        size += f" and {counted(len(periods), 'period')} from {periods[0]} to {periods[-1]}"
+    rows = counted(len(cells.frame), "row")
+    sentence = f"Read the data as {cells.layout}: {rows}, giving {size}."
     if cells.has_unnamed_variable:
         return f"{sentence} They hold one variable, taken to be '{value}'." if value else sentence
     names = cells.columns if cells.is_long else list(cells.stubs)
@@ -166,11 +196,10 @@ def _fit_model(chosen: ChosenFit, panel: Panel, space: Space) -> FitReport:
 
 def _describe_sample(panel: Panel, report: FitReport) -> dict[str, str]:
     periods = report.periods.astype(str)
-    return {
-        "File": Path(panel.place).name,
-        "Units": f"{len(panel.ids):,}",
-        "Periods fitted": f"{len(periods):,}, from {periods[0]} to {periods[-1]}",
-    }
+    facts = {"File": Path(panel.place).name, "Units": f"{len(panel.ids):,}"}
+    if len(panel.cells.periods) > 1:
+        facts["Periods fitted"] = f"{len(periods):,}, from {periods[0]} to {periods[-1]}"
+    return facts
 
 
 def _list_notes(caught: list[warnings.WarningMessage]) -> list[str]:

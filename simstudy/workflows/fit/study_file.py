@@ -35,6 +35,8 @@ def write_study(
     description = f"{title}, as the truth"
     if "errors" in chosen.model.options:
         description += f" (--errors {options.errors})"
+    if report.study_warning:
+        description += f". Warning: {report.study_warning}"
     metrics = _declare_per_unit_metrics(simulation, options.level) | simulation.metrics
     study = {
         "description": description,

@@ -13,8 +13,8 @@ from simstudy.fit_tools import FitReport
 _OPEN_ROWS = 25
 _MOST_ROWS = 500
 _FORECAST_NOTE = (
-    "Each forecast is one step ahead. Its band takes the parameters and any trend as known. "
-    "Columns named original undo the transforms; after logs the forecast is a median."
+    "A band takes the parameters and any trend as known. Columns named original undo the "
+    "transforms; after logs the forecast is a median."
 )
 
 
@@ -45,6 +45,9 @@ def write_page(
     page.heading("Results")
     page.items(report.findings)
     page.code(report.result.summary())
+    if report.residual_tests:
+        page.paragraph("Tests of the residuals:")
+        page.items(report.residual_tests)
     for name in report.figures:
         page.figure((folder / "figures" / f"{name}.png").read_bytes(), _spell_title(name))
     page.heading("Tables")
@@ -55,7 +58,10 @@ def write_page(
         if name == "diagnostics":
             _add_diagnostics(page, frame)
         elif name == "forecasts":
-            _add_table(page, frame, name, "forecasts.csv", _FORECAST_NOTE)
+            origin = "from the end of the fitted periods" if "step" in frame else "one step ahead"
+            _add_table(
+                page, frame, name, "forecasts.csv", f"Forecasts are {origin}. {_FORECAST_NOTE}"
+            )
         else:
             _add_table(page, frame, name, f"{name}.csv")
     page.heading("Can the estimator be trusted on data like these?")
@@ -67,6 +73,8 @@ def write_page(
             "report gives the estimator's bias and how often its intervals cover. It cannot show "
             "that the model suits the data: the diagnostics bear on that."
         )
+        if report.study_warning:
+            page.warning(report.study_warning)
         page.code("simstudy run study.yaml")
     (folder / "report.html").write_text(page.html(), encoding="utf-8")
 
