@@ -127,3 +127,25 @@ def test_the_global_generator_gets_one_warning(tmp_path, capsys):
     Project(tmp_path / "b", code, estimators={"a": target("mean"), "b": target("sloppy")}).run()
     message = capsys.readouterr().err
     assert message.count("will not repeat") == 1 and "location.sloppy uses" in message
+
+
+@pytest.mark.parametrize(
+    "disturb",
+    [
+        lambda rng: rng.random(3, np.float32),
+        lambda rng: rng.bit_generator.advance(2**200),
+        lambda rng: setattr(rng.bit_generator, "state", np.random.Philox(5).state),
+        lambda rng: rng.spawn(2),
+    ],
+)
+def test_the_quick_mover_starts_each_replication_as_a_new_philox_would(disturb):
+    key = literal_digest("any")
+    stream = Stream(key)
+    move = stream.choose_mover(10**6)
+    for replication in (0, 7, 2**40):
+        disturb(move(3))
+        words = np.array(divmod(int(key, 16), 2**64), np.uint64)
+        fresh = np.random.Generator(np.random.Philox(counter=[0, 0, 0, replication], key=words))
+        rng = move(replication)
+        assert rng.random(5, np.float32).tolist() == fresh.random(5, np.float32).tolist()
+        assert rng.spawn(1)[0].random() == Stream(key).at(replication).spawn(1)[0].random()

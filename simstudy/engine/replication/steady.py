@@ -71,10 +71,11 @@ class SteadyLoop:
     def run(self, start: int, stop: int, emit_at: float) -> PartialReplication:
         """Run replications from `start`, and return the one in which the loop stopped.
 
-        It stops when the DGP fails or warns, when a fit raises or ends after the time `emit_at`,
-        and at the end of replication `stop - 1`.
+        It stops when the DGP fails, warns or gives controls, when a fit raises or ends after the
+        time `emit_at`, and at the end of replication `stop - 1`.
         """
-        context, draw, stream_at, fits = self._context, self._draw, self._stream.at, self._fits
+        context, draw, fits = self._context, self._draw, self._fits
+        stream_at = self._stream.choose_mover(stop - start)
         current_step, caught, copy_array = context.current_step, context.caught, ndarray.__copy__
         truth: Any
         for replication in range(start, stop):
@@ -84,9 +85,14 @@ class SteadyLoop:
                 sample = draw(stream_at(replication))
             except BaseException as error:
                 return PartialReplication(replication, fail_draw(context, self._dgp, error))
-            if caught or type(sample) is not Sample or type(truth := sample.truth) is not dict:
+            if (
+                caught
+                or type(sample) is not Sample
+                or sample.controls is not None
+                or type(truth := sample.truth) is not dict
+            ):
                 drawn = finish_draw(context, self._dgp, sample)
-                if drawn.failure or drawn.warning:
+                if drawn.failure or drawn.warning or sample.controls is not None:
                     return PartialReplication(replication, drawn)
                 truth = drawn.truth
             current_step[PHASE] = IDLE

@@ -1,10 +1,17 @@
 """Random streams: a Philox key names what is drawn, and its counter names the replication."""
 
+import ctypes
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
+
+_PHILOX_WORDS = 14
+"""NumPy's Philox has 8 words of pointers and buffers, 2 of key and, last, 4 of counter."""
+_FEWEST_QUICK_MOVES = 100
+"""Finding the generator's memory costs as much as this many moves."""
 
 
 class Stream:
@@ -36,6 +43,40 @@ class Stream:
         self._seeds.n_spawned = 0
         self._bits.state = self._state
         return self.generator
+
+    def choose_mover(self, n_moves: int) -> Callable[[int], np.random.Generator]:
+        """Return a function that does what `at` does, for as long as the key stays the same.
+
+        Setting `state` makes NumPy parse a dict, which takes a twentieth of a small replication.
+        For many moves, the bytes that it would write are copied into place instead.
+        """
+        if n_moves < _FEWEST_QUICK_MOVES or (words := self._words) is None:
+            return self.at
+        generator, counter, seeds = self.at(0), self._counter, self._seeds
+        at_start = memoryview(words.tobytes()).cast("Q")
+
+        def move(replication: int) -> np.random.Generator:
+            words[:] = at_start
+            words[-1] = counter[3] = replication
+            seeds.n_spawned = 0
+            return generator
+
+        return move
+
+    @cached_property
+    def _words(self) -> memoryview | None:
+        """The generator's memory, or None if this NumPy does not lay it out as expected."""
+        bits: Any = self._bits
+        address, size = bits.ctypes.state_address, 8 * _PHILOX_WORDS
+        if not id(bits) <= address <= id(bits) + type(bits).__basicsize__ - size:
+            return None
+        words = memoryview((ctypes.c_char * size).from_address(address)).cast("B").cast("Q")
+        self.at(0)
+        at_start = words.tolist()
+        self.at(12345).random(3, np.float32)  # This fills the buffers, which a move must reset.
+        self.at(12345)
+        points_at_itself = at_start[:2] == [address + 80, address + 64]
+        return words if points_at_itself and words.tolist() == [*at_start[:-1], 12345] else None
 
     @property
     def position(self) -> tuple[int, ...]:
