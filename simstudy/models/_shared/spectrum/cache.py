@@ -1,0 +1,80 @@
+"""The spectra of the last few W, found by content."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from simstudy.models._shared.spectrum.base import Spectrum, choose_storage
+from simstudy.models._shared.spectrum.exact import (
+    EigenSpectrum,
+    SymmetricSpectrum,
+    find_symmetrising_scales,
+)
+from simstudy.models._shared.spectrum.large import LargeSpectrum
+from simstudy.weights.links import check_dense
+from simstudy.weights.value import Weights
+
+LARGEST_EXACT = 2_000
+MOST_SPECTRA = 16
+MOST_BYTES = 500_000_000
+
+# Each W's arrays as they were given, and its spectrum. The last used comes first.
+_kept: list[tuple[list[np.ndarray], Spectrum]] = []
+_lock = threading.Lock()
+
+
+def get_spectrum(weights: Weights) -> Spectrum:
+    """Return W's spectrum, which is kept for the next call with the same numbers.
+
+    The numbers are compared in every call, at about the cost of one spatial lag. So an equal W
+    that was built anew is found, and one that was edited in place is not.
+    """
+    matrix = weights.matrix
+    is_dense = isinstance(matrix, np.ndarray)
+    arrays = [matrix] if is_dense else [matrix.data, matrix.indices, matrix.indptr]
+    with _lock:
+        for position, (known, spectrum) in enumerate(_kept):
+            if len(known) == len(arrays) and all(map(_are_equal, known, arrays)):
+                _kept.insert(0, _kept.pop(position))
+                return spectrum
+        spectrum = make_spectrum(matrix)
+        _kept.insert(0, ([array.copy() for array in arrays], spectrum))
+        # Two always stay: a study may alternate between the true W and an estimator's own.
+        while len(_kept) > MOST_SPECTRA or (len(_kept) > 2 and _count_bytes() > MOST_BYTES):
+            _kept.pop()
+        return spectrum
+
+
+def make_spectrum(matrix: Any) -> Spectrum:
+    """Choose the method from W's size and content alone."""
+    stored = choose_storage(matrix)
+    n = stored.shape[0]
+    if n > LARGEST_EXACT and sparse.issparse(stored):
+        return LargeSpectrum(stored)
+    check_dense(n, "Give a W with fewer links, such as nearest neighbours or a distance cutoff.")
+    scales = find_symmetrising_scales(stored)
+    return EigenSpectrum(stored) if scales is None else SymmetricSpectrum(stored, scales)
+
+
+def forget_spectra() -> None:
+    with _lock:
+        _kept.clear()
+
+
+def _are_equal(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.shape == second.shape and bool((first == second).all())
+
+
+def _count_bytes() -> int:
+    """Return about what the kept spectra hold once they are in full use."""
+    total = 0
+    for arrays, spectrum in _kept:
+        total += sum(array.nbytes for array in arrays)
+        if isinstance(spectrum, LargeSpectrum):
+            total += 400 * spectrum.matrix.nnz + 8_000_000
+        else:
+            is_symmetric = isinstance(spectrum, SymmetricSpectrum)
+            total += 8 * spectrum.n**2 * (3 if is_symmetric else 7)
+    return total
