@@ -1,4 +1,4 @@
-"""Run the studies of the four papers. Repeat the command to carry on after an interruption."""
+"""Run the published studies. Repeat the command to carry on after an interruption."""
 
 import argparse
 import os
@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from scripts.reproduction.index import make_index_page, read_rows
+from scripts.reproduction.index import Paper, make_index_page, read_rows
 
 ROOT = Path(__file__).resolve().parents[2]
 # The order of the first papers in results/README.md. Any others follow by name.
@@ -44,6 +44,7 @@ def copy_outputs(out: Path, target: Path) -> None:
         out / "comparison.csv",
         out / "table_verdicts.csv",
         out / "claims.csv",
+        out / "solutions.csv",
         *out.glob("*/*.png"),
         *out.glob("tables/*.md"),
     ]
@@ -55,11 +56,16 @@ def copy_outputs(out: Path, target: Path) -> None:
             shutil.copyfile(file, copy)
 
 
-def read_papers() -> list[dict[str, Any]]:
+def read_papers() -> list[Paper]:
     folder = ROOT / "experiments/reproduce"
     others = sorted({file.stem for file in folder.glob("*.yaml")} - set(FIRST_PAPERS))
     files = [folder / f"{name}.yaml" for name in (*FIRST_PAPERS, *others)]
     return [yaml.safe_load(file.read_bytes()) for file in files]
+
+
+def write_index_page(papers: list[Paper], results: Path) -> None:
+    (results / "README.md").write_text(make_index_page(papers, results, ROOT), encoding="utf-8")
+    print(f"The verdicts are in {results / 'README.md'}")
 
 
 def main() -> int:
@@ -75,7 +81,13 @@ def main() -> int:
     parser.add_argument(
         "--runs", type=Path, metavar="DIR", help="by default runs/full or runs/quick"
     )
+    parser.add_argument(
+        "--index", action="store_true", help="run nothing, and only rewrite results/README.md"
+    )
     arguments = parser.parse_args()
+    if arguments.index:
+        write_index_page(papers, ROOT / "results")
+        return 0
     if unknown := set(arguments.names) - set(experiments):
         parser.error(f"there is no {', '.join(unknown)}. Choose from: {', '.join(experiments)}.")
     quick, names = arguments.quick, arguments.names or list(experiments)
@@ -93,8 +105,7 @@ def main() -> int:
     with ThreadPoolExecutor(2) as pool:
         if not all(list(pool.map(reproduce, names))):
             return 1
-    (results / "README.md").write_text(make_index_page(papers, results, ROOT), encoding="utf-8")
-    print(f"The verdicts are in {results / 'README.md'}")
+    write_index_page(papers, results)
     broken = [
         f"{name}: {claim['claim']}"
         for name in names

@@ -1,4 +1,4 @@
-"""results/README.md: every table and figure of the papers, with its verdict."""
+"""results/README.md: every table and figure of the bundled papers, with its verdict."""
 
 import csv
 import os
@@ -9,10 +9,12 @@ from typing import Any
 from simstudy.analysis.formatting import count_with_verb, format_rounded
 
 Rows = list[dict[str, str]]
+Paper = dict[str, Any]
+"""A file of experiments/reproduce/."""
 _COUNTS = ("n_agree", "n_informative", "n_differ")
 _CLAIMS = {"holds": "hold", "fails": "fail", "unclear": "unclear", "not_judged": "not judged"}
 _INTRODUCTION = """\
-# The four papers, reproduced
+# Published studies, reproduced
 
 `scripts/reproduce` writes this page and the experiments' folders; do not edit them.
 
@@ -23,6 +25,23 @@ counts is one comparison. Each measure of a table is also judged *as a whole*; t
 that verdict is the mean ratio of our numbers to the paper's, with its interval.
 *Claims* are what a paper says in words. *Rules* are our own conditions for calling it reproduced.
 """
+_PAPERS_HEADING = "## The four papers\n"
+_CLASSICS_HEADING = """\
+## Classic studies
+
+Each is written as a user would write it, with [its Python beside its YAML](../experiments).
+"""
+_SCORE_HEADER = [
+    "Paper",
+    "Agree",
+    "Of those, informative",
+    "Differ",
+    "Cannot be compared",
+    "Measures as a whole",
+    "Claims",
+    "Rules",
+]
+_NOT_RUN = "not run"
 
 
 def read_rows(path: Path) -> Rows:
@@ -32,64 +51,80 @@ def read_rows(path: Path) -> Rows:
         return list(csv.DictReader(file))
 
 
-def make_index_page(papers: list[dict[str, Any]], results: Path, root: Path) -> str:
-    def link(text: str, path: Path) -> str:
-        return (
-            f"[{text}]({Path(os.path.relpath(path, results)).as_posix()})"
-            if path.exists()
-            else text
-        )
+def make_index_page(papers: list[Paper], results: Path, root: Path) -> str:
+    """Return the page: the scores and items of the four papers, and then those of the classics."""
+    parts = [_INTRODUCTION]
+    for heading, is_classic in ((_PAPERS_HEADING, False), (_CLASSICS_HEADING, True)):
+        chosen = [paper for paper in papers if paper.get("classic", False) == is_classic]
+        if chosen:
+            scores = [row for paper in chosen for row in _score_paper(paper, results)]
+            parts += [heading, _format_table([_SCORE_HEADER, *scores])]
+            parts += [_describe_paper(paper, results, root) for paper in chosen]
+    return "\n".join(parts)
 
-    header = ["Paper", "Agree", "Of those, informative", "Differ", "Cannot be compared"]
-    totals = [[*header, "Measures as a whole", "Claims", "Rules"]]
-    sections = []
-    for paper in papers:
-        names = list(paper["experiments"])
-        numbers = {name: read_rows(results / name / "comparison.csv") for name in names}
-        wholes = {name: read_rows(results / name / "table_verdicts.csv") for name in names}
-        claims = {name: read_rows(results / name / "claims.csv") for name in names}
-        published = [name for name in names if paper["experiments"][name]["published"]]
-        apart = paper.get("scored_apart", {})
-        label_of = {table: label for label, tables in apart.items() for table in tables}
-        said, rules = _split_claims([row for name in published for row in claims[name]])
-        for label in ("", *apart):
-            own_numbers, own_wholes = (
-                [
-                    row
-                    for name in published
-                    for row in rows[name]
-                    if label_of.get(row["table"], "") == label
-                ]
-                for rows in (numbers, wholes)
-            )
-            if label and not own_numbers:
-                continue
-            judged = (
-                ["", ""]
-                if label
-                else [_count_verdicts(said, _CLAIMS), _count_verdicts(rules, _CLAIMS)]
-            )
-            title = f"{paper['paper']}, {label}" if label else paper["paper"]
-            score = map(str, _add_up_score(own_numbers, own_wholes))
-            totals.append([title, *score, _count_wholes(own_wholes), *judged])
 
-        items = [["Item", "Verdict", "Note"]]
-        for item in paper["items"]:
-            name, output = item.get("experiment"), item.get("output")
-            path = (results / name if name else root) / (output or "no output")
-            verdict = _describe_verdict(
-                item, *(rows.get(name, []) for rows in (numbers, wholes, claims))
-            )
-            items.append([link(item["name"], path), verdict, item.get("note", "")])
-        folders = [
-            link(f"`{name}`", results / name) + ("" if name in published else " (ours)")
-            for name in names
-        ]
-        sections.append(
-            f"## {paper['paper']}\n\n{link('The model and our choices', root / paper['docs'])}. "
-            f"Experiments: {', '.join(folders)}.\n\n{_format_table(items)}"
+def _make_link(text: str, path: Path, results: Path) -> str:
+    if not path.exists():
+        return text
+    return f"[{text}]({Path(os.path.relpath(path, results)).as_posix()})"
+
+
+def _read_verdicts(folders: list[Path]) -> list[Rows]:
+    """Return the verdicts of these experiments on numbers, on whole measures and on claims."""
+    files = ("comparison.csv", "table_verdicts.csv", "claims.csv")
+    return [[row for folder in folders for row in read_rows(folder / file)] for file in files]
+
+
+def _score_paper(paper: Paper, results: Path) -> list[list[str]]:
+    """Return a paper's row of scores, and one more for each group of tables scored apart."""
+    folders = [results / name for name, entry in paper["experiments"].items() if entry["published"]]
+    if not any(folder.is_dir() for folder in folders):
+        return [[f"{paper['paper']}: {_NOT_RUN}", *[""] * (len(_SCORE_HEADER) - 1)]]
+    numbers, wholes, claims = _read_verdicts(folders)
+    apart = paper.get("scored_apart", {})
+    label_of = {table: label for label, tables in apart.items() for table in tables}
+    scores = []
+    for label in ("", *apart):
+        own_numbers, own_wholes = (
+            [row for row in rows if label_of.get(row["table"], "") == label]
+            for rows in (numbers, wholes)
         )
-    return "\n".join([_INTRODUCTION, _format_table(totals), *sections])
+        if not label:
+            title = paper["paper"]
+            judged = [_count_verdicts(rows, _CLAIMS) for rows in _split_claims(claims)]
+        elif own_numbers:
+            title, judged = f"{paper['paper']}, {label}", ["", ""]
+        else:
+            continue
+        counts = map(str, _add_up_score(own_numbers, own_wholes))
+        scores.append([title, *counts, _count_wholes(own_wholes), *judged])
+    return scores
+
+
+def _describe_paper(paper: Paper, results: Path, root: Path) -> str:
+    """Return a paper's section, with a row for each of its tables and figures."""
+    items = [["Item", "Verdict", "Note"]]
+    for item in paper["items"]:
+        folder = results / item["experiment"] if "experiment" in item else root
+        if "experiment" not in item:
+            verdict = "illustration" if item.get("output") else "not reproduced"
+        elif folder.is_dir():
+            verdict = _describe_verdict(item, *_read_verdicts([folder]))
+        else:
+            verdict = _NOT_RUN
+        name = _make_link(item["name"], folder / item.get("output", "no output"), results)
+        items.append([name, verdict, item.get("note", "")])
+    folders = [
+        _make_link(f"`{name}`", results / name, results) + ("" if entry["published"] else " (ours)")
+        for name, entry in paper["experiments"].items()
+    ]
+    subject = "The design" if paper.get("classic") else "The model"
+    sentences = [
+        _make_link(f"{subject} and our choices", root / paper["docs"], results) + ".",
+        f"Experiments: {', '.join(folders)}.",
+        *paper.get("source", "").split(),
+    ]
+    return f"### {paper['paper']}\n\n{' '.join(sentences)}\n\n{_format_table(items)}"
 
 
 def _split_claims(claims: Rows) -> tuple[Rows, Rows]:
@@ -144,8 +179,6 @@ def _describe_table(title: str, numbers: Rows, wholes: Rows) -> list[str]:
 
 
 def _describe_verdict(item: dict[str, Any], numbers: Rows, wholes: Rows, claims: Rows) -> str:
-    if "experiment" not in item:
-        return "illustration" if item.get("output") else "not reproduced"
     tables = item.get("published", [])
     parts = []
     for table in tables:
