@@ -37,6 +37,7 @@ def write_findings(results: Results) -> Findings:
     writer.write_claims()
     writer.write_tables()
     writer.write_figures()
+    writer.write_own_measures()
     writer.findings.gaps += writer.maker.describe_run_cautions()
     write_replaceable(results.out / "report.html", make_report_page(writer.findings).html())
     writer.remove_outdated()
@@ -46,6 +47,7 @@ def write_findings(results: Results) -> Findings:
 class _OutputWriter:
     def __init__(self, results: Results) -> None:
         self._run = run = run_data_of(results)
+        run.own_measures.allow_code(run.live)
         self.maker, self.findings = OutputMaker(run, results), Findings(run, find_problems(run))
         self._written: list[str] = []
         if warning := check_reference(run):
@@ -85,6 +87,16 @@ class _OutputWriter:
                 yield pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
         write_csv(pieces(), run.out / "summary.csv")
+
+    def write_own_measures(self) -> None:
+        """Keep the values that the outputs have used, and name the measures that lack some."""
+        own = self._run.own_measures
+        own.keep_values()
+        self.findings.faults |= {f"measures.{name}": why for name, why in own.faults.items()}
+        present = self._run.summary["measure"].unique()
+        for name in own.nodes:
+            if name not in present and name not in own.faults:
+                self.findings.gaps.append(own.describe_absence(name))
 
     def write_published(self) -> None:
         run, declared = self._run, self.maker.declared("published")

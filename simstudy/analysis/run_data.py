@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from simstudy import measures
 from simstudy.analysis.joining import join_summaries
 from simstudy.analysis.long_table import expand_columns
+from simstudy.analysis.own_measures import OwnMeasures
 from simstudy.errors import counted
 from simstudy.measures.summary import infer_measures, present_inference
 from simstudy.plugins import find_experiment_folder
@@ -21,7 +22,7 @@ from simstudy.store.columns import compact, look_up, with_columns
 from simstudy.store.row_tables import variant_label
 from simstudy.store.selection import RowFilter, Selection
 from simstudy.store.status import count_by_status, count_failed_outputs, sum_failure_counts
-from simstudy.study.schema.vocabulary import labels_named
+from simstudy.study.schema.vocabulary import labels_named, list_measure_names
 
 T = TypeVar("T")
 _ROW_COLUMNS = [
@@ -124,15 +125,20 @@ class RunData:
         labels = [] if name is None else self.labels_for(name)
         return labels[0] if len(labels) == 1 else None
 
+    @cached_property
+    def own_measures(self) -> OwnMeasures:
+        return OwnMeasures(self.config, self.folder, self.out, self.selection.request)
+
     @property
     def measure_options(self) -> dict[str, Any]:
-        """The study's settings, as keywords of `measures.summarize`."""
+        """The study's settings, as keywords of `infer_measures`."""
         return {
             "level": self.level,
             "reference": self.reference,
             "null_values": self.config.get("null_values"),
             "mcse": self.config.get("mcse") or "robust",
             "pool_draws": len(self.axes.get("draw", ())) > 1,
+            "definitions": self.own_measures.define(),
         }
 
     def batches(
@@ -189,8 +195,14 @@ class RunData:
 
     @property
     def summary_measures(self) -> list[str]:
-        """The measures that `summary` holds."""
-        return list(dict.fromkeys([*measures.MEASURES, *self.config.get("measures", [])]))
+        """The measures that `summary` holds whole. An own measure may have failed somewhere."""
+        if self.own_measures.nodes:
+            self._summary_from(self.batches())
+        return [name for name in self._asked_measures if name not in self.own_measures.faults]
+
+    @property
+    def _asked_measures(self) -> list[str]:
+        return list(dict.fromkeys([*measures.MEASURES, *list_measure_names(self.config)]))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -216,7 +228,11 @@ class RunData:
         deque(batches, maxlen=0)  # None was read above, if the summary had been made before.
 
     def _summary_from(self, batches: Iterable[pd.DataFrame]) -> pd.DataFrame:
-        return self.cached("summary", lambda: self.infer(batches, self.summary_measures))
+        def make_summary() -> pd.DataFrame:
+            with self.own_measures.noting_faults():
+                return self.infer(batches, self._asked_measures)
+
+        return self.cached("summary", make_summary)
 
     def summarize(
         self, batches: Iterable[pd.DataFrame], names: Sequence[str], details: bool

@@ -1,6 +1,6 @@
 """Each performance measure, with its MCSE and influence values. See docs/measures.md."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -18,9 +18,15 @@ from simstudy.measures.spreads import (
     measure_model_se_error,
     measure_precision_gain,
     measure_sd,
+    measure_standardized_bias,
 )
 
+Definition = Callable[[Estimates], Measured]
+Definitions = Mapping[str, Definition]
+"""The measures that a run defines itself: a study's own, and `seconds`."""
 _ROUNDING = 1e-9
+_SKEWNESS_OF_SIZES = 1.0
+"""That of the absolute value of a normal variable."""
 
 
 def _average(estimates: Estimates, name: str) -> Measured:
@@ -93,9 +99,9 @@ def _bias(estimates: Estimates) -> Measured:
     return _as_rate_where(is_rate, measured, -truth.mean)
 
 
-def _quantile(estimates: Estimates, q: float) -> Measured:
-    groups, moments = estimates.describe("value")
-    x, n = groups.of(estimates.value), groups.n
+def _quantile(estimates: Estimates, q: float, name: str = "value") -> Measured:
+    groups, moments = estimates.describe(name)
+    x, n = groups.of(getattr(estimates, name)), groups.n
     ordered = groups.sorted(x)
     value, rank_error = ordered.quantile(q), np.sqrt(q * (1 - q) / n)
     h = estimates.z * rank_error
@@ -115,6 +121,15 @@ def _quantile(estimates: Estimates, q: float) -> Measured:
         else SKEWNESS_OF_SQUARES * (2 * q - 1),
         most_df=np.maximum(2 * h * n, 1.0),
     )
+
+
+def _mae(estimates: Estimates) -> Measured:
+    measured = _average_size(estimates, "absolute_error")
+    return replace(measured, expected_skewness=_SKEWNESS_OF_SIZES)
+
+
+def _median_absolute_error(estimates: Estimates) -> Measured:
+    return replace(_quantile(estimates, 0.5, "absolute_error"), lowest=0.0)
 
 
 def _square_root(square: Measured) -> Measured:
@@ -167,7 +182,7 @@ def _rejection_rate(estimates: Estimates) -> Measured:
     return replace(measured, other_level=estimates.find_other_level(measured.groups, in_tests=True))
 
 
-_DEFINITIONS: dict[str, Callable[[Estimates], Measured]] = {
+_DEFINITIONS: dict[str, Definition] = {
     "mean": _mean,
     "median": partial(_quantile, q=0.5),
     "sd": lambda e: measure_sd(e, "value"),
@@ -185,34 +200,50 @@ _DEFINITIONS: dict[str, Callable[[Estimates], Measured]] = {
     "precision_gain": measure_precision_gain,
     "sd_robust": lambda e: measure_sd(e, "value", always_robust=True),
     "empirical_se_robust": lambda e: measure_sd(e, "error", always_robust=True),
+    "mae": _mae,
+    "median_absolute_error": _median_absolute_error,
+    "median_bias": partial(_quantile, q=0.5, name="error"),
+    "standardized_bias": measure_standardized_bias,
+    "seconds": lambda e: _average_size(e, "seconds"),
 }
 FAILURE_MEASURES = ("failure_rate", "dgp_failure_rate")
-OPTIONAL_MEASURES = ("sd_robust", "empirical_se_robust")
+OPTIONAL_MEASURES = (
+    *("sd_robust", "empirical_se_robust", "mae", "median_absolute_error", "median_bias"),
+    *("standardized_bias", "seconds"),
+)
 """Measures that are taken only when asked for, as are quantiles such as `quantile_0.9`."""
 MEASURES = (*(name for name in _DEFINITIONS if name not in OPTIONAL_MEASURES), *FAILURE_MEASURES)
 """The measures that `summarize` takes by default."""
+MEDIANS = {"median": "value", "median_bias": "error", "median_absolute_error": "absolute_error"}
+"""For each median, the column of `Estimates` that it is taken of."""
 RATES = ("coverage", "bias_eliminated_coverage", "rejection_rate", *FAILURE_MEASURES)
 """The measures that are shares of replications, from 0 to 1."""
 
 
-def definition(name: str) -> Callable[[Estimates], Measured]:
+def definition(name: str, definitions: Definitions | None = None) -> Definition:
     """Return the function behind a measure's name, which may be a `quantile_0.9` or the like."""
+    if definitions and name in definitions:
+        return definitions[name]
     if name in _DEFINITIONS:
         return _DEFINITIONS[name]
-    prefix, _, digits = str(name).partition("_0.")
-    if prefix == "quantile" and digits.isdecimal() and int(digits):
-        return partial(_quantile, q=float(f"0.{digits}"))
-    known = (*MEASURES, *OPTIONAL_MEASURES, "quantile_0.9")
-    raise InputError(f"'{name}' is not a measure. {suggest(name, known)}")
+    check_measure(name, definitions or ())
+    if name in FAILURE_MEASURES:
+        raise InputError(f"{name} has no paired difference. Take it of each estimator.")
+    return partial(_quantile, q=float(name.removeprefix("quantile_")))
 
 
-def check_measure(name: str) -> None:
+def check_measure(name: str, own: Collection[str] = ()) -> None:
     """Raise an InputError, with the nearest valid name, unless `name` is a measure.
 
     Parameters
     ----------
     name
         One of `MEASURES` or `OPTIONAL_MEASURES`, or a quantile such as "quantile_0.9".
+    own
+        The names of a study's own measures, which are valid too.
     """
-    if name not in FAILURE_MEASURES:
-        definition(name)
+    known = dict.fromkeys((*own, *MEASURES, *OPTIONAL_MEASURES, "quantile_0.9"))
+    prefix, _, digits = str(name).partition("_0.")
+    is_quantile = prefix == "quantile" and digits.isdecimal() and int(digits) > 0
+    if name not in tuple(known) and not is_quantile:
+        raise InputError(f"'{name}' is not a measure. {suggest(name, known)}")

@@ -21,7 +21,8 @@ _USUAL_LEVEL = 0.95
 class Estimates:
     """The usable rows of a sorted table, with the errors, intervals and tests that they imply.
 
-    Every column is NaN where it does not apply. `mcse` is one of MCSE_METHODS.
+    Every column is NaN where it does not apply. `mcse` is one of MCSE_METHODS. With `partners`,
+    each row stands for the row at that position, which is another estimator's.
     """
 
     def __init__(
@@ -30,7 +31,7 @@ class Estimates:
         level: float,
         null_values: Mapping[str, float] | None = None,
         reference: str | None = None,
-        fields: Mapping[str, Column] | None = None,
+        partners: Column | None = None,
         mcse: str = "robust",
     ) -> None:
         if mcse not in MCSE_METHODS:
@@ -38,10 +39,15 @@ class Estimates:
         self.assumes_normal = mcse == "normal"
         self._described: dict[tuple[str, Groups], tuple[Groups, GroupMoments]] = {}
         self.table, self.level, self.reference = table, level, reference
-        self._fields = table.fields if fields is None else fields
+        self._partners = partners
+        self._fields = {name: self.align(column) for name, column in table.fields.items()}
         self._null_values = null_values or {}
         self.z = normal_critical_value(level)
         self.value, self.truth = self._fields["value"], self._fields["truth"]
+
+    def align(self, column: Column) -> Column:
+        """Return a column of the table, with the numbers of the rows that these stand for."""
+        return column if self._partners is None else column[self._partners]
 
     def having(self, *columns: Column) -> Groups:
         """The usable rows at which all of these columns are finite."""
@@ -75,6 +81,14 @@ class Estimates:
     @property
     def squared_error(self) -> Column:
         return self.error**2
+
+    @property
+    def absolute_error(self) -> Column:
+        return np.abs(self.error)
+
+    @property
+    def seconds(self) -> Column:
+        return self.align(self.table.column("seconds", float))
 
     @property
     def relative_error(self) -> Column:

@@ -22,7 +22,13 @@ EXTREME_RATE = "the MCSE of a rate of 0 or 1 is 0: use the Wilson interval"
 NO_SPREAD = "an MCSE of 0 is no evidence of precision: the replications showed no spread"
 FEW_DIFFER = "the MCSE is unreliable: few replications differ from the commonest value"
 HEAVY_TAILS = "the MCSE may be too small: the tails are too heavy for so few replications"
-NOTES = ("", NO_MCSE, EXTREME_RATE, NO_SPREAD, FEW_DIFFER, HEAVY_TAILS, UPPER_BOUND)
+FAILED_RESAMPLES = "there is no MCSE: the function failed on resamples of the replications"
+DEPENDS_ON_SIZE = "there is no MCSE: the value changes with the number of replications"
+UNTIMED = "there is no MCSE: the fits were not timed one by one"
+NOTES = (
+    *("", NO_MCSE, EXTREME_RATE, NO_SPREAD, FEW_DIFFER, HEAVY_TAILS, UPPER_BOUND),
+    *(FAILED_RESAMPLES, DEPENDS_ON_SIZE, UNTIMED),
+)
 OWN_LEVEL = "the estimator's own intervals"
 """How the notes on `other_level` start."""
 UNSTATED = 0.0
@@ -58,6 +64,8 @@ class Inference:
     expected_skewness
         What the measure's form suggests, as squares do. It stands in where the sampling units are
         too few to show their own.
+    why_no_mcse
+        The position in `NOTES` of the reason for a missing MCSE, or 0 if there is no special one.
     """
 
     value: Any
@@ -74,6 +82,7 @@ class Inference:
     is_upper_bound: Any = False
     other_level: Any = np.nan
     expected_skewness: Any = 0.0
+    why_no_mcse: Any = 0
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Inference":
@@ -145,6 +154,8 @@ class Inference:
         }
         conditions = [np.atleast_1d(condition) for condition in applies.values()]
         codes = np.select(conditions, [NOTES.index(note) for note in applies], 0)
+        is_explained = (codes == NOTES.index(NO_MCSE)) & np.greater(self.why_no_mcse, 0)
+        codes = np.where(is_explained, self.why_no_mcse, codes).astype(int)
         levels = np.broadcast_to(self.other_level, codes.shape)
         is_other = ~np.isnan(levels)
         distinct, position = np.unique(levels[is_other], return_inverse=True)

@@ -1,6 +1,6 @@
 """A measure in every group, before any allowance for pooled draws or scenarios."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,7 +35,10 @@ class Measured:
         A part of the squared MCSE that the influence values do not show.
     may_be_infinite
         Whether an infinite value is a result, rather than a sign that the measure does not apply.
-    is_rate, lowest, highest, is_exact, other_level, expected_skewness
+    resampled
+        For an MCSE from a bootstrap: group -> the resamples' deviations, scaled so that their
+        squares add up to those of the rows' shares. Only groups of unclustered rows have them.
+    is_rate, lowest, highest, is_exact, other_level, expected_skewness, why_no_mcse
         As in `Inference`.
     """
 
@@ -54,6 +57,8 @@ class Measured:
     is_exact: NDArray | bool = False
     other_level: NDArray | float = np.nan
     expected_skewness: float = 0.0
+    resampled: Mapping[int, NDArray] | None = None
+    why_no_mcse: NDArray | int = 0
 
 
 def measure_share(groups: Groups, hit: Column) -> Measured:

@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from simstudy.measures.definitions import definition
+from simstudy.measures.definitions import Definitions, definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
 from simstudy.measures.influence import UNSEEN_STEPS
+from simstudy.measures.lazy_columns import Column
 from simstudy.measures.measured import Measured
 from simstudy.measures.sampling import tabulate
 from simstudy.measures.summary import assemble_summary, present_inference
@@ -89,6 +91,7 @@ def infer_differences(
     null_values: Mapping[str, float] | None = None,
     pool_draws: bool = False,
     with_influence: bool = False,
+    definitions: Definitions | None = None,
 ) -> pd.DataFrame:
     """`paired_differences`, with the further columns of `infer_measures`."""
     with np.errstate(all="ignore"):
@@ -100,7 +103,7 @@ def infer_differences(
         theirs = failures.estimator[table.sibling(estimator=reference)]
         n_failed, found = failures.estimator + theirs + failures.dgp, []
         for name in measures:
-            difference = subtract_measures(*pairs.measure(definition(name)))
+            difference = subtract_measures(*pairs.measure(definition(name, definitions)))
             difference.value[~is_other] = np.nan
             found.append(tabulate(difference, table, n_failed, with_influence))
         return assemble_summary(table, measures, found)
@@ -124,8 +127,7 @@ class EstimatorPairs:
     ) -> None:
         partner = table.partners(other)
         self._table, self._paired = table, table.usable.where(partner >= 0)
-        theirs = {name: column[partner] for name, column in table.fields.items()}
-        self.sides = [Estimates(table, level, null_values, fields=f) for f in (None, theirs)]
+        self.sides = [Estimates(table, level, null_values, partners=p) for p in (None, partner)]
 
     def measure(self, take: Callable[[Estimates], Measured]) -> tuple[Measured, Measured]:
         """Take a measure of both sides, on the rows at which both have what it needs."""
@@ -145,16 +147,40 @@ class EstimatorPairs:
 def subtract_measures(own: Measured, other: Measured) -> Measured:
     """Return the difference of two measures of the same rows."""
     groups = own.groups
-    shape = groups.moments(own.influence() - other.influence())
+    factor = _match_resampled_differences(own, other)
+
+    def influence() -> Column:
+        difference = own.influence() - other.influence()
+        return difference if factor is None else difference * groups.spread(factor)
+
+    shape = groups.moments(influence())
     mcse = np.sqrt(shape.variance / groups.n)
     return Measured(
         groups,
         own.value - other.value,
         np.where(mcse <= _ROUNDING * np.fmax(own.mcse, other.mcse), 0.0, mcse),
-        lambda: own.influence() - other.influence(),
+        influence,
         shape,
+        most_df=np.minimum(own.most_df, other.most_df) if own.resampled is not None else np.inf,
+        why_no_mcse=np.maximum(own.why_no_mcse, other.why_no_mcse),
         least_variance=UNSEEN_STEPS * np.fmax(own.step, other.step) ** 2,
         is_exact=own.is_exact & other.is_exact,
         other_level=np.fmax(own.other_level, other.other_level),
         may_be_infinite=own.may_be_infinite or other.may_be_infinite,
     )
+
+
+def _match_resampled_differences(own: Measured, other: Measured) -> NDArray | None:
+    """Return the factor that gives each group's influence values the spread of the resamples.
+
+    In a small sample they miss the jumps of a measure such as the median.
+    """
+    if not own.resampled or not other.resampled:
+        return None
+    groups, factor = own.groups, np.ones(own.groups.n_groups)
+    shown = np.sqrt(groups.sum((own.influence() - other.influence()) ** 2)) / groups.n
+    for group, deviations in own.resampled.items():
+        theirs = other.resampled.get(group, np.empty(0))
+        if len(theirs) == len(deviations) and shown[group] > 0:
+            factor[group] = np.linalg.norm(deviations - theirs) / shown[group]
+    return factor

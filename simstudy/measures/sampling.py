@@ -84,6 +84,7 @@ def infer(measured: Measured, table: SortedRows) -> Inference:
         is_upper_bound,
         measured.other_level,
         expected_skewness,
+        np.asarray(measured.why_no_mcse, np.int8),
     )
 
 

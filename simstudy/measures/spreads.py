@@ -66,6 +66,20 @@ def measure_sd(estimates: Estimates, name: str, always_robust: bool = False) -> 
     )
 
 
+def measure_standardized_bias(estimates: Estimates) -> Measured:
+    """Measure the bias in empirical SEs. Errors that do not vary leave it undefined."""
+    groups, moments = estimates.describe("error")
+    sd = np.sqrt(moments.variance)
+    ratio = moments.mean / sd
+
+    def influence() -> Column:
+        scaled = (groups.of(estimates.error) - groups.spread(moments.mean)) / groups.spread(sd)
+        return scaled - _square_centred(estimates, groups, scaled) * groups.spread(ratio / 2)
+
+    shape = groups.moments(influence())._replace(n_differing=moments.n_differing)
+    return Measured(groups, ratio, np.sqrt(shape.variance / groups.n), influence, shape)
+
+
 def _moments_in(estimates: Estimates, groups: Groups, name: str, column: Column) -> GroupMoments:
     """The moments of `column` in these rows. They are those of `name`, if it has the same rows."""
     own, moments = estimates.describe(name)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from simstudy.measures.definitions import FAILURE_MEASURES, MEASURES, definition
+from simstudy.measures.definitions import FAILURE_MEASURES, MEASURES, Definitions, definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failure_rates import tabulate_failure_rate
 from simstudy.measures.failures import count_failures
@@ -36,7 +36,7 @@ def summarize(
         `p_value` and `df`. Where a group pools several values of an integer column `scenario`,
         those are strata, and weigh the same however long each ran. A column `fit` names the
         estimator that a variant belongs to. A column `interval_level` states the level of `lower`
-        and `upper`.
+        and `upper`, and a column `seconds` the time of each fit.
     by
         The columns that tell scenarios apart, such as ``["dgp.n"]``. Measures are taken for each
         of their values, and for each estimator, quantity and element.
@@ -107,6 +107,7 @@ def infer_measures(
     pool_draws: bool = False,
     mcse: str = "robust",
     with_influence: bool = False,
+    definitions: Definitions | None = None,
 ) -> pd.DataFrame:
     """`summarize`, with a column for each field of `Inference`.
 
@@ -122,7 +123,7 @@ def infer_measures(
         found = [
             tabulate_failure_rate(name, table, failures, with_influence)
             if name in FAILURE_MEASURES
-            else tabulate(definition(name)(estimates), table, n_failed, with_influence)
+            else tabulate(definition(name, definitions)(estimates), table, n_failed, with_influence)
             for name in measures
         ]
         return assemble_summary(table, measures, found)

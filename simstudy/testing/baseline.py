@@ -11,14 +11,16 @@ import numpy as np
 
 from simstudy.errors import InputError, counted, examples
 from simstudy.measures.definitions import check_measure
+from simstudy.measures.ideals import HIGHER, LOWER
 from simstudy.study.identity import digest
 from simstudy.study.model import Study
 from simstudy.study.schema.check_values import Check, Checks
+from simstudy.study.schema.vocabulary import find_own_measures
 from simstudy.testing.baseline_file import Baseline, Key, SavedMeasure, SavedScenario
 from simstudy.testing.batch import Cell
 from simstudy.testing.cell_measure import N_BLOCKS
 from simstudy.testing.change import judge_change
-from simstudy.testing.comparing import HIGHER, LOWER, find_ideal
+from simstudy.testing.comparing import find_ideal_of_cell
 from simstudy.testing.expectations import Test
 from simstudy.testing.run_cells import RunCells
 from simstudy.testing.verdicts import Verdict, format_with_mcse, judge_failures
@@ -68,7 +70,7 @@ class BaselineMeasures:
         saved = self._old.scenarios if self._old else {}
         names = [*MEASURES, *(check.measure for check in self._checks.expect if check.measure)]
         for name in {key[2] for own in saved.values() for key in own.measures} - set(names):
-            check_measure(name)
+            check_measure(name, find_own_measures(self._study.config))
             names.append(name)
         found: dict[str, dict[Key, Cell]] = {}
         for batch in self._run_cells.batches(np.ones(len(self._study.scenarios), dtype=bool)):
@@ -205,10 +207,12 @@ class BaselineMeasures:
         )
         if verdict.is_failure or cell.measured is None:
             return verdict
-        return judge_change(verdict, cell.measured, old, alpha, self._find_ideal(key[2], cell))
+        return judge_change(
+            verdict, cell.measured, old, alpha, self._find_ideal_of_cell(key[2], cell)
+        )
 
-    def _find_ideal(self, measure: str, cell: Cell) -> float | None:
-        ideal = find_ideal(measure, cell, self._run_cells.run.level, self._checks.better)
+    def _find_ideal_of_cell(self, measure: str, cell: Cell) -> float | None:
+        ideal = find_ideal_of_cell(measure, cell, self._run_cells.run.level, self._checks.better)
         if ideal is not None:
             return ideal
         for check in self._checks_of[cell.key]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.measures.definitions import FAILURE_MEASURES, definition
+from simstudy.measures.definitions import FAILURE_MEASURES, MEDIANS, definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failure_rates import measure_failure_rate
 from simstudy.measures.failures import count_failures
@@ -22,7 +22,8 @@ from simstudy.testing.cell_measure import CellMeasure
 
 NEED_TRUTH = (
     *("bias", "relative_bias", "empirical_se", "empirical_se_robust", "mse", "rmse"),
-    *("coverage", "precision_gain"),
+    *("coverage", "precision_gain", "mae", "median_absolute_error", "median_bias"),
+    "standardized_bias",
 )
 P_VALUES = ""
 """In place of a measure: the shares of p-values at or below several levels."""
@@ -99,7 +100,7 @@ class CellBatch:
     Parameters
     ----------
     options
-        The run's `level`, `null_values` and `reference`.
+        The run's `level`, `null_values`, `reference` and `definitions`.
     fits
         For each estimator's label, that of the fit which gave it.
     requested
@@ -211,13 +212,14 @@ class CellBatch:
         table, options = self._table, self._options
         if measure in FAILURE_MEASURES:
             return [self._infer(measure_failure_rate(measure, table), table.fields["value"])]
-        take, level, null_values = definition(measure), options["level"], options["null_values"]
+        take = definition(measure, options.get("definitions"))
+        level, null_values = options["level"], options["null_values"]
         if not reference:
             estimates = Estimates(table, level, null_values, options["reference"])
-            return [self._infer(take(estimates), estimates.value)]
+            return [self._infer(take(estimates), _pick_sample(measure, estimates))]
         pairs = EstimatorPairs(table, reference, level, null_values)
         both = zip(pairs.measure(take), pairs.sides, strict=True)
-        return [self._infer(measured, side.value) for measured, side in both]
+        return [self._infer(measured, _pick_sample(measure, side)) for measured, side in both]
 
     def _infer(self, measured: Measured, sample: NDArray) -> _Taken:
         return _Taken(measured, infer(measured, self._table), measured.influence(), sample)
@@ -225,7 +227,8 @@ class CellBatch:
     def _make_measure(self, measure: str, group: int, taken: _Taken) -> CellMeasure | None:
         groups, value = taken.measured.groups, taken.measured.value[group]
         is_infinite_size = value == np.inf and measure in SIZES
-        if not groups.n[group] or not (np.isfinite(value) or is_infinite_size):
+        is_own = taken.measured.resampled is not None and not np.isnan(value)
+        if not groups.n[group] or not (np.isfinite(value) or is_infinite_size or is_own):
             return None
         span = slice(groups.starts[group], groups.starts[group] + groups.n[group])
         rows = groups.rows[span]
@@ -251,3 +254,8 @@ class CellBatch:
             }
             found.append(replace(cell, n_usable=int(groups.n[cell.group]), by_level=by_level))
         return found
+
+
+def _pick_sample(measure: str, estimates: Estimates) -> NDArray:
+    """Return the column that a quantile is taken of. For other measures it is the estimates."""
+    return getattr(estimates, MEDIANS.get(measure, "value"))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.measures.definitions import RATES
+from simstudy.measures.definitions import MEDIANS, RATES
 from simstudy.measures.inference import Inference
 from simstudy.measures.influence import Influence, combine_influences
 from simstudy.study.schema.check_values import PERCENTAGES, SIZES, SPREADS
@@ -22,7 +22,7 @@ _ROUNDING = 1e-12
 def quantile_level(measure: str) -> float | None:
     if measure.startswith("quantile_"):
         return float(measure.removeprefix("quantile_"))
-    return 0.5 if measure == "median" else None
+    return 0.5 if measure in MEDIANS else None
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class CellMeasure:
     influence
         For each row, a number whose mean varies as the measure does.
     sample
-        For each row, the estimate.
+        For each row, the estimate; or the number that a median of errors is taken of.
     """
 
     measure: str
@@ -95,7 +95,7 @@ class CellMeasure:
     @cached_property
     def resolution(self) -> float:
         """How large a rounding error in the value may be."""
-        if self.measure in (*RATES, *PERCENTAGES, "relative_bias"):
+        if self.measure in (*RATES, *PERCENTAGES, "relative_bias", "standardized_bias"):
             return _ROUNDING * (100 if self.measure in PERCENTAGES else 1)
         sizes = np.abs(self.sample[np.isfinite(self.sample)])
         step = _ROUNDING * float(np.median(sizes)) if len(sizes) else 0.0
@@ -119,9 +119,14 @@ class CellMeasure:
             return Average(self.inference, largest, floor, 0, squares, resolution=self.resolution)
         power = 0
         if floor is not None:
-            power = 1 if name in ("mse", "interval_width") else 2
+            power = 1 if name in ("mse", "interval_width", "mae", "seconds") else 2
         terms = None
-        if (power or name == "mean") and self.influence.min() >= 0 and self.value > 0:
+        if (
+            (power or name == "mean")
+            and name != "seconds"
+            and self.influence.min() >= 0
+            and self.value > 0
+        ):
             counts = np.bincount(self.sampling_units)
             totals = np.bincount(self.sampling_units, self.influence)
             means = totals[counts > 0] / counts[counts > 0]

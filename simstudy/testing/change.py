@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
+from simstudy.measures.ideals import HIGHER
 from simstudy.study.schema.check_values import PERCENTAGES, SPREADS
 from simstudy.testing.averages import OUTLIER_SHARE, critical_value
 from simstudy.testing.baseline_file import SavedMeasure
 from simstudy.testing.cell_measure import N_BLOCKS, CellMeasure, average_blocks, quantile_level
-from simstudy.testing.comparing import HIGHER
 from simstudy.testing.counts import binomial_cdf
 from simstudy.testing.evidence import BoundTest, sides_of
 from simstudy.testing.gross_faults import GrossFault, find_gross_difference

@@ -120,11 +120,9 @@ class Checking:
 
         By Bonferroni's inequality, equal shares of `false_alarm` hold however the tests depend.
         """
-        checks, run_cells, faults = (
-            self.checks,
-            RunCells(run_data_of(results)),
-            Faults(self._source),
-        )
+        run = run_data_of(results)
+        run.own_measures.allow_code(self.study.sources.live)
+        checks, run_cells, faults = self.checks, RunCells(run), Faults(self._source)
         planned, gaps = [], []
         for check in checks.expect:
             with faults.catching(check.key):

@@ -4,27 +4,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from simstudy.measures.ideals import DIRECTIONS, LOWER, find_ideal
 from simstudy.testing.averages import OUTLIER_SHARE, Average
 from simstudy.testing.batch import Cell
 from simstudy.testing.cell_measure import CellMeasure, combine_measures, quantile_level
 from simstudy.testing.counts import PairedRates
 from simstudy.testing.evidence import Evidence
 
-LOWER, HIGHER = -math.inf, math.inf
 
-
-def find_ideal(measure: str, cell: Cell, level: float, better: Mapping[str, str]) -> float | None:
+def find_ideal_of_cell(
+    measure: str, cell: Cell, level: float, better: Mapping[str, str]
+) -> float | None:
     """The value that a measure is better for being near, LOWER or HIGHER; None if unknown."""
-    declared = {"lower": LOWER, "higher": HIGHER}.get(better.get(cell.quantity, ""))
-    if measure == "mean" or quantile_level(measure):
-        return declared
-    if measure == "rejection_rate":
-        return declared if cell.is_null is None else 1 - level if cell.is_null else HIGHER
-    if measure in ("coverage", "bias_eliminated_coverage"):
-        return level
-    if measure in ("bias", "relative_bias", "model_se_error"):
-        return 0.0
-    return HIGHER if measure == "precision_gain" else LOWER
+    declared = DIRECTIONS.get(better.get(measure) or better.get(cell.quantity, ""))
+    return find_ideal(measure, level, declared, cell.is_null)
 
 
 def difference(own: CellMeasure, other: CellMeasure) -> Evidence:

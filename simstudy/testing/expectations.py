@@ -11,7 +11,7 @@ from simstudy.errors import InputError
 from simstudy.study.schema.check_values import Check, Checks
 from simstudy.testing.batch import NEED_TRUTH, Cell
 from simstudy.testing.cell_measure import CellMeasure, combine_measures
-from simstudy.testing.comparing import compare_distances, difference, find_ideal
+from simstudy.testing.comparing import compare_distances, difference, find_ideal_of_cell
 from simstudy.testing.evidence import sides_of
 from simstudy.testing.gross_faults import find_gross_difference, find_gross_fault, find_gross_slope
 from simstudy.testing.power import LeastPower, judge_evidence
@@ -90,7 +90,7 @@ class Expectation:
         if check.versus:
             verdict = replace(verdict, remark=f" ({both})")
             return judge_evidence(verdict, difference(own, other), limits, alpha, least)
-        ideal = find_ideal(check.measure, cell, self._level, self._checks.better)
+        ideal = find_ideal_of_cell(check.measure, cell, self._level, self._checks.better)
         if ideal is None:
             raise InputError(
                 f"{cell.quantity} has no truth to say which way its {check.measure} is better. "

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.analysis import spec
+from simstudy.analysis.measure_code import find_measure_faults
 from simstudy.analysis.outputs import write_findings
 from simstudy.analysis.query.spelling import check_reference
 from simstudy.analysis.report.findings import Findings
@@ -86,13 +87,9 @@ def read_settings(
 
 def check_settings(run: RunData, faults: Faults) -> None:
     """Raise one InputError for `faults` and all those in the analysis keys of a stored run."""
-    from simstudy.measures import check_measure
-
-    for key, message in spec.faults_of(run):
+    run.own_measures.allow_code({})
+    for key, message in (*spec.faults_of(run), *find_measure_faults(run.config, run.folder, {})):
         faults.add(key, message)
-    for name in run.config.get("measures", []):
-        with faults.catching("measures"):
-            check_measure(name)
     with faults.catching("reference"):
         check_reference(run)
     faults.raise_if_any()

@@ -79,7 +79,9 @@ CHECKS = Record(
         ),
         "max_failure_rate": _MAX_FAILURE_RATE,
         "baseline": Key(TEXT, "A baseline file, relative to the study."),
-        "better": Key(_DIRECTIONS, "Which way each metric is better, as {ase: lower}."),
+        "better": Key(
+            _DIRECTIONS, "Which way each metric or own measure is better, as {ase: lower}."
+        ),
     },
     example=f"{{expect: [{_CHECK.example}]}}",
 )

@@ -6,10 +6,10 @@ from typing import Any
 
 from simstudy.errors import InputError
 from simstudy.measures.definitions import FAILURE_MEASURES, RATES
+from simstudy.measures.ideals import find_ideal
 from simstudy.study.schema.check_values import PERCENTAGES, Check, value_range
 
 _BOUNDS = ("equals", "at_least", "at_most")
-_UNDIRECTED = ("mean", "median", "quantile_")
 
 
 def check_keys_together(keys: Mapping[str, Any]) -> None:
@@ -38,13 +38,8 @@ def check_meaning(check: Check, better: Mapping[str, str]) -> None:
         raise InputError(f"it compares {check.reference} with itself. Name another estimator.")
     if check.slope_against and measure in (*RATES, *PERCENTAGES):
         raise InputError(f"{measure} is not the size of an error. Take the slope of rmse, say.")
-    is_directed = check.quantity and all(name in better for name in check.quantity)
-    if check.no_worse_than and measure.startswith(_UNDIRECTED) and not is_directed:
-        name = check.quantity[0] if check.quantity else "QUANTITY"
-        raise InputError(
-            f"nothing says which way the {measure} is better. Name the `quantity`, and add "
-            f"`better: {{{name}: lower}}` (or higher) under checks."
-        )
+    if check.no_worse_than:
+        _check_direction(check, better)
     if check.p_values and check.tolerance >= 0.5:
         raise InputError("with this tolerance it could never fail. Give one such as 0.01.")
     if check.p_values or check.no_worse_than:
@@ -59,3 +54,19 @@ def check_meaning(check: Check, better: Mapping[str, str]) -> None:
         raise InputError(f"{measure} could never be {check.expected}: {span}. Change the bound.")
     if low <= least and high >= most:
         raise InputError(f"this check could never fail, as {span}. Tighten the bound.")
+
+
+def _check_direction(check: Check, better: Mapping[str, str]) -> None:
+    """Refuse `no_worse_than` for a measure that has no ideal, and was given none."""
+    measure = check.measure
+    if measure in better or (check.quantity and all(name in better for name in check.quantity)):
+        return
+    if find_ideal(measure, level=0.95, is_null=True) is not None:
+        return
+    fix = f"Add `better: {{{measure}: lower}}`"
+    if measure in ("mean", "median") or measure.startswith("quantile_"):
+        name = check.quantity[0] if check.quantity else "QUANTITY"
+        fix = f"Name the `quantity`, and add `better: {{{name}: lower}}`"
+    raise InputError(
+        f"nothing says which way the {measure} is better. {fix} (or higher) under checks."
+    )

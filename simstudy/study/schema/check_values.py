@@ -8,7 +8,7 @@ from typing import Any
 from simstudy.measures.definitions import RATES
 from simstudy.study.schema.filters import Filter
 
-SIZES = ("mse", "rmse", "model_se", "interval_width")
+SIZES = ("mse", "rmse", "model_se", "interval_width", "mae", "seconds")
 SPREADS = ("sd", "sd_robust", "empirical_se", "empirical_se_robust")
 PERCENTAGES = ("model_se_error", "precision_gain")
 
@@ -89,6 +89,6 @@ def value_range(measure: str) -> tuple[float, float]:
     """The values that a measure can take."""
     if measure in RATES:
         return 0.0, 1.0
-    if measure in (*SIZES, *SPREADS):
+    if measure in (*SIZES, *SPREADS, "median_absolute_error"):
         return 0.0, math.inf
     return (-100.0 if measure in PERCENTAGES else -math.inf), math.inf

@@ -1,6 +1,6 @@
 """The kinds of value that many keys share: text, numbers, names and filters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -102,21 +102,21 @@ def names(
     return Value(read, json)
 
 
-def read_measure(name: Any) -> str:
-    """Return the name of a measure of the summary."""
+def read_measure(name: Any, own: Collection[str] = ()) -> str:
+    """Return the name of a measure of the summary. `own` are those that the study defines."""
     from simstudy.measures import check_measure
 
-    check_measure(TEXT.read(name))
+    check_measure(TEXT.read(name), own)
     return name
 
 
-def read_output_measure(name: Any) -> str:
+def read_output_measure(name: Any, own: Collection[str] = ()) -> str:
     """Return the name of a measure that a table, figure or claim may ask for."""
-    if name in FURTHER_MEASURES:
+    if name in (*FURTHER_MEASURES, *own):
         return name
     if near := get_close_matches(str(name), FURTHER_MEASURES, cutoff=0.8):
         raise InputError(f"'{name}' is not a measure. Did you mean '{near[0]}'?")
-    return read_measure(name)
+    return read_measure(name, own)
 
 
 def passed_on(json: Json) -> Value:

@@ -20,6 +20,18 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
+def list_measure_names(config: Mapping[str, Any]) -> list[str]:
+    """Return the names under a checked config's `measures`, whether built in or its own."""
+    items = config.get("measures") or ()
+    return [name for item in items for name in ([item] if isinstance(item, str) else item)]
+
+
+def find_own_measures(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return name -> `_target_` and options, for each measure that a checked config defines."""
+    entries = [item for item in config.get("measures") or () if isinstance(item, Mapping)]
+    return {name: node for entry in entries for name, node in entry.items()}
+
+
 def label_parts(label: str, fit: str) -> dict[str, Any]:
     """Split ``boot[B=99].basic``, whose fit is ``boot[B=99]``, into the names that it holds."""
     variant, options = label[len(fit) + 1 :], {}
