@@ -1,0 +1,87 @@
+"""The curves that `solve` explored, each with its root."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simstudy import theme
+from simstudy.analysis.figures.panels import (
+    add_title_and_notes,
+    set_log_scale,
+    spread_evenly,
+    wrap_label,
+)
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.numbers import choose_numbers, require_numbers
+from simstudy.analysis.query.query import Query
+from simstudy.analysis.query.solutions import name_solutions, require_solutions
+from simstudy.analysis.run_data import RunData
+from simstudy.analysis.tables.solutions import describe_target, format_root
+from simstudy.store.solutions import Solution
+from simstudy.study.solve_target import SOLUTION, SolveTarget
+
+_MOST_PANELS, _MOST_COLUMNS = 16, 4
+
+
+def draw_solutions(run: RunData, keys: Mapping[str, Any]) -> Figure:
+    """Draw a panel for each solution that `where` chooses."""
+    target, names, chosen = require_solutions(run)[0], Names.of(run), _choose_solutions(run, keys)
+    shown = [chosen[i] for i in spread_evenly(len(chosen), _MOST_PANELS)]
+    height = math.ceil(len(shown) / _MOST_COLUMNS)
+    size = (5.0, 3.2) if len(shown) == 1 else (2.9, 2.4)
+    figure, axes = theme.subplots(height, math.ceil(len(shown) / height), size)
+    for ax, solution, name in zip(axes.flat, shown, name_solutions(run, shown), strict=False):
+        _draw_panel(ax, target, solution)
+        value, interval = format_root(target, solution)
+        root = "no root" if math.isnan(solution.value) else f"{value} ({interval})"
+        flag = ", see note" if solution.note else ""
+        ax.set_title(f"{wrap_label(name, 38)}\n{root}{flag}")
+        ax.set_xlabel(theme.literal(keys.get("x_label") or names.show(target.option)))
+    for ax in axes.flat[len(shown) :]:
+        ax.set_axis_off()
+    for ax in axes[:, 0]:
+        ax.set_ylabel(theme.literal(keys.get("y_label") or names.show(target.measure)))
+    notes = [
+        "Dots are the values tried, with bars of 2 Monte Carlo standard errors. The orange curve "
+        "is fitted near the root. The green line and band are the root and its interval, and the "
+        "diamond is the confirmation on fresh replications."
+    ]
+    if len(shown) < len(chosen):
+        notes.append(f"These are {len(shown)} of {len(chosen):,} solutions. Choose with `where`.")
+    title = keys.get("title") or describe_target(names, target)
+    return add_title_and_notes(figure, title, notes)
+
+
+def _choose_solutions(run: RunData, keys: Mapping[str, Any]) -> list[Solution]:
+    query = Query.parse(run, {"where": keys.get("where"), "measures": [SOLUTION]})
+    numbers = choose_numbers(run, query)
+    require_numbers(run, query, numbers)
+    every = choose_numbers(run, Query.parse(run, {"measures": [SOLUTION]}))
+    columns = [name for name in every if name in (*run.axes, "estimator", "quantity", "element")]
+    positions = every[columns].assign(position=range(len(every))).merge(numbers[columns])
+    solutions = require_solutions(run)[1]
+    return [solutions[i] for i in positions["position"]]
+
+
+def _draw_panel(ax: Axes, target: SolveTarget, solution: Solution) -> None:
+    points = np.array(solution.points, dtype=float)
+    at, measure, mcse, _ = points[np.isfinite(points[:, 1])].T
+    blue, orange, green = theme.COLORS[:3]
+    ax.axhline(target.equals, **theme.TRUTH)
+    ax.plot(at, measure, color=blue, linewidth=0.7, alpha=0.4)
+    ax.errorbar(at, measure, 2 * mcse, fmt="o", color=blue, markersize=2.5, elinewidth=0.7)
+    if solution.curve:
+        ax.plot(*zip(*solution.curve, strict=True), color=orange, zorder=3)
+    if not math.isnan(solution.value):
+        ends = np.clip([solution.lower, solution.upper], target.lower, target.upper)
+        ax.axvspan(*ends, color=green, alpha=0.2, linewidth=0)
+        ax.axvline(solution.value, color=green, linewidth=0.9)
+        ax.plot(solution.value, solution.confirmation[0], "D", color=green, zorder=4)
+    ax.update_datalim([(target.lower, target.equals), (target.upper, target.equals)])
+    ax.autoscale_view()
+    if 0 < 8 * target.lower <= target.upper:
+        set_log_scale(ax, "x")

@@ -1,0 +1,56 @@
+"""The table of solutions that the terminal and the report show."""
+
+import math
+
+from simstudy.analysis.formatting import NO_VALUE, format_rounded, format_with_error
+from simstudy.analysis.query.names import Names
+from simstudy.analysis.query.solutions import require_solutions, tabulate_solutions
+from simstudy.analysis.run_data import RunData
+from simstudy.analysis.tables.text import TableRow, TableText
+from simstudy.store.solutions import Solution
+from simstudy.study.solve_target import SolveTarget
+
+
+def describe_target(names: Names, target: SolveTarget) -> str:
+    return f"{names.show(target.option)} at which {names.show(target.measure)} is {target.equals:g}"
+
+
+def format_root(target: SolveTarget, solution: Solution) -> tuple[str, str]:
+    """Return a solution's value and its interval, as text."""
+    if math.isnan(solution.value):
+        return NO_VALUE, NO_VALUE
+    ends = [solution.value, solution.lower, solution.upper]
+    value, lower, upper = format_rounded(ends, solution.error, 0 if target.is_whole else None)
+    return value, f"{lower} to {upper}"
+
+
+def make_solutions_table(run: RunData) -> TableText:
+    (target, solutions), names = require_solutions(run), Names.of(run)
+    frame = tabulate_solutions(run)
+    keys = frame.iloc[:, : frame.columns.get_loc("value")]
+    stub = [name for name in keys if name == "estimator" or keys[name].nunique(dropna=False) > 1]
+    labels = keys[stub].astype(object).where(keys[stub].notna(), None).itertuples(index=False)
+    has_notes, rows = any(solution.note for solution in solutions), []
+    for own, solution in zip(labels, solutions, strict=True):
+        has_root = not math.isnan(solution.value)
+        achieved = format_with_error(solution.achieved, solution.mcse) if has_root else NO_VALUE
+        cells = [*format_root(target, solution), achieved, f"{solution.n_fits:,}"]
+        if has_notes:
+            cells.append("see note" if solution.note else "")
+        rows.append(TableRow("", tuple(map(names.show, own)), cells))
+    headings = [names.show(target.option), "interval", names.show(target.measure), "fits"]
+    if has_notes:
+        headings.append("note")
+    fixed = names.caption_fixed(keys, stub)
+    notes = [f"{'; '.join(fixed)}."] if fixed else []
+    notes.append(
+        "The interval is the root's Monte Carlo interval. The measure is that at the root, with "
+        "its Monte Carlo standard error."
+    )
+    return TableText(
+        stub=[names.show(name) for name in stub],
+        columns=[(heading,) for heading in headings],
+        rows=rows,
+        title=f"Solutions: {describe_target(names, target)}",
+        notes=notes,
+    )
