@@ -196,11 +196,16 @@ class Run:
         if not self._n_computed:
             self._progress.say("Nothing to compute: all of it is stored.")
         warn_of_unused_estimands(selection, self._progress)
-        data = RunData(self._manifest, selection)
-        data.live = self.study.sources.live
+        data = self._open_data(selection)
         if not self._shard:
             check_reference_exists(data)
         return Results(data)
+
+    def _open_data(self, selection: Selection) -> RunData:
+        data = RunData(self._manifest, selection)
+        data.live = self.study.sources.live
+        data.own_measures.allow_code(data.live)
+        return data
 
     def _record(self, stored: ledger.Ledger) -> None:
         out = self.study.out
@@ -246,7 +251,7 @@ class Run:
         manifests.note_computed_with(self.study.out, self._manifest, version, self._packages)
 
     def _reach_precision(self, selection: Selection, target: Precision) -> Selection:
-        options = RunData(self._manifest, selection).measure_options
+        options = self._open_data(selection).measure_options
         rounds = Rounds(selection, target, options, self._shard)
         while True:
             settled = rounds.advance(selection)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from simstudy.study.limits import MAX_REPLICATIONS, MAX_SCENARIOS
 from simstudy.study.schema import values
 from simstudy.study.schema.forms import Key, Record, Variants
+from simstudy.study.schema.measure_keys import SUMMARY_MEASURES
 from simstudy.study.schema.study_names import StudyNames
 from simstudy.study.schema.values import MAPPING, MEASURE, NAMES, POSITIVE, TEXT, whole_number
 
@@ -122,9 +123,6 @@ SUMMARY_SETTINGS = {
         "The estimator that relative measures compare with. By default, the first.",
     ),
     "null_values": Key(_NULL_VALUES, "For each estimand, the value that its test is about."),
-    "measures": Key(
-        values.names(values.read_measure, json=values.MEASURE_LIST),
-        "Measures to add to the summary.",
-    ),
+    "measures": SUMMARY_MEASURES,
 }
 """The settings that can change without a simulation."""
