@@ -17,7 +17,15 @@ from simstudy.analysis.published.tails import (
 from simstudy.measures.inference import Inference, reduce_df
 from simstudy.normal import normal_critical_value
 
-LOG_POWERS = {"mse": 1, "interval_width": 1, "sd": 2, "empirical_se": 2, "rmse": 2, "model_se": 2}
+LOG_POWERS = {
+    "mse": 1,
+    "mae": 1,
+    "interval_width": 1,
+    "sd": 2,
+    "empirical_se": 2,
+    "rmse": 2,
+    "model_se": 2,
+}
 """The measures that are compared on the log scale. This power of each is a mean."""
 _LEFT_BY_LOG = 0.25
 """The part of the skewness of squares that remains on the log scale, over few draws."""
