@@ -72,6 +72,10 @@ class StoredOutput(NamedTuple):
 FIT = StoredOutput(0, "", "", False)
 """The fit itself: its scalar estimands, or its failure."""
 
+NO_ESTIMATOR = ""
+"""The `estimator` of what is stored for a replication as a whole, such as the time of its steps.
+Its `fingerprint` is that of the scenario's data."""
+
 
 class Header(NamedTuple):
     """All of a row but its replication and numbers. Many rows share one.

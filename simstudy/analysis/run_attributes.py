@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.analysis.run_data import RunData
+from simstudy.store.status import sum_step_times
 
 
 class RunAttributes:
@@ -54,6 +55,11 @@ class RunAttributes:
     def status(self) -> pd.DataFrame:
         """For each estimator: fits requested, by status, missing, and seconds spent."""
         return self._run.status.copy()
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        """For each shared step: the replications in which it ran, and its seconds in all."""
+        return sum_step_times(self._run.selection)
 
     @cached_property
     def replications(self) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from simstudy.errors import InputError
 from simstudy.records import RowBatch, StoredOutput
-from simstudy.study.model import Estimator, Scenario, Study
+from simstudy.study.model import Estimator, Metric, Scenario, SharedStep, Study, list_reached_steps
 
 StoredFit = list[tuple[str, str, Any, str]]
 """Variant, estimand, value and warning: what a metric needs from a fit that is not run again."""
@@ -34,27 +34,51 @@ class Task(NamedTuple):
     returned: str = ""
     stored_fits: dict[int, StoredFit] | None = None
 
+    @property
+    def due_metrics(self) -> list[Metric]:
+        if not self.estimator.metrics:
+            return []
+        due = {output.name for output, _ in self.stored_outputs if output.is_metric}
+        return [metric for metric in self.estimator.metrics if metric.label in due]
+
 
 class Job(NamedTuple):
-    """Replications `start` to `stop - 1` of the study's scenario number `position`."""
+    """Replications `start` to `stop - 1` of the study's scenario number `position`.
+
+    Attributes
+    ----------
+    data_fingerprint
+        That of the scenario's data, which keys what is stored for a replication as a whole.
+    """
 
     position: int
     scenario: Scenario
     start: int
     stop: int
     tasks: tuple[Task, ...]
+    data_fingerprint: int = 0
 
     @property
     def n_fits(self) -> int:
         return (self.stop - self.start) * len(self.tasks)
 
     @property
+    def steps(self) -> list[SharedStep]:
+        """The shared steps that its fits and metrics reach, and no others."""
+        named: list[SharedStep] = []
+        for task in self.tasks:
+            if task.stored_fits is None:
+                named += task.estimator.steps
+            for metric in task.due_metrics:
+                named += metric.steps
+        return list_reached_steps(named) if named else []
+
+    @property
     def block_sizes(self) -> list[int]:
         """The block size of each batched part that the job calls."""
-        sizes = [self.scenario.dgp.size]
+        sizes = [self.scenario.dgp.size, *(step.component.size for step in self.steps)]
         for task in self.tasks:
-            due = {output.name for output, _ in task.stored_outputs if output.is_metric}
-            sizes += [m.component.size for m in task.estimator.metrics if m.label in due]
+            sizes += [metric.component.size for metric in task.due_metrics]
             if task.stored_fits is None:
                 sizes.append(task.estimator.component.size)
         return [size for size in sizes if size]
@@ -67,7 +91,7 @@ class Job(NamedTuple):
             else task
             for task in self.tasks
         )
-        return Job(self.position, self.scenario, start, stop, tasks)
+        return self._replace(start=start, stop=stop, tasks=tasks)
 
 
 class Cursor(NamedTuple):
@@ -98,6 +122,8 @@ def remaining_jobs(chunk: list[Job], cursor: Cursor | None) -> list[Job]:
 JOB, REPLICATION, TASK, PHASE, IMPORTING, CLOCK_RESTARTS, N_SLOTS = range(7)
 # The values of the slot PHASE. A metric's is METRIC plus its position in its task.
 IDLE, SET_UP, DGP, FITTING, METRIC = range(5)
+FIRST_STEP_TASK = -2
+"""A shared step runs in the phase FITTING. Its TASK is this, less its position in `Job.steps`."""
 Step = tuple[int, ...]
 """The slots JOB to PHASE. TASK is -1 during the DGP, and REPLICATION is -1 during set-up."""
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pandas.api.types import union_categoricals
 
-from simstudy.records import PARTLY_FAILED
+from simstudy.records import NO_ESTIMATOR, PARTLY_FAILED
 from simstudy.store import parts
 from simstudy.store.columns import (
     columns_of,
@@ -87,7 +87,10 @@ def _assemble(
         table = table.drop_columns(name)
     pa.default_memory_pool().release_unused()
     columns["key"] = compact(columns["fingerprint"] ^ columns["product"])
-    covered = np.bincount(source, columns["stop"] - columns["start"], len(new))
+    lengths = columns["stop"] - columns["start"]
+    if NO_ESTIMATOR in columns["estimator"].categories:  # The time of a step has no rows.
+        lengths = lengths * (columns["estimator"] != NO_ESTIMATOR)
+    covered = np.bincount(source, lengths, len(new))
     widths = dict(zip(new, n_rows / np.maximum(covered, 1), strict=True))
     if earlier:
         before = zip(earlier.parts, earlier.rows_per_replication, strict=True)

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from simstudy.records import NO_ESTIMATOR
 from simstudy.store import ledger, parts
 from simstudy.store.files import TEMPORARY_PREFIX, list_names, stat_if_present, try_deleting
 from simstudy.store.folder import read_manifest
 from simstudy.store.request import REQUESTS, RequestedRows, load_request
+from simstudy.store.scenario_entries import select_scenario_entries
 from simstudy.store.selection import Selection
 
 _ABANDONED_SECONDS = 3600
@@ -35,11 +37,11 @@ def prune(out: Path, unrequested: bool = False, dry_run: bool = False) -> PruneC
     name = read_manifest(out)["request"]
     selection = Selection(out, load_request(out, name))
     stored = selection.ledger
-    kept = (
-        selection.entries
-        if unrequested
-        else _drop_replaced_entries(stored.entries, selection.request)
-    )
+    if unrequested:
+        of_scenarios = select_scenario_entries(stored, selection.request)
+        kept = pd.concat([selection.entries, of_scenarios]).sort_values(["key", "start"])
+    else:
+        kept = _drop_replaced_entries(stored.entries, selection.request)
     by_part = dict(iter(kept.groupby("part")))
     n_deleted, n_kept, undeleted = 0, 0, []
     for number, part in enumerate(stored.parts):
@@ -88,7 +90,12 @@ def _drop_replaced_entries(entries: pd.DataFrame, request: RequestedRows) -> pd.
         replaced |= (
             (requested["products"].to_numpy()[position] == i) & has_requested_name & ~is_current
         )
-    return entries[~replaced | (position < 0)]
+    is_of_old_data = (
+        (entries["estimator"] == NO_ESTIMATOR)
+        & entries["scenario"].isin(request.scenarios["id"])
+        & ~entries["fingerprint"].isin(request.data_fingerprints)
+    )
+    return entries[(~replaced | (position < 0)) & ~is_of_old_data]
 
 
 def _delete_leftovers(out: Path, request: str) -> None:

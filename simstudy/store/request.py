@@ -32,18 +32,29 @@ class RequestedRows:
         Axis -> its values, in the grid's order.
     scenarios
         A row per scenario: `id`, `replications`, and under ``axis:NAME`` a position in `axes`.
+        There may also be `data_fingerprint`: see `data_fingerprints`.
     scenario_estimators
         A row per scenario and estimator, in order of scenario: `scenario` (a position in
         `scenarios`), `estimator` (categorical), `fingerprint`, and `products` (a position in
         `product_sets`).
     product_sets
         The distinct sets of kept arrays and metrics. The name is that of the stored format.
+    steps
+        The labels of the shared steps.
     """
 
     axes: dict[str, list[Any]]
     scenarios: pd.DataFrame
     scenario_estimators: pd.DataFrame
     product_sets: list[tuple[StoredOutput, ...]]
+    steps: tuple[str, ...] = ()
+
+    @property
+    def data_fingerprints(self) -> NDArray:
+        """For each scenario, the fingerprint of its data, or -1 if the request does not say."""
+        if "data_fingerprint" not in self.scenarios:
+            return np.full(len(self.scenarios), -1)
+        return self.scenarios["data_fingerprint"].to_numpy()
 
     @property
     def replications(self) -> NDArray:
@@ -87,6 +98,7 @@ class RequestedRows:
         )
         description = json.dumps(
             {"axes": self.axes, "product_sets": self.product_sets, "rule": rule}
+            | ({"steps": self.steps} if self.steps else {})
         )
         table = pa.Table.from_pandas(wide).replace_schema_metadata({_METADATA_KEY: description})
         content = pa.BufferOutputStream()
@@ -128,6 +140,7 @@ def load_request(out: Path, name: str) -> RequestedRows:
             tuple(StoredOutput(*output) for output in outputs)
             for outputs in description["product_sets"]
         ],
+        tuple(description.get("steps", ())),
     )
     stops = read_counters(out, f"{REQUESTS}/{name}.json")
     return request.with_replications(np.array(list(stops.values()))) if stops else request

@@ -13,6 +13,7 @@ from simstudy.store.files import stat_if_present
 from simstudy.store.folder import MANIFEST, read_manifest
 from simstudy.store.notes import decode_notes
 from simstudy.store.request import load_request
+from simstudy.store.scenario_entries import select_scenario_entries
 from simstudy.store.selection import Selection
 from simstudy.store.stand_ins import find_latest
 
@@ -53,6 +54,17 @@ def count_by_status(selection: Selection) -> pd.DataFrame:
     }
     frame = pd.DataFrame(totals, index=pd.Index(labels.categories, name="estimator"))
     return frame.astype({name: int for name in totals if name != "seconds"})
+
+
+def sum_step_times(selection: Selection) -> pd.DataFrame:
+    """A row per shared step: the `replications` in which it ran, and its `seconds` in all."""
+    labels = pd.Index(selection.request.steps, name="step", dtype=str)
+    entries = select_scenario_entries(selection.ledger, selection.request)
+    step = labels.get_indexer(entries["product_name"].astype(str))
+    entries, step = entries[step >= 0], step[step >= 0]
+    n_replications = np.bincount(step, entries["stop"] - entries["start"], len(labels))
+    seconds = np.bincount(step, entries["seconds"], len(labels))
+    return pd.DataFrame({"replications": n_replications.astype(int), "seconds": seconds}, labels)
 
 
 def sum_failure_counts(counts: Any) -> Any:

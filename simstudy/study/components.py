@@ -10,15 +10,22 @@ from simstudy.study.code.targets import load_target
 from simstudy.study.compose import Composer
 from simstudy.study.faults import Faults
 from simstudy.study.identity import canonical, digest
+from simstudy.study.interpolation import resolve
 from simstudy.study.model import NESTED_KEYS, Component
 from simstudy.study.named_inputs import NamedInputs
 from simstudy.study.overrides import Overridden
-from simstudy.study.schema.component_keys import OWN_KEYS, TARGET_KEYS
+from simstudy.study.schema.component_keys import LABELLED_KEYS, OWN_KEYS, TARGET_KEYS
 from simstudy.study.tree import Key
 
 
 class Components:
-    """Builds components, and records what is wrong with them. Sources must be active."""
+    """Builds components, and records what is wrong with them. Sources must be active.
+
+    Attributes
+    ----------
+    step_names
+        The study's steps, which fill the parameters that have their names.
+    """
 
     def __init__(
         self, sources: Sources, composer: Composer, overridden: Overridden, faults: Faults
@@ -31,6 +38,7 @@ class Components:
         self._taken: set[Key] = set()
         self._dropped: dict[Key, tuple[str, Signature]] = {}
         self.files = self._inputs.files
+        self.step_names: list[str] = []
 
     def fault(self, key: Key, message: str) -> None:
         """Record a fault, against the grid if that is where the key was written."""
@@ -60,7 +68,7 @@ class Components:
             return node
         if "_choice_" in node:
             node = self._with_option(node, key, role)
-        if role == "estimator" and isinstance(node.get("weights"), dict | str):
+        if role in ("step", "estimator") and isinstance(node.get("weights"), dict | str):
             node = {**node, "weights": self.chosen(node["weights"], (*key, "weights"))}
         return node
 
@@ -156,10 +164,33 @@ class Components:
                     )
                 except InputError as error:
                     self.fault((*key, name), str(error))
-        for name, parameter in signature.options.items():
-            if parameter.default is parameter.empty and name not in node and name != "weights":
-                self.fault(key, f"{node['_target_']} needs the option '{name}'. Add it.")
+        self._check_nothing_lacks(node, key, role, signature)
         return options
+
+    def _check_nothing_lacks(self, node: dict, key: Key, role: str, signature: Signature) -> None:
+        target, steps = node["_target_"], self.step_names
+        may_name_steps = bool(steps) and key[0] in LABELLED_KEYS and role != "weights"
+        lacking = [
+            name
+            for name, parameter in signature.options.items()
+            if parameter.default is parameter.empty and name not in node and name != "weights"
+        ]
+        for name in lacking:
+            message = f"{target} needs the option '{name}'. Add it."
+            if name in steps and not may_name_steps:
+                message += " Only steps, estimators and metrics can get a step."
+            elif name in steps and signature.is_built:
+                message += f" To get the step, which each replication has anew, move '{name}' to "
+                message += "__call__."
+            elif name in steps:
+                continue
+            elif may_name_steps:
+                message += f" It is not a step either. {suggest(name, steps)}"
+            self.fault(key, message)
+        if may_name_steps and signature.is_built:
+            for name in (name for name in signature.required if name not in steps):
+                hint = suggest(name, steps)
+                self.fault(key, f"{target}.__call__ needs '{name}', which is not a step. {hint}")
 
     def _named(self, value: Any, key: Key, targets: list[str]) -> Any:
         """Make input files' paths absolute, and check and collect nested targets."""
@@ -198,6 +229,18 @@ class Components:
             options = tree.without(options, key)
         by_content = self._inputs.replace_by_content(options, ignore_line_ends=True)
         return _identify(component.target, by_content, component.size)
+
+
+def resolve_node(root: dict[str, Any], key: Key, parts: Components) -> Any:
+    """Return a component's node with its interpolations filled in, or else record the fault."""
+    node = tree.get(root, key)
+    if not tree.is_interpolated(node):
+        return node
+    try:
+        return resolve(node, key, root)
+    except InputError as error:
+        parts.fault(key, str(error))
+        return {"_choice_": None, "_target_": None}
 
 
 def _identify(target: str, options: Any, size: int) -> str:

@@ -11,6 +11,7 @@ from simstudy.plugins import Catalogue, take_only_claim
 from simstudy.study import tree
 from simstudy.study.code.snapshot import Sources
 from simstudy.study.faults import Faults
+from simstudy.study.schema.component_keys import LABELLED_KEYS
 from simstudy.study.spellings import Spellings
 from simstudy.study.yaml_file import read_marked_yaml
 
@@ -44,7 +45,7 @@ class Composer:
         for entry in defaults if isinstance(defaults, list) else ():
             for target, name in entry.items() if isinstance(entry, dict) else ():
                 group, _, place = target.partition("@")
-                if group.endswith("weights") and place.startswith("estimators."):
+                if group.endswith("weights") and place.startswith(("estimators.", "steps.")):
                     config = self._as_choice(config, tree.split(place), name)
         return config
 
@@ -58,7 +59,7 @@ class Composer:
     def option(self, group: str, name: Any) -> dict[str, Any]:
         """Return one option of a group."""
         if (group, str(name)) not in self._options:
-            place = (f"{group}s", str(name)) if group in ("estimator", "metric") else (group,)
+            place = (f"{group}s", str(name)) if f"{group}s" in LABELLED_KEYS else (group,)
             config = tree.with_value({}, place, self.read_marked_option(group, name))
             decided = Spellings([config], self._sources, self.read_marked_option).decide(config)
             self._options[group, name] = tree.get(decided, place)

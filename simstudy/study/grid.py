@@ -12,21 +12,46 @@ from simstudy.study.faults import Faults
 from simstudy.study.identity import canonical
 from simstudy.study.interpolation import resolve
 from simstudy.study.named_values import ValueNames
-from simstudy.study.schema.component_keys import GRID_KEYS, SWEPT_KEYS
+from simstudy.study.schema.component_keys import GRID_KEYS, LABELLED_KEYS, SWEPT_KEYS
 from simstudy.study.schema.filters import Filter
 from simstudy.study.tree import Key
 
 _AXIS_KEYS = ("dgp", "weights")
-_LABELLED_KEYS = ("estimators", "metrics")
 Setting = tuple[tuple[Key, Any], ...]
 
 
 class Labelled(NamedTuple):
-    """An estimator or metric with one value of each swept option. See `Estimator.stream_label`."""
+    """A step, estimator or metric with one value of each swept option.
 
-    label: str
-    stream_label: str
+    Attributes
+    ----------
+    setting
+        Its own swept options, with their values.
+    shown, spelt
+        The options in its label: each with a short text for its value, and with the value in full.
+    """
+
+    name: str
     setting: Setting
+    shown: tuple[tuple[Key, str], ...]
+    spelt: tuple[tuple[Key, str], ...]
+
+    @property
+    def label(self) -> str:
+        return _make_label(self.name, self.shown)
+
+    @property
+    def stream_label(self) -> str:
+        """See `Estimator.stream_label`."""
+        return "" if self.shown == self.spelt else _make_label(self.name, self.spelt)
+
+    def with_step(self, step: "Labelled") -> "Labelled":
+        """Add the swept options of a step to the label."""
+        shown, spelt = (
+            tuple(((step.name, *option), text) for option, text in options)
+            for options in (step.shown, step.spelt)
+        )
+        return self._replace(shown=self.shown + shown, spelt=self.spelt + spelt)
 
 
 @dataclass
@@ -37,7 +62,7 @@ class Grid:
     axes: list[Key] = field(default_factory=list)
     factors: list[list[Setting]] = field(default_factory=list)
     variants: dict[Key, dict[Key, list[Any]]] = field(default_factory=dict)
-    """An estimator's or metric's key -> its swept options, by their keys inside it."""
+    """A step's, estimator's or metric's key -> its swept options, by their keys inside it."""
     exclude: Filter = Filter(())
 
     @property
@@ -48,20 +73,22 @@ class Grid:
         return (sum(settings, ()) for settings in product(*self.factors))
 
     def labelled(self, key: Key) -> Iterator[Labelled]:
-        """Yield each label that the estimator or metric at `key` gets, with its options."""
+        """Yield each label that the step, estimator or metric at `key` gets, with its options."""
         swept = self.variants.get(key, {})
         for values in product(*swept.values()):
             setting = tuple(zip(swept, values, strict=True))
-            spelt = {option: _shown(value) for option, value in setting}
-            named = {k: self.names.find((*key, *k), value) or spelt[k] for k, value in setting}
-            stream_label = "" if named == spelt else _make_label(key[-1], spelt)
-            yield Labelled(_make_label(key[-1], named), stream_label, setting)
+            spelt = tuple((option, _shown(value)) for option, value in setting)
+            shown = tuple(
+                (option, self.names.find((*key, *option), value) or _shown(value))
+                for option, value in setting
+            )
+            yield Labelled(key[-1], setting, shown, spelt)
 
 
-def _make_label(name: str, options: dict[Key, str]) -> str:
+def _make_label(name: str, options: tuple[tuple[Key, str], ...]) -> str:
     words = [
         f"{tree.dotted(option).removesuffix('._choice_').strip('_')}={text}"
-        for option, text in options.items()
+        for option, text in options
     ]
     return f"{name}[{','.join(words)}]" if words else name
 
@@ -70,6 +97,15 @@ def _shown(value: Any) -> str:
     if isinstance(value, bool) or value is None:
         return {True: "true", False: "false", None: "null"}[value]
     return str(canonical(value)).replace(" ", "")
+
+
+def check_grid_limit(count: int, limit: int, what: str, faults: Faults) -> None:
+    """Stop at once if the grid makes too many of something."""
+    if count > limit:
+        faults.add(
+            "grid", f"it makes {count:,} {what}, over the limit of {limit:,}. Split the study."
+        )
+        raise faults.error()
 
 
 def read_grid(config: dict[str, Any], live: Mapping[str, Any], faults: Faults) -> Grid:
@@ -101,7 +137,7 @@ def _is_option(key: Key, config: dict[str, Any], place: str, faults: Faults) -> 
         faults.add(place, f"'{key[0]}' is not a key of the grid. {hint}")
     elif len(key) < (2 if key[0] in _AXIS_KEYS else 3):
         faults.add(place, "name the options to vary, as {n: [20, 50]} or {_choice_: [a, b]}.")
-    elif key[0] in _LABELLED_KEYS and tree.get(config, key[:2]) is None and key[2] != "_choice_":
+    elif key[0] in LABELLED_KEYS and tree.get(config, key[:2]) is None and key[2] != "_choice_":
         labels = config.get(key[0]) if isinstance(config.get(key[0]), dict) else ()
         faults.add(place, f"'{key[1]}' is not among the {key[0]}. {suggest(key[1], labels or ())}")
     else:
@@ -124,7 +160,7 @@ def _read_list(key: Key, values: Any, config: dict[str, Any], grid: Grid, faults
         seen = [repr(canonical(value)) for value in values]
         twice = next(a for a, b in zip(seen, [*distinct, None], strict=False) if a != b)
         faults.add(place, f"{twice} is listed twice. Keep one.")
-    if key[0] in _LABELLED_KEYS:
+    if key[0] in LABELLED_KEYS:
         grid.variants.setdefault(key[:2], {})[key[2:]] = list(distinct.values())
         shown = [grid.names.find(key, value) or _shown(value) for value in distinct.values()]
         if len(set(shown)) < len(shown):

@@ -132,7 +132,7 @@ def load_study(
     # A stored study may hold keys and filters that the overrides of its run made idle.
     if not is_recorded and composed.origin is None:
         parts.report_unused_keys()
-        expansion.report_unknown_filter_values(overridden.original)
+        expansion.report_what_has_no_effect(overridden.original)
 
     def located(text: str) -> Path:
         start = Path.cwd() if text in overridden.texts else home
@@ -168,6 +168,7 @@ def load_study(
         sources=sources,
         files=parts.files,
         resized_weights=tuple(sizer.resized),
+        step_labels=expansion.labels("steps"),
     )
     for validator in validators:
         for key, message in validator(study):

@@ -1,6 +1,6 @@
 """A study as values. Workers import this, so it needs neither Hydra nor pandas."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ NESTED_KEYS = ("_target_", "_partial_", "_object_")
 
 
 class Component(NamedTuple):
-    """A DGP, generator, estimator or metric with its options.
+    """A DGP, generator, step, estimator or metric with its options.
 
     `identity` hashes the target as written and the options, with input files by content.
     `targets` is the target and any that are nested in the options.
@@ -34,6 +34,43 @@ class Component(NamedTuple):
     size: int = 0
 
 
+class SharedStep(NamedTuple):
+    """A step with one value of each swept option, its own and those of the steps before it.
+
+    Attributes
+    ----------
+    name
+        The parameter by which code gets its result.
+    label, stream_label
+        As for an Estimator.
+    steps
+        The earlier steps that it names.
+    """
+
+    name: str
+    label: str
+    component: Component
+    weights: Component | None = None
+    steps: "tuple[SharedStep, ...]" = ()
+    stream_label: str = ""
+    gets_truth: bool = False
+
+
+def list_reached_steps(steps: Iterable[SharedStep]) -> list[SharedStep]:
+    """Return these steps and all that they name, once each, and each after those that it names."""
+    reached: dict[str, SharedStep] = {}
+
+    def visit(step: SharedStep) -> None:
+        if step.label not in reached:
+            for earlier in step.steps:
+                visit(earlier)
+            reached[step.label] = step
+
+    for step in steps:
+        visit(step)
+    return list(reached.values())
+
+
 class Metric(NamedTuple):
     label: str
     component: Component
@@ -42,6 +79,7 @@ class Metric(NamedTuple):
     """It asks for the whole Estimate, which stored values cannot stand in for."""
     stream_label: str = ""
     """As for an Estimator."""
+    steps: tuple[SharedStep, ...] = ()
 
 
 class Estimator(NamedTuple):
@@ -51,6 +89,14 @@ class Estimator(NamedTuple):
     metrics: tuple[Metric, ...]
     stream_label: str = ""
     """The label with its objects spelt out, for streams and fingerprints, or empty for `label`."""
+    steps: tuple[SharedStep, ...] = ()
+    """The steps that it names."""
+
+    @property
+    def steps_with_metrics(self) -> list[SharedStep]:
+        """Every step that it or one of its metrics reaches."""
+        of_metrics = [step for metric in self.metrics for step in metric.steps]
+        return list_reached_steps([*self.steps, *of_metrics])
 
 
 class Scenario(NamedTuple):
@@ -93,6 +139,8 @@ class Study:
         Each input file's path -> the hash of its content.
     resized_weights
         The estimators whose own W was given the true W's size.
+    step_labels
+        The steps that an estimator or a metric reaches, with a label for each swept value.
     """
 
     name: str
@@ -115,6 +163,7 @@ class Study:
     sources: Sources
     files: dict[str, str]
     resized_weights: tuple[str, ...] = ()
+    step_labels: tuple[str, ...] = ()
 
     def describe(self, scenario: int) -> str:
         """Name a scenario by its axes: ``dgp.n=20, draw=3``."""

@@ -10,7 +10,7 @@ from simstudy.study.faults import Faults
 from simstudy.study.limits import MAX_DEPTH
 from simstudy.study.override_paths import quote_paths, would_be_misread
 from simstudy.study.scalars import replace_marks
-from simstudy.study.schema.component_keys import OWN_KEYS, SWEPT_KEYS
+from simstudy.study.schema.component_keys import LABELLED_KEYS, OWN_KEYS, SWEPT_KEYS
 from simstudy.study.tree import Key
 
 COMMAND_LINE = "override"
@@ -80,7 +80,7 @@ class Overridden:
         if isinstance(node, dict) and "_target_" in node:
             own = set(written) if isinstance(written, dict) and "_target_" not in written else set()
             own |= {typed[len(key)] for typed in self.typed if typed[:-1][: len(key)] == key}
-            if key[0] in ("estimators", "metrics") and len(key) == 2:
+            if key[0] in LABELLED_KEYS and len(key) == 2:
                 own |= {*OWN_KEYS["estimator"], *OWN_KEYS["metric"]}
             self.config = tree.with_value(self.config, key, {k: node[k] for k in node if k in own})
 
@@ -140,7 +140,7 @@ class Overridden:
             known = parent if isinstance(parent, dict) else ()
             raise InputError(f"there is no such key to delete. {suggest(key[-1], known)}")
         self.config = tree.without(self.config, key)
-        if key[0] in ("estimators", "metrics") and len(key) == 2:
+        if key[0] in LABELLED_KEYS and len(key) == 2:
             self.config = tree.without(self.config, ("grid", *key))
 
 

@@ -33,6 +33,10 @@ class ScenarioFilters:
         self._written: dict[tuple[str, str], Filter] = {}
         self._values_seen: dict[str, dict[str, Any]] = {}
 
+    def add_estimator_labels(self, labels: Sequence[str]) -> None:
+        """Learn of the labels that swept steps make. Filters that were read do not know them."""
+        self._fits |= {label: label for label in labels}
+
     def read(self, written: Filter, place: str) -> Filter:
         """Check a filter's names, and spell out the estimators that it names."""
         for name in written.names:

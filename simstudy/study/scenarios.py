@@ -4,12 +4,12 @@ from typing import Any
 
 from simstudy.errors import InputError, suggest
 from simstudy.study import tree
-from simstudy.study.components import Components
+from simstudy.study.components import Components, resolve_node
 from simstudy.study.faults import Faults
 from simstudy.study.grid import Grid
 from simstudy.study.identity import canonical, digest, short_id, weights_key
 from simstudy.study.interpolation import resolve
-from simstudy.study.methods import Methods, resolve_node
+from simstudy.study.methods import Methods
 from simstudy.study.model import Component, Estimator, Scenario
 from simstudy.study.own_weights import WeightsSizer
 from simstudy.study.tree import Key
@@ -68,9 +68,10 @@ class Expansion:
         if not (self.scenarios or self._faults):
             self._faults.add("grid.exclude", "with the `where` filters, it leaves nothing to run.")
 
-    def report_unknown_filter_values(self, before_overrides: Tree) -> None:
+    def report_what_has_no_effect(self, before_overrides: Tree) -> None:
+        """Report the values in filters that the study lacks, and the steps that no code gets."""
         if not self._faults:
-            self._methods.report_unknown_filter_values(before_overrides)
+            self._methods.report_what_has_no_effect(before_overrides)
 
     def _option_names(self) -> set[str]:
         """The axes and the fixed options of the DGP and W."""
@@ -157,6 +158,10 @@ class Expansion:
             own = (fit.weights, "weights", (*key, "weights"))
             users.append(own if fit.weights else (fit.component, "estimator", key))
             users += [(m.component, "metric", ("metrics", m.label)) for m in fit.metrics]
+            for step in fit.steps_with_metrics:
+                key = ("steps", step.name)
+                own = (step.weights, "weights", (*key, "weights"))
+                users.append(own if step.weights else (step.component, "step", key))
         for component, role, place in users:
             if component and "weights" not in component.options:
                 signature = self._parts.signature(component.target, role, place)

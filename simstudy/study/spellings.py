@@ -90,6 +90,8 @@ class Spellings:
         for option in self._given:
             if option[0] in ("dgp", "weights"):
                 names_it = path.endswith(f".{tree.dotted(option)}")
+            elif option[0] == "steps":
+                names_it = path.endswith(f".{OPTION_PREFIX}{tree.dotted(option[1:])}")
             else:
                 suffix = f".{OPTION_PREFIX}{tree.dotted(option[2:])}"
                 names_it = option[0] == "estimators" and path.endswith(suffix)

@@ -80,7 +80,9 @@ def group_of(key: Key) -> str | None:
             return "estimator"
         case ("metrics", _):
             return "metric"
-        case ("estimators", _, "weights"):
+        case ("steps", _):
+            return "step"
+        case ("estimators" | "steps", _, "weights"):
             return "weights"
     return None
 

@@ -38,6 +38,8 @@ def dry_run(run: Run) -> str:
     ]
     if n > _MOST_LISTED:
         lines.append(f"        ... and {n - _MOST_LISTED:,} more")
+    if study.step_labels:
+        lines.append(f"Steps: {examples(study.step_labels, 30)}")
     lines.append(f"Estimators: {examples(study.estimator_labels, 30)}")
     if study.metric_labels:
         lines.append(f"Metrics: {examples(study.metric_labels, 30)}")

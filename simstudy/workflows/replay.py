@@ -23,7 +23,7 @@ from simstudy.errors import InputError, suggest
 from simstudy.records import NOT_FAILURES
 from simstudy.store.inputs import read_inputs
 from simstudy.study.loading import StudySource, load_study
-from simstudy.study.model import Study
+from simstudy.study.model import Study, list_reached_steps
 from simstudy.workflows.manifest import code_changes
 
 
@@ -52,7 +52,8 @@ def replay(
     Returns
     -------
     Replay
-        It has the replication's `sample`, `data` and `weights`. Its `fit()` calls the estimator.
+        It has the replication's `sample`, `data`, `weights` and `steps`. Its `fit()` calls the
+        estimator.
 
     Examples
     --------
@@ -185,6 +186,13 @@ class Replay:
         """The W that the estimator gets, or None."""
         with self._as_in_a_run():
             return self._binder.fitting_weights(self._scenario, self._fit)[0]
+
+    @property
+    def steps(self) -> dict[str, Any]:
+        """Name -> result, for the steps that the estimator reaches. Their errors are raised."""
+        sample, reached = self.sample, list_reached_steps(self._fit.steps)
+        with self._as_in_a_run():
+            return dict(self._single.gather_steps(reached, self.replication, sample))
 
     def fit(self) -> Any:
         """Call the estimator. Its errors are raised.

@@ -113,6 +113,7 @@ class Plan:
         self._first_attempts = [
             tuple((output, 0) for output in (FIT, *outputs)) for outputs in request.product_sets
         ]
+        self._data_fingerprints = request.data_fingerprints.tolist()
         self._jobs: list[Job] = []
         starts, stops = (edges.tolist() for edges in self._window)
         for position, incomplete_estimators in by_scenario.items():
@@ -143,6 +144,7 @@ class Plan:
         scenario, jobs = self._study.scenarios[position], list[Job]()
         estimators = {estimator.label: estimator for estimator in scenario.estimators}
         histories = [history for *_, history in incomplete_estimators if history]
+        data_fingerprint = self._data_fingerprints[position]
         spans = (span for history in histories for own in history.values() for span in own)
         edges = {first, last} | {edge for span in spans for edge in span[:2] if first < edge < last}
         for start, stop in pairwise(sorted(edges)):
@@ -155,7 +157,7 @@ class Plan:
             if jobs and jobs[-1].stop == start and jobs[-1].tasks == tasks:
                 jobs[-1] = jobs[-1]._replace(stop=stop)
             else:
-                jobs.append(Job(position, scenario, start, stop, tasks))
+                jobs.append(Job(position, scenario, start, stop, tasks, data_fingerprint))
         return jobs
 
     def _due_task(

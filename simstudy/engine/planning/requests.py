@@ -1,7 +1,7 @@
 """State a study as a request, in which fingerprints stand for its code."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from simstudy.store.request import RequestedRows
 from simstudy.study.code.dependencies import Part, TargetCode, read_target_code
 from simstudy.study.code.fingerprint import Fingerprints
 from simstudy.study.identity import digest, short_id
-from simstudy.study.model import Component, Estimator, Study
+from simstudy.study.model import Component, Estimator, SharedStep, Study, list_reached_steps
 
 EVERYTHING = "*"
 """In the counts of forced reruns, the label that stands for all estimators and metrics."""
@@ -88,6 +88,9 @@ class StudyCode:
                     yield f"estimator {estimator.label}", component
                 for metric in estimator.metrics:
                     yield f"metric {metric.label}", metric.component
+                for step in estimator.steps_with_metrics:
+                    for component in filter(None, (step.component, step.weights)):
+                        yield f"step {step.label}", component
 
     def describe(self) -> dict[str, dict[str, str]]:
         """For the manifest: each part of the study -> the definitions that it reaches."""
@@ -100,11 +103,11 @@ class StudyCode:
         }
 
     def options(self) -> dict[str, str]:
-        """For the manifest: the identity of each estimator and metric that has just one."""
+        """For the manifest: the identity of each step, estimator and metric that has just one."""
         return {
             role: digest(sorted(found))[:16]
             for role, found in self._identities.items()
-            if len(found) == 1 and role.startswith(("estimator ", "metric "))
+            if len(found) == 1 and role.startswith(("step ", "estimator ", "metric "))
         }
 
     def list_packages(self) -> dict[str, set[str]]:
@@ -117,6 +120,7 @@ class StudyCode:
         for estimator in (e for estimators in self.estimator_sets for e in estimators):
             roles = ["the DGP", "W", f"estimator {estimator.label}"]
             roles += [f"metric {metric.label}" for metric in estimator.metrics]
+            roles += [f"step {step.label}" for step in estimator.steps_with_metrics]
             packages[estimator.label].update(*(by_role[role] for role in roles))
         return packages
 
@@ -125,7 +129,8 @@ class StudyCode:
         if not self._study.files:
             return {}
         components = [c for s in self._study.scenarios for c in (s.dgp, s.weights)]
-        components += [e.weights for estimators in self.estimator_sets for e in estimators]
+        for estimator in (e for estimators in self.estimator_sets for e in estimators):
+            components += [estimator.weights, *(s.weights for s in estimator.steps_with_metrics)]
         return {path: hashed for c in components if c for path, hashed in c.files.items()}
 
     def _hash_code(self, component: Component | None) -> str | None:
@@ -140,13 +145,23 @@ class StudyCode:
     def _rerun_counts(self, label: str) -> list[int]:
         return [self._reruns.get(name, 0) for name in (EVERYTHING, label, label.partition("[")[0])]
 
+    def _describe_components(self, user: Estimator | SharedStep) -> list[tuple[str, str | None]]:
+        components = filter(None, (user.component, user.weights))
+        return [(component.identity, self._hash_code(component)) for component in components]
+
+    def _describe_steps(self, steps: Sequence[SharedStep]) -> list[Any]:
+        """Return what the steps that some code reaches add to its fingerprint: nothing, if none."""
+        return [
+            (
+                step.stream_label or step.label,
+                self._describe_components(step),
+                self._rerun_counts(step.label),
+            )
+            for step in list_reached_steps(steps)
+        ]
+
     def _fingerprint_estimator(self, estimator: Estimator) -> tuple[int, tuple[StoredOutput, ...]]:
         """Return the hash of an estimator's options and code, and its kept arrays and metrics."""
-        components = [
-            (component.identity, self._hash_code(component))
-            for component in (estimator.component, estimator.weights)
-            if component
-        ]
         kept = [
             StoredOutput(short_id("keep", name), name, name, False) for name in self._study.keep
         ]
@@ -158,10 +173,15 @@ class StudyCode:
                 metric.component.identity,
                 self._hash_code(metric.component),
                 self._rerun_counts(metric.label),
+                *self._describe_steps(metric.steps),
             )
             metrics.append(StoredOutput(metric_id, metric.label, metric.estimand, is_metric=True))
-        reruns = self._rerun_counts(estimator.label)
-        fit_hash = short_id(estimator.stream_label or estimator.label, components, reruns)
+        fit_hash = short_id(
+            estimator.stream_label or estimator.label,
+            self._describe_components(estimator),
+            self._rerun_counts(estimator.label),
+            *self._describe_steps(estimator.steps),
+        )
         return fit_hash, (*kept, *metrics)
 
     def request(self) -> RequestedRows:
@@ -176,11 +196,13 @@ class StudyCode:
                 for label, hashed, outputs in described
             ]
         scenario_estimators: list[Any] = []
+        data_fingerprints, n_forced = [], self._reruns.get(EVERYTHING, 0)
         for position, scenario in enumerate(study.scenarios):
             keys = (scenario.data_key, scenario.model_key, scenario.weights_key)
             data_hash = short_id(
                 scenario.id, *keys, self._hash_code(scenario.dgp), self._hash_code(scenario.weights)
             )
+            data_fingerprints.append((data_hash + n_forced) % 2**63)
             # The ledger's key is `fingerprint ^ product`. Use addition here, so that a change to
             # the data's hash cannot cancel against a change to the stored output's id.
             scenario_estimators += [
@@ -194,7 +216,9 @@ class StudyCode:
         estimator = pd.Categorical.from_codes(frame["estimator"], list(labels))
         codes = np.array(study.codes, dtype=np.int32).reshape(len(study.codes), len(study.axes))
         scenarios = pd.DataFrame(codes, columns=[f"axis:{name}" for name in study.axes]).assign(
-            id=[scenario.id for scenario in study.scenarios], replications=study.replications
+            id=[scenario.id for scenario in study.scenarios],
+            replications=study.replications,
+            data_fingerprint=data_fingerprints,
         )
         frame["estimator"] = estimator.remove_unused_categories()
-        return RequestedRows(study.axes, scenarios, frame, list(output_sets))
+        return RequestedRows(study.axes, scenarios, frame, list(output_sets), study.step_labels)

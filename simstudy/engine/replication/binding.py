@@ -14,13 +14,13 @@ from simstudy.engine.replication.streams import Stream
 from simstudy.study.code.signatures import Signature, signature_of
 from simstudy.study.code.snapshot import Sources
 from simstudy.study.identity import digest, weights_key
-from simstudy.study.model import NESTED_KEYS, Component, Estimator, Metric, Scenario
+from simstudy.study.model import NESTED_KEYS, Component, Estimator, Metric, Scenario, SharedStep
 
 _MOST_CACHED_WEIGHTS = 16
 
 
 class Bound(NamedTuple):
-    """A DGP, estimator or metric with its options and W filled in, ready to call.
+    """A DGP, step, estimator or metric with its options and W filled in, ready to call.
 
     Attributes
     ----------
@@ -37,7 +37,7 @@ class Bound(NamedTuple):
     streams: tuple[Stream, ...] = ()
     warning: str = ""
 
-    def call(self, replication: int, *arguments: Any, **named: Any) -> Any:
+    def call(self, replication: int, /, *arguments: Any, **named: Any) -> Any:
         generators = [stream.at(replication) for stream in self.streams]
         if "rng" in self.asks:
             named["rng"] = generators[0]
@@ -98,6 +98,11 @@ class Binder:
             weights,
         )
 
+    def step(self, scenario: Scenario, step: SharedStep) -> Bound:
+        weights = partial(self.fitting_weights, scenario, step)
+        label = step.stream_label or step.label
+        return self._bind(step.component, "step", scenario, label, weights)
+
     def metric(self, scenario: Scenario, metric: Metric) -> Bound:
         weights = partial(self._true_weights, scenario)
         return self._bind(
@@ -154,12 +159,12 @@ class Binder:
             return None, ""
         return self._generate_weights(scenario.weights, scenario.weights_key, None)
 
-    def fitting_weights(self, scenario: Scenario, estimator: Estimator) -> tuple[Any, str]:
-        """Return the W that this estimator gets (its own, or the DGP's), and W's warnings."""
-        if estimator.weights is None:
+    def fitting_weights(self, scenario: Scenario, user: Estimator | SharedStep) -> tuple[Any, str]:
+        """Return the W that an estimator or step gets (its own, or the DGP's), and W's warnings."""
+        if user.weights is None:
             return self._true_weights(scenario)
-        key = weights_key(self._seed, scenario.draw, estimator.weights.identity)
-        return self._generate_weights(estimator.weights, key, scenario)
+        key = weights_key(self._seed, scenario.draw, user.weights.identity)
+        return self._generate_weights(user.weights, key, scenario)
 
     def _generate_weights(
         self, component: Component, key: str, scenario: Scenario | None

@@ -21,11 +21,14 @@ from simstudy.engine.replication.outputs import (
     split_variants,
 )
 from simstudy.engine.replication.recording import Recorder, as_failure
+from simstudy.engine.replication.step_inputs import GatherSteps, note_traceback
 from simstudy.engine.replication.task_recorder import OutputEnding, TaskRecorder
 from simstudy.engine.work import FITTING, IDLE, METRIC, N_SLOTS, PHASE, Failure, Step, Task
 from simstudy.records import FIT, PARTLY_FAILED, StoredOutput
 from simstudy.store.notes import ArrayLabels, decode_notes
+from simstudy.study.model import list_reached_steps
 
+_NOTHING: Mapping[str, Any] = {}
 GoodEstimands = list[tuple[str, EstimandResult, str]]
 """Each estimand of each variant that succeeded: the variant, the estimand and the warning."""
 
@@ -72,7 +75,11 @@ class Fitter:
         None if the fits are stored, and only metrics are due.
     run
         Takes a replication, its sample, its truth and the DGP's warning, and records the task.
+    gather_steps
+        Gives the results of shared steps. It must be set if the task names any.
     """
+
+    gather_steps: GatherSteps
 
     def __init__(
         self,
@@ -85,13 +92,17 @@ class Fitter:
         self._context, self._task, self.metrics = context, task, metrics
         self.estimator = estimator
         self._batched_metrics = {m.label for m in task.estimator.metrics if m.component.size}
+        self._metric_steps = {m.label: m.steps for m in task.estimator.metrics if m.steps}
         self._unscored: list[tuple[str, str, EstimandResult, str]] = []
         self._label = task.estimator.label
         self._arrays_and_metrics = [output for output, _ in task.stored_outputs if output != FIT]
         self._stores_fit = len(self._arrays_and_metrics) < len(task.stored_outputs)
         self._endings_on_success = ((FIT, "ok", ()),) if self._stores_fit else ()
         self._is_oracle = estimator is not None and "truth" in estimator.asks
-        self.recorder = TaskRecorder(context.recorder, scenario, task, self._is_oracle)
+        self._steps, sees_truth = task.estimator.steps, self._is_oracle
+        if self._steps:
+            sees_truth |= any(step.gets_truth for step in list_reached_steps(self._steps))
+        self.recorder = TaskRecorder(context.recorder, scenario, task, sees_truth)
         self.run: Callable[[int, Sample, Mapping[str, Any], str], None] = (
             self._fit if estimator else self._score_stored_fit
         )
@@ -99,11 +110,19 @@ class Fitter:
     def _fit(
         self, replication: int, sample: Sample, truth: Mapping[str, Any], warning: str
     ) -> None:
-        context, started = self._context, perf_counter()
         assert self.estimator is not None
+        context, named = self._context, _NOTHING
+        if self._steps:
+            named, failure, of_steps = self.gather_steps(self._steps, replication, sample, truth)
+            warning = merge_warnings(warning, of_steps) if of_steps else warning
+            if failure:
+                note_traceback(context.recorder, self._label, failure)
+                return self.record_failure(replication, failure, warning)
+        started = perf_counter()
         try:
             data = private_copy(sample.data)
-            named = {"truth": private_copy(truth)} if self._is_oracle else {}
+            if self._is_oracle:
+                named = {**named, "truth": private_copy(truth)}
             context.current_step[PHASE] = FITTING
             if context.crashed_steps:
                 context.fail_if_step_crashed()
@@ -239,12 +258,17 @@ class Fitter:
                         self._unscored.append((output.name, variant, item, warning))
                         continue
                     statuses.setdefault(output, "ok")
-                    metric = self.metrics[output.name]
+                    metric, named = self.metrics[output.name], _NOTHING
+                    if steps := self._metric_steps.get(output.name):
+                        inputs = self.gather_steps(steps, replication, sample, truth)
+                        named, warning = inputs.named, merge_warnings(warning, inputs.warning)
+                        if inputs.failure:
+                            raise inputs.failure.with_traceback(None)
                     context.current_step[PHASE] = METRIC + number
                     if context.crashed_steps:
                         context.fail_if_step_crashed()
                     score = apply_metric(
-                        metric, replication, fields[0], given, truth.get(name), sample
+                        metric, replication, fields[0], given, truth.get(name), sample, named
                     )
                     if context.caught or metric.warning:
                         metric_warning = take_warnings(context.caught)
@@ -254,7 +278,7 @@ class Fitter:
                 except context.fatal:
                     raise
                 except BaseException as error:
-                    context.recorder.note_traceback(f"{output.name} of {self._label}", error)
+                    note_traceback(context.recorder, f"{output.name} of {self._label}", error)
                     failure = as_failure(error)
                     warning = merge_warnings(warning, take_warnings(context.caught))
                     recorder.add_failure(output, replication, variant, failure, warning)

@@ -1,5 +1,6 @@
 """Call a plain metric on one estimate."""
 
+from collections.abc import Mapping
 from math import isfinite
 from typing import Any
 
@@ -14,14 +15,20 @@ METRIC_NOT_FINITE = ("not_finite", "the metric is not finite")
 
 
 def apply_metric(
-    metric: Bound, replication: int, value: Any, given: Any, truth: Any, sample: Sample
+    metric: Bound,
+    replication: int,
+    value: Any,
+    given: Any,
+    truth: Any,
+    sample: Sample,
+    steps: Mapping[str, Any],
 ) -> float:
     """Score one estimate. The metric gets copies, as other metrics and estimators follow it."""
-    named = {}
+    named = steps
     if metric.asks:
         result = given if isinstance(given, Estimate) else Estimate(given)
         offered = {"result": result, "data": sample.data, "extra": sample.extra}
-        named = {name: private_copy(offered[name]) for name in metric.asks}
+        named = {**steps, **{name: private_copy(offered[name]) for name in metric.asks}}
     estimate = value
     if not isinstance(value, str):
         estimate = value.copy() if isinstance(value, np.ndarray) else np.float64(value)

@@ -1,6 +1,7 @@
 """Tell an estimator that refuses a design from one that refuses some of its samples."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from time import perf_counter
 
 from simstudy.engine.replication.binding import Bound
@@ -8,6 +9,8 @@ from simstudy.engine.replication.drawing import DrawnSample
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.guarded_function import GuardedFunction
 from simstudy.engine.replication.isolation import private_copy
+from simstudy.engine.replication.step_inputs import StepInputs
+from simstudy.engine.replication.step_results import StepResults
 from simstudy.engine.work import FITTING, IDLE, PHASE, TASK, Job, RefusedDesign
 from simstudy.errors import InputError
 
@@ -16,11 +19,16 @@ _TRIAL_SECONDS = 5.0
 
 
 def stop_if_design_is_refused(
-    context: ChunkContext, job: Job, draw: Callable[[int], DrawnSample], fitters: Sequence[Fitter]
+    context: ChunkContext,
+    job: Job,
+    draw: Callable[[int], DrawnSample],
+    fitters: Sequence[Fitter],
+    start_steps: Callable[[], StepResults],
 ) -> None:
     """Raise RefusedDesign if an estimator has raised an InputError, and does so in every trial.
 
-    `draw` gives any replication's sample. Batched estimators are left to their own loop.
+    `draw` gives any replication's sample, and `start_steps` the steps for those samples. Batched
+    estimators are left to their own loop.
     """
     for number, fitter in enumerate(fitters):
         guarded = fitter.estimator.function if fitter.estimator else None
@@ -33,7 +41,8 @@ def stop_if_design_is_refused(
             continue
         assert fitter.estimator is not None
         cause = guarded.refusal
-        if n_refusals := _count_refusals(context, draw, fitter.estimator, number):
+        gather = partial(start_steps().gather, job.tasks[number].estimator.steps)
+        if n_refusals := _count_refusals(context, draw, gather, fitter.estimator, number):
             raise describe_refusal(job, number, cause, n_refusals)
         guarded.accepts_design = True
 
@@ -49,7 +58,11 @@ def describe_refusal(job: Job, task: int, cause: InputError, n_refusals: int) ->
 
 
 def _count_refusals(
-    context: ChunkContext, draw: Callable[[int], DrawnSample], estimator: Bound, task: int
+    context: ChunkContext,
+    draw: Callable[[int], DrawnSample],
+    gather_steps: Callable[..., StepInputs],
+    estimator: Bound,
+    task: int,
 ) -> int:
     """Try the first replications. Return how many, if each raised an InputError, or else 0."""
     deadline, n_refusals = perf_counter() + _TRIAL_SECONDS, 0
@@ -59,11 +72,14 @@ def _count_refusals(
         drawn = draw(replication)
         if drawn.failure:
             continue
+        of_steps, failure, _ = gather_steps(replication, drawn.sample, drawn.truth)
+        if failure:
+            continue
         context.current_step[TASK], context.current_step[PHASE] = task, FITTING
         try:
             context.fail_if_step_crashed()
             named = {"truth": private_copy(drawn.truth)} if "truth" in estimator.asks else {}
-            estimator.call(replication, private_copy(drawn.sample.data), **named)
+            estimator.call(replication, private_copy(drawn.sample.data), **named, **of_steps)
             return 0
         except InputError:
             n_refusals += 1

@@ -16,8 +16,10 @@ from simstudy.engine.replication.guards import Guards
 from simstudy.engine.replication.process_settings import ProcessSetting
 from simstudy.engine.replication.refusals import stop_if_design_is_refused
 from simstudy.engine.replication.running import find_running_component
+from simstudy.engine.replication.scenario_recorder import ScenarioRecorder
 from simstudy.engine.replication.set_up import ScenarioParts
 from simstudy.engine.replication.steady import PartialReplication, SteadyLoop
+from simstudy.engine.replication.step_results import StepResults
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import IDLE, JOB, PHASE, TASK, Cursor, Job
 from simstudy.records import RowBatch
@@ -59,6 +61,7 @@ class Runner:
         self._parts: ScenarioParts | None = None
         self._blocks: ScenarioBlocks | None = None
         self._fitters: list[Fitter] = []
+        self._steps: StepResults | None = None
         self._until_batch_ends = ExitStack()
         self._is_in_batch = False
 
@@ -135,9 +138,13 @@ class Runner:
         stream.use_key(job.scenario.data_key)
         if job.block_sizes:
             self._blocks = self._blocks or start_blocks(context, job, dgp)
-            loop = BlockLoop(context, job, self._blocks, parts.sample_hasher, dgp, self._fitters)
+            loop = BlockLoop(context, job, self._blocks, parts, dgp, self._fitters)
             return self._run_blocks(loop, first)
-        steady = None
+        self._steps = steady = None
+        if parts.steps:
+            self._steps = StepResults(context, parts.steps, ScenarioRecorder(context.recorder, job))
+            for fitter in self._fitters:
+                fitter.gather_steps = self._steps.gather
         replication = first.replication
         while replication < job.stop:
             is_first = replication == first.replication
@@ -150,11 +157,13 @@ class Runner:
                 context.recorder.batch.notices |= parts.sample_hasher.hash_sample(
                     pending.replication, pending.drawn.sample.data, (stream, *dgp.streams)
                 )
-            if cursor := self._finish_replication(job, first, pending, dgp):
+            if cursor := self._finish_replication(job, first, pending, parts, dgp):
                 return cursor
-            # The first replication has shown which calls need checks.
-            steady = steady or SteadyLoop(context, dgp, stream, self._fitters)
             replication = pending.replication + 1
+            if self._steps:
+                self._steps.forget_before(replication)
+            elif not steady:  # The first replication has shown which calls need checks.
+                steady = SteadyLoop(context, dgp, stream, self._fitters)
         return None
 
     def _run_blocks(self, loop: BlockLoop, first: Cursor) -> Cursor | None:
@@ -167,7 +176,7 @@ class Runner:
         return None
 
     def _finish_replication(
-        self, job: Job, first: Cursor, pending: PartialReplication, dgp: Bound
+        self, job: Job, first: Cursor, pending: PartialReplication, parts: ScenarioParts, dgp: Bound
     ) -> Cursor | None:
         """Run the rest of a replication's fits. Return a cursor if the chunk must stop there."""
         context, replication = self._context, pending.replication
@@ -177,9 +186,11 @@ class Runner:
         for number in range(pending.n_fits_done, len(self._fitters)):
             if number > (first.task if is_first else 0) and self._should_emit():
                 # Stopping within a replication costs a second call of the DGP, so it is rare.
+                # Shared steps must not run twice, so a job that has any never does it.
                 is_slow = perf_counter() - fits_started > _SLOW_REPLICATION_SECONDS
+                may_stop = (is_slow or context.met_crashed_step) and not self._steps
                 cursor = Cursor(first.job, replication, number)
-                if self._stop_or_emit(cursor, may_stop=is_slow or context.met_crashed_step):
+                if self._stop_or_emit(cursor, may_stop):
                     return cursor
             context.current_step[TASK] = number
             if failure:
@@ -188,7 +199,8 @@ class Runner:
                 self._fitters[number].run(replication, sample, truth, warning)
         if is_first:
             draw = partial(draw_sample, context, dgp, self._data_stream)
-            stop_if_design_is_refused(context, job, draw, self._fitters)
+            start_steps = partial(StepResults, context, parts.steps)
+            stop_if_design_is_refused(context, job, draw, self._fitters, start_steps)
         if not self._should_emit():
             return None
         cursor = Cursor(first.job, replication + 1, 0)

@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 
-from simstudy.engine.work import DGP, FITTING, JOB, METRIC, PHASE, TASK, Job
+from simstudy.engine.work import DGP, FIRST_STEP_TASK, FITTING, JOB, METRIC, PHASE, TASK, Job
 from simstudy.records import FIT
 from simstudy.study.model import Component
 
 
 def find_running_component(current_step: Sequence[int], chunk: list[Job]) -> Component | None:
-    """Return the DGP, estimator or metric that is being called, or None between calls."""
+    """Return the DGP, step, estimator or metric that is being called, or None between calls."""
     phase = current_step[PHASE]
     if phase < DGP:
         return None
     job = chunk[current_step[JOB]]
     if phase == DGP:
         return job.scenario.dgp
+    if current_step[TASK] <= FIRST_STEP_TASK:
+        return job.steps[FIRST_STEP_TASK - current_step[TASK]].component
     task = job.tasks[current_step[TASK]]
     if phase == FITTING:
         return task.estimator.component

@@ -37,6 +37,7 @@ class ScenarioParts:
         self.scenario, self._binder = scenario.id, binder
         self._context, self._guards = context, guards
         self._bound: dict[str, Bound] = {}
+        self.steps: dict[str, Bound] = {}
         self.sample_hasher = SampleHasher(scenario.id)
         self._weights = (scenario.weights and scenario.weights.identity, scenario.weights_key)
         self._lasting_metrics: dict[str, tuple[str, Bound]] = {}
@@ -44,7 +45,7 @@ class ScenarioParts:
             self._lasting_metrics = previous._lasting_metrics
 
     def set_up(self, job: Job) -> tuple[Bound, list[Fitter]]:
-        """Return the job's DGP, and a fitter for each of its tasks."""
+        """Return the job's DGP, and a fitter for each of its tasks. `steps` gets its steps."""
         scenario, binder, fitters = job.scenario, self._binder, []
         # Number each thing that is built, so that a crash in set-up is blamed on the right one.
         step_numbers = iter(range(2**31))
@@ -76,6 +77,12 @@ class ScenarioParts:
                 fit = bind(f"the estimator {estimator.label}", estimator.component, build)
             metrics = {m.label: bind_metric(m) for m in estimator.metrics if m.label in metrics_due}
             fitters.append(Fitter(self._context, scenario.id, task, fit, metrics))
+        self.steps = {
+            step.label: bind(
+                f"the step {step.label}", step.component, partial(binder.step, scenario, step)
+            )
+            for step in job.steps
+        }
         return dgp, fitters
 
     def _build_guarded(self, name: str, build: Callable[[], Bound], is_dgp: bool) -> Bound:
@@ -107,5 +114,5 @@ def _is_stateless(bound: Bound) -> bool:
     return isinstance(function, GuardedFunction) and not (function.has_state or bound.streams)
 
 
-def _raise(error: BaseException, frames: Any, *_: Any) -> None:
+def _raise(error: BaseException, frames: Any, /, *_: Any, **__: Any) -> None:
     raise error.with_traceback(frames)

@@ -16,6 +16,7 @@ from simstudy.errors import InputError, suggest
 ROLES = {
     "dgp": (("rng",), ("weights",)),
     "weights": ((), ("rng", "weights")),
+    "step": (("data",), ("rng", "weights", "truth")),
     "estimator": (("data",), ("rng", "weights", "truth")),
     "metric": (("estimate", "truth"), ("result", "data", "extra", "weights")),
     "option": ((), ()),
@@ -37,6 +38,12 @@ class Signature:
     needs_weights: bool
     size: int
     """The replications in a block, or 0 if the target is not batched."""
+    leading: tuple[str, ...] = ()
+    """The parameters of its call that are filled by position."""
+    required: tuple[str, ...] = ()
+    """The other parameters of its call that have no default: options or steps must fill them."""
+    optional: tuple[str, ...] = ()
+    """The parameters of its call that have a default."""
 
     def accepts(self, option: str) -> bool:
         return self.takes_any_option or option in self.options
@@ -66,6 +73,7 @@ def signature_of(target: Any, role: str) -> Signature:
             p.replace(default=None) if p.name == "truth" and _asks_for(p, offered) else p
             for p in configured
         ]
+    by_name = [p for p in called if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     return Signature(
         is_built,
         {
@@ -78,6 +86,9 @@ def signature_of(target: Any, role: str) -> Signature:
         tuple(p.name for p in asked_in_call),
         any(p.name == "weights" and p.default is p.empty for p in asked + asked_in_call),
         size,
+        tuple(p.name for p in parameters[: len(parameters) - len(called)]),
+        tuple(p.name for p in by_name if p.default is p.empty and p.name not in offered),
+        tuple(p.name for p in by_name if p.default is not p.empty),
     )
 
 

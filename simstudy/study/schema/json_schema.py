@@ -9,7 +9,7 @@ from typing import Any
 
 from simstudy import bundled
 from simstudy.measures import MEASURES, OPTIONAL_MEASURES
-from simstudy.study.schema.component_keys import GRID_KEYS, OWN_KEYS, TARGET_KEYS
+from simstudy.study.schema.component_keys import GRID_KEYS, OWN_KEYS, SWEPT_KEYS, TARGET_KEYS
 from simstudy.study.schema.forms import Entries, Form, Key, ListOf, Record, Value, Variants
 from simstudy.study.schema.study_keys import STUDY
 from simstudy.study.schema.vocabulary import FURTHER_MEASURES
@@ -42,7 +42,7 @@ def build_json_schema() -> Schema:
             "grid": {
                 "type": "object",
                 "properties": _describe_keys(GRID_KEYS),
-                "patternProperties": {r"^(dgp|weights|estimators|metrics)\.": {}},
+                "patternProperties": {rf"^({'|'.join(SWEPT_KEYS)})\.": {}},
                 "additionalProperties": False,
             },
         },

@@ -52,7 +52,8 @@ class StudyNames:
 
     def check_placed(self, names: str | list[str]) -> None:
         """Check the names by which an output is laid out."""
-        _check_among(as_list(names), [*self._filter_names, "measure", "outcome"])
+        others = ("measure", "outcome", "level", "nominal_level")
+        _check_among(as_list(names), [*self._filter_names, *others])
 
     def check_pooled(self, names: list[str]) -> None:
         _check_among(names, [*self._scenario_names, "rest"])

@@ -1,9 +1,9 @@
-"""Call a batched estimator or metric on one block, and find the replications that make it raise."""
+"""Call batched code on one block, and find the replications that make it raise."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +20,9 @@ from simstudy.engine.replication.blocks.stacking import (
 from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.isolation import private_copy
 from simstudy.engine.replication.recording import as_failure
+from simstudy.engine.replication.step_inputs import mark_as_of_step
 from simstudy.engine.work import FITTING, IDLE, METRIC, PHASE, REPLICATION, TASK, Failure
-from simstudy.study.model import Estimator, Metric
+from simstudy.study.model import Estimator, Metric, SharedStep
 
 _ENOUGH_TO_SHOW_A_LEAK = 16
 _PART_SHIFT = 32
@@ -54,7 +55,7 @@ class BlockResult:
 
 
 class BatchedPart(NamedTuple):
-    """A batched estimator or metric, and where it stands in its job.
+    """A batched step, estimator or metric, and where it stands in its job.
 
     Attributes
     ----------
@@ -64,6 +65,10 @@ class BatchedPart(NamedTuple):
         Words for it in a message, such as "the batched estimator ols".
     task, phase
         The slots of `current_step` during its calls.
+    steps
+        The steps that it names.
+    as_step
+        The step that it is, if any.
     """
 
     bound: Bound
@@ -73,18 +78,36 @@ class BatchedPart(NamedTuple):
     task: int
     phase: int
     is_metric: bool
+    steps: tuple[SharedStep, ...]
+    as_step: SharedStep | None = None
+
+    @classmethod
+    def of_step(cls, step: SharedStep, bound: Bound, task: int) -> "BatchedPart":
+        names = f"step {step.label}", f"the batched step {step.label}"
+        return cls(bound, step.component.size, *names, task, FITTING, False, step.steps, step)
 
     @classmethod
     def of_estimator(cls, estimator: Estimator, bound: Bound, task: int = 0) -> "BatchedPart":
-        label, size = estimator.label, estimator.component.size
-        return cls(bound, size, label, f"the batched estimator {label}", task, FITTING, False)
+        names = estimator.label, f"the batched estimator {estimator.label}"
+        return cls(bound, estimator.component.size, *names, task, FITTING, False, estimator.steps)
 
     @classmethod
     def of_metric(
         cls, metric: Metric, bound: Bound, estimator: str, task: int = 0, position: int = 0
     ) -> "BatchedPart":
         names = f"{metric.label} of {estimator}", f"the batched metric {metric.label}"
-        return cls(bound, metric.component.size, *names, task, METRIC + position, True)
+        size, phase = metric.component.size, METRIC + position
+        return cls(bound, size, *names, task, phase, True, metric.steps)
+
+
+CallBlock = Callable[[BlockInputs], list[BlockResult]]
+
+
+class StepSupplier(Protocol):
+    def call_with_steps(
+        self, part: BatchedPart, inputs: BlockInputs, call: CallBlock
+    ) -> list[BlockResult]:
+        """Return the part's results, given its inputs without those from its steps."""
 
 
 class BlockCaller:
@@ -94,18 +117,32 @@ class BlockCaller:
     ----------
     cleared
         The labels of the parts that this scenario's blocks have shown not to leak. It is added to.
+    steps
+        Needed if the part names any.
     """
 
-    def __init__(self, context: ChunkContext, part: BatchedPart, cleared: set[str]) -> None:
-        self._context, self.part, self._cleared = context, part, cleared
+    def __init__(
+        self,
+        context: ChunkContext,
+        part: BatchedPart,
+        cleared: set[str],
+        steps: StepSupplier | None = None,
+    ) -> None:
+        self._context, self.part, self._cleared, self._steps = context, part, cleared, steps
 
     def fit(self, samples: Samples, start: int) -> list[BlockResult]:
-        """Return an estimator's results in the block from `start`, wherever the DGP gave data."""
+        """Return the results of an estimator or step in the block from `start`, given data."""
         inputs = gather_estimator_inputs(self.part, samples, start)
         return self.call(inputs) if inputs else []
 
     def call(self, inputs: BlockInputs) -> list[BlockResult]:
         """Return the results of replications that are all in one block."""
+        if not self.part.steps:
+            return self._call_block(inputs)
+        assert self._steps is not None
+        return self._steps.call_with_steps(self.part, inputs, self._call_block)
+
+    def _call_block(self, inputs: BlockInputs) -> list[BlockResult]:
         started, members = perf_counter(), np.arange(len(inputs.replications))
         try:
             results = self._call_and_split(inputs, members, 1)
@@ -114,6 +151,9 @@ class BlockCaller:
         if len(results) > 1:
             for result in results:
                 result.seconds = (perf_counter() - started) / len(members)
+        if step := self.part.as_step:
+            for result in results:
+                result.warning = mark_as_of_step(step, result.warning)
         return results
 
     def _call_and_split(

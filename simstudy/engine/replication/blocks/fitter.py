@@ -27,6 +27,11 @@ from simstudy.engine.replication.blocks.metric_inputs import Unscored
 from simstudy.engine.replication.blocks.samples import Samples, Trouble
 from simstudy.engine.replication.blocks.scoring import BlockScorer
 from simstudy.engine.replication.blocks.stacking import concat_blocks, take_rows
+from simstudy.engine.replication.blocks.step_results import (
+    BlockStepResults,
+    KeptSteps,
+    find_earliest_needed,
+)
 from simstudy.engine.replication.drawing import DrawnSample
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.recording import as_failure
@@ -53,6 +58,7 @@ class ScenarioBlocks:
     stream: Stream
     free_of_leaks: set[str] = field(default_factory=set)
     last_fitted: dict[str, tuple[int, list[BlockResult]]] = field(default_factory=dict)
+    kept_steps: KeptSteps = field(default_factory=KeptSteps)
 
 
 class BlockFitter:
@@ -73,7 +79,9 @@ class BlockFitter:
         number: int,
         fitter: Fitter,
         shared: ScenarioBlocks,
+        steps: BlockStepResults,
     ) -> None:
+        fitter.gather_steps = steps.gather
         self._context, self._number, self._fitter = context, number, fitter
         self._samples, self._last_fitted = shared.samples, shared.last_fitted
         task, cleared = job.tasks[number], shared.free_of_leaks
@@ -81,7 +89,9 @@ class BlockFitter:
         self.size = task.estimator.component.size if fitter.estimator else 0
         if fitter.estimator and self.size:
             part = BatchedPart.of_estimator(task.estimator, fitter.estimator, number)
-            self._caller = BlockCaller(context, part, cleared)
+            self._caller = BlockCaller(context, part, cleared, steps)
+        self._steps = task.estimator.steps if fitter.estimator else ()
+        self._metric_steps = [step for metric in task.due_metrics for step in metric.steps]
         self._block, self._results = -1, list[BlockResult]()
         self.refusals: list[InputError] | None = []
         self.scorers: dict[str, BlockScorer] = {}
@@ -95,10 +105,17 @@ class BlockFitter:
                 metric, bound = metrics[output.name], fitter.metrics[output.name]
                 part = BatchedPart.of_metric(metric, bound, label, number, position)
                 recorder = TaskRecorder(context.recorder, job.scenario.id, task)
-                caller = BlockCaller(context, part, cleared)
+                caller = BlockCaller(context, part, cleared, steps)
                 self.scorers[output.name] = BlockScorer(
                     context, caller, output, recorder, self._samples
                 )
+
+    def find_earliest_needed(self, replication: int) -> int:
+        """Batched code sees its whole block, which may have begun before this replication."""
+        return min(
+            find_earliest_needed(replication, self.size, self._steps),
+            find_earliest_needed(replication, 0, self._metric_steps),
+        )
 
     def fit_one(self, replication: int, drawn: DrawnSample) -> None:
         """Run a task whose estimator is not batched in one replication."""

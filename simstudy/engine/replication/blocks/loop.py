@@ -1,19 +1,22 @@
-"""The loop of a job that has a batched DGP, estimator or metric."""
+"""The loop of a job that has a batched DGP, step, estimator or metric."""
 
 from collections.abc import Sequence
+from functools import partial
 from time import perf_counter
 
 from simstudy.engine.replication.binding import Bound
 from simstudy.engine.replication.blocks.batched_samples import make_samples
 from simstudy.engine.replication.blocks.fitter import BlockFitter, ScenarioBlocks
 from simstudy.engine.replication.blocks.stacking import BadBlock
+from simstudy.engine.replication.blocks.step_results import BlockStepResults, KeptSteps
 from simstudy.engine.replication.fitting import ChunkContext, Fitter
 from simstudy.engine.replication.refusals import (
     FEWEST_TRIALS,
     describe_refusal,
     stop_if_design_is_refused,
 )
-from simstudy.engine.replication.sample_hashes import SampleHasher
+from simstudy.engine.replication.scenario_recorder import ScenarioRecorder
+from simstudy.engine.replication.set_up import ScenarioParts
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import Job, RefusedDesign
 
@@ -35,15 +38,24 @@ class BlockLoop:
         context: ChunkContext,
         job: Job,
         shared: ScenarioBlocks,
-        hasher: SampleHasher,
+        parts: ScenarioParts,
         dgp: Bound,
         fitters: Sequence[Fitter],
     ) -> None:
-        self._context, self._job, self._hasher, self._dgp = context, job, hasher, dgp
+        self._context, self._job, self._parts, self._dgp = context, job, parts, dgp
         self.stop, self._sizes, self._fitters = job.stop, set(job.block_sizes), fitters
         self._samples, self._stream = shared.samples, shared.stream
+        self._recorder = ScenarioRecorder(context.recorder, job)
+        self._steps = BlockStepResults(
+            context,
+            parts.steps,
+            shared.samples,
+            shared.free_of_leaks,
+            shared.kept_steps,
+            self._recorder,
+        )
         self._tasks = [
-            BlockFitter(context, job, number, fitter, shared)
+            BlockFitter(context, job, number, fitter, shared, self._steps)
             for number, fitter in enumerate(fitters)
         ]
         self._plain = [task for task in self._tasks if not task.size]
@@ -75,9 +87,9 @@ class BlockLoop:
 
     def _run_and_record(self, start: int, emit_at: float) -> int:
         """Run one stretch, or several quick ones, and then record them together."""
-        # A batched estimator sees its whole block, which may have begun before `start`.
-        earliest = min([start, *(start - start % task.size for task in self._batched)])
+        earliest = min(task.find_earliest_needed(start) for task in self._tasks)
         self._samples.forget_before(earliest)
+        self._steps.forget_before(earliest)
         if earliest < start:
             self._samples.draw(earliest, start)
         record_at = min(perf_counter() + _SECONDS_BETWEEN_RECORDS, emit_at)
@@ -105,28 +117,31 @@ class BlockLoop:
         return stop
 
     def _run_plain_tasks(self, start: int, stop: int, emit_at: float) -> int:
-        started = perf_counter()
+        started, of_blocks = perf_counter(), self._steps.block_seconds
         for replication in range(start, stop):
             drawn = self._samples.take_one(replication)
             for task in self._plain:
                 task.fit_one(replication, drawn)
             if self._is_time_up(emit_at):
                 break
-        self._plain_seconds += perf_counter() - started
+        self._plain_seconds += perf_counter() - started - (self._steps.block_seconds - of_blocks)
         return replication + 1
 
     def _hash_samples(self, *replications: int) -> None:
         for replication in replications:
             if not (drawn := self._samples.take_one(replication)).failure:
-                self._context.recorder.batch.notices |= self._hasher.hash_sample(
+                self._context.recorder.batch.notices |= self._parts.sample_hasher.hash_sample(
                     replication, drawn.sample.data, (self._stream, *self._dgp.streams)
                 )
 
     def _stop_if_design_is_refused(self) -> None:
         job = self._job
         if self._is_first and self._plain:
-            trials = start_blocks(self._context, job, self._dgp).samples
-            stop_if_design_is_refused(self._context, job, trials.take_one, self._fitters)
+            context, trials = self._context, start_blocks(self._context, job, self._dgp).samples
+            start_steps = partial(
+                BlockStepResults, context, self._parts.steps, trials, set(), KeptSteps()
+            )
+            stop_if_design_is_refused(context, job, trials.take_one, self._fitters, start_steps)
         for number, task in enumerate(self._tasks):
             if task.refusals and len(task.refusals) >= FEWEST_TRIALS:
                 raise describe_refusal(job, number, task.refusals[0], len(task.refusals))
