@@ -15,7 +15,7 @@ from simstudy.engine.work import ChunkResult, Cursor, Job, Task
 N_WORKERS = 128
 UNBATCHED = SimpleNamespace(size=0)
 SCENARIO = SimpleNamespace(dgp=UNBATCHED)
-TASK = Task(SimpleNamespace(component=UNBATCHED, metrics=()), 0, ())
+TASK = Task(SimpleNamespace(component=UNBATCHED, metrics=(), steps=()), 0, ())
 
 
 def work_on(chunk, budget, costs, done):
