@@ -41,5 +41,7 @@ def find_estimator_faults(study: Study) -> list[tuple[str, str]]:
         validator.read(STUDY.keys["reference"].form, study.config["reference"], "reference")
     if estimators := study.config.get("precision", {}).get("estimator"):
         validator.read(PRECISION.keys["estimator"].form, estimators, "precision.estimator")
+    if measure := study.config.get("precision", {}).get("measure"):
+        validator.read(PRECISION.keys["measure"].form, measure, "precision.measure")
     read_checks(study, validator)
     return validator.faults

@@ -12,6 +12,7 @@ from simstudy.study.schema.vocabulary import (
     as_list,
     base_name,
     constants,
+    find_own_measures,
     label_parts,
 )
 
@@ -46,6 +47,7 @@ class StudyNames:
             if isinstance(node, dict):
                 options |= {f"{OPTION_PREFIX}{name}" for name in node}
         self._row_names = [*LABELS, *LABEL_PARTS, *sorted(options - set(LABEL_PARTS))]
+        self.own_measures = list(find_own_measures(config))
         groups = config.get("groups")
         self._groups = list(groups) if isinstance(groups, Mapping) else []
         self._filter_names = [*self._scenario_names, *self._row_names, *self._groups]
