@@ -11,7 +11,7 @@ from simstudy.study.code.snapshot import Sources
 from simstudy.study.components import Components
 from simstudy.study.compose import Composer
 from simstudy.study.faults import Faults
-from simstudy.study.grid import read_grid
+from simstudy.study.grid import Grid, read_grid
 from simstudy.study.interpolation import escape_interpolations
 from simstudy.study.live import as_plain
 from simstudy.study.model import Precision, Study
@@ -22,8 +22,10 @@ from simstudy.study.scalars import read_scalar, replace_marks
 from simstudy.study.scenarios import Expansion
 from simstudy.study.schema.component_keys import COMPONENT_KEYS
 from simstudy.study.settings import checked_config
+from simstudy.study.solve_target import SolveTarget
 from simstudy.study.spellings import Spellings
 from simstudy.study.stored import find_origin, without_idle_keys
+from simstudy.study.trials import TrialMaker, add_solved_axis
 from simstudy.study.yaml_file import as_written, read_marked_yaml
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
@@ -126,13 +128,19 @@ def load_study(
 
     parts = Components(sources, composed.composer, overridden, faults)
     sizer = WeightsSizer(parts, sources, composed.composer)
-    expansion = Expansion(config, grid, overridden.former_axes, parts, sizer, faults)
+
+    def make_expansion(own_grid: Grid, own_faults: Faults) -> Expansion:
+        return Expansion(config, own_grid, overridden.former_axes, parts, sizer, own_faults)
+
+    add_solved_axis(grid, config, faults)
+    expansion = make_expansion(grid, faults)
     with sources.active():
         expansion.expand()
     # A stored study may hold keys and filters that the overrides of its run made idle.
     if not is_recorded and composed.origin is None:
         parts.report_unused_keys()
         expansion.report_what_has_no_effect(overridden.original)
+    trials = TrialMaker(config, grid, expansion, make_expansion, sources, faults)
 
     def located(text: str) -> Path:
         start = Path.cwd() if text in overridden.texts else home
@@ -169,6 +177,8 @@ def load_study(
         files=parts.files,
         resized_weights=tuple(sizer.resized),
         step_labels=expansion.labels("steps"),
+        solve=SolveTarget.from_config(config),
+        scenario_at=trials.make_scenario if "solve" in config else None,
     )
     for validator in validators:
         for key, message in validator(study):

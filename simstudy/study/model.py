@@ -1,11 +1,12 @@
 """A study as values. Workers import this, so it needs neither Hydra nor pandas."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from simstudy.study.code.snapshot import Sources
+from simstudy.study.solve_target import SolveTarget
 
 NESTED_KEYS = ("_target_", "_partial_", "_object_")
 """The keys of a nested target that are not its options."""
@@ -141,6 +142,9 @@ class Study:
         The estimators whose own W was given the true W's size.
     step_labels
         The steps that an estimator or a metric reaches, with a label for each swept value.
+    solve, scenario_at
+        What to solve for, if anything. Then `scenario_at(position, value)` is a loaded scenario
+        with another value of that option. See `study.trials`.
     """
 
     name: str
@@ -164,6 +168,8 @@ class Study:
     files: dict[str, str]
     resized_weights: tuple[str, ...] = ()
     step_labels: tuple[str, ...] = ()
+    solve: SolveTarget | None = None
+    scenario_at: Callable[[int, float], Scenario] | None = None
 
     def describe(self, scenario: int) -> str:
         """Name a scenario by its axes: ``dgp.n=20, draw=3``."""

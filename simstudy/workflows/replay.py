@@ -24,6 +24,7 @@ from simstudy.records import NOT_FAILURES
 from simstudy.store.inputs import read_inputs
 from simstudy.study.loading import StudySource, load_study
 from simstudy.study.model import Study, list_reached_steps
+from simstudy.study.trials import with_solved_value
 from simstudy.workflows.manifest import code_changes
 
 
@@ -79,13 +80,17 @@ def replay(
         folder=run.folder,
         is_recorded=True,
     )
+    if loaded.solve:
+        loaded = with_solved_value(loaded, run.scenarios[loaded.solve.option].tolist()[position])
     ids = [own.id for own in loaded.scenarios]
     if (wanted := request.scenarios["id"].iloc[position]) not in ids:
         raise InputError(
             f"The study no longer makes scenario {position}: an input file, a group option or a "
             "batched DGP's size has changed. Run the study again first."
         )
-    return Replay(loaded, ids.index(wanted), number, label, status, manifest, run.out)
+    one = Replay(loaded, ids.index(wanted), number, label, status, manifest, run.out)
+    one.scenario = position  # The values that `solve` tried are numbered only in the run.
+    return one
 
 
 def _choose_replication(
@@ -154,6 +159,7 @@ class Replay:
     ) -> None:
         self._study, self._manifest, self._scenario = study, manifest, study.scenarios[scenario]
         self.scenario, self.replication, self.estimator = scenario, replication, estimator
+        self._description = study.describe(scenario)
         self.status, self._out = status, out or study.out
         self._fit = next(e for e in self._scenario.estimators if e.label == estimator)
         self._binder = Binder(study.sources, study.seed)
@@ -164,7 +170,7 @@ class Replay:
             with self._study.sources.active(), one_thread():
                 yield
         except BadBlock as fault:
-            raise InputError(f"{self._study.describe(self.scenario)}: {fault}") from None
+            raise InputError(f"{self._description}: {fault}") from None
 
     @cached_property
     def _single(self) -> SingleReplications:
@@ -245,7 +251,7 @@ class Replay:
 
     def __repr__(self) -> str:
         return (
-            f"<Replay: scenario {self.scenario} ({self._study.describe(self.scenario)}), "
+            f"<Replay: scenario {self.scenario} ({self._description}), "
             f"replication {self.replication}, estimator {self.estimator}, "
             f"stored as {self.status or 'missing'}>"
         )

@@ -74,8 +74,7 @@ class StudyCode:
     @cached_property
     def estimator_sets(self) -> list[tuple[Estimator, ...]]:
         """The distinct tuples of estimators, each of which many scenarios share."""
-        by_identity = {id(s.estimators): s.estimators for s in self._study.scenarios}
-        return list(by_identity.values())
+        return _list_estimator_sets(self._study)
 
     def _components(self) -> Iterator[tuple[str, Component]]:
         for scenario in self._study.scenarios:
@@ -184,12 +183,12 @@ class StudyCode:
         )
         return fit_hash, (*kept, *metrics)
 
-    def request(self) -> RequestedRows:
-        """Return the rows that the study asks for."""
-        study, output_sets = self._study, dict[tuple[StoredOutput, ...], int]()
+    def request(self, study: Study | None = None) -> RequestedRows:
+        """Return the rows that the study asks for, or a `study` with the same code."""
+        study, output_sets = study or self._study, dict[tuple[StoredOutput, ...], int]()
         labels = {label: i for i, label in enumerate(study.estimator_labels)}
         by_estimator_set: dict[int, list[tuple[int, int, int]]] = {}
-        for estimators in self.estimator_sets:
+        for estimators in _list_estimator_sets(study):
             described = [(labels[e.label], *self._fingerprint_estimator(e)) for e in estimators]
             by_estimator_set[id(estimators)] = [
                 (label, hashed, output_sets.setdefault(outputs, len(output_sets)))
@@ -222,3 +221,7 @@ class StudyCode:
         )
         frame["estimator"] = estimator.remove_unused_categories()
         return RequestedRows(study.axes, scenarios, frame, list(output_sets), study.step_labels)
+
+
+def _list_estimator_sets(study: Study) -> list[tuple[Estimator, ...]]:
+    return list({id(s.estimators): s.estimators for s in study.scenarios}.values())

@@ -39,9 +39,10 @@ def find_estimator_faults(study: Study) -> list[tuple[str, str]]:
     validator = Validator(StudyNames(study.config, study.axes, study.estimator_labels))
     if "reference" in study.config:
         validator.read(STUDY.keys["reference"].form, study.config["reference"], "reference")
-    if estimators := study.config.get("precision", {}).get("estimator"):
-        validator.read(PRECISION.keys["estimator"].form, estimators, "precision.estimator")
     if measure := study.config.get("precision", {}).get("measure"):
         validator.read(PRECISION.keys["measure"].form, measure, "precision.measure")
+    for key in ("precision", "solve"):
+        if estimators := study.config.get(key, {}).get("estimator"):
+            validator.read(PRECISION.keys["estimator"].form, estimators, f"{key}.estimator")
     read_checks(study, validator)
     return validator.faults
