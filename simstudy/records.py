@@ -5,6 +5,7 @@ Workers import this, so it needs nothing but NumPy.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +105,7 @@ class Entry(NamedTuple):
 
     The fields' names are columns of the stored format. `product` and `product_name` are the stored
     output's `id` and `name`, and `returned` comes from `store.notes.encode_notes`.
+    `squared_seconds` is the sum of the squares of the fits' times, or NaN if that is unknown.
     """
 
     scenario: int
@@ -117,6 +119,7 @@ class Entry(NamedTuple):
     status: str
     returned: str
     seconds: float
+    squared_seconds: float = nan
 
 
 class Returned(NamedTuple):

@@ -27,6 +27,7 @@ from simstudy.store.scanning import scan
 
 USABLE = ("ok", PARTLY_FAILED)
 _SHORTEST_USEFUL_RUN = 8
+_TIMES = ("seconds", "squared_seconds")
 
 
 @dataclass(frozen=True)
@@ -154,8 +155,8 @@ def clip_entries(entries: pd.DataFrame, start: NDArray, stop: NDArray) -> pd.Dat
     if (start == entries["start"].to_numpy()).all() and (stop == entries["stop"].to_numpy()).all():
         return entries
     share = (stop - start) / (entries["stop"] - entries["start"]).to_numpy()
-    seconds = entries["seconds"].to_numpy() * share
-    return filter_rows(with_columns(entries, start=start, stop=stop, seconds=seconds), stop > start)
+    times = {name: entries[name].to_numpy() * share for name in _TIMES}
+    return filter_rows(with_columns(entries, start=start, stop=stop, **times), stop > start)
 
 
 def find_again(lost: pd.DataFrame, stored: Ledger) -> pd.DataFrame | None:
@@ -183,7 +184,7 @@ def coalesce_entries(ledger: pa.Table) -> pa.Table:
     if not len(ledger):
         return ledger
     alike = [ledger[name].to_numpy() for name in ("attempt", "product", "fingerprint")]
-    start, stop, seconds = (ledger[name].to_numpy() for name in ("start", "stop", "seconds"))
+    start, stop = (ledger[name].to_numpy() for name in ("start", "stop"))
     order = np.lexsort((start, *alike))
     alike += [ledger[name].chunk(0).indices.to_numpy() for name in ("status", "returned")]
     starts_entry = np.r_[True, start[order][1:] != stop[order][:-1]]
@@ -193,7 +194,7 @@ def coalesce_entries(ledger: pa.Table) -> pa.Table:
     merged = ledger.take(order[first])
     changes = {
         "stop": np.maximum.reduceat(stop[order], first),
-        "seconds": np.add.reduceat(seconds[order], first),
+        **{name: np.add.reduceat(ledger[name].to_numpy()[order], first) for name in _TIMES},
     }
     for name, column in changes.items():
         merged = merged.set_column(merged.column_names.index(name), name, pa.array(column))

@@ -1,6 +1,5 @@
 """One Parquet part: rows, with the ledger of what they complete in the file's footer."""
 
-import base64
 import os
 import re
 import secrets
@@ -25,6 +24,7 @@ from simstudy.store.files import (
     read_patiently,
     write_atomically,
 )
+from simstudy.store.footers import decode_ledger, encode_ledger
 
 T = TypeVar("T")
 PARTS = "parts"
@@ -32,7 +32,7 @@ TEXT = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {
     **dict.fromkeys(("scenario", "fingerprint", "product"), pa.int64()),
     **dict.fromkeys(("attempt", "replication", "start", "stop"), pa.int32()),
-    **dict.fromkeys((*NUMBERS, "seconds", "interval_level"), pa.float64()),
+    **dict.fromkeys((*NUMBERS, "seconds", "squared_seconds", "interval_level"), pa.float64()),
 }
 OPTIONAL_COLUMNS = {"interval_level": None, "category": ""}
 """Column -> its value in a table that lacks it. Few studies use these, and only those pay."""
@@ -46,7 +46,6 @@ def _make_schema(names: Sequence[str]) -> pa.Schema:
 ROWS = _make_schema((*_HEADER_COLUMNS, "replication", *NUMBERS))
 LEDGER = _make_schema(Entry._fields)
 _HEADERS = _make_schema(Header._fields)
-_LEDGER_KEY = b"simstudy.ledger"
 _PART_NAME = re.compile(r"[0-9a-f].*-.*-.*\.parquet")
 _SHARD_PART_NAME = re.compile(r"\w+-\w+-([0-9a-f]+)\.([0-9]+)(\.merged)?-\w+\.parquet")
 _TAIL_BYTES = 1 << 16
@@ -156,10 +155,6 @@ def write_part(
 
     `merged` says that the rows come from parts which are about to be deleted.
     """
-    packed = pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="zstd")
-    with pa.ipc.new_stream(packed, LEDGER, options=options) as stream:
-        stream.write_table(ledger)
     content = pa.BufferOutputStream()
     repetitive = [*Header._fields, "truth", "df"]
     flags = [name in OPTIONAL_COLUMNS or rows[name].null_count > 0 for name in rows.column_names]
@@ -174,7 +169,7 @@ def write_part(
         write_statistics=["scenario", "replication"],
     ) as writer:
         writer.write_table(rows)
-        writer.add_key_value_metadata({_LEDGER_KEY: base64.b64encode(packed.getvalue())})
+        writer.add_key_value_metadata(encode_ledger(ledger))
     data = memoryview(content.getvalue())
     words = [f"{time.time_ns():016x}", secrets.token_hex(4)]
     if share:
@@ -213,9 +208,7 @@ def read_ledger(part: Path, verify: bool) -> Footer:
     content = _read_verified(part) if verify else _read_part(part, _read_tail)
     with _decoding(part):
         footer = pq.read_metadata(pa.BufferReader(content))
-        packed = base64.b64decode(footer.metadata[_LEDGER_KEY])
-        options = pa.ipc.IpcReadOptions(use_threads=False)
-        return Footer(pa.ipc.open_stream(packed, options=options).read_all(), footer.num_rows)
+        return Footer(decode_ledger(footer.metadata), footer.num_rows)
 
 
 def read_rows(part: Path, columns: Sequence[str] | None = None) -> pa.Table:
@@ -273,7 +266,7 @@ def _decoding(part: Path) -> Iterator[None]:
         yield
     except MemoryError:
         raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, zlib.error):
         raise DamagedPart(part) from None
 
 

@@ -111,6 +111,7 @@ def _make_part(
     entries = {
         "start": replication[fit[first]],
         "stop": replication[fit[first]] + np.diff(first, append=len(fit)),
+        "squared_seconds": np.nan,
         "status": (status[first], _STATUSES),
         "returned": (kind[first], notes),
     }

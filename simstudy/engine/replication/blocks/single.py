@@ -6,7 +6,12 @@ from typing import Any
 from simstudy.contract import Sample
 from simstudy.engine.replication.binding import Binder
 from simstudy.engine.replication.blocks.batched_samples import make_samples
-from simstudy.engine.replication.blocks.calling import BatchedPart, BlockCaller, BlockResult
+from simstudy.engine.replication.blocks.calling import (
+    BatchedPart,
+    BlockCaller,
+    BlockInputs,
+    BlockResult,
+)
 from simstudy.engine.replication.blocks.metric_inputs import (
     Unscored,
     gather_metric_inputs,
@@ -47,7 +52,7 @@ class SingleReplications:
             raise drawn.failure
         return drawn.sample
 
-    def prepare_steps(
+    def _prepare_steps(
         self, steps: Sequence[SharedStep], replication: int, size: int = 0
     ) -> BlockStepResults:
         """Return what runs these steps for one replication of code with this block size."""
@@ -63,11 +68,16 @@ class SingleReplications:
         self, steps: Sequence[SharedStep], replication: int, sample: Sample
     ) -> Mapping[str, Any]:
         """Return name -> a copy of that step's result in this replication."""
-        results = self.prepare_steps(steps, replication)
+        results = self._prepare_steps(steps, replication)
         named, failure, _ = results.gather(steps, replication, sample, checked_truth(sample))
         if failure:
             raise _find_cause(failure)
         return named
+
+    def add_step_inputs(self, part: BatchedPart, inputs: BlockInputs) -> BlockInputs | None:
+        """Return a block's inputs with its steps' results, or None if those fail in all of it."""
+        steps = self._prepare_steps(part.steps, int(inputs.replications[0]), part.size)
+        return steps.add_step_inputs(part, inputs)[0]
 
     def fit(self, estimator: Estimator, replication: int, sample: Sample) -> Any:
         """Return the estimator's output for this replication. A batched one fits its block."""
@@ -77,7 +87,7 @@ class SingleReplications:
             named = {"truth": private_copy(truth)} if "truth" in bound.asks else {}
             named |= self.gather_steps(estimator.steps, replication, sample)
             return bound.call(replication, private_copy(sample.data), **named)
-        steps = self.prepare_steps(estimator.steps, replication, size)
+        steps = self._prepare_steps(estimator.steps, replication, size)
         caller = BlockCaller(
             self._context, BatchedPart.of_estimator(estimator, bound), set(), steps
         )
@@ -95,7 +105,7 @@ class SingleReplications:
             return apply_metric(bound, replication, fields[0], given, truth, sample, named)
         part = BatchedPart.of_metric(metric, bound, "")
         caller = BlockCaller(
-            self._context, part, set(), self.prepare_steps(part.steps, replication)
+            self._context, part, set(), self._prepare_steps(part.steps, replication)
         )
         self.samples.draw(replication, replication + 1)
         pieces = [Unscored.of_one(replication, item)]
