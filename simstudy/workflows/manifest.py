@@ -40,7 +40,8 @@ def find_study_versions(study: Study, code: StudyCode) -> dict[str, str]:
         *(found.packages for found in code.fingerprints.live.values())
     )
     sent_with_run = {*study.sources.modules, *users_modules(live)}
-    return find_package_versions(imported - {name.partition(".")[0] for name in sent_with_run})
+    names = imported - {name.partition(".")[0] for name in sent_with_run}
+    return find_package_versions(names) | study.sources.r.code.snapshot.versions
 
 
 def _find_unused_readers(study: Study) -> set[str]:
@@ -110,8 +111,10 @@ def find_row_packages(study: Study, code: StudyCode) -> tuple[dict[str, set[str]
     not_packages = {*study.sources.modules, *users_modules(study.sources.live), "simstudy", ""}
     not_packages |= sys.stdlib_module_names | _find_unused_readers(study)
     names = set().union(*imported.values()) - not_packages
-    versions = keep_known(find_package_versions(names))
+    r_versions = study.sources.r.code.snapshot.versions
+    versions = keep_known(find_package_versions(names - set(r_versions)))
     needs = {name: find_requirements(name, _ALWAYS_RECORDED) for name in names & set(versions)}
+    needs |= {name: {name: version} for name, version in r_versions.items()}
     for required in needs.values():
         versions = required | versions
     packages = {

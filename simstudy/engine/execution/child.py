@@ -6,7 +6,9 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import MutableSequence
+from collections.abc import Iterator, MutableSequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,7 +38,7 @@ _EMIT_SECONDS = 0.1
 """The most finished work that a crashing fit makes the next child repeat."""
 
 
-def serve(channel: Channel) -> None:
+def serve(channel: Channel, until_exit: ExitStack) -> None:
     """Load the study from the first request, then run the chunk of each later one."""
     shared_slots, has_timeout = channel.recv()
     current_step = shared_slots.open()
@@ -48,17 +50,20 @@ def serve(channel: Channel) -> None:
             channel.send_bytes(SCRATCH_FOLDER + os.fsencode(scratch))
         capture = PrintCapture(scratch / PRINTED_FILE if scratch else None)
         capture.start()
+        until_exit.enter_context(sources.r.in_use())
         with sources.active(), share_snapshot(sources, payload.live):
             LIVE_CODE.pickled = payload.live
             sources.live = LIVE_CODE.load()
             for target in payload.targets:
                 load_target(sources, target)
+            sources.r.prepare()
     except Exception as error:
         prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         return _send(channel, REPLY, InputError(f"A worker cannot load the study: {prefix}{error}"))
     _send(channel, REPLY, None)
     if has_timeout:
         _report_imports(current_step)
+        sources.r.pause_clock = partial(_report_loading, current_step)
     context = ChunkContext(current_step, fatal=())
     runner = Runner(binder, context, _EMIT_SECONDS, THREAD_SETTINGS)
     with (
@@ -148,6 +153,16 @@ def _report_imports(current_step: MutableSequence[int]) -> None:
         os.register_at_fork(after_in_child=stop_reporting)
 
 
+@contextmanager
+def _report_loading(current_step: MutableSequence[int]) -> Iterator[None]:
+    """Meanwhile, show an import, as R is starting or loading a package."""
+    before, current_step[IMPORTING] = current_step[IMPORTING], len(sys.modules)
+    try:
+        yield
+    finally:
+        current_step[IMPORTING] = before
+
+
 def main() -> None:
     channel, _ = connect_to_parent()
     die_with_parent()
@@ -158,6 +173,7 @@ def main() -> None:
         os.register_at_fork(after_in_child=channel.close)
     reuse_freed_memory(most_kept_bytes=2**26)
     try:
-        serve(channel)
+        with ExitStack() as until_exit:
+            serve(channel, until_exit)
     except (EOFError, ConnectionError):
         os._exit(0)

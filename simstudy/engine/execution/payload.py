@@ -14,6 +14,7 @@ from simstudy.engine.execution.versions import (
 )
 from simstudy.engine.replication.binding import Binder
 from simstudy.errors import InputError
+from simstudy.study.code.r_sources import RCode, is_r_package
 from simstudy.study.code.snapshot import ModuleFile, Sources
 from simstudy.study.identity import file_digest
 from simstudy.study.limits import MAX_SHIPPED_BYTES
@@ -28,6 +29,8 @@ class Payload:
     ----------
     modules
         The user's source files, as they were when the run began.
+    r_code
+        The same for R, with the versions of R and its packages.
     live
         The functions and classes that a mapping held as objects, pickled.
     files
@@ -35,13 +38,14 @@ class Payload:
     library
         Each file of simstudy that computes the study's rows -> the hash of its text.
     packages
-        Each package that the study imports -> the driver's version of it.
+        Each Python package that the study imports -> the driver's version of it.
     search_path
         The driver's `sys.path`, for workers on the same machine.
     """
 
     folder: str
     modules: dict[str, ModuleFile]
+    r_code: RCode
     live: bytes
     targets: list[str]
     files: dict[str, tuple[str, bytes | None]]
@@ -67,6 +71,7 @@ def pack(
     payload = Payload(
         str(study.folder),
         study.sources.modules,
+        study.sources.r.code,
         _pickle_live_objects(study.sources.live),
         targets,
         {
@@ -79,7 +84,7 @@ def pack(
             for m in library
             if m.text
         },
-        packages,
+        {name: version for name, version in packages.items() if not is_r_package(name)},
         [] if ship_files else [os.path.abspath(entry) for entry in sys.path],
         study.seed,
     )
@@ -114,7 +119,7 @@ def unpack_payload(payload: Payload) -> tuple[Sources, Binder]:
     difference = describe_source_difference(PACKAGE_PARENT, payload.library)
     if difference := difference or describe_version_difference(payload.packages):
         raise InputError(difference)
-    sources = Sources(Path(payload.folder), payload.modules)
+    sources = Sources(Path(payload.folder), payload.modules, payload.r_code)
     local_copies = {}
     for file, (hashed, content) in payload.files.items():
         if os.path.isfile(file) and file_digest(file) == hashed:

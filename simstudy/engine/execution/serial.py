@@ -52,6 +52,7 @@ class InProcess:
             fresh_global_generators(),
             closing(PrintCapture()) as capture,
         ):
+            sources.r.prepare()
             while chunk := chunks.take():
                 sink.advance(chunks.account_for(chunk, self._run(chunk, sink, capture)))
 

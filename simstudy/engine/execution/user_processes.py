@@ -42,7 +42,7 @@ def share_snapshot(sources: Sources, pickled_live: bytes = b"") -> Iterator[None
 def make_scratch_folder(sources: Sources) -> Path | None:
     """Return the temporary folder of the snapshot's copies, or None if nowhere is writable."""
     with suppress(OSError):
-        return sources.copy_of("empty", b"").parents[1]
+        return sources.make_scratch_folder()
     return None
 
 

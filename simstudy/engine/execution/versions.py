@@ -10,7 +10,7 @@ from simstudy.engine.execution.admission import hash_source
 from simstudy.engine.execution.channel import PACKAGE_PARENT
 from simstudy.study.code.packages import NO_VERSION, NOT_INSTALLED, find_version
 
-_FOLDERS_OF_EVERY_RUN = ("simstudy/engine/", "simstudy/study/")
+_FOLDERS_OF_EVERY_RUN = ("simstudy/adapters/", "simstudy/engine/", "simstudy/study/")
 _PACKAGES_OF_EVERY_RUN = ("numpy", "scipy")
 
 
@@ -22,7 +22,7 @@ def hash_engine_source() -> dict[str, str]:
         for entry in os.scandir(PACKAGE_PARENT / folder):
             name = f"{folder}/{entry.name}"
             stem, suffix = os.path.splitext(entry.name)
-            if suffix == ".py" and stem.isidentifier():  # not an editor's copy
+            if suffix in (".py", ".R") and stem.isidentifier():  # not an editor's copy
                 status = entry.stat()
                 hashes[name] = _hash_file(entry.path, status.st_mtime_ns, status.st_size)
             elif f"{name}/".startswith(_FOLDERS_OF_EVERY_RUN) and _is_source_folder(entry):

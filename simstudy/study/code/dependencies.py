@@ -11,6 +11,7 @@ from simstudy.study.code.fingerprint import Fingerprints
 from simstudy.study.code.live_details import find_live_details
 from simstudy.study.code.locations import name_from
 from simstudy.study.code.module_files import ModuleFile
+from simstudy.study.code.r_sources import is_r_target
 from simstudy.study.code.reach import find_packages, gather_modules, mentions
 from simstudy.study.code.sightings import (
     FILE,
@@ -65,6 +66,9 @@ def read_target_code(sources: Sources, fingerprints: Fingerprints) -> dict[str, 
     wider, found = WiderReach(sources), {}
     for target, reached in fingerprints.reached.items():
         code = found[target] = TargetCode(packages=find_packages(reached))
+        if is_r_target(target):
+            code.packages |= sources.r.code.packages[target]
+            continue
         if target in fingerprints.live:
             details = find_live_details(sources.live[target])
             code.further = {target: details.hashed, **details.imported_values}

@@ -13,6 +13,7 @@ from simstudy.study.code.live_fingerprint import LiveFingerprint, fingerprint_li
 from simstudy.study.code.locations import is_installed
 from simstudy.study.code.module_files import ModuleFile
 from simstudy.study.code.plugin_code import is_stale
+from simstudy.study.code.r_sources import is_r_target
 from simstudy.study.code.reach import Found, Reach, find_packages, gather_modules, list_statements
 from simstudy.study.code.snapshot import Sources
 from simstudy.study.code.statements import parse_module
@@ -45,6 +46,7 @@ class Fingerprints:
     def __init__(self, sources: Sources, targets: Iterable[str]) -> None:
         self._sources, self._reach, targets = sources, Reach(sources), list(targets)
         in_files = [target for target in targets if target not in sources.live]
+        in_files = [target for target in in_files if not is_r_target(target)]
         gather_modules(sources, [*in_files, *sources.modules])
         self.library, self.packages = self._reach.library, self._reach.packages
         self.reached: dict[str, set[Found]] = {target: set() for target in targets}
@@ -52,6 +54,8 @@ class Fingerprints:
         self.definitions = {target: self._hash_definitions(target) for target in targets}
 
     def _hash_definitions(self, target: str) -> dict[str, str]:
+        if is_r_target(target):
+            return self._sources.r.hash_definitions(target)
         reach, package = self._reach, target.partition(".")[0]
         if target in self._sources.live:
             live = self.live[target] = fingerprint_live(self._sources.live[target])

@@ -26,6 +26,7 @@ from simstudy.study.code.locations import is_installed
 from simstudy.study.code.module_files import ModuleFile, module_in
 from simstudy.study.code.observer import Observer
 from simstudy.study.code.plugin_code import list_module_files
+from simstudy.study.code.r_sources import RCode, RSources, is_r_target
 
 # Reimporting these would break the running engine, wherever they are installed.
 _NEVER_USERS = {"__main__", "simstudy", "numpy", "scipy", "pandas", "dask", "distributed", "numba"}
@@ -38,7 +39,7 @@ class Sources:
 
     Parameters
     ----------
-    modules
+    modules, r_code
         A finished snapshot, as a worker receives it.
 
     Attributes
@@ -47,12 +48,20 @@ class Sources:
         Name -> object, for what has no file to import: notebook functions and closures.
     observer
         Sees what the code loads while the snapshot is active.
+    r
+        The user's R files.
     """
 
-    def __init__(self, folder: Path, modules: dict[str, ModuleFile] | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        modules: dict[str, ModuleFile] | None = None,
+        r_code: RCode | None = None,
+    ) -> None:
         self.folder, self.modules = folder, dict(modules or {})
         self.live: dict[str, Any] = {}
         self.observer = Observer(folder, self._find_text)
+        self.r = RSources(folder, self.make_scratch_folder, r_code)
         self._is_finished, self._received = modules is not None, set(self.modules)
         self._plugins: dict[str, dict[str, ModuleFile]] = {}
         self._loaded: dict[str, ModuleType] = {}
@@ -144,7 +153,7 @@ class Sources:
         sys.modules.update(self._loaded)
         sys.meta_path.insert(0, self)
         try:
-            with self._extending_search_path(), self.observer.listening():
+            with self._extending_search_path(), self.observer.listening(), self.r.in_use():
                 yield
         finally:
             sys.meta_path.remove(self)
@@ -173,6 +182,8 @@ class Sources:
         """Return the object that a target names. Call this while the snapshot is active."""
         if target in self.live:
             return self.live[target]
+        if is_r_target(target):
+            return self.r.load(target)
         first, *rest = target.split(".")
         found: Any = self._import_top(first)
         for depth, name in enumerate(rest, start=1):
@@ -208,6 +219,10 @@ class Sources:
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(content)
         return path
+
+    def make_scratch_folder(self) -> Path:
+        """Return the temporary folder of the snapshot's copies."""
+        return self.copy_of("empty", b"").parents[1]
 
     # The import system's finder and loader protocols.
 

@@ -1,0 +1,93 @@
+# Each call starts from the state that loading its file left: the global variables, the attached
+# packages, the options, the working folder and the kind of random generator.
+
+state <- new.env()
+state$options <- list()  # Every option, as it is where no file has set it.
+
+start_state <- function() {
+  options(device = function(...) grDevices::pdf(NULL))  # Otherwise plot() leaves Rplots.pdf.
+  set.seed(1L, "Mersenne-Twister", "Inversion", "Rejection")
+  state$options <- options()
+  state$fresh <- save_state()
+  state$fresh$globals <- list()
+  state$default_kind <- state$fresh$seed[1L]
+}
+
+list_globals <- function() {
+  globals <- as.list.environment(globalenv(), all.names = TRUE)
+  globals[names(globals) != ".Random.seed"]
+}
+
+save_state <- function() {
+  attached <- search()
+  positions <- seq_along(attached)[-c(1L, length(attached))]
+  now <- options()
+  adopt_new_options(now)
+  is_own <- !mapply(identical, now, state$options[names(now)])
+  if (!exists(".Random.seed", globalenv())) set.seed(1L)
+  list(
+    globals = list_globals(),
+    attached = attached,
+    packages = structure(lapply(positions, as.environment), names = attached[positions]),
+    options = now[is_own],
+    folder = getwd(),
+    seed = globalenv()$.Random.seed
+  )
+}
+
+# A package sets its options once, when it is loaded. So a new option stays for all files.
+adopt_new_options <- function(now) {
+  new <- setdiff(names(now), names(state$options))
+  state$options[new] <- now[new]
+}
+
+restore_state <- function(saved) {
+  current <- state$current
+  if (!identical(saved$globals, current$globals) || !identical(list_globals(), state$globals)) {
+    rm(list = names(list_globals()), envir = globalenv())
+    list2env(saved$globals, globalenv())
+    state$globals <- list_globals()  # in the order in which R lists them
+  }
+  if (!identical(search(), saved$attached)) restore_packages(saved$packages)
+  if (!identical(saved$options, current$options) ||
+    !identical(as.vector(.Options, "list"), state$option_values)) {
+    restore_options(saved$options)
+  }
+  if (!identical(getwd(), saved$folder)) setwd(saved$folder)
+  state$current <- saved
+}
+
+restore_options <- function(own) {
+  now <- options()
+  adopt_new_options(now)
+  wanted <- state$options
+  wanted[names(own)] <- own
+  options(wanted[!mapply(identical, wanted, now[names(wanted)])])
+  state$option_values <- as.vector(.Options, "list")
+}
+
+# library() and detach() take milliseconds, which is too long to do between calls.
+restore_packages <- function(wanted) {
+  attached <- search()
+  attached <- rev(attached[-c(1L, length(attached))])
+  wanted <- rev(wanted)
+  both <- seq_len(min(length(attached), length(wanted)))
+  n_kept <- sum(cumprod(attached[both] == names(wanted)[both]))
+  for (i in seq_len(length(attached) - n_kept)) .Internal(detach(2L))
+  for (i in n_kept + seq_len(length(wanted) - n_kept)) {
+    copy <- .Internal(attach(wanted[[i]], 2L, names(wanted)[i]))
+    attr(copy, "path") <- attr(wanted[[i]], "path")
+  }
+}
+
+# `seed` is a whole state of the Mersenne Twister. With set.seed(), which takes 32 bits, two of
+# 100,000 replications would probably be the same.
+seed_generator <- function(seed, saved) {
+  globals <- globalenv()
+  if (saved$seed[1L] == state$default_kind) {
+    globals$.Random.seed <- c(state$default_kind, 624L, seed)
+  } else {
+    globals$.Random.seed <- saved$seed
+    set.seed(seed[!is.na(seed)][1L])
+  }
+}

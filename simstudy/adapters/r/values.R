@@ -1,0 +1,117 @@
+# Turn R's values into the vectors and lists that from_r.py reads, and restore those that come back.
+
+export_value <- function(x) {
+  if (is.atomic(x) && is.null(attributes(x)) && !is.character(x) && !anyNA(x)) return(x)
+  if (is.null(x)) return(NULL)
+  shown <- show_value(x)
+  if (is_shown_whole(x)) return(shown)
+  structure(list(shown, serialize(x, NULL, xdr = FALSE)), class = "simstudy_original")
+}
+
+# Whether Python's value has all that there is to `x`, so that it can be sent back without loss.
+is_shown_whole <- function(x) {
+  keys <- names(attributes(x))
+  if (is.data.frame(x)) {
+    has_plain_rows <- .row_names_info(x) <= 0L || is.character(attr(x, "row.names"))
+    return(length(keys) == 3L && length(class(x)) == 1L && has_plain_rows &&
+      all(vapply(x, is_whole_column, NA)))
+  }
+  if (typeof(x) == "list") {
+    if (is.null(keys)) return(any(lengths(x) > 1L))  # Python's list of numbers is a vector.
+    return(identical(keys, "names") && has_distinct_names(x))
+  }
+  if (!is.atomic(x) || is.raw(x)) return(FALSE)
+  if (is.factor(x)) return(is_whole_column(x))
+  if (is.null(keys) && length(x) == 1L) return(TRUE)
+  if (anyNA(x) && !(is.double(x) && !identical(keys, "names"))) return(FALSE)
+  is.null(keys) || (identical(keys, "names") && length(x) && !anyNA(names(x))) ||
+    (identical(keys, "dim") && length(dim(x)) > 1L)
+}
+
+is_whole_column <- function(x) {
+  if (is.factor(x)) {
+    return(length(attributes(x)) == 2L && all(class(x) %in% c("ordered", "factor")) &&
+      !anyNA(levels(x)))
+  }
+  is.null(attributes(x)) && (is.integer(x) || is.logical(x) ||
+    (is.double(x) && !any(is.nan(x))) || (is.character(x) && !all(is.na(x))))
+}
+
+has_distinct_names <- function(x) {
+  labels <- names(x)
+  !is.null(labels) && all(nzchar(labels)) && !anyNA(labels) && !anyDuplicated(labels)
+}
+
+# Return as much of `x` as Python can show. It holds nothing but vectors and lists.
+show_value <- function(x) {
+  if (isS4(x) && methods::is(x, "sparseMatrix")) return(show_sparse(x))
+  if (isS4(x) && methods::is(x, "Matrix")) return(show_vector(as.matrix(x)))
+  if (is.data.frame(x)) return(show_frame(x))
+  if (is.atomic(x) || inherits(x, "POSIXlt")) return(show_vector(x))
+  if (typeof(x) != "list") {
+    return(structure(class(x)[1L], class = "simstudy_object", r_class = class(x)[1L]))
+  }
+  items <- unclass(x)
+  shown <- lapply(items, export_value)
+  names(shown) <- if (has_distinct_names(items)) enc2utf8(names(items))
+  if (is.object(x)) attr(shown, "r_class") <- class(x)[1L]
+  shown
+}
+
+show_vector <- function(x) {
+  if (inherits(x, "POSIXt")) return(structure(as.double(as.POSIXct(x)), class = "POSIXct"))
+  if (inherits(x, "Date")) return(structure(as.double(x), class = "Date"))
+  labels <- function(texts) if (!is.null(texts)) enc2utf8(as.vector(texts, "character"))
+  if (is.factor(x)) {
+    known <- levels(x)[!is.na(levels(x))]
+    kind <- c(if (is.ordered(x)) "ordered", "factor")
+    codes <- match(levels(x), known)[as.integer(x)]
+    return(structure(codes, names = labels(names(x)), levels = labels(known), class = kind))
+  }
+  shown <- x <- unclass(x)
+  attributes(shown) <- NULL
+  if (is.character(shown)) shown <- enc2utf8(shown)
+  if (length(dim(x)) > 1L) {
+    dim(shown) <- as.vector(dim(x))
+    if (!is.null(dimnames(x))) dimnames(shown) <- lapply(unname(dimnames(x)), labels)
+  } else {
+    names(shown) <- labels(names(x))
+  }
+  shown
+}
+
+# A column that is a matrix or a data frame is shown as several.
+show_frame <- function(x) {
+  columns <- list()
+  for (i in seq_along(x)) {
+    column <- .subset2(x, i)
+    if (length(dim(column)) > 1L) {
+      inner <- if (is.data.frame(column)) column else as.data.frame(show_vector(column))
+      shown <- unclass(show_frame(inner))
+      if (length(shown) > 1L) names(shown) <- paste(names(x)[i], names(shown), sep = ".")
+    } else if (is.atomic(column) || inherits(column, "POSIXlt")) {
+      shown <- list(unname(show_vector(column)))
+    } else {
+      shown <- list(lapply(unname(column), export_value))
+    }
+    if (length(shown) == 1L) names(shown) <- names(x)[i]
+    columns <- c(columns, shown)
+  }
+  rows <- attr(x, "row.names")
+  rows <- if (is.character(rows)) enc2utf8(as.vector(rows)) else .set_row_names(length(rows))
+  names(columns) <- enc2utf8(as.character(names(columns)))
+  structure(columns, class = "data.frame", row.names = rows)
+}
+
+show_sparse <- function(x) {
+  for (kind in c("dMatrix", "generalMatrix", "CsparseMatrix")) x <- methods::as(x, kind)
+  structure(lapply(list(x@x, x@i, x@p, x@Dim), as.vector), class = "simstudy_sparse")
+}
+
+restore_originals <- function(x) {
+  if (inherits(x, "simstudy_original")) return(unserialize(unclass(x)))
+  if (typeof(x) != "list") return(x)
+  restored <- lapply(unclass(x), restore_originals)
+  attributes(restored) <- attributes(x)
+  restored
+}
