@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.adapters.r.conditions import RCrash
 from simstudy.contract import NotApplicable
 from simstudy.engine.work import Failure
 from simstudy.records import NUMBERS, RowBatch, stack_numbers
@@ -18,7 +19,7 @@ REAL_OR_NONE = REAL | {type(None)}
 _SHORTCUT_COLUMNS = [0, 1, *(2 + NUMBERS.index(name) for name in ("value", "se", "truth", "df"))]
 _LONGEST_MESSAGE = 1000
 _FRAMEWORK_FOLDERS = tuple(
-    str(Path(__file__).parents[2] / name) for name in ("engine", "workflows", "cli")
+    str(Path(__file__).parents[2] / name) for name in ("engine", "workflows", "cli", "adapters/r")
 )
 
 
@@ -30,6 +31,8 @@ def as_failure(error: BaseException) -> Failure:
         text = str(error)[:_LONGEST_MESSAGE].encode(errors="backslashreplace").decode()
     except Exception:
         text = "(its message cannot be shown)"
+    if isinstance(error, RCrash):
+        return Failure("crashed", text)
     if isinstance(error, NotApplicable):
         return Failure("not_applicable", text)
     return Failure("error", f"{type(error).__name__}: {text}".removesuffix(": "))

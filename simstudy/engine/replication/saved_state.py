@@ -21,6 +21,7 @@ from simstudy.engine.replication.isolation import IMMUTABLE
 from simstudy.engine.replication.streams import belongs_to_stream
 
 _KEEP_NO_STATE = (
+    "simstudy.adapters.",
     "simstudy.weights.",
     "simstudy.models.",
     "simstudy.data.",
