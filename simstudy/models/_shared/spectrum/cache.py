@@ -25,21 +25,24 @@ _kept: list[tuple[list[np.ndarray], Spectrum]] = []
 _lock = threading.Lock()
 
 
-def get_spectrum(weights: Weights) -> Spectrum:
+def get_spectrum(weights: Weights, largest_exact: int = LARGEST_EXACT) -> Spectrum:
     """Return W's spectrum, which is kept for the next call with the same numbers.
 
     The numbers are compared in every call, at about the cost of one spatial lag. So an equal W
-    that was built anew is found, and one that was edited in place is not.
+    that was built anew is found, and one that was edited in place is not. A sparse W of over
+    `largest_exact` units gets no eigenvalues.
     """
     matrix = weights.matrix
     is_dense = isinstance(matrix, np.ndarray)
     arrays = [matrix] if is_dense else [matrix.data, matrix.indices, matrix.indptr]
     with _lock:
         for position, (known, spectrum) in enumerate(_kept):
-            if len(known) == len(arrays) and all(map(_are_equal, known, arrays)):
+            is_same = len(known) == len(arrays) and all(map(_are_equal, known, arrays))
+            is_large = isinstance(spectrum, LargeSpectrum)
+            if is_same and is_large == _is_large(spectrum.matrix, largest_exact):
                 _kept.insert(0, _kept.pop(position))
                 return spectrum
-        spectrum = make_spectrum(matrix)
+        spectrum = _make_spectrum(matrix, largest_exact)
         _kept.insert(0, ([array.copy() for array in arrays], spectrum))
         # Two always stay: a study may alternate between the true W and an estimator's own.
         while len(_kept) > MOST_SPECTRA or (len(_kept) > 2 and _count_bytes() > MOST_BYTES):
@@ -47,15 +50,19 @@ def get_spectrum(weights: Weights) -> Spectrum:
         return spectrum
 
 
-def make_spectrum(matrix: Any) -> Spectrum:
+def _make_spectrum(matrix: Any, largest_exact: int) -> Spectrum:
     """Choose the method from W's size and content alone."""
     stored = choose_storage(matrix)
     n = stored.shape[0]
-    if n > LARGEST_EXACT and sparse.issparse(stored):
+    if _is_large(stored, largest_exact):
         return LargeSpectrum(stored)
     check_dense(n, "Give a W with fewer links, such as nearest neighbours or a distance cutoff.")
     scales = find_symmetrising_scales(stored)
     return EigenSpectrum(stored) if scales is None else SymmetricSpectrum(stored, scales)
+
+
+def _is_large(stored: Any, largest_exact: int) -> bool:
+    return stored.shape[0] > largest_exact and sparse.issparse(stored)
 
 
 def forget_spectra() -> None:

@@ -1,0 +1,5 @@
+# Spatial error model, by maximum likelihood.
+_target_: simstudy.models.regression.estimators.estimate
+model: sem
+effects: null  # or unit, time, twoways
+impacts: true
