@@ -1,7 +1,7 @@
 """The tables and figures of a study that declares none."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import choose_numbers
@@ -10,11 +10,15 @@ from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError
 from simstudy.records import LABELS
 
+if TYPE_CHECKING:
+    from simstudy.analysis.effects.ranking import AxisRanking
+
 Declared = dict[str, dict[str, Any]]
 MOST_ROWS, MOST_QUANTITIES, MOST_ELEMENTS, MOST_ESTIMATORS = 500, 12, 6, 24
 _MOST_DRAWN, _MOST_LOOPS = 4, 300
 _MOST_OUTCOMES = 20
 _NEARLY_ALWAYS = 0.9
+_RANKED_BY = {"estimates": "rmse", "tests": "rejection_rate", "results": "mean"}
 
 
 class DefaultOutputs:
@@ -81,11 +85,13 @@ class DefaultOutputs:
             if n_rows <= MOST_ROWS or not self._axes:
                 found[kind] = keys
                 continue
-            for axis in self._marginal_axes():
+            ranking = self._rank_axes(kind, quantities)
+            for axis in ranking.sort(self._marginal_axes()):
                 found[f"{kind}_by_{_file_name(axis)}"] = keys | {
                     "title": f"{kind.capitalize()} by {Names.of(self._run).show(axis) or axis}",
                     "rows": [axis, "estimator"],
                     **self._marginal_keys(measures),
+                    "caption": f"{ranking.describe(axis)} {caption}".strip(),
                 }
             if not self._marginal_axes():
                 found[kind] = keys | {"rows": ["estimator"], **self._marginal_keys(measures)}
@@ -111,6 +117,12 @@ class DefaultOutputs:
             return choose_numbers(self._run, query)["outcome"].nunique() <= _MOST_OUTCOMES
         except InputError:  # There are too many to count, as when the text is a message.
             return False
+
+    def _rank_axes(self, kind: str, quantities: list[str]) -> "AxisRanking":
+        from simstudy.analysis.effects.ranking import rank_axes
+
+        keys = {"measures": [_RANKED_BY[kind]], "where": self._where(quantities)}
+        return self._run.cached(("ranking", repr(keys)), lambda: rank_axes(self._run, keys))
 
     def _marginal_axes(self) -> list[str]:
         return [name for name in self._axes if len(self._run.axes[name]) <= 50]
@@ -142,8 +154,10 @@ class DefaultOutputs:
                     main = ["rmse", "coverage"] if n_drawn == 1 else ["rmse"]
                 found[kind] = keys | {"kind": "nested_loop", "measures": main}
             else:
-                for axis in sorted(self._axes, key=self._rank_as_x, reverse=True)[:3]:
+                ranking = self._rank_axes(kind, quantities)
+                for axis in ranking.sort(sorted(self._axes, key=self._rank_as_x, reverse=True))[:3]:
                     marginal = keys | self._x_keys(axis) | self._marginal_keys(measures)
+                    marginal["caption"] = ranking.describe(axis)
                     found[f"{kind}_by_{_file_name(axis)}"] = marginal
         return found
 

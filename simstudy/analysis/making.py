@@ -1,18 +1,24 @@
 """Make one table, figure, comparison or verdict from its keys, or by the study's own function."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from simstudy.analysis import hooks, inputs, spec
 from simstudy.analysis.defaults import DefaultOutputs
-from simstudy.analysis.query.cautions import describe_summary_notes, describe_unlike
+from simstudy.analysis.query.cautions import describe_summary_notes
 from simstudy.analysis.query.numbers import choose_numbers, drop_internal_columns, require_numbers
 from simstudy.analysis.query.query import NothingSelected, Query
 from simstudy.analysis.query.spelling import check_values
 from simstudy.analysis.run_data import RunData
-from simstudy.analysis.tables.making import DEFAULT_MEASURES, Table, make_table, table_from_frame
+from simstudy.analysis.tables.making import (
+    DEFAULT_MEASURES,
+    Table,
+    list_cautions,
+    make_table,
+    table_from_frame,
+)
 from simstudy.errors import InputError, examples, suggest
 from simstudy.measures.inference import OWN_LEVEL
 from simstudy.study.schema.vocabulary import as_list
@@ -67,8 +73,8 @@ class OutputMaker:
         for gap in check_values(self._run, keys, typed):
             self._gaps.setdefault(gap, {})[f"{section}.{name}" if name else section] = None
 
-    def _warn_if_unlike(self, output: str, numbers: pd.DataFrame) -> None:
-        for sentence in describe_unlike(numbers):
+    def _warn(self, output: str, sentences: Iterable[str]) -> None:
+        for sentence in sentences:
             self._gaps.setdefault(sentence, {})[output] = None
 
     def measure(self, keys: Keys) -> pd.DataFrame:
@@ -81,15 +87,31 @@ class OutputMaker:
             require_numbers(self._run, query, frame)
         except NothingSelected as error:
             self._gaps[str(error)] = {"measure": None}
-        self._warn_if_unlike("measure", frame)
+        self._warn("measure", list_cautions(frame))
         return drop_internal_columns(frame)
+
+    def find_effects(self, measure: str, keys: Keys) -> pd.DataFrame:
+        """Return the shares that `Results.effects` asks for."""
+        from simstudy.analysis.effects.shares import find_effects
+
+        if not isinstance(measure, str) or "measures" in keys:
+            raise InputError("effects: give one measure, as results.effects('rmse').")
+        run, keys = self._run, {**keys, "measures": [measure]}
+        if measure in run.selection.quantities and not (run.summary["measure"] == measure).any():
+            where = [{**item, "quantity": measure} for item in as_list(keys.get("where") or {})]
+            keys |= {"measures": ["mean"], "where": where}
+        spec.check(run, "effects", keys)
+        self._check("effects", "", keys, typed=keys)
+        effects = find_effects(run, keys)
+        self._warn("effects", effects.cautions)
+        return effects.for_users()
 
     def make_table(self, name: str, keys: Keys, typed: Collection[str] = ()) -> Table:
         self._check("tables", name, keys, typed)
         if keys.get("_target_"):
             return table_from_frame(self._call_own_function(keys), keys)
         table = make_table(self._run, keys)
-        self._warn_if_unlike(f"tables.{name}" if name else "tables", table.numbers)
+        self._warn(f"tables.{name}" if name else "tables", table.cautions)
         return table
 
     def make_figure(self, name: str, keys: Keys, typed: Collection[str] = ()) -> "Figure":

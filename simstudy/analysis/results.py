@@ -142,14 +142,16 @@ class Results(RunAttributes):
         **keys
             `measures`: by default bias, rmse and coverage. `where`: a filter, such as
             ``{"estimator": "boot", "dgp.n": {"min": 50}}``. `pool`: axes to pool over, or "rest".
-            `by`: groups and axes to keep apart. `versus`: an estimator to take paired differences
-            from. docs/analysis.md explains `pool_by`, `failures`, `null_scenario` and `scale`.
+            `by`: groups and axes to keep apart. `versus`: an estimator, or a scenario such as
+            ``{"dgp.effect": 0}``, to take differences from. `best`: True marks the estimators that
+            may be best. `level`: a level in place of the study's, or a list of them.
+            docs/analysis.md explains `pool_by`, `failures`, `null_scenario` and `scale`.
 
         Returns
         -------
         DataFrame
             The columns of `summary`, with `lower`, `upper`, `n_attempted`, `n_scenarios` and
-            `note`.
+            `note`. `best` adds `may_be_best`, and a list of levels adds `level`.
 
         Raises
         ------
@@ -171,6 +173,45 @@ class Results(RunAttributes):
         with self._maker() as maker:
             return maker.measure(keys)
 
+    def effects(self, measure: str, **keys: Any) -> pd.DataFrame:
+        """Say how much of a measure's variation each axis, the estimator and each pair explain.
+
+        This is an analysis of variance over the grid, net of Monte Carlo noise. See
+        docs/answers.md.
+
+        Parameters
+        ----------
+        measure
+            A measure, such as "rmse". The name of a metric stands for its mean, unless the
+            summary has a measure of that name.
+        **keys
+            `by`: the names to explain it by, in order. By default they are the axes and
+            "estimator". Also the keys of `Results.measure` that choose numbers, such as `where`.
+
+        Returns
+        -------
+        DataFrame
+            `term`, such as "dgp.n" or the pair "dgp.n:estimator", and its `share`, largest first.
+            With the last term, "remainder", the shares add up to 1. They are all 0 if the measure
+            varies no more than its noise. Several quantities or elements get shares of their own,
+            and a column that names them.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> def shifted(rng, a, b):
+        ...     return simstudy.Sample(2 * a + b, truth={"mu": 0.0})
+        >>> def itself(data):
+        ...     return {"mu": data}
+        >>> study = {"dgp": shifted, "estimators": {"itself": itself}, "figures": {}}
+        >>> grid = "grid.dgp.a=[0,1]", "grid.dgp.b=[0,1]", "replications=5"
+        >>> results = simstudy.run(study, *grid, "cluster=serial", quiet=True)
+        >>> results.effects("bias").round(3).to_numpy().tolist()
+        [['dgp.a', 0.8], ['dgp.b', 0.2], ['dgp.a:dgp.b', 0.0]]
+        """
+        with self._maker() as maker:
+            return maker.find_effects(measure, keys)
+
     def table(self, name: str | None = None, **keys: Any) -> pd.DataFrame:
         """Return a table of performance measures, formatted as "value (MCSE)".
 
@@ -187,7 +228,7 @@ class Results(RunAttributes):
         Returns
         -------
         DataFrame
-            Text cells. Use `measure` for numbers.
+            Text cells, in which a * stands for bold. Use `measure` for numbers.
 
         Examples
         --------

@@ -15,7 +15,7 @@ from simstudy.study.model import Study
 from simstudy.study.schema.figure_keys import FIGURE
 from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.forms import Form
-from simstudy.study.schema.output_keys import NUMBERS, OUTPUT_KEYS, TABLE
+from simstudy.study.schema.output_keys import EFFECTS, NUMBERS, OUTPUT_KEYS, TABLE
 from simstudy.study.schema.output_rules import check_measures_together, named_measures
 from simstudy.study.schema.study_names import StudyNames
 from simstudy.study.schema.validator import Validator
@@ -27,7 +27,12 @@ if TYPE_CHECKING:
 
 KEYS = tuple(OUTPUT_KEYS)
 Keys = Mapping[str, Any]
-_CALLED_FORMS: dict[str, Form] = {"tables": TABLE, "figures": FIGURE, "numbers": NUMBERS}
+_CALLED_FORMS: dict[str, Form] = {
+    "tables": TABLE,
+    "figures": FIGURE,
+    "numbers": NUMBERS,
+    "effects": EFFECTS,
+}
 
 
 def find_faults(study: Study) -> list[tuple[str, str]]:

@@ -45,3 +45,15 @@ def location(seed=0, replications=200, sizes=(10, 40), effects=(0.0, 0.5)):
             numbers = {"value": value, "se": se, "truth": effect}
             frames.append(pd.DataFrame(columns | numbers | {"replication": range(replications)}))
     return pd.concat(frames, ignore_index=True)
+
+
+def stack(values, truth=0.0, **columns):
+    """Rows from estimator -> its estimates. A column may be a mapping by estimator too."""
+    frames = [
+        pd.DataFrame(
+            {"estimator": label, "replication": range(len(own)), "value": own, "truth": truth}
+            | {name: c[label] if isinstance(c, dict) else c for name, c in columns.items()}
+        )
+        for label, own in values.items()
+    ]
+    return pd.concat(frames, ignore_index=True)

@@ -49,6 +49,8 @@ class _SampledRows(NamedTuple):
 def _sample_rows(run: RunData, keys: Keys, needs: str = "mean", **layout: Any) -> _SampledRows:
     """Take the first replications of each group that has the measure `needs`."""
     query = Query.parse(run, {**keys, "measures": [needs]}, placed_names(keys))
+    if query.levels:
+        raise InputError("this kind of figure shows replications, which have no level.")
     groups, cells = choose_numbers(run, query), PooledCells(run, query)
     require_numbers(run, query, groups)
     most = min(MOST_IN_A_GROUP, max(MOST_IN_ALL // len(groups), 100))

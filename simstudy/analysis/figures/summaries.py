@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from simstudy import theme
+from simstudy.analysis.figures.ideal_lines import draw_ideals, find_drawn_ideals
 from simstudy.analysis.figures.panels import (
     Panels,
     placed_names,
@@ -20,11 +21,11 @@ from simstudy.analysis.formatting import (
     format_with_error,
 )
 from simstudy.analysis.query.cautions import DOUBTFUL_MCSE, INFINITE
+from simstudy.analysis.query.matching import key_columns
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import (
     choose_numbers,
     describe_numbers,
-    key_columns,
     require_numbers,
 )
 from simstudy.analysis.query.pooling import PooledCells
@@ -36,7 +37,6 @@ from simstudy.study.schema.vocabulary import as_list
 Keys = Mapping[str, Any]
 MAX_LOOP_SCENARIOS = 2000
 _MOST_ANNOTATED = 64
-_BEST_AT_ZERO = ("bias", "relative_bias", "model_se_error", "precision_gain")
 
 
 def _choose_measures(run: RunData, keys: Keys) -> tuple[Query, pd.DataFrame]:
@@ -67,18 +67,6 @@ def _choose_beside_median(
     return replace(query, measures=("median",)), wide
 
 
-def _find_ideal(run: RunData, query: Query, part: pd.DataFrame) -> float | None:
-    """The value that a perfect estimator would have, where there is one."""
-    measures = set(part["measure"])
-    if query.versus or measures <= set(_BEST_AT_ZERO):
-        return 0.0
-    if measures <= {"coverage", "bias_eliminated_coverage"}:
-        return run.level * query.scale
-    if measures <= {"rejection_rate", "size_adjusted_power"}:
-        return (1 - run.level) * query.scale
-    return None
-
-
 def draw_lines(run: RunData, keys: Keys) -> Figure:
     has_band = keys.get("band") == "quartiles"
     quartiles = {"quantile_0.25": "lower", "quantile_0.75": "upper"}
@@ -106,8 +94,7 @@ def draw_lines(run: RunData, keys: Keys) -> Figure:
             place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
             place["bbox"] = {"color": "white", "alpha": 0.7, "pad": 0, "linewidth": 0}
             ax.annotate(slope, (0, 0), (4, 4 + 9 * k), color=color, fontsize=7.5, **place)
-        if (ideal := _find_ideal(run, query, part)) is not None and not keys.get("log_y"):
-            ax.axhline(ideal, **theme.TRUTH)
+        draw_ideals(ax, run, query, part, keys)
         if is_log:
             ax.set_xscale("log")
             ax.xaxis.set_minor_locator(NullLocator())
@@ -115,7 +102,7 @@ def draw_lines(run: RunData, keys: Keys) -> Figure:
             ax.set_xlim(-0.5, len(values) - 0.5)
         if not is_number or is_log or _are_well_apart(at):
             panels.label_ticks(ax, "x", values, at)
-    bars = f"Bars are {100 * run.level:g}% Monte Carlo intervals"
+    bars = f"Bars are {100 * query.level:g}% Monte Carlo intervals"
     bars += ", widened by the bounds for failures." if query.failures == "bounds" else "."
     notes = [
         "Bands run between the quartiles." if has_band else bars,
@@ -160,7 +147,8 @@ def draw_heatmap(run: RunData, keys: Keys) -> Figure:
         scales.setdefault(scale, []).append(ax)
         alike = frame["measure"].isin(part["measure"]) & frame["quantity"].isin(part["quantity"])
         low, high = frame["value"][alike].min(), frame["value"][alike].max()
-        if (ideal := _find_ideal(run, query, part)) is not None and low < ideal < high:
+        ideals = set(find_drawn_ideals(run, query, frame[alike]).values())
+        if len(ideals) == 1 and low < (ideal := ideals.pop()) < high:
             reach = max(high - ideal, ideal - low)
             colors = {"cmap": theme.DIVERGING, "vmin": ideal - reach, "vmax": ideal + reach}
         else:
@@ -227,11 +215,10 @@ def draw_nested_loop(run: RunData, keys: Keys) -> Figure:
             lower, upper = (np.repeat(points[end].to_numpy(), 2) for end in ("lower", "upper"))
             steps = np.repeat(edges, 2)[1:-1]
             ax.fill_between(steps, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
-        if (ideal := _find_ideal(run, query, part)) is not None and not keys.get("log_y"):
-            ax.axhline(ideal, **theme.TRUTH)
+        draw_ideals(ax, run, query, part, keys)
         ax.set(xticks=[], xlim=(0, len(scenarios)))
     _draw_loops(ax, panels, loops, 0.13 * len(loops))
-    bands = f"Bands are {100 * run.level:g}% Monte Carlo intervals."
+    bands = f"Bands are {100 * query.level:g}% Monte Carlo intervals."
     return panels.finish("", None, [bands, *describe_numbers(run, query, frame)])
 
 

@@ -17,6 +17,7 @@ from simstudy.measures.inference import (
 )
 
 DOUBTFUL_MCSE = (NO_SPREAD, FEW_DIFFER, HEAVY_TAILS)
+NO_REFERENCE = "a difference is missing, since the scenario to subtract has no such number"
 INFINITE = "an infinite value is not drawn"
 _OTHER_LEVEL = column_of("other_level")
 _MEASURES_OF_ERRORS = ("bias", "empirical_se", "mse", "rmse", "model_se_error")
@@ -31,7 +32,7 @@ _SHARE_OF_SCENARIOS = 0.2
 
 def is_unlike_others(notes: pd.Series) -> pd.Series:
     """Whether each note says that its number cannot be compared with the rest."""
-    return notes.astype(str).str.startswith((OWN_LEVEL, OTHER_DESIGN))
+    return notes.astype(str).str.startswith((OWN_LEVEL, OTHER_DESIGN, NO_REFERENCE))
 
 
 def describe_notes(frame: pd.DataFrame) -> list[str]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import Query
+from simstudy.analysis.query.shared_rows import find_unshared_rows
 from simstudy.analysis.query.size_adjustment import find_null_cells, note_other_designs
 from simstudy.analysis.run_data import RunData, with_scenario_column
 from simstudy.errors import InputError
@@ -76,7 +77,8 @@ def _is_in_summary(run: RunData, query: Query, cells: PooledCells) -> bool:
         cells.are_those_of_summary
         and set(query.measures) <= set(run.summary_measures)
         and query.mcse in (None, run.config.get("mcse") or "robust")
-        and not query.with_influence
+        and query.level == run.level
+        and not (query.with_influence or query.on_shared_rows)
         and query.failures != "common"
         and query.versus is None
     )
@@ -91,6 +93,7 @@ def _with_attempts(summary: pd.DataFrame, query: Query) -> Iterator[pd.DataFrame
 def _measure_rows(run: RunData, query: Query, cells: PooledCells) -> Iterator[pd.DataFrame]:
     options: dict[str, Any] = {
         **run.measure_options,
+        "level": query.level,
         "pool_draws": "draw" in cells.pooled,
         "with_influence": query.with_influence,
     }
@@ -109,6 +112,8 @@ def _measure_rows(run: RunData, query: Query, cells: PooledCells) -> Iterator[pd
         rows = with_scenario_column(rows, "cell", first)
         if streams is not None:
             rows = with_scenario_column(rows, "stream", streams)
+        if query.on_shared_rows:
+            rows = _count_as_failed(rows, find_unshared_rows(rows, query.measures[0]))
         if query.failures == "common" or query.versus:
             if own := [name for name in query.measures if name in FAILURE_MEASURES]:
                 yield infer_measures(rows, ["cell"], own, **options)
@@ -156,6 +161,10 @@ def _keep_common_successes(rows: pd.DataFrame) -> pd.DataFrame:
     lost = shares_data_with(whole_fit)
     for code in np.unique(quantity[failed & ~whole_fit]):
         lost |= (quantity == code) & shares_data_with(failed & (quantity == code))
+    return _count_as_failed(rows, lost)
+
+
+def _count_as_failed(rows: pd.DataFrame, lost: NDArray) -> pd.DataFrame:
     status = rows["status"].array.copy()
     status[lost & (status == "ok")] = "error"
     return with_columns(rows, status=status)

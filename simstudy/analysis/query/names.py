@@ -42,6 +42,8 @@ class Names:
             label: label_parts(label, fit) for label, fit in run.selection.estimators.items()
         }
         self._scenario_groups: dict[str, pd.Series] = {}
+        # A list of levels goes by another name where the study has a `level` of its own.
+        self.level_name = "nominal_level" if "level" in (*self.axes, *self.groups) else "level"
 
     @classmethod
     def of(cls, run: RunData) -> "Names":
@@ -190,7 +192,8 @@ class Names:
         shown = set().union(*map(self.sources, placed))
         found: list[str] = []
         n_told_apart = _n_distinct(frame, list(placed))
-        for name in ("quantity", "element", "estimator", *self.axes, "measure", "outcome"):
+        last = (self.level_name, "measure", "outcome")
+        for name in ("quantity", "element", "estimator", *self.axes, *last):
             if name in placed or name not in frame or _n_distinct(frame, [name]) < 2:
                 continue
             n = _n_distinct(frame, [*placed, *found, name])
@@ -199,11 +202,11 @@ class Names:
             if n > n_told_apart or (name in (*LABELS[:2], "measure") and name not in shown):
                 found.append(name)
                 n_told_apart = n
-        return sorted(found, key=[*self.axes, *LABELS, "measure", "outcome"].index)
+        return sorted(found, key=[*self.axes, *LABELS, *last].index)
 
     def caption_fixed(self, frame: pd.DataFrame, placed: Collection[str]) -> list[str]:
         """Captions of the names that are not shown, because they have one value."""
-        names = ("measure", "quantity", "element", "estimator", *self.axes)
+        names = ("measure", "quantity", "element", "estimator", *self.axes, self.level_name)
         return [
             f"{self.show(name)} = {self.show(value)}".removeprefix(" = ")
             for name in names

@@ -1,14 +1,17 @@
 """The numbers that a query chooses, as the one long frame that every output is made from."""
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.query.averaging import average_measures
+from simstudy.analysis.query.best import mark_best
 from simstudy.analysis.query.cautions import describe_notes
-from simstudy.analysis.query.measuring import COUNTS, compute_measures, scale_numbers
+from simstudy.analysis.query.differences import describe_differences, subtract_scenario
+from simstudy.analysis.query.kinds import measure_query
+from simstudy.analysis.query.matching import INTERNAL_COLUMNS
+from simstudy.analysis.query.matching import key_columns as key_columns
+from simstudy.analysis.query.measuring import scale_numbers
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import NothingSelected, Query
@@ -16,15 +19,10 @@ from simstudy.analysis.run_data import RunData
 from simstudy.errors import counted
 from simstudy.measures import RATES, rate_bounds
 from simstudy.measures.definitions import FAILURE_MEASURES
-from simstudy.measures.inference import FIELDS, INFLUENCE, Inference, column_of
-from simstudy.records import LABELS
-from simstudy.store.ledger import USABLE
-from simstudy.study.schema.filters import Filter
-from simstudy.study.schema.vocabulary import FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER
+from simstudy.measures.inference import Inference, column_of
+from simstudy.study.schema.vocabulary import N_SCENARIOS, SIZE_ADJUSTED_POWER
 
 PROPORTIONS = (*RATES, "share", SIZE_ADJUSTED_POWER)
-_NUMBER_COLUMNS = ("value", "mcse", "lower", "upper", "at_worst", "at_best")
-_INTERNAL_COLUMNS = (*FIELDS, INFLUENCE)
 
 
 def choose_numbers(run: RunData, query: Query) -> pd.DataFrame:
@@ -32,110 +30,54 @@ def choose_numbers(run: RunData, query: Query) -> pd.DataFrame:
 
     Besides the columns of `summary.csv` there are `lower` and `upper` (a Monte Carlo interval),
     `n_attempted`, `n_scenarios` and a `note` on the MCSE. `failures: bounds` adds `at_worst` and
-    `at_best`, and frequencies add `outcome`. The columns of `Inference`, and any INFLUENCE, are
-    not for users: see `drop_internal_columns`. Outputs that ask alike share the frame, so leave it
-    as it is.
+    `at_best`, frequencies add `outcome`, `best` adds `may_be_best`, and a list of levels adds
+    `level`. Some more are not for users: see `drop_internal_columns`. Outputs that ask alike share
+    the frame, so leave it as it is.
     """
     return run.cached(repr(query), lambda: _compute_numbers(run, query))
 
 
 def drop_internal_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Return a copy of some numbers, with the columns that users get."""
-    return frame.drop(columns=list(_INTERNAL_COLUMNS), errors="ignore")
-
-
-def _kind_of(measure: str) -> str:
-    """Measures of one kind are computed together."""
-    if measure in (N_SCENARIOS, SIZE_ADJUSTED_POWER):
-        return measure
-    return "frequency" if measure in FREQUENCIES else "ordinary"
+    return frame.drop(columns=list(INTERNAL_COLUMNS), errors="ignore")
 
 
 def _compute_numbers(run: RunData, query: Query) -> pd.DataFrame:
-    kinds: dict[str, list[str]] = {}
-    for name in query.measures:
-        kinds.setdefault(_kind_of(name), []).append(name)
-    frames = [_compute_one_kind(run, _narrow_query(query, names)) for names in kinds.values()]
-    frame = pd.concat([f for f in frames if len(f)] or frames, ignore_index=True)
-    if query.mean_is_fallback:
-        is_mean = frame["measure"] == "mean"
-        has_more = frame["quantity"][~is_mean & frame["value"].notna()].unique()
-        frame = frame[is_mean != frame["quantity"].isin(has_more)]
-    frame = _with_intervals(frame.astype(dict.fromkeys(COUNTS, int)), query, run.level)
-    absent = {name: None for name in query.placed if name not in frame}
-    return frame.assign(**absent).reset_index(drop=True)
-
-
-def _narrow_query(query: Query, names: list[str]) -> Query:
-    """The query for some of its measures, without the parts of its filter that exclude them."""
-    asked = pd.DataFrame({"measure": names})
-    kept = [item for item in query.where.alternatives if Filter.requiring(*item).mask(asked).any()]
-    return replace(query, measures=tuple(names), where=Filter(tuple(kept)))
-
-
-def _compute_one_kind(run: RunData, query: Query) -> pd.DataFrame:
-    cells = PooledCells(run, query)
-    if query.measures == (N_SCENARIOS,):
-        return _count_scenarios(run, cells)
-    if query.pool_by == "replications" or not cells.pooled:
-        frame = compute_measures(run, query, cells)
+    if query.levels:
+        name, parts = Names.of(run).level_name, []
+        for level in query.levels:
+            where = query.where.allowing(name, [level])
+            part = _compute_at_level(run, replace(query, level=level, where=where), query.level)
+            part.insert(part.columns.get_loc("measure"), name, level)
+            parts.append(part)
+        frame = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
     else:
-        are_draws = cells.pooled == ["draw"]
-        apart = [name for name in cells.pooled if are_draws or name != "draw"]
-        each = replace(query, placed=(*query.placed, *apart))
-        separate_cells = PooledCells(run, each)
-        separate = compute_measures(run, each, separate_cells)
-        separate = separate_cells.label_and_filter(separate, ())[separate.columns]
-        draws = run.scenarios["draw"].to_numpy()[separate["scenario"]] if are_draws else None
-        separate = separate.assign(scenario=cells.first[separate["scenario"]])
-        independent = "draw" not in cells.pooled and not cells.shares_streams
-        frame = average_measures(separate, query.pool_by, draws, independent)
-    frame = frame.assign(**{N_SCENARIOS: cells.count_scenarios()[frame["scenario"]]})
-    return cells.label_and_filter(frame, query.placed).drop(columns="scenario")
+        frame = _compute_at_level(run, query, query.level)
+    frame = _with_intervals(frame, query)
+    return frame.assign(**{name: None for name in query.placed if name not in frame})
 
 
-def _count_scenarios(run: RunData, cells: PooledCells) -> pd.DataFrame:
-    fits, request = run.selection.fits, run.selection.request
-    usable = fits["scenario_estimator"][fits["status"].isin(USABLE)]
-    has_results = np.zeros(len(cells.index), dtype=bool)
-    has_results[request.scenario_estimators["scenario"].to_numpy()[usable]] = True
-    first = np.unique(cells.first[cells.wanted])
-    n, asked = cells.count_scenarios(has_results)[first], cells.count_scenarios()[first]
-    frame = Names.of(run).scenario_columns(cells.kept).iloc[first]
-    return frame.assign(
-        **dict.fromkeys(LABELS, ""),
-        measure=N_SCENARIOS,
-        **Inference(n.astype(float), 0.0, np.inf, asked, is_exact=True).to_columns(),
-        n_usable=n,
-        n_failed=asked - n,
-        n_attempted=asked,
-        note="",
-        n_scenarios=asked,
-    )
+def _compute_at_level(run: RunData, query: Query, confidence: float) -> pd.DataFrame:
+    if query.versus_scenario:
+        return subtract_scenario(run, query)
+    frame = measure_query(run, query)
+    return frame if query.best is None else mark_best(run, query, frame, confidence)
 
 
-def _with_intervals(frame: pd.DataFrame, query: Query, level: float) -> pd.DataFrame:
-    if query.with_influence and INFLUENCE not in frame:
-        frame = frame.assign(**{INFLUENCE: None})
+def _with_intervals(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
     rate = np.nan_to_num(frame["value"].to_numpy(float))
     frame = scale_numbers(frame, query.scale)
     inference = Inference.from_frame(frame)
-    lower, upper = inference.interval(level)
+    lower, upper = inference.interval(query.level)
     note = frame["note"].where(frame["note"] != "", np.asarray(inference.notes))
     frame = frame.assign(note=note, lower=lower, upper=upper)
     if query.failures != "bounds":
         return frame
     lost = 1 - frame["n_usable"] / frame["n_attempted"]
     is_bounded = frame["measure"].isin(PROPORTIONS) & ~frame["measure"].isin(FAILURE_MEASURES)
-    factor = np.where(is_bounded & (query.versus is None), query.scale, np.nan)
+    factor = np.where(is_bounded & (not query.is_difference), query.scale, np.nan)
     worst, best = rate_bounds(rate, lost.to_numpy())
     return frame.assign(at_worst=worst * factor, at_best=best * factor)
-
-
-def key_columns(frame: pd.DataFrame, but: Collection[str] = ()) -> list[str]:
-    """The columns that say what each number is."""
-    numbers = (*_NUMBER_COLUMNS, *_INTERNAL_COLUMNS, *COUNTS, N_SCENARIOS, "note", *but)
-    return [name for name in frame if name not in numbers]
 
 
 def count_lost(frame: pd.DataFrame) -> pd.Series:
@@ -163,6 +105,10 @@ def describe_numbers(
     names, cells, found = Names.of(run), PooledCells(run, query), []
     if query.versus:
         found.append(f"Differences from {names.show(query.versus)}, paired by replication.")
+    if query.versus_scenario:
+        found += describe_differences(run, query)
+    if query.level != run.level:
+        found.append(f"Intervals and tests are at the level {query.level:g}.")
     if query.scale != 1:
         found.append(f"Multiplied by {query.scale:g}.")
     if cells.pooled:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from simstudy.analysis.query.estimators import expand_estimators, find_one_label
+from simstudy.analysis.query.names import Names
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError
 from simstudy.measures.estimates import MCSE_METHODS
 from simstudy.study.schema.filters import Filter
+from simstudy.study.schema.shared_output_keys import read_best, read_levels
 from simstudy.study.schema.vocabulary import as_list
 
 
@@ -24,8 +26,16 @@ class Query:
     ----------
     where, versus
         As written, but with labels in place of the names of estimators.
+    versus_scenario
+        `versus`, where it names a scenario rather than an estimator.
     placed
-        The names that the output is laid out by.
+        The names that the output is laid out by, and the axes of `versus_scenario`.
+    level, levels
+        The level in force; and those to take the measures at instead, if they act as an axis.
+    best
+        The ideals that `best` gives, by measure or quantity. It is None without `best`.
+    on_shared_rows
+        Use only the replications in which every estimator that has the one measure has it.
     mean_is_fallback
         Keep `mean` only for quantities that have none of the other measures.
     mcse
@@ -49,6 +59,11 @@ class Query:
     mcse: str | None = None
     with_influence: bool = False
     outcomes: tuple[float | str, ...] = ()
+    versus_scenario: Filter | None = None
+    level: float = 0.95
+    levels: tuple[float, ...] = ()
+    best: Mapping[str, float] | None = None
+    on_shared_rows: bool = False
 
     @classmethod
     def parse(
@@ -63,7 +78,11 @@ class Query:
             expand_estimators(run, Filter.parse(keys.get("where"))),
             keys.get("null_scenario"),
         )
-        versus = keys.get("versus")
+        versus, scenario = keys.get("versus"), None
+        if isinstance(versus, Mapping):
+            versus, scenario = None, Filter.parse(versus)
+            placed = [*placed, *scenario.names]
+        level, levels = _choose_levels(run, keys.get("level"), where, placed)
         named = as_list(keys.get("measures")) or where.listed("measure")
         falls_back = not named and "mean" not in default
         if falls_back:
@@ -81,9 +100,30 @@ class Query:
             mean_is_fallback=falls_back,
             # In a published entry, this key names a column instead.
             mcse=keys["mcse"] if keys.get("mcse") in MCSE_METHODS else None,
+            versus_scenario=scenario,
+            level=level,
+            levels=levels,
+            best=read_best(False if keys.get("best") is None else keys["best"]),
         )
+
+    @property
+    def is_difference(self) -> bool:
+        """Whether the numbers are differences, from an estimator or from a scenario."""
+        return bool(self.versus or self.versus_scenario)
 
     @property
     def order(self) -> Filter:
         """What sets the order of values: `measures`, and the lists in `where`."""
         return Filter.requiring(("measure", list(self.measures))) & self.where
+
+
+def _choose_levels(
+    run: RunData, written: Any, where: Filter, placed: Sequence[str]
+) -> tuple[float, tuple[float, ...]]:
+    """Return `Query.level` and `Query.levels`. Like measures, levels may be listed in `where`."""
+    if isinstance(written, list | tuple):
+        return run.level, tuple(read_levels(written))
+    name, level = Names.of(run).level_name, written or run.level
+    if name not in (*placed, *where.names):
+        return level, ()
+    return level, tuple(read_levels(where.listed(name) or [level]))

@@ -76,13 +76,16 @@ def find_unknown_values(run: RunData, where: Filter) -> Iterator[UnknownValue]:
         values = [value for value in where.mentioned(name) if value is not None and value != ""]
         if name == "measure":
             yield from _find_unknown_measures(values)
-        elif values and name != "outcome":  # An outcome that never occurred has a count of 0.
+        elif values and name not in ("outcome", Names.of(run).level_name):
+            # Any level can be computed, and an outcome that never occurred has a count of 0.
             yield from _find_unknown_of(run, name, values, where.listed(name))
 
 
 def _find_in_output(run: RunData, keys: Mapping[str, Any]) -> Iterator[tuple[str, UnknownValue]]:
     """Yield each unknown value of an output, with the key that holds it."""
     filters = {key: Filter.parse(keys.get(key)) for key in ("where", "order", "null_scenario")}
+    if isinstance(keys.get("versus"), Mapping):
+        filters["versus"] = Filter.parse(keys["versus"])
     used = [name for where in filters.values() for name in where.names]
     used += [n for key in PLACING_KEYS for n in as_list(keys.get(key))]
     if isinstance(keys.get("columns"), Mapping):  # those of a published table
@@ -95,13 +98,23 @@ def _find_in_output(run: RunData, keys: Mapping[str, Any]) -> Iterator[tuple[str
             if key.startswith("groups.") and unknown.is_number and not unknown.excuse:
                 unknown = unknown._replace(excuse="A group may cover more than the grid.")
             yield key, unknown
-    if keys.get("versus") is not None:
+    if isinstance(keys.get("best"), Mapping):
+        yield from (("best", unknown) for unknown in _find_unknown_ideals(run, keys["best"]))
+    if isinstance(keys.get("versus"), str):
         try:
             partner = find_unknown_estimator(run, keys["versus"])
         except InputError as error:
             partner = UnknownValue(str(error), "")
         if partner:
             yield "versus", partner
+
+
+def _find_unknown_ideals(run: RunData, ideals: Mapping[str, Any]) -> Iterator[UnknownValue]:
+    """Each name that is given an ideal must be a measure, or else a quantity."""
+    for name in ideals:
+        if any(find_unknown_values(run, Filter.requiring(("measure", name)))):
+            for unknown in find_unknown_values(run, Filter.requiring(("quantity", name))):
+                yield unknown._replace(message=f"'{name}' is no measure, and {unknown.message}")
 
 
 def _has_scenario(run: RunData, where: Filter) -> bool:

@@ -12,7 +12,9 @@ from simstudy.analysis.formatting import (
     format_plain,
     format_rounded,
 )
-from simstudy.analysis.query.cautions import DOUBTFUL_MCSE
+from simstudy.analysis.query.best import describe_best, describe_best_cautions
+from simstudy.analysis.query.cautions import DOUBTFUL_MCSE, describe_unlike
+from simstudy.analysis.query.matching import MAY_BE_BEST, key_columns
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import (
     PROPORTIONS,
@@ -20,12 +22,11 @@ from simstudy.analysis.query.numbers import (
     count_lost,
     describe_numbers,
     drop_internal_columns,
-    key_columns,
     require_numbers,
 )
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
-from simstudy.analysis.tables.text import TableRow, TableText, check_size, text_from_frame
+from simstudy.analysis.tables.text import BoldText, TableRow, TableText, check_size, text_from_frame
 from simstudy.errors import InputError
 from simstudy.study.schema.vocabulary import N_SCENARIOS, as_list
 
@@ -36,10 +37,11 @@ _COUNTS = ("count", N_SCENARIOS)
 
 @dataclass(frozen=True)
 class Table:
-    """A table as it is shown, and its unrounded numbers."""
+    """A table as it is shown, its unrounded numbers, and the sentences to warn with."""
 
     text: TableText
     numbers: pd.DataFrame
+    cautions: tuple[str, ...] = ()
 
 
 def make_table(run: RunData, keys: Mapping[str, Any]) -> Table:
@@ -68,7 +70,14 @@ def make_table(run: RunData, keys: Mapping[str, Any]) -> Table:
         *_explain_cells(frame, style),
         *describe_numbers(run, query, frame),
     ]
-    return Table(text, drop_internal_columns(frame))
+    if query.best is not None:
+        text.notes += describe_best(frame, query.level)
+    return Table(text, drop_internal_columns(frame), list_cautions(frame))
+
+
+def list_cautions(frame: pd.DataFrame) -> tuple[str, ...]:
+    """Return the sentences on some numbers that a user must see, even without a table's notes."""
+    return *describe_unlike(frame), *describe_best_cautions(frame)
 
 
 def table_from_frame(frame: Any, keys: Mapping[str, Any]) -> Table:
@@ -82,7 +91,7 @@ def table_from_frame(frame: Any, keys: Mapping[str, Any]) -> Table:
 
 def _with_sd(run: RunData, query: Query, frame: pd.DataFrame) -> pd.DataFrame:
     where = query.where.without("measure")
-    spread = choose_numbers(run, replace(query, measures=("sd",), where=where))
+    spread = choose_numbers(run, replace(query, measures=("sd",), where=where, best=None))
     keys = key_columns(frame, but=["measure"])
     return frame.merge(spread[keys].assign(sd=spread["value"]), on=keys, how="left")
 
@@ -143,7 +152,7 @@ def _format_cell(number: dict[str, Any], style: str, digits: int | None, query: 
         text += f" ({second_text})"
     if number["lost"]:
         text += f" [{number['lost']}/{number['n_attempted']}]"
-    return text
+    return BoldText(text) if number.get(MAY_BE_BEST) is True else text
 
 
 def _explain_cells(frame: pd.DataFrame, style: str) -> list[str]:

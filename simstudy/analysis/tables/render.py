@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from simstudy.analysis.tables import latex
-from simstudy.analysis.tables.text import TableText
+from simstudy.analysis.tables.text import BoldText, TableText, mark_if_bold
 
 _GAP = "  "
 _ROWS_ON_A_PAGE = 45
@@ -41,7 +41,10 @@ def to_text(table: TableText, max_rows: int | None = None) -> str:
     """Aligned columns for a terminal. Rows past `max_rows` are counted instead of shown."""
     *upper, last = ([(make_printable(t), n) for t, n in level] for level in table.header)
     heads = [*map(make_printable, table.stub), *(text for text, _ in last)]
-    panels = [(t, [list(map(make_printable, row)) for row in rows]) for t, rows in table.panels]
+    panels = [
+        (title, [[make_printable(mark_if_bold(cell)) for cell in row] for row in rows])
+        for title, rows in table.panels
+    ]
     body = [row for _, rows in panels for row in rows]
     widths = [max(map(_width, column)) for column in zip(heads, *body, strict=True)]
     n_stub = len(table.stub)
@@ -85,7 +88,8 @@ def to_text(table: TableText, max_rows: int | None = None) -> str:
 
 def _escape_markdown(text: str) -> str:
     # An underscore inside a word starts no emphasis, so most labels stay readable as source.
-    return re.sub(r"([\\`*\[\]<>|$&~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", make_printable(text))
+    escaped = re.sub(r"([\\`*\[\]<>|$&~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", make_printable(text))
+    return f"**{escaped}**" if isinstance(text, BoldText) else escaped
 
 
 def to_markdown(table: TableText) -> str:
@@ -104,7 +108,8 @@ def to_markdown(table: TableText) -> str:
 
 
 def _escape_latex(text: str) -> str:
-    return latex.escape(make_printable(text))
+    escaped = latex.escape(make_printable(text))
+    return rf"\textbf{{{escaped}}}" if isinstance(text, BoldText) else escaped
 
 
 def to_latex(table: TableText) -> str:
@@ -169,7 +174,8 @@ def to_html(table: TableText) -> str:
         attributes = f' class="{style}"' if style else ""
         if span > 1:
             attributes += f' colspan="{span}"'
-        return f"<{tag}{attributes}>{html.escape(text)}</{tag}>"
+        inner = f"<b>{html.escape(text)}</b>" if isinstance(text, BoldText) else html.escape(text)
+        return f"<{tag}{attributes}>{inner}</{tag}>"
 
     def line(tag: str, texts: list[str]) -> str:
         styles = ("words" if left else "" for left in table.is_left)

@@ -14,6 +14,15 @@ from simstudy.errors import InputError
 MAX_CELLS = 50_000
 
 
+class BoldText(str):
+    """The text of a cell that is shown in bold, or after a * where there is no bold."""
+
+
+def mark_if_bold(text: str) -> str:
+    """Return a cell as plain text shows it."""
+    return f"*{text}" if isinstance(text, BoldText) else text
+
+
 class TableRow(NamedTuple):
     panel: str
     labels: tuple[str, ...]
@@ -74,7 +83,7 @@ class TableText:
         has_panels = any(row.panel for row in self.rows)
         labels = [(row.panel, *row.labels) if has_panels else row.labels for row in self.rows]
         return pd.DataFrame(
-            [row.cells for row in self.rows],
+            [list(map(mark_if_bold, row.cells)) for row in self.rows],
             _index(labels, [None, *self.stub] if has_panels else self.stub),
             _index(self.columns, [None] * len(self.header)),
         )

@@ -67,6 +67,16 @@ class Filter:
         """Return the filter without its conditions on a name."""
         return Filter(tuple(tuple(c for c in item if c[0] != name) for item in self.alternatives))
 
+    def allowing(self, name: str, values: Collection[Any]) -> "Filter":
+        """Return the filter with just those alternatives that allow some of a name's values."""
+        return Filter(
+            tuple(
+                item
+                for item in self.alternatives
+                if any(Filter.requiring(*item).matches({name: value}) for value in values)
+            )
+        )
+
     def listed(self, name: str) -> list[Any]:
         """Return the values of a name that are asked for, in the order written."""
         conditions = (c for c in self._conditions_on(name) if not isinstance(c, Mapping))

@@ -11,6 +11,7 @@ from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.forms import Entries, Key, Value, Variants
 from simstudy.study.schema.published_keys import CLAIM, PUBLISHED
 from simstudy.study.schema.shared_output_keys import (
+    BEST,
     BY,
     CHOOSING_NUMBERS,
     DIGITS,
@@ -48,16 +49,21 @@ _TABLE = {
 
 TABLE = Variants(
     {
-        "layout": make_record(TITLES | _TABLE | CHOOSING_NUMBERS, rules.check_placed_once),
+        "layout": make_record(TITLES | _TABLE | CHOOSING_NUMBERS | BEST, rules.check_placed_once),
         "function": TITLED_FUNCTION,
     },
     choose=lambda keys: "function" if "_target_" in keys else "layout",
 )
 NUMBERS = Variants(
-    {"numbers": make_record(CHOOSING_NUMBERS | BY, rules.check_placed_once)},
+    {"numbers": make_record(CHOOSING_NUMBERS | BY | BEST, rules.check_placed_once)},
     choose=lambda keys: "numbers",
 )
 """The keywords of `Results.measure`."""
+EFFECTS = Variants(
+    {"effects": make_record(CHOOSING_NUMBERS | BY, rules.check_placed_once, rules.check_effects)},
+    choose=lambda keys: "effects",
+)
+"""The keywords of `Results.effects`."""
 
 _GROUP = Value(_read_classes, {"type": "object"}, StudyNames.check_group_classes)
 OUTPUT_KEYS = {

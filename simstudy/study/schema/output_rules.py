@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from simstudy.errors import InputError
+from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.vocabulary import (
     FREQUENCIES,
     FURTHER_MEASURES,
@@ -46,6 +47,11 @@ def check_figure(keys: Keys) -> None:
         )
 
 
+def check_effects(keys: Keys) -> None:
+    if "versus" in keys and isinstance(keys["versus"], Filter):
+        raise InputError("differences from a scenario share its noise. Remove versus.")
+
+
 def check_claim(keys: Keys) -> None:
     tests = [key for key in ("order", "increasing", "decreasing") if key in keys]
     if "at_least" in keys or "at_most" in keys:
@@ -66,6 +72,12 @@ def check_measures_together(keys: Keys, further_measures: Iterable[str] = ()) ->
     if SIZE_ADJUSTED_POWER in measures and "null_scenario" not in keys:
         raise InputError("size_adjusted_power needs a null_scenario, as {dgp.effect: 0}.")
     unpaired = measures & {*FURTHER_MEASURES, "failure_rate", "dgp_failure_rate"}
+    if isinstance(keys.get("versus"), Filter):
+        unpaired -= {"share", SIZE_ADJUSTED_POWER, "failure_rate", "dgp_failure_rate"}
+        if pooled := set(keys["versus"].names) & set(keys.get("pool", ())):
+            raise InputError(f"versus compares along {min(pooled)}, so it cannot be pooled.")
+    if "versus" in keys and "best" in keys:
+        raise InputError("best judges the measures, not their differences. Remove it, or versus.")
     if "versus" in keys and unpaired:
         raise InputError(f"{min(unpaired)} has no paired difference. Remove it, or versus.")
     if keys.get("cell") == "sd" and (measures - {"mean", "median"} or "versus" in keys):

@@ -1,9 +1,10 @@
 """The keys that tables, figures, published numbers and claims have in common."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from simstudy.errors import suggest
+from simstudy.errors import InputError, suggest
 from simstudy.study.schema import output_rules as rules
 from simstudy.study.schema import values
 from simstudy.study.schema.filters import Filter
@@ -11,6 +12,7 @@ from simstudy.study.schema.forms import Key, Record, Value
 from simstudy.study.schema.setting_keys import MCSE_METHOD
 from simstudy.study.schema.study_names import StudyNames
 from simstudy.study.schema.values import FILTER, NAME, NAMES, POSITIVE, PROSE, one_of
+from simstudy.study.schema.vocabulary import as_list
 
 Keys = Mapping[str, Any]
 
@@ -22,6 +24,52 @@ def read_where(written: Any) -> Filter:
     return where
 
 
+def read_levels(written: Any) -> list[float]:
+    """Read one level or a list of them, as a list without repeats."""
+    levels = as_list(written)
+    if not levels or not all(values.is_number(level) and 0 < level < 1 for level in levels):
+        raise InputError(f"{written!r} will not do. Give levels between 0 and 1, as [0.9, 0.95].")
+    return list(dict.fromkeys(map(float, levels)))
+
+
+def read_best(written: Any) -> dict[str, float] | None:
+    """Return the ideals that `best` gives, with infinities for directions; or None if it is off."""
+    if isinstance(written, bool):
+        return {} if written else None
+    ends: dict[Any, Any] = {"lower": -math.inf, "higher": math.inf}
+    if not isinstance(written, Mapping) or not all(
+        values.is_number(ideal) or ideal in tuple(ends) for ideal in written.values()
+    ):
+        raise InputError(
+            f"{written!r} will not do. Give true, or say what is best for a measure or a quantity: "
+            "lower, higher or a number, as {mean: lower}."
+        )
+    return {str(name): ends.get(ideal, ideal) for name, ideal in written.items()}
+
+
+def _read_versus(written: Any) -> str | Filter:
+    if isinstance(written, str):
+        return written
+    scenario = Filter.parse(written) if isinstance(written, Mapping) else Filter()
+    conditions = scenario.alternatives[0]
+    if not conditions or any(isinstance(value, Mapping | list | tuple) for _, value in conditions):
+        raise InputError(
+            f"{written!r} will not do. Give one estimator, or one value for each of some axes, as "
+            "{dgp.effect: 0}."
+        )
+    return scenario
+
+
+def _check_versus(names: StudyNames, versus: str | Filter) -> None:
+    if isinstance(versus, str):
+        names.check_estimator_spelling(versus)
+    elif "estimator" in versus.names:
+        raise InputError("a mapping names axes. For an estimator, give its name alone.")
+    else:
+        names.check_scenario_filter(versus)
+
+
+_LEVEL = {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}
 PLACED_NAME = NAME.referring(StudyNames.check_placed)
 PLACED_NAMES = NAMES.referring(StudyNames.check_placed)
 DIGITS = values.make_value(
@@ -56,13 +104,23 @@ CHOOSING_NUMBERS = {
     ),
     "mcse": MCSE_METHOD,
     "versus": Key(
-        NAME.referring(StudyNames.check_estimator_spelling),
-        "An estimator. Numbers become the others' paired differences from it.",
+        Value(_read_versus, {"type": ["string", "object"]}, _check_versus),
+        "An estimator, or a scenario as {dgp.effect: 0}. Numbers become differences from it.",
+    ),
+    "level": Key(
+        Value(read_levels, {"anyOf": [_LEVEL, {"type": "array", "items": _LEVEL}]}),
+        "A level in place of the study's, or a list of levels to place like an axis.",
     ),
     "null_scenario": Key(
         FILTER.referring(StudyNames.check_scenario_filter),
         "For size_adjusted_power, the axis values at which the null holds.",
     ),
+}
+BEST = {
+    "best": Key(
+        Value(read_best, {"type": ["boolean", "object"]}),
+        "Mark the estimators that may be best. A mapping says what is best, as {mean: lower}.",
+    )
 }
 BY = {"by": Key(PLACED_NAMES, "Groups and axes to keep apart.")}
 TITLES = {"title": Key(PROSE, "The title."), "caption": Key(PROSE, "The caption.")}

@@ -1,0 +1,138 @@
+"""The estimators that may be best: those that a paired max-t test shows worse than no other.
+
+docs/answers.md describes the test, and how often it errs.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.measures.inference import Inference
+from simstudy.measures.influence import Influence, combine_influences, correlate_influences
+
+_N_GAUSSIAN_DRAWS = 40_000
+_ROUNDING = 1e-10
+_SURE_SIGN = 5.0
+"""A number that is this many MCSEs from its ideal is surely on that side of it."""
+
+
+class _Contrast(NamedTuple):
+    """`own_sign` times one number, less `sign` times that of a rival; both less the ideal."""
+
+    own_sign: float
+    rival: int
+    sign: float
+
+
+def find_may_be_best(
+    numbers: Inference, influences: Sequence[Influence | None], ideal: float, level: float
+) -> NDArray:
+    """Return whether each number may be the nearest to `ideal`, which may be infinite.
+
+    One that truly is has a chance of at least `level` to be among those. Numbers without
+    influence values are compared in a way that holds however their errors are correlated.
+    """
+    contest = _Contest(numbers, influences, ideal)
+    return np.array([not contest.is_beaten(own, 1 - level) for own in range(len(influences))])
+
+
+class _Contest:
+    def __init__(
+        self, numbers: Inference, influences: Sequence[Influence | None], ideal: float
+    ) -> None:
+        self._numbers, self._is_target = numbers, math.isfinite(ideal)
+        self._centre = ideal if self._is_target else 0.0
+        self._gaps = numbers.value - self._centre
+        if self._is_target:
+            self._signs = np.where(self._gaps < 0, -1.0, 1.0)
+        else:
+            self._signs = np.full(len(influences), -np.sign(ideal))
+        self._influences = {
+            i: part
+            for i, part in enumerate(influences)
+            if part is not None and np.isfinite(part.shares).all()
+        }
+        correlations = np.eye(len(influences))
+        if paired := list(self._influences):
+            parts = list(self._influences.values())
+            correlations[np.ix_(paired, paired)] = correlate_influences(parts)
+        mcse = np.nan_to_num(numbers.mcse, posinf=0.0)
+        self._covariance = correlations * np.outer(mcse, mcse)
+
+    def is_beaten(self, own: int, alpha: float) -> bool:
+        """Test whether some rival is nearer the ideal, with the chance `alpha` of a false alarm."""
+        losses = self._signs * self._gaps
+        size = np.fmax(np.abs(self._numbers.value), self._numbers.mcse)
+        with np.errstate(invalid="ignore"):
+            is_ahead = losses[own] - losses > _ROUNDING * np.fmin(size[own], size)
+        ahead = [rival for rival in np.argsort(losses, kind="stable") if is_ahead[rival]]
+        if not ahead or math.isinf(losses[own]):
+            return bool(ahead)
+        if self._is_target and not losses[own] > _SURE_SIGN * self._numbers.mcse[own]:
+            alpha /= 2  # It may seem worse on either side of the ideal.
+
+        def is_beaten_at(each_alpha: float) -> bool:
+            return any(
+                all(self._is_positive(own, c, each_alpha) for c in self._contrasts(own, rival))
+                for rival in ahead
+            )
+
+        # The answer mostly lies outside these bounds, which spares finding the critical value.
+        if is_beaten_at(alpha / (len(losses) - 1)):
+            return True
+        if len(losses) == 2 or len(self._influences) < len(losses) or not is_beaten_at(alpha):
+            return False
+        return is_beaten_at(self._share_alpha(own, alpha))
+
+    def _contrasts(self, own: int, rival: int) -> list[_Contrast]:
+        """Return what must be above 0 for a rival to be better: |a| > |b| is |a| > b and -b."""
+        signs = [self._signs[rival]]
+        if self._is_target:
+            signs.append(-self._signs[rival])
+        return [_Contrast(self._signs[own], rival, sign) for sign in signs]
+
+    def _is_positive(self, own: int, contrast: _Contrast, alpha: float) -> bool:
+        """Test one contrast, with the interval that tables give for a difference."""
+        own_sign, rival, sign = contrast
+        a, b, level = self._numbers[own], self._numbers[rival], max(1 - 2 * alpha, 0.0)
+        value = own_sign * self._gaps[own] - sign * self._gaps[rival]
+        if own in self._influences and rival in self._influences:
+            parts = [(own_sign, self._influences[own]), (-sign, self._influences[rival])]
+            paired = replace(combine_influences(parts).infer(), value=value)
+            if paired.has_measured_spread:
+                # A rival that has not yet met its rare large errors looks both good and precise.
+                skewness = -sign * b.expected_skewness * min(b.mcse / paired.mcse, 1.0) ** 3
+                return bool(replace(paired, expected_skewness=skewness).interval(level)[0] > 0)
+            if paired.mcse == 0 and a.has_measured_spread and b.has_measured_spread:
+                return bool(value > 0)  # They vary, but always lie the same distance apart.
+        # Whatever the correlation, the SD of a difference is at most the sum of the two SDs.
+        least = a.scaled(own_sign).interval(level)[0] - own_sign * self._centre
+        return bool(least > b.scaled(sign).interval(level)[1] - sign * self._centre)
+
+    def _share_alpha(self, own: int, alpha: float) -> float:
+        """Return the false-alarm rate for each rival that gives `alpha` over all of them."""
+        from scipy.special import ndtr
+
+        weights = -np.diag(self._signs)
+        weights[:, own] += self._signs[own]
+        covariance = weights @ self._covariance @ weights.T
+        variance = np.diag(covariance)
+        varies = np.flatnonzero(variance > _ROUNDING * self._covariance[own, own])
+        if len(varies) < 2:
+            return alpha
+        sd = np.sqrt(variance[varies])
+        roots, vectors = np.linalg.eigh(covariance[np.ix_(varies, varies)] / np.outer(sd, sd))
+        factor = (vectors * np.sqrt(roots.clip(0))) @ vectors.T
+        largest = (factor @ _draw_gaussians(len(varies))).max(axis=0)
+        return float(np.clip(ndtr(-np.quantile(largest, 1 - alpha)), alpha / len(varies), alpha))
+
+
+@lru_cache(maxsize=2)
+def _draw_gaussians(n: int) -> NDArray:
+    """The draws are always the same, so that a table is too."""
+    return np.random.default_rng(0).standard_normal((n, _N_GAUSSIAN_DRAWS))
