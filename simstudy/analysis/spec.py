@@ -112,7 +112,7 @@ class _OutputChecker:
         self._names.check_placed([n for n in keys["columns"].values() if isinstance(n, str)])
         rows = Filter(tuple(self._read_published(name).conditions))
         self._names.check_output_filter(rows)
-        in_file = [read_output_measure(measure) for measure in rows.listed("measure")]
+        in_file = [read_output_measure(m, self._names.own_measures) for m in rows.listed("measure")]
         check_measures_together(keys, in_file)
         is_exact = {*in_file, *named_measures(keys)} == {N_SCENARIOS}
         if not is_exact and "replications" not in keys and "mcse" not in keys:

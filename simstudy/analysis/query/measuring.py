@@ -136,7 +136,14 @@ def _measure_batch(
     elif SIZE_ADJUSTED_POWER in query.measures:
         yield size_adjusted_power(rows, "cell", nulls, **testing)
     elif query.versus and query.measures:
-        yield infer_differences(rows, query.versus, ["cell"], query.measures, **testing)
+        yield infer_differences(
+            rows,
+            query.versus,
+            ["cell"],
+            query.measures,
+            definitions=options["definitions"],
+            **testing,
+        )
     else:
         ordinary = list(query.measures)
     names = list(dict.fromkeys([*ordinary, *FAILURE_MEASURES]))

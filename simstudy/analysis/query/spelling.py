@@ -75,7 +75,7 @@ def find_unknown_values(run: RunData, where: Filter) -> Iterator[UnknownValue]:
         # None and "" are how a filter speaks of rows that have no such label.
         values = [value for value in where.mentioned(name) if value is not None and value != ""]
         if name == "measure":
-            yield from _find_unknown_measures(values)
+            yield from _find_unknown_measures(run, values)
         elif values and name not in ("outcome", Names.of(run).level_name):
             # Any level can be computed, and an outcome that never occurred has a count of 0.
             yield from _find_unknown_of(run, name, values, where.listed(name))
@@ -121,11 +121,11 @@ def _has_scenario(run: RunData, where: Filter) -> bool:
     return bool(where.mask(Names.of(run).scenario_columns(where.names)).any())
 
 
-def _find_unknown_measures(names: list[Any]) -> Iterator[UnknownValue]:
+def _find_unknown_measures(run: RunData, names: list[Any]) -> Iterator[UnknownValue]:
     for name in names:
         try:
             if name not in FURTHER_MEASURES:
-                check_measure(name)
+                check_measure(name, run.own_measures.nodes)
         except InputError as error:
             yield UnknownValue(str(error), "")
 

@@ -16,10 +16,9 @@ from simstudy.study.schema.shared_output_keys import (
     OWN_FUNCTION,
     PLACED_NAME,
     TITLES,
+    check_where,
     make_record,
-    read_where,
 )
-from simstudy.study.schema.study_names import StudyNames
 from simstudy.study.schema.values import FILTER, FLAG, NAME, NAMES, POSITIVE, PROSE, one_of
 from simstudy.study.schema.vocabulary import as_list
 
@@ -31,7 +30,7 @@ def _read_order(written: Any) -> Filter:
             f"{written!r} will not do. Give one name and its values in rising order, as "
             "{estimator: [a, b]}."
         )
-    return read_where(written)
+    return Filter.parse(written)
 
 
 def _read_reasons(written: Any) -> Any:
@@ -90,7 +89,7 @@ _BOUNDS = {
 }
 _ON_OUR_NUMBERS = {
     "order": Key(
-        Value(_read_order, {"type": "object"}, StudyNames.check_output_filter),
+        Value(_read_order, {"type": "object"}, check_where),
         "One name and its values, in the order in which the numbers rise.",
     ),
     "increasing": Key(PLACED_NAME, "A name along which the numbers rise."),

@@ -17,11 +17,14 @@ from simstudy.study.schema.vocabulary import as_list
 Keys = Mapping[str, Any]
 
 
-def read_where(written: Any) -> Filter:
-    where = Filter.parse(written)
-    for measure in where.listed("measure"):
-        values.read_output_measure(measure)
-    return where
+def check_measures(names: StudyNames, measures: list[str]) -> None:
+    for measure in measures:
+        values.read_output_measure(measure, names.own_measures)
+
+
+def check_where(names: StudyNames, where: Filter) -> None:
+    check_measures(names, where.listed("measure"))
+    names.check_output_filter(where)
 
 
 def read_levels(written: Any) -> list[float]:
@@ -80,7 +83,7 @@ DIGITS = values.make_value(
 
 CHOOSING_ROWS = {
     "where": Key(
-        Value(read_where, FILTER.json, StudyNames.check_output_filter),
+        FILTER.referring(check_where),
         "A filter on any names, as {quantity: mu, dgp.n: {min: 50}}.",
     ),
     "pool": Key(
@@ -92,7 +95,7 @@ SCALED_ROWS = {**CHOOSING_ROWS, "scale": Key(POSITIVE, "A factor on values and M
 CHOOSING_NUMBERS = {
     **SCALED_ROWS,
     "measures": Key(
-        values.names(values.read_output_measure, json=values.MEASURE_LIST), "The measures to take."
+        values.names(json=values.MEASURE_LIST).referring(check_measures), "The measures to take."
     ),
     "pool_by": Key(
         one_of("replications", "mean", "median"),
