@@ -10,6 +10,7 @@ from simstudy.analysis.defaults import DefaultOutputs
 from simstudy.analysis.query.cautions import describe_summary_notes
 from simstudy.analysis.query.numbers import choose_numbers, drop_internal_columns, require_numbers
 from simstudy.analysis.query.query import NothingSelected, Query
+from simstudy.analysis.query.solutions import describe_solution_notes
 from simstudy.analysis.query.spelling import check_values
 from simstudy.analysis.run_data import RunData
 from simstudy.analysis.tables.making import (
@@ -22,6 +23,7 @@ from simstudy.analysis.tables.making import (
 from simstudy.errors import InputError, examples, suggest
 from simstudy.measures.inference import OWN_LEVEL
 from simstudy.study.schema.vocabulary import as_list
+from simstudy.study.solve_target import SOLUTION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +31,10 @@ if TYPE_CHECKING:
     from simstudy.analysis.published.comparison import PublishedComparison
 
 Keys = Mapping[str, Any]
+_DEFAULTS_OF_SOLVE = {
+    "tables": {"solutions": {"title": "Solutions", "measures": [SOLUTION]}},
+    "figures": {"solutions": {"kind": "solution"}},
+}
 
 
 class OutputMaker:
@@ -45,6 +51,8 @@ class OutputMaker:
     def declared(self, section: str) -> dict[str, dict[str, Any]]:
         """Return the entries under one of the study's keys, or the default tables or figures."""
         entries = self._run.config.get(section)
+        if entries is None and self._run.config.get("solve"):
+            entries = _DEFAULTS_OF_SOLVE.get(section, {})
         if entries is None and section == "tables":
             return DefaultOutputs(self._run).tables()
         if entries is None and section == "figures":
@@ -67,7 +75,10 @@ class OutputMaker:
     def describe_run_cautions(self) -> list[str]:
         """Return the gaps, and the trouble in the whole summary, which covers intervals' levels."""
         gaps = [gap for gap in self.describe_gaps() if OWN_LEVEL not in gap]
-        return gaps + describe_summary_notes(self._run)
+        notes = describe_summary_notes(self._run)
+        if self._run.config.get("solve"):  # Most values tried have few replications, by design.
+            notes = [note for note in notes if OWN_LEVEL in note]
+        return gaps + notes + describe_solution_notes(self._run)
 
     def _check(self, section: str, name: str, keys: Keys, typed: Collection[str] = ()) -> None:
         for gap in check_values(self._run, keys, typed):

@@ -1,19 +1,16 @@
 """Results: the public face of a run, with its tables, figures and verdicts."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import cached_property
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from simstudy import measures
-from simstudy.analysis.making import OutputMaker
 from simstudy.analysis.query.spelling import check_reference
-from simstudy.analysis.run_attributes import RunAttributes
 from simstudy.analysis.run_data import RunData
+from simstudy.analysis.verdict_attributes import VerdictAttributes
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.store.folder import read_manifest
 from simstudy.store.request import load_request
@@ -73,7 +70,7 @@ def run_data_of(results: "Results") -> RunData:
     return results._run
 
 
-class Results(RunAttributes):
+class Results(VerdictAttributes):
     """The replications of a run, and the summaries, tables, figures and verdicts made from them.
 
     `simstudy.run` and `simstudy.load` return one. Rows are read from the folder on first use.
@@ -99,24 +96,6 @@ class Results(RunAttributes):
     >>> results.replications.shape[0]
     10
     """
-
-    @cached_property
-    def comparison(self) -> pd.DataFrame:
-        """A verdict on each published number, as in `comparison.csv`."""
-        with self._maker() as maker:
-            return maker.compare_all()
-
-    @cached_property
-    def table_verdicts(self) -> pd.DataFrame:
-        """A verdict on each measure of each published table, as in `table_verdicts.csv`."""
-        with self._maker() as maker:
-            return maker.judge_tables()
-
-    @cached_property
-    def claims(self) -> pd.DataFrame:
-        """A verdict on each claim, as in `claims.csv`."""
-        with self._maker() as maker:
-            return maker.judge_all()
 
     def summarize(self, names: Sequence[str] = measures.MEASURES) -> pd.DataFrame:
         """Take any measures in every scenario, with Monte Carlo intervals.
@@ -279,14 +258,6 @@ class Results(RunAttributes):
         with self._maker() as maker:
             merged = maker.merge_keys("figures", name, keys)
             return maker.make_figure(name or "", merged, typed=keys)
-
-    @contextmanager
-    def _maker(self) -> Iterator[OutputMaker]:
-        """Yield a maker of outputs, and then warn of whatever they lack."""
-        maker = OutputMaker(self._run, self)
-        yield maker
-        for message in maker.describe_gaps():
-            warnings.warn(message, SimstudyWarning, stacklevel=4)
 
     def __repr__(self) -> str:
         return f"<Results: {self._run.describe()}>"

@@ -341,7 +341,17 @@ def test_results_shows_only_its_documented_members(marked):
     assert [name for name in dir(marked) if not name.startswith("_")] == [
         *("axes", "claims", "comparison", "config", "effects", "figure", "live", "manifest"),
         "measure",
-        *("out", "replications", "scenarios", "status", "summarize", "summary", "table"),
+        *(
+            "out",
+            "replications",
+            "scenarios",
+            "solutions",
+            "status",
+            "steps",
+            "summarize",
+            "summary",
+            "table",
+        ),
         "table_verdicts",
     ]
 

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from simstudy import theme
-from simstudy.analysis.figures import distributions, summaries
+from simstudy.analysis.figures import distributions, solutions, summaries
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import InputError
 
@@ -19,6 +19,7 @@ _KINDS = {
     "density": distributions.draw_densities,
     "histogram": distributions.draw_histograms,
     "zip": distributions.draw_zip,
+    "solution": solutions.draw_solutions,
 }
 
 

@@ -15,6 +15,7 @@ from simstudy.measures.inference import (
     Inference,
     column_of,
 )
+from simstudy.study.solve_target import SOLUTION
 
 DOUBTFUL_MCSE = (NO_SPREAD, FEW_DIFFER, HEAVY_TAILS)
 NO_REFERENCE = "a difference is missing, since the scenario to subtract has no such number"
@@ -39,6 +40,8 @@ def describe_notes(frame: pd.DataFrame) -> list[str]:
     """Return a sentence for each note of some numbers, with the numbers that it is about."""
     noted = frame[frame["note"].isin([*DOUBTFUL_MCSE, INFINITE])]
     found = [*describe_unlike(frame), *_describe_each_note(noted)]
+    if n_noted := ((frame["measure"] == SOLUTION) & (frame["note"] != "")).sum():
+        found.append(f"solutions.csv has a note on {n_noted:,} of these solutions.")
     extreme = frame[frame["note"] == EXTREME_RATE]
     if len(extreme):
         lower, upper = extreme["lower"], extreme["upper"]

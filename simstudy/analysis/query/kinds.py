@@ -11,16 +11,18 @@ from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.query.shared_rows import find_shared_scenarios
+from simstudy.analysis.query.solutions import select_solutions
 from simstudy.analysis.run_data import RunData
 from simstudy.measures.inference import INFLUENCE, Inference
 from simstudy.records import LABELS
 from simstudy.store.ledger import USABLE
 from simstudy.study.schema.vocabulary import FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER
+from simstudy.study.solve_target import SOLUTION
 
 
 def _kind_of(measure: str) -> str:
     """Measures of one kind are computed together."""
-    if measure in (N_SCENARIOS, SIZE_ADJUSTED_POWER):
+    if measure in (N_SCENARIOS, SIZE_ADJUSTED_POWER, SOLUTION):
         return measure
     return "frequency" if measure in FREQUENCIES else "ordinary"
 
@@ -50,6 +52,8 @@ def _compute_one_kind(run: RunData, query: Query) -> pd.DataFrame:
     cells = PooledCells(run, query)
     if query.measures == (N_SCENARIOS,):
         return _count_scenarios(run, cells)
+    if query.measures == (SOLUTION,):
+        return select_solutions(run, query, cells)
     if query.pool_by == "replications" or not cells.pooled:
         frame = compute_measures(run, query, cells)
     else:

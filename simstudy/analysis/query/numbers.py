@@ -21,6 +21,7 @@ from simstudy.measures import RATES, rate_bounds
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.measures.inference import Inference, column_of
 from simstudy.study.schema.vocabulary import N_SCENARIOS, SIZE_ADJUSTED_POWER
+from simstudy.study.solve_target import SOLUTION
 
 PROPORTIONS = (*RATES, "share", SIZE_ADJUSTED_POWER)
 
@@ -69,6 +70,10 @@ def _with_intervals(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
     frame = scale_numbers(frame, query.scale)
     inference = Inference.from_frame(frame)
     lower, upper = inference.interval(query.level)
+    if SOLUTION in query.measures:  # It comes with an interval of its own.
+        is_solution = frame["measure"] == SOLUTION
+        lower = np.where(is_solution, frame["lower"] * query.scale, lower)
+        upper = np.where(is_solution, frame["upper"] * query.scale, upper)
     note = frame["note"].where(frame["note"] != "", np.asarray(inference.notes))
     frame = frame.assign(note=note, lower=lower, upper=upper)
     if query.failures != "bounds":

@@ -24,6 +24,10 @@ _MEANINGS = {
     "empirical_se": "the standard deviation of the errors",
     "mse": "the mean squared error",
     "rmse": "the root of the mean squared error",
+    "mae": "the mean absolute error",
+    "median_absolute_error": "the median absolute error",
+    "median_bias": "the median error",
+    "standardized_bias": "bias / empirical_se",
     "model_se": "the root mean square of the reported standard errors",
     "model_se_error": "by how many percent model_se exceeds empirical_se",
     "coverage": "the share of {level} intervals that hold the truth",
@@ -31,6 +35,7 @@ _MEANINGS = {
     "interval_width": "the mean width of those intervals",
     "rejection_rate": "the share of tests that reject at {size}",
     "precision_gain": "by how many percent the precision exceeds that of {reference}",
+    "seconds": "the mean time of a fit",
     "failure_rate": "the share of attempted fits that failed",
     "dgp_failure_rate": "the share of data sets that could not be simulated",
 }
@@ -59,7 +64,7 @@ def add_design(page: Page, run: RunData) -> None:
     if "draw" in run.axes:
         facts["scenarios"] += f", or {len(counts):,} counting each draw"
         facts["replications"] += f", in each of {counted(len(run.axes['draw']), 'model draw')}"
-    settings = ("fixed_across", "common_random", "precision", "timeout", "seed")
+    settings = ("fixed_across", "common_random", "precision", "solve", "timeout", "seed")
     facts |= {key: _shorten(config[key]) for key in settings if config.get(key) is not None}
     page.facts(facts)
     _add_estimands(page, run)
@@ -76,7 +81,11 @@ def add_design(page: Page, run: RunData) -> None:
     present, options = set(run.summary["measure"].unique()), run.measure_options
     words = {"level": f"{100 * run.level:g}%", "size": f"{100 - 100 * run.level:g}%"}
     words["reference"] = options["reference"]
-    page.facts({name: text.format(**words) for name, text in _MEANINGS.items() if name in present})
+    meanings = {name: text.format(**words) for name, text in _MEANINGS.items() if name in present}
+    for name, node in run.own_measures.nodes.items():
+        call = _format_call(node, f"measures.{name}", run)
+        meanings[name] = f"{call}; its MCSE is from a bootstrap"
+    page.facts(meanings)
     page.note("summary.csv has each of these with its Monte Carlo standard error (MCSE).")
 
 

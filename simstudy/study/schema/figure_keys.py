@@ -45,6 +45,7 @@ _FIGURE_KINDS: dict[str, dict[str, Key]] = {
     "histogram": {**SCALED_ROWS, **_COLOR, **_LOGS},
     "zip": CHOOSING_ROWS,
     "fan": {**SCALED_ROWS, **_LOGS},
+    "solution": {"where": CHOOSING_ROWS["where"]},
 }
 _ANY_FIGURE = {
     "kind": Key(one_of(*_FIGURE_KINDS), "What to draw.", required=True),

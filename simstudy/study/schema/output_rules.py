@@ -71,6 +71,8 @@ def check_measures_together(keys: Keys, further_measures: Iterable[str] = ()) ->
     measures = named_measures(keys) | set(further_measures)
     if SIZE_ADJUSTED_POWER in measures and "null_scenario" not in keys:
         raise InputError("size_adjusted_power needs a null_scenario, as {dgp.effect: 0}.")
+    if "solution" in measures and (others := {"best", "controls", "level", "versus"} & set(keys)):
+        raise InputError(f"a solution is found by the run, so {min(others)} does not apply to it.")
     unpaired = measures & {*FURTHER_MEASURES, "failure_rate", "dgp_failure_rate"}
     if isinstance(keys.get("versus"), Filter):
         unpaired -= {"share", SIZE_ADJUSTED_POWER, "failure_rate", "dgp_failure_rate"}
