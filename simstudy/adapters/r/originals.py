@@ -34,6 +34,9 @@ class RArray(np.ndarray):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else array
 
+    def __reduce__(self) -> Any:
+        return attach_original, (np.asarray(self), self.r_original)
+
 
 class RNamedList(dict[str, Any]):
     """A named list from R that has a class, such as a fitted model."""
@@ -57,7 +60,7 @@ def hash_written(written: bytes) -> bytes:
     return hashlib.blake2b(written, digest_size=16).digest()
 
 
-def attach_original(value: Any, original: Original) -> Any:
+def attach_original(value: Any, original: Original | None) -> Any:
     """Return the value in a form that keeps `original` when it is copied."""
     if hasattr(value, "iloc"):
         value.attrs[_ATTRIBUTE] = original

@@ -19,6 +19,8 @@ _SAMPLE_FIELDS = [field.name for field in dataclasses.fields(Sample)]
 _ESTIMATE_FIELDS = {field.name: field.name for field in dataclasses.fields(Estimate)}
 _ESTIMATE_FIELDS["p.value"] = "p_value"
 _BROOM_FIELDS = {"estimate": "value", "std.error": "se", "conf.low": "lower", "conf.high": "upper"}
+_NEVER_ESTIMANDS = {"value", "se", "lower", "upper", "p_value", "p.value", "std.error", "conf.low"}
+"""A list with one of these is meant as an estimate, and not as a variant's estimands."""
 _RETURN_SAMPLE = "Return list(data = , truth = )."
 _RETURN_ESTIMANDS = (
     "Return a named list, as list(mu = 1) or list(mu = list(value = 1, se = 0.1)), or a data "
@@ -80,12 +82,12 @@ def _read_estimand_or_variant(name: str, vector: RVector | None) -> Any:
         return read_frame(shown)
     if shown.kind != LIST or "class" in shown.attributes:
         return _read_numbers(shown)
-    for field, item in zip(names, shown.items, strict=False):
-        if field in _ESTIMATE_FIELDS and (item is None or item.kind != LIST):
+    items = _split_by_name(vector, f"{name} is", _RETURN_ESTIMANDS)
+    for field, item in items.items():
+        if field in _NEVER_ESTIMANDS and (item is None or item.kind != LIST):
             unknown = next(other for other in names if other not in _ESTIMATE_FIELDS)
             hint = suggest(_BROOM_FIELDS.get(unknown, unknown), _ESTIMATE_FIELDS)
             raise RError(f"{name} has '{unknown}', which is not a field of an estimate. {hint}")
-    items = _split_by_name(vector, f"{name} is", _RETURN_ESTIMANDS)
     return {key: _read_estimand_or_variant(key, item) for key, item in items.items()}
 
 

@@ -9,15 +9,6 @@ from typing import Any, NamedTuple
 from simstudy.adapters.r.from_r import read_scalar
 from simstudy.adapters.r.serialization import RVector
 
-_LOOK_UP_BY_TEXT = frozenset(
-    {
-        *("get", "get0", "mget", "dynGet", "getFunction", "getAnywhere", "match.fun", "do.call"),
-        *("call", "as.name", "as.symbol", "parse", "str2lang", "str2expression", "ls", "exec"),
-        *("sym", "parse_expr", "globalenv", ".GlobalEnv", "as.formula", "reformulate"),
-    }
-)
-"""Code that uses one of these may reach any definition, by a name that it computes."""
-
 
 class RStatement(NamedTuple):
     """A top-level statement, with any files that its functions source.
@@ -32,6 +23,10 @@ class RStatement(NamedTuple):
         Its names, and the words in its texts.
     packages, optional_packages
         The packages that it names, and those of them that it checks for first.
+    missing_files
+        The files that its functions source, but that are not there.
+    computes_names
+        Whether it may reach any definition, as with `get(paste0("fit_", method))`.
     """
 
     file: str
@@ -41,6 +36,7 @@ class RStatement(NamedTuple):
     packages: tuple[str, ...]
     optional_packages: tuple[str, ...]
     missing_files: tuple[str, ...]
+    computes_names: bool
 
 
 class Formal(NamedTuple):
@@ -86,7 +82,7 @@ class RFile:
     def find_reached(self, function: str) -> list[RStatement]:
         """Return all statements on which a function's results may depend."""
         called = self.find_called(function)
-        computes_names = any(statement.mentions & _LOOK_UP_BY_TEXT for statement in called)
+        computes_names = any(statement.computes_names for statement in called)
         return self.statements if computes_names else called
 
     def _is_reached(self, name: str, mentioned: set[str]) -> bool:
@@ -138,4 +134,5 @@ def _read_statement(parts: dict[str, RVector]) -> RStatement:
         tuple(parts["packages"].items),
         tuple(parts["optional_packages"].items),
         tuple(parts["missing_files"].items),
+        read_scalar(parts["computes_names"]),
     )

@@ -2,6 +2,11 @@
 
 CONSTANT_CALLS <- c("c", "list", "(", "-", "+", "*", "/", "^", ":")
 TEXT_CALLS <- c("file.path", "paste0", "paste")
+FIND_BY_TEXT <- c(
+  "get", "get0", "mget", "dynGet", "getFunction", "getAnywhere", "match.fun", "do.call", "call",
+  "as.name", "as.symbol", "parse", "str2lang", "str2expression", "globalenv", ".GlobalEnv", "exec",
+  "sym", "parse_expr"
+)
 
 describe_statement <- function(statement, path, entry_path) {
   uses <- new.env()
@@ -15,7 +20,8 @@ describe_statement <- function(statement, path, entry_path) {
     mentions = enc2utf8(unique(as.character(uses$mentions))),
     packages = unique(as.character(uses$packages)),
     optional_packages = unique(as.character(uses$optional_packages)),
-    missing_files = as.character(if (!"file.exists" %in% uses$mentions) uses$missing_files)
+    missing_files = as.character(if (!"file.exists" %in% uses$mentions) uses$missing_files),
+    computes_names = isTRUE(uses$computes_names)
   )
 }
 
@@ -37,6 +43,7 @@ name_callee <- function(node) {
 add_use <- function(uses, kind, values) uses[[kind]] <- c(uses[[kind]], values)
 
 note_uses <- function(node, uses, in_function, is_statement = FALSE) {
+  if (is.name(node) && as.character(node) %in% FIND_BY_TEXT) uses$computes_names <- TRUE
   if (is.name(node) || is.character(node)) return(add_use(uses, "mentions", as.character(node)))
   if (!is.call(node) && !is.pairlist(node)) return()
   callee <- name_callee(node)
@@ -50,11 +57,16 @@ note_uses <- function(node, uses, in_function, is_statement = FALSE) {
     note_sourced_files(find_argument(node, "file"), uses)
   }
   parts <- as.list(node)
+  if (callee == "do.call" && names_function(find_argument(node, "what"))) parts <- parts[-1L]
   for (i in seq_along(parts)) {
     if (!identical(parts[[i]], quote(expr = ))) {
       note_uses(parts[[i]], uses, in_function || callee == "function", callee == "{")
     }
   }
+}
+
+names_function <- function(node) {
+  is.character(node) || (is.name(node) && is_function(as.character(node)))
 }
 
 find_argument <- function(call, name) {

@@ -209,15 +209,15 @@ class ValueWriter:
 
 def _write_times(array: Any, attributes: dict[str, bytes], zone: str = "UTC") -> bytes:
     """Write days as a Date, other times as a POSIXct, and durations as a difftime."""
-    unit = "D" if array.dtype == "datetime64[D]" else "s"
+    resolution: Any = "D" if array.dtype == "datetime64[D]" else "s"
     if array.dtype.kind == "m":
         own = {"class": write_texts(["difftime"]), "units": write_texts(["secs"])}
     else:
-        array = array - np.datetime64(0, unit)
+        array = array - np.datetime64(0, resolution)
         own = {"class": write_texts(["POSIXct", "POSIXt"]), "tzone": write_texts([zone])}
-    if unit == "D":
+    if resolution == "D":
         own = {"class": write_texts(["Date"])}
-    numbers = np.where(np.isnat(array), _NA_DOUBLE, array / np.timedelta64(1, unit))
+    numbers = np.where(np.isnat(array), _NA_DOUBLE, array / np.timedelta64(1, resolution))
     return write_numbers(DOUBLE, numbers, attributes | own)
 
 

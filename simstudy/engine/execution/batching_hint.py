@@ -28,6 +28,8 @@ class BatchingHint:
         """Return one line, or "" unless there were plain estimators and all of them were quick."""
         distinct = {id(s.estimators): s.estimators for s in self._study.scenarios}.values()
         plain = {fit.label for fits in distinct for fit in fits if not fit.component.size}
+        if self._study.sources.r.code.packages:  # R functions cannot be batched.
+            return ""
         means = [self._seconds[label] / n for label, n in self._n_fits.items() if label in plain]
         if not means or max(means) >= _QUICK_FIT_SECONDS:
             return ""

@@ -118,9 +118,13 @@ def merge_batches(batches: list[RowBatch]) -> RowBatch:
     batch.numbers[:, 0] = np.array(moved_to)[batch.numbers[:, 0].astype(int)]
     by_end: dict[Entry, Entry] = {}
     for entry in batch.entries:
-        kind = entry._replace(start=0, seconds=0.0)
+        kind = entry._replace(start=0, seconds=0.0, squared_seconds=0.0)
         if earlier := by_end.pop(kind._replace(stop=entry.start), None):
-            entry = entry._replace(start=earlier.start, seconds=earlier.seconds + entry.seconds)
+            entry = entry._replace(
+                start=earlier.start,
+                seconds=earlier.seconds + entry.seconds,
+                squared_seconds=earlier.squared_seconds + entry.squared_seconds,
+            )
         by_end[kind] = entry
     batch.entries = list(by_end.values())
     return batch

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simstudy.errors import examples
-from simstudy.records import SAMPLE_HASH, Header, RowBatch
+from simstudy.records import NO_ESTIMATOR, SAMPLE_HASH, Header, RowBatch
+from simstudy.study.code.r_sources import is_r_target
 from simstudy.study.model import Study
 
 
@@ -46,7 +47,9 @@ class IdenticalFinder:
         followed = [
             position
             for position, header in enumerate(batch.headers)
-            if header.scenario not in self._has_varied and header.status == "ok"
+            if header.scenario not in self._has_varied
+            and header.status == "ok"
+            and header.estimator != NO_ESTIMATOR
         ]
         if not followed:
             return
@@ -71,8 +74,10 @@ class IdenticalFinder:
         place = ""
         if len(positions) < len(study.scenarios):
             place = f" at {examples((f'({study.describe(i)})' for i in positions), 3)}"
+        fix = "Draw from the DGP's parameter `rng`, and not from a generator with a fixed seed."
+        if is_r_target(study.scenarios[positions[0]].dgp.target):
+            fix = "Do not call set.seed() in it."
         return (
             f"All replications are identical{place}: the DGP gives the same data in each, so an "
-            "MCSE of 0 means nothing. Draw from the DGP's parameter `rng`, and not from a "
-            "generator with a fixed seed. If the data are meant to be fixed, set replications=1."
+            f"MCSE of 0 means nothing. {fix} If the data are meant to be fixed, set replications=1."
         )

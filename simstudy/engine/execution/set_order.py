@@ -37,6 +37,8 @@ class SetFinder:
         for estimator in (task.estimator for job in chunk for task in job.tasks):
             components += [estimator.component, *(m.component for m in estimator.metrics)]
             components += [estimator.weights] if estimator.weights else []
+            steps = estimator.steps_with_metrics
+            components += [c for step in steps for c in (step.component, step.weights) if c]
         targets = {target for component in components for target in component.targets}
         names: set[str] = set()
         for target in targets - self._searched_targets:

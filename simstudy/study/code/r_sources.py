@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
@@ -129,6 +130,7 @@ class RSources:
             near = [other.name for other in file.parent.glob("*.[Rr]")]
             hint = suggest(file.name, near) if near else "Give its path from the study's folder."
             raise InputError(f"there is no {file.name} in {file.parent}. {hint}")
+        started = time.time()
         try:
             opened = self._session.inspect(path)
         except MissingPackage as error:
@@ -136,6 +138,7 @@ class RSources:
         except (RError, RCrash) as error:
             raise InputError(f"{self._name_file(path)} cannot be loaded: {error}") from None
         written = {other for other, mode in opened if mode.startswith(("w", "a"))}
+        written |= {other for other, mode in opened if not mode and _is_newer(other, started)}
         with not_listening():
             self.code.data_files[path] = {
                 other: hash_file(other)
@@ -192,6 +195,10 @@ class RSources:
         hashes = {name: digest([s.hashed for s in own])[:16] for name, own in by_name.items()}
         data_files = self.code.data_files[loaded.path]
         return hashes | {self._name_file(path): hashed for path, hashed in data_files.items()}
+
+
+def _is_newer(path: str, moment: float) -> bool:
+    return os.path.isfile(path) and moment < os.path.getmtime(path) <= time.time()
 
 
 def _list_texts(value: Any) -> Iterator[str]:
