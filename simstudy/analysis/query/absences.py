@@ -16,7 +16,7 @@ from simstudy.store.row_tables import variant_label
 from simstudy.study.schema.misspelling import looks_misspelt
 from simstudy.study.schema.vocabulary import OPTION_PREFIX, base_name
 
-_DESIGN_KEYS = ("grid", "dgp", "weights", "estimators", "metrics", "keep", "draws")
+_DESIGN_KEYS = ("grid", "dgp", "weights", "steps", "estimators", "metrics", "keep", "draws")
 _OVERRIDDEN = "An override may have taken it out."
 
 
@@ -72,9 +72,9 @@ def _keys_behind(run: RunData, name: str, value: Any) -> list[str]:
         # The axes of `cases` are tied, so an override of one can take values from the others.
         return list(_DESIGN_KEYS) if "cases" in (run.config.get("grid") or {}) else [name]
     if name in ("estimator", "method"):
-        return [f"estimators.{base_name(value)}"]
+        return [f"estimators.{base_name(value)}", *(["steps"] if "[" in str(value) else [])]
     if name == "variant" or name.startswith(OPTION_PREFIX):
-        return ["estimators"]
+        return ["estimators", "steps"]
     return ["estimators", "metrics", "keep"] if name == "quantity" else list(_DESIGN_KEYS)
 
 

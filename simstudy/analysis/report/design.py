@@ -77,6 +77,9 @@ def add_design(page: Page, run: RunData) -> None:
     page.facts(methods)
     if run.labels != list(config.get("estimators") or {}):
         page.paragraph(f"Compared as: {examples(run.labels, _MOST_ROWS)}.")
+    if steps := config.get("steps"):
+        page.subheading("Shared steps")
+        page.facts({name: _format_call(node, f"steps.{name}", run) for name, node in steps.items()})
     page.subheading("Measures")
     present, options = set(run.summary["measure"].unique()), run.measure_options
     words = {"level": f"{100 * run.level:g}%", "size": f"{100 - 100 * run.level:g}%"}

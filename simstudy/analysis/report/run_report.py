@@ -10,8 +10,9 @@ from simstudy.analysis.report.design import add_design, add_provenance
 from simstudy.analysis.report.findings import Findings, tally_claims
 from simstudy.analysis.report.page import Page
 from simstudy.analysis.report.published_section import add_published
+from simstudy.analysis.run_data import RunData
 from simstudy.errors import counted
-from simstudy.store.status import count_failed_outputs, sum_failure_counts
+from simstudy.store.status import count_failed_outputs, sum_failure_counts, sum_step_times
 
 _ROWS_OPEN, _MOST_PROBLEMS = 80, 50
 
@@ -50,6 +51,19 @@ def make_report_page(findings: Findings) -> Page:
     return page
 
 
+def _add_step_times(page: Page, run: RunData) -> None:
+    steps = sum_step_times(run.selection)
+    if steps.empty:
+        return
+    each = 1000 * steps["seconds"] / steps["replications"].clip(lower=1)
+    shown = steps.assign(
+        replications=steps["replications"].map("{:,}".format),
+        seconds=[format_plain(seconds, 3) for seconds in steps["seconds"]],
+        **{"ms each": [format_plain(ms, 3) for ms in each]},
+    )
+    page.table(shown, note="A shared step's time is not in that of the estimators that name it.")
+
+
 def _add_failures(page: Page, findings: Findings) -> None:
     run = findings.run
     status, problems = run.status, findings.problems
@@ -64,6 +78,7 @@ def _add_failures(page: Page, findings: Findings) -> None:
         shown["seconds"] = [format_plain(seconds, 3) for seconds in status["seconds"]]
         shown["ms a fit"] = [format_plain(ms, 3) for ms in 1000 * status["seconds"] / n_done]
     page.table(shown)
+    _add_step_times(page, run)
     for output, n_failed in count_failed_outputs(run.selection).items():
         page.note(f"On good fits, which stand, {output} failed {counted(n_failed, 'time')}.")
     for title, is_warning in (("Failures by message", False), ("Warnings by message", True)):
