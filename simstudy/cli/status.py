@@ -12,6 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    from simstudy.store.solutions import load_solutions
     from simstudy.store.status import (
         FAILURES,
         METRIC_FAILED,
@@ -45,6 +46,10 @@ def execute(arguments: argparse.Namespace) -> int:
     if total["failed"] or counts[METRIC_FAILED].any():
         command = join_command(["simstudy", "replay", str(arguments.out)])
         print(f"\nTo see the first failure: {command}")
-    if total["missing"] and manifest["command"]:
+    is_solving = "solve" in manifest["config"]
+    is_solving = is_solving and load_solutions(arguments.out, manifest["request"]) is None
+    if is_solving:
+        print("\nThe search of `solve` has not finished. The counts are of its rounds so far.")
+    if (total["missing"] or is_solving) and manifest["command"]:
         print(f"\nTo carry on, unless it is still running: {manifest['command']}")
     return 0

@@ -39,6 +39,10 @@ def checked_config(config: dict[str, Any], composer: Composer, faults: Faults) -
         faults.add(key, message)
     if "precision" in valid:
         _check_precision_fits(valid, faults)
+    if validator.has_fault_in("solve"):
+        valid.pop("solve", None)
+    if "solve" in valid:
+        _check_solve_fits(valid, faults)
     cap = tree.get(valid, ("precision", "max_replications"))
     valid.setdefault("replications", min(FIRST_ROUND, cap) if cap else DEFAULT_REPLICATIONS)
     valid.setdefault("seed", 0)
@@ -51,6 +55,14 @@ def _check_precision_fits(config: dict[str, Any], faults: Faults) -> None:
     cap = config["precision"].get("max_replications", MAX_REPLICATIONS)
     if config.get("replications", 0) > cap:
         faults.add("precision.max_replications", "it is below `replications`, the first round.")
+
+
+def _check_solve_fits(config: dict[str, Any], faults: Faults) -> None:
+    if "precision" in config:
+        faults.add("solve", "its `mcse` sets the replications. Remove `precision`.")
+    if "draws" in config:
+        reason = "more replications cannot lower the error between draws"
+        faults.add("solve", f"it cannot be used with `draws`, as {reason}. Remove one of them.")
 
 
 def _with_chosen_option(config: dict[str, Any], composer: Composer) -> dict[str, Any]:

@@ -4,6 +4,8 @@ import platform
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
+import pyarrow as pa
+
 from simstudy.analysis.results import Results, run_data_of
 from simstudy.analysis.run_data import RunData
 from simstudy.engine.execution.collector import Collector
@@ -13,13 +15,16 @@ from simstudy.engine.planning.chunks import Chunks
 from simstudy.engine.planning.plan import Plan, Shard
 from simstudy.engine.planning.precision import Rounds
 from simstudy.engine.planning.requests import EVERYTHING, StudyCode
+from simstudy.engine.planning.solve.doubts import list_doubts_about_solve
+from simstudy.engine.planning.solve.rounds import SolveRounds
 from simstudy.engine.progress import Progress
 from simstudy.engine.work import RefusedDesign
 from simstudy.errors import IncompleteRun, InputError, counted, suggest
 from simstudy.store import folder, ledger, parts
 from simstudy.store.inputs import read_inputs
-from simstudy.store.request import save_stops
+from simstudy.store.request import RequestedRows, save_stops
 from simstudy.store.selection import Selection
+from simstudy.store.solutions import MEASURE_SETTINGS, StoredSolutions, save_solutions
 from simstudy.store.stand_ins import write_replaceable
 from simstudy.store.writer import PartWriter
 from simstudy.study.loading import StudySource
@@ -105,6 +110,8 @@ class Run:
         force: bool | Sequence[str] = False,
     ) -> None:
         self.study, self._progress, self._shard = study, progress, shard
+        # A shard of `solve` takes whole searches, so none of its plans is divided further.
+        self._dividing_shard = None if study.solve else shard
         self._retry, self._is_forced = retry_failed, bool(force)
         folder.check_usable(study.out)
         self._previous = folder.previous_manifest(study.out)
@@ -112,7 +119,9 @@ class Run:
         for label in _forced_labels(study, force):
             self._reruns[label] = self._reruns.get(label, 0) + 1
         self.code = StudyCode(study, self._reruns, read_inputs(study.out))
-        self.request = self.code.request()
+        self._loaded, self._pilot = study, SolveRounds(study) if study.solve else None
+        self.study = self._pilot.study if self._pilot else study
+        self.request = self._make_request(self._pilot)
         self._packages = manifests.find_study_versions(study, self.code)
         self._manifest = manifests.describe_run(study, self.code, self._previous, self._packages)
         self._row_packages, versions = manifests.find_row_packages(study, self.code)
@@ -126,6 +135,11 @@ class Run:
         self._executor: Executor | None = None
         self._n_computed = 0
 
+    def _make_request(self, rounds: SolveRounds | None) -> RequestedRows:
+        if rounds is None:
+            return self.code.request()
+        return self.code.request(rounds.study).with_replications(rounds.n)
+
     def select(self, stored: ledger.Ledger | None = None) -> Selection:
         """Return the stored rows that can be used. Misread ones are forced to be recomputed."""
         selection = Selection(self.study.out, self.request, stored)
@@ -135,11 +149,11 @@ class Run:
         for label, reason in self._misread.reasons.items():
             self._progress.say(f"{reason} Its rows are recomputed.")
             self._reruns[label] = self._reruns.get(label, 0) + 1
-        self._is_forced, self.request = True, self.code.request()
+        self._is_forced, self.request = True, self._make_request(self._pilot)
         return Selection(self.study.out, self.request, selection.ledger)
 
     def plan(self, selection: Selection) -> Plan:
-        return Plan(self.study, selection, self._retry, self._shard)
+        return Plan(self.study, selection, self._retry, self._dividing_shard)
 
     def check_memory(self, selection: Selection) -> MemoryGuard:
         """Refuse what cannot be summarised here. A shard does not summarise, so it only warns."""
@@ -149,6 +163,8 @@ class Run:
     def explain(self, plan: Plan, selection: Selection) -> None:
         """Say why stored rows have to be computed again, and which date from other packages."""
         previous = self._previous or {}
+        for doubt in list_doubts_about_solve(self._loaded, self._manifest["random_designs"]):
+            self._progress.warn(doubt)
         if previous and plan.n_fits:
             for reason in (
                 *manifests.reasons_to_recompute(previous, self._manifest),
@@ -187,9 +203,9 @@ class Run:
             if plan.n_fits:  # first, so that a wrong address leaves the last request standing
                 self._start_executor()
             self._record(stored)
-            self._writer = self._stack.enter_context(PartWriter(out, share, self._guard.watch))
+            self._writer = self._stack.enter_context(PartWriter(out, share, self._watch_memory))
             self._collector = Collector(self._writer, self._progress, self.study, self._shard)
-            selection = self._execute(plan, selection)
+            selection = self._solve(selection) if self._pilot else self._execute(plan, selection)
             if self.study.precision:
                 selection = self._reach_precision(selection, self.study.precision)
             self._collector.finish()
@@ -216,8 +232,21 @@ class Run:
             folder.write_counters(out, RERUNS, self._reruns)
         self.code.generations.save()
         self._upgrades.save()
-        config = self._manifest["config"]
-        self._manifest["request"] = self.request.save(out, config.get("precision"))
+        # A search passes again through its stored rounds, and must not replace a later request.
+        if self._shard or not self._pilot:
+            self._save_request(self.request)
+
+    def _watch_memory(self, rows: pa.Table, entries: pa.Table) -> None:
+        self._guard.watch(rows, entries)
+
+    def _save_request(self, request: RequestedRows, found: StoredSolutions | None = None) -> None:
+        out, config = self.study.out, self._manifest["config"]
+        rule = config.get("precision")
+        if self._pilot:
+            rule = {key: config.get(key) for key in ("solve", *MEASURE_SETTINGS)}
+        self._manifest["request"] = request.save(out, rule)
+        if found:
+            save_solutions(out, self._manifest["request"], found)
         write_replaceable(out / "study.yaml", format_study(config))
         folder.write_manifest(out, self._manifest)
 
@@ -240,7 +269,7 @@ class Run:
         self._progress.finish()
         self._n_computed += plan.n_fits
         selection = selection.updated()
-        if n_missing := Plan(self.study, selection, shard=self._shard).n_fits:
+        if n_missing := Plan(self.study, selection, shard=self._dividing_shard).n_fits:
             raise IncompleteRun(
                 f"{counted(n_missing, 'fit')} of this run cannot be found in {self.study.out}. "
                 "Check that nothing else deletes files there, then repeat the command."
@@ -268,6 +297,28 @@ class Run:
             selection = self._execute(plan, selection)
         for shortfall in rounds.shortfalls():
             self._progress.warn(shortfall)
+        return selection
+
+    def _solve(self, selection: Selection) -> Selection:
+        rounds = SolveRounds(self._loaded, self._shard)
+        self._progress.say(rounds.describe_start())
+        while not rounds.is_over:
+            self.study, request = rounds.study, self._make_request(rounds)
+            selection = Selection(self.study.out, request, selection.ledger)
+            # Earlier rounds have had their one more attempt.
+            plan = Plan(self.study, selection, self._retry, settled=rounds.settled)
+            if plan.n_fits:
+                self._guard = self.check_memory(selection)
+                if not self._shard:
+                    self._save_request(request)
+                self._progress.say(rounds.describe_round())
+            selection = self._execute(plan, selection)
+            rounds.advance(selection, self._open_data(selection).measure_options)
+        if not self._shard:
+            options = self._open_data(selection).measure_options
+            settings = {key: options[key] for key in MEASURE_SETTINGS}
+            found = StoredSolutions(rounds.list_solutions(), settings)
+            self._save_request(selection.request, found)
         return selection
 
     def _start_executor(self) -> Executor:

@@ -1,7 +1,10 @@
 """The keys that say how a study is run and summarised."""
 
+import re
 from collections.abc import Mapping
+from typing import Any
 
+from simstudy.errors import InputError
 from simstudy.study.limits import MAX_REPLICATIONS, MAX_SCENARIOS
 from simstudy.study.schema import values
 from simstudy.study.schema.forms import Key, Record, Variants
@@ -33,6 +36,61 @@ PRECISION = Record(
         ),
     },
     example="{quantity: mu, measure: bias, mcse: 0.01, max_replications: 10000}",
+)
+
+_UNSOLVABLE = {
+    "precision_gain": "it needs another estimator at every value",
+    "seconds": "it differs from run to run",
+    "dgp_failure_rate": "it is not about an estimator",
+}
+_SOLVED_OPTION = values.make_value(
+    lambda value: isinstance(value, str) and re.fullmatch(r"(dgp|weights)(\.(?!_)[^.\s]+)+", value),
+    "an option of the DGP or of W, as dgp.n",
+    {"type": "string"},
+)
+_BOUNDS = values.make_value(
+    lambda value: (
+        isinstance(value, list)
+        and len(value) == 2
+        and all(map(values.is_number, value))
+        and value[0] < value[1]
+    ),
+    "a lower and a higher number, as [10, 2000]",
+    {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2},
+)
+
+
+def _check_solvable(keys: Mapping[str, Any]) -> None:
+    from simstudy.measures import RATES
+
+    measure = keys["measure"]
+    if measure in _UNSOLVABLE:
+        raise InputError(f"{measure} cannot be solved for, as {_UNSOLVABLE[measure]}.")
+    if measure in RATES and not 0 < keys["equals"] < 1:
+        raise InputError(
+            f"`equals` is {keys['equals']}, and {measure} is a share. Give a number above 0 and "
+            "below 1, as 0.8."
+        )
+
+
+SOLVE = Record(
+    {
+        "for": Key(_SOLVED_OPTION, "The option to find, as dgp.n.", required=True),
+        "between": Key(_BOUNDS, "Its bounds. Whole ones give whole answers.", required=True),
+        "measure": Key(MEASURE, "The measure that is to reach a target.", required=True),
+        "equals": Key(values.NUMBER, "The target.", required=True),
+        "mcse": Key(POSITIVE, "The measure's largest MCSE at the root.", required=True),
+        "estimator": Key(
+            PRECISION.keys["estimator"].form, "The estimators to solve for. By default, all."
+        ),
+        "quantity": Key(TEXT, "The estimand or metric. By default, each that has the measure."),
+        "max_replications": Key(
+            whole_number(1000, MAX_REPLICATIONS),
+            "The most that one search may use, over all its values. By default, a million.",
+        ),
+    },
+    example="{for: dgp.n, between: [10, 2000], measure: rejection_rate, equals: 0.8, mcse: 0.005}",
+    rules=(_check_solvable,),
 )
 
 _TLS = Key(
@@ -103,6 +161,7 @@ RUN_SETTINGS = {
     "fixed_across": Key(NAMES, "Axes along which the fixed parts use the same random stream."),
     "common_random": Key(NAMES, "Axes along which the data use the same random stream."),
     "precision": Key(PRECISION, "Run each scenario until a measure's MCSE is small enough."),
+    "solve": Key(SOLVE, "Find the value of an option at which a measure reaches a target."),
 }
 
 MCSE_METHOD = Key(
