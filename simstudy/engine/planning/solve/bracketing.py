@@ -1,16 +1,17 @@
 """The first stages of a search: from a wide pilot to a short range that holds the root."""
 
 from itertools import pairwise
+from math import isinf
 
 from simstudy.engine.planning.solve.crossing import CLEAR_Z, Crossing, find_reversal
-from simstudy.engine.planning.solve.curve import Asking, Curve
+from simstudy.engine.planning.solve.curve import FEWEST, Asking, Curve
 from simstudy.engine.planning.solve.readings import Scale, Window
 from simstudy.measures.definitions import RATES
 from simstudy.study.solve_target import SolveTarget
 
 PILOT_VALUES = 9
 _PILOT_SHARE = 0.1
-_FEWEST_FOR_A_RATE, _FEWEST_FOR_OTHERS, _MOST_IN_PILOT = 20, 40, 1000
+_MOST_IN_PILOT = 1000
 _GROWTH = 4
 _SUSPECT_Z = 2.5
 _MOST_PROBES, _MOST_HALVINGS = 5, 40
@@ -19,11 +20,11 @@ _FEWEST_TO_RULE_OUT = 100
 
 def plan_pilot(target: SolveTarget) -> list[Window]:
     """Return the first round, which is the same for every search of a study."""
-    n = float(_FEWEST_FOR_OTHERS)
+    n = 2.0 * FEWEST
     if target.measure in RATES:
         n_at_root = target.equals * (1 - target.equals) / target.mcse**2
         n = _PILOT_SHARE * min(n_at_root, target.max_replications) / PILOT_VALUES
-        n = min(max(n, _FEWEST_FOR_A_RATE), _MOST_IN_PILOT)
+        n = min(max(n, FEWEST), _MOST_IN_PILOT)
     inner = Scale(target).list_between(target.lower, target.upper, PILOT_VALUES - 2)
     lower, upper = (end if target.is_whole else float(end) for end in (target.lower, target.upper))
     return [Window(at, 0, round(n)) for at in (lower, *inner, upper)]
@@ -44,7 +45,11 @@ def bracket_root(curve: Curve) -> Asking[Crossing]:
     """Add replications until the root is bracketed, or the readings can say no more."""
     n_probes, n_pilot = 0, min(reading.n for reading in curve.readings.values())
     while not (crossing := curve.find_crossing()).is_bracketed:
-        if (yield from curve.top_up(_count_for_unclear_readings(curve))):
+        counts, tried = _count_for_unclear_readings(curve), list(curve.usable)
+        # If the curve is monotone, the value at an open end says the most.
+        open_ends = [tried[i] for i, end in ((0, crossing.low), (-1, crossing.high)) if isinf(end)]
+        at_ends = {at: counts[at] for at in open_ends if at in counts}
+        if (yield from curve.top_up(at_ends)) or (yield from curve.top_up(counts)):
             continue
         probes = _list_probes(curve) if n_probes < _MOST_PROBES else []
         if not (yield from curve.top_up(dict.fromkeys(probes, n_pilot))):
@@ -73,7 +78,7 @@ def _list_probes(curve: Curve) -> list[float]:
     """
     usable, tried = curve.usable, list(curve.readings)
     nearest = min(usable, key=lambda at: abs(usable[at].value - curve.target.equals))
-    has_peak = min(usable) < nearest < max(usable) and find_reversal(usable).z >= CLEAR_Z
+    has_peak = min(usable) < nearest < max(usable) and find_reversal(usable).is_clear
     return [
         value
         for low, high in pairwise(tried)

@@ -13,7 +13,9 @@ import numpy as np
 from simstudy.engine.planning.solve.readings import Reading
 
 CLEAR_Z = 4.0
-"""A reading this many standard errors from the target, or from another, surely differs from it."""
+"""A reading this many standard errors from the target surely differs from it."""
+_CLEAR_REVERSAL_Z = 4.5
+"""This is higher, because it is the largest of many differences between readings."""
 
 
 class Crossing(NamedTuple):
@@ -76,6 +78,10 @@ class Reversal(NamedTuple):
     z: float
     rise: tuple[float, float]
     fall: tuple[float, float]
+
+    @property
+    def is_clear(self) -> bool:
+        return self.z >= _CLEAR_REVERSAL_Z
 
 
 def find_reversal(readings: Mapping[float, Reading]) -> Reversal:

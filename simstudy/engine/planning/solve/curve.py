@@ -14,11 +14,15 @@ Asking = Generator[list[Window], list[Reading], T]
 """Yields the windows that it needs, is sent their readings, and in the end returns a T."""
 
 PLAUSIBLE_Z = 3.0
+FEWEST = 20
+"""No value gets fewer replications, which would not measure their own error."""
 _FEWEST_AT_ROOT = 200
 """However loose `mcse` is, fewer replications would not support a normal interval."""
 _COST_OF_A_SEARCH = 1.6
 """An ordinary search needs less than this many times the replications of one precise value."""
 _LEAST_SUCCESS = 0.02
+_BEND_ON_LOG_SCALE, _BEND_OVER_WIDTH = 0.7, 0.4
+"""On the log scale, the bend of a power of n is its exponent, which is often 1/2 or 1."""
 
 
 class OutOfReplications(Exception):
@@ -56,10 +60,11 @@ class Curve:
     def find_crossing(self, critical_z: float = PLAUSIBLE_Z) -> Crossing:
         return find_crossing(self.usable, self.target.equals, critical_z)
 
-    def fit_line(self, values: list[float]) -> Line:
-        positions = [self.scale.to_position(at) for at in values]
-        readings = [self.readings[at] for at in values]
-        return Line(positions, readings, self.target.equals, self.is_rate)
+    def fit_line(self, values: list[float], centre: float) -> Line:
+        readings = {self.scale.to_position(at): self.readings[at] for at in values}
+        width = max(readings) - min(readings)
+        bend = _BEND_ON_LOG_SCALE if self.scale.is_log else _BEND_OVER_WIDTH / width
+        return Line(readings, self.target.equals, self.is_rate, centre, bend)
 
     def find_sd(self, values: list[float]) -> float:
         """Return the measure's error from one usable replication near these values."""
@@ -88,7 +93,8 @@ class Curve:
     def add(self, values: Iterable[float], n: float) -> Asking[None]:
         """Share `n` more replications among values."""
         distinct = sorted(set(values))
-        yield from self.top_up({at: self.count_at(at) + n / len(distinct) for at in distinct})
+        counts = {at: max(self.count_at(at) + n / len(distinct), FEWEST) for at in distinct}
+        yield from self.top_up(counts)
 
     def read_fresh(self, at: float, n: float) -> Asking[Reading]:
         """Return the reading of `n` replications at a value, none of which was used before."""

@@ -1,14 +1,14 @@
 """A line through the readings near a root: a probit for a rate, and otherwise a straight one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from simstudy.engine.planning.solve.readings import Reading
 
-_SCORING_STEPS = 6
+_SCORING_STEPS = 4
 _LARGEST_PROBIT = 6.0
 
 
@@ -25,6 +25,16 @@ def _find_density(probit: np.ndarray | float) -> np.ndarray:
 class Line:
     """The measure as a function of the position, fitted to readings at two or more positions.
 
+    Values on both sides of a root would bias a straight line through a curve that bends. So the
+    fit has a square term too, with a normal prior about 0. The line is its tangent at `centre`.
+
+    Parameters
+    ----------
+    readings
+        By position.
+    bend
+        The prior's standard deviation for the second derivative, divided by the first.
+
     Attributes
     ----------
     slope
@@ -34,38 +44,49 @@ class Line:
     """
 
     def __init__(
-        self, positions: Sequence[float], readings: Sequence[Reading], target: float, is_rate: bool
+        self,
+        readings: Mapping[float, Reading],
+        target: float,
+        is_rate: bool,
+        centre: float,
+        bend: float,
     ) -> None:
-        self._is_rate = is_rate
-        n, values = np.array([(reading.n_usable, reading.value) for reading in readings]).T
-        self._origin = float(np.average(positions, weights=n))
-        design = np.column_stack([np.ones(len(n)), np.subtract(positions, self._origin)])
+        self._is_rate, self._origin, self._bend = is_rate, centre, bend
+        n, values = np.array([(one.n_usable, one.value) for one in readings.values()]).T
+        self._offsets = np.subtract(list(readings), centre)
         if is_rate:
             self._goal = float(ndtri(target))
             # One more replication at the target keeps rates of 0 and 1 from pulling without end.
-            scatter = self._fit_probit(design, n, (values * n + target) / (n + 1))
+            scatter = self._fit_probit(n, (values * n + target) / (n + 1))
         else:
             # A reading's own MCSE rises and falls with its error, so it would make a biased weight.
-            self._goal, sd = target, max(pool_sd(readings), 1e-12 * abs(target), 1e-100)
-            self._fit_straight(design, n / sd**2, values)
-            variances = np.maximum([reading.cautious_mcse**2 for reading in readings], sd**2 / n)
-            scatter = ((values - design @ self._coefficients) ** 2 / variances).sum()
+            sd = max(pool_sd(list(readings.values())), 1e-12 * abs(target), 1e-100)
+            self._goal, fitted = target, self._fit(n / sd**2, values)
+            own = [reading.cautious_mcse**2 for reading in readings.values()]
+            scatter = ((values - fitted) ** 2 / np.maximum(own, sd**2 / n)).sum()
         self._gain = float(_find_density(self._goal)) if is_rate else 1.0
         self.slope = float(self._coefficients[1]) * self._gain
         self.misfit_p = float(chdtrc(len(n) - 2, scatter)) if len(n) > 2 else 1.0
 
-    def _fit_straight(self, design: np.ndarray, weights: np.ndarray, values: np.ndarray) -> None:
-        self._covariance = np.linalg.inv(design.T * weights @ design)
-        self._coefficients = self._covariance @ (design.T * weights @ values)
+    def _fit(self, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Fit by weighted least squares, and return the fitted values."""
+        offsets = self._offsets
+        centred = offsets - np.average(offsets, weights=weights)
+        slope = (weights * centred) @ values / (weights @ centred**2)
+        design = np.column_stack([offsets**0, offsets, slope * self._bend * offsets**2 / 2])
+        covariance = np.linalg.inv(design.T * weights @ design + np.diag([0, 0, 1]))
+        coefficients = covariance @ (design.T * weights @ values)
+        self._coefficients, self._covariance = coefficients[:2], covariance[:2, :2]
+        return design @ coefficients
 
-    def _fit_probit(self, design: np.ndarray, n: np.ndarray, rates: np.ndarray) -> float:
+    def _fit_probit(self, n: np.ndarray, rates: np.ndarray) -> float:
         """Fit by Fisher's scoring, and return Pearson's chi-squared."""
         probit = ndtri(rates)
         for _ in range(_SCORING_STEPS):
             fitted, density = ndtr(probit), _find_density(probit)
             weights = n * density**2 / (fitted * (1 - fitted))
-            self._fit_straight(design, weights, probit + (rates - fitted) / density)
-            probit = (design @ self._coefficients).clip(-_LARGEST_PROBIT, _LARGEST_PROBIT)
+            probit = self._fit(weights, probit + (rates - fitted) / density)
+            probit = probit.clip(-_LARGEST_PROBIT, _LARGEST_PROBIT)
         fitted = ndtr(probit)
         return float((n * (rates - fitted) ** 2 / (fitted * (1 - fitted) + 0.25 / n)).sum())
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from simstudy.engine.planning.solve.crossing import CLEAR_Z, Crossing, find_reversal
+from simstudy.engine.planning.solve.crossing import Crossing, find_reversal
 from simstudy.engine.planning.solve.curve import Curve
 from simstudy.engine.planning.solve.readings import Reading
 from simstudy.errors import examples
@@ -95,7 +95,7 @@ def list_cautions(curve: Curve, solution: Solution) -> Iterator[str]:
     if not usable:
         return
     has_root = math.isfinite(solution.value)
-    if (reversal := find_reversal(usable)).z >= CLEAR_Z:
+    if (reversal := find_reversal(usable)).is_clear:
         rise, fall = (" to ".join(map(_format, ends)) for ends in (reversal.rise, reversal.fall))
         yield (
             f"The curve is not monotone: it rises from {target.option} = {rise}, and falls from "

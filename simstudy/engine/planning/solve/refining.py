@@ -12,16 +12,17 @@ from simstudy.engine.planning.solve.readings import Reading
 from simstudy.normal import normal_critical_value
 from simstudy.store.solutions import Solution
 
-_SIDE_SHARES, _CONFIRMING_SHARE = (0.1, 0.2), 0.25
+_SIDE_SHARES, _CONFIRMING_SHARE = (0.08, 0.15), 0.2
 """Shares of the replications that would give one value the MCSE that is aimed for."""
-_SLACK = 1.05
+_SLACK = 1.04
 """The confirmation adds to the precision, so the search may stop this far above its aim."""
 _SIDE_MCSES, _MOST_SIDE_SDS = 12, 0.45
 """How far from the target the measure should be at the two values that give the slope."""
-_WINDOW_STEPS = 1.6
+_WINDOW_STEPS, _NEAR_STEPS = 1.6, 0.3
 _ENOUGH_SLOPE_ERRORS = 4
 _MOST_ROUNDS = 6
 _LEAST_MISFIT_P, _FAILING_Z = 0.001, 3.3
+_HOPELESS_MISFIT_P = 1e-5
 
 
 class Refinement:
@@ -51,12 +52,20 @@ class Refinement:
         width = to_value(self._root + self.step) - to_value(self._root - self.step)
         return self._curve.target.is_whole and width < 4
 
+    @property
+    def is_clearly_refuted(self) -> bool:
+        """Whether the readings, with any confirmation, are too far from the line for bad luck."""
+        return self._curve.fit_line(self._list_inside(), self._root).misfit_p < _HOPELESS_MISFIT_P
+
+    def _list_inside(self) -> list[float]:
+        """Return the values in the window, or the earlier ones if too few have a measure."""
+        to_position = self._scale.to_position
+        inside = [at for at in self._curve.usable if self._low <= to_position(at) <= self._high]
+        return inside if len(inside) > 1 else self._values
+
     def _update_line(self) -> None:
-        """Fit the values in the window, or keep the earlier ones if too few have a measure."""
-        to_position, curve = self._scale.to_position, self._curve
-        inside = [at for at in curve.usable if self._low <= to_position(at) <= self._high]
-        self._values = inside if len(inside) > 1 else self._values
-        self._line: Line = curve.fit_line(self._values)
+        curve, self._values = self._curve, self._list_inside()
+        self._line: Line = curve.fit_line(self._values, self._root)
         self._aim, self._n = curve.plan_precision(self._values)
         if self._line.slope * self._direction > 0:
             self._root = min(max(self._line.root, self._low), self._high)
@@ -90,6 +99,8 @@ class Refinement:
             return None
         self._low, self._high = min(self._low, position), max(self._high, position)
         yield from self._reach_precision_at(value)
+        if self._line.misfit_p < _LEAST_MISFIT_P:
+            return None
         lower, upper = self._find_interval(level)
         achieved, mcse = self._line.predict(position)
         first, last = self._find_span()
@@ -128,7 +139,10 @@ class Refinement:
             if error <= _SLACK * self._aim or self._line.misfit_p < _LEAST_MISFIT_P:
                 return
             lacking = 1.02 / _SLACK**2 - (self._aim / error) ** 2
-            values = [self._scale.round_value(self._root, self.step / 30)]
+            # Three values can show steps and teeth in the curve, which one alone would hide.
+            offsets = (-_NEAR_STEPS, 0, _NEAR_STEPS)
+            positions = [self._root + offset * self.step for offset in offsets]
+            values = [self._scale.round_value(at, self.step / 30) for at in positions]
             if abs(self._line.slope) < _ENOUGH_SLOPE_ERRORS * self._line.slope_error:
                 values += self._list_sides()
             yield from self._curve.add(values, lacking * self._n)

@@ -11,19 +11,24 @@ from simstudy.engine.planning.solve.bracketing import (
     list_untried,
     narrow_range,
 )
-from simstudy.engine.planning.solve.crossing import Crossing
-from simstudy.engine.planning.solve.curve import PLAUSIBLE_Z, Asking, Curve, OutOfReplications
+from simstudy.engine.planning.solve.crossing import CLEAR_Z, Crossing
+from simstudy.engine.planning.solve.curve import (
+    FEWEST,
+    PLAUSIBLE_Z,
+    Asking,
+    Curve,
+    OutOfReplications,
+)
 from simstudy.engine.planning.solve.readings import Reading
 from simstudy.engine.planning.solve.refining import Refinement
 from simstudy.normal import normal_critical_value
 from simstudy.store.solutions import Solution
 from simstudy.study.solve_target import SolveTarget
 
-_NARROWING_SHARES = (0.01, 0.06, 0.3)
+_NARROWING_SHARES = (0.01, 0.04)
 """For each attempt, a value's share of the replications that would make it precise."""
-_FEWEST_TO_NARROW = 20
 _LONGEST_LOG_STEP, _LONGEST_SHARE_OF_BOUNDS = 0.4, 1 / 6
-_MOST_SETTLING_ROUNDS = 12
+_MOST_SETTLING_ROUNDS = 40
 
 
 def search_root(
@@ -58,7 +63,7 @@ def _solve(curve: Curve, level: float) -> Asking[Solution]:
         if obstacle := notes.describe_missing_root(curve, crossing):
             return Solution(note=obstacle)
         n_precise = curve.plan_precision(curve.list_usable(crossing.low, crossing.high))[1]
-        yield from narrow_range(curve, max(math.ceil(share * n_precise), _FEWEST_TO_NARROW))
+        yield from narrow_range(curve, max(math.ceil(share * n_precise), FEWEST))
         crossing = yield from bracket_root(curve)
         if notes.describe_missing_root(curve, crossing) or not list_untried(curve, crossing):
             break
@@ -67,7 +72,9 @@ def _solve(curve: Curve, level: float) -> Asking[Solution]:
             break
         if solution := (yield from refinement.solve(level)):
             return solution
-        was_refuted, longest_step = True, refinement.step / 2
+        was_refuted, longest_step = True, refinement.step / 1.5
+        if refinement.is_clearly_refuted:
+            break
         crossing = yield from bracket_root(curve)
     return (yield from _settle_by_sides(curve, level, was_refuted))
 
@@ -85,7 +92,9 @@ def _settle_by_sides(curve: Curve, level: float, was_refuted: bool) -> Asking[So
         return Solution(note=obstacle)
     value, target = crossing.after, curve.target
     n_precise = curve.plan_precision([value])[1]
-    fresh = yield from curve.read_fresh(value, n_precise / 2)
+    fresh = yield from curve.read_fresh(
+        value, max(n_precise - curve.count_at(value), n_precise / 4)
+    )
     for _ in range(_MOST_SETTLING_ROUNDS):
         whole = curve.readings[value]
         if not whole.mcse > target.mcse or whole.n >= 2 * n_precise:
@@ -96,7 +105,7 @@ def _settle_by_sides(curve: Curve, level: float, was_refuted: bool) -> Asking[So
     lower = min(settled.low + 1 if target.is_whole else settled.low, value)
     upper = max(settled.high, value)
     note = notes.describe_jump(curve, crossing)
-    if not fresh.is_usable or crossing.direction * fresh.find_z(target.equals) < -PLAUSIBLE_Z - 1:
+    if not fresh.is_usable or crossing.direction * fresh.find_z(target.equals) < -CLEAR_Z:
         note = notes.describe_failed_confirmation(curve, value, fresh)
     elif was_refuted and not note:
         note = notes.NOT_SMOOTH
@@ -125,7 +134,8 @@ def _count_for_settling(curve: Curve, crossing: Crossing) -> dict[float, float]:
         and curve.count_at(at) < 0.9 * n_precise
     }
     if not counts:
-        n_new = min(curve.count_at(at) for at in known)
+        ends = curve.list_usable(crossing.before, crossing.after)
+        n_new = min(curve.count_at(at) for at in ends)
         best_gap = crossing._replace(low=crossing.before, high=crossing.after)
         if len(known) < 4 or curve.target.is_whole:
             counts = dict.fromkeys(list_untried(curve, best_gap), min(n_new, n_precise))
