@@ -89,7 +89,7 @@ class _Splitter:
         self._frame, self._names, self._run = frame, names, run
         self.cautions: dict[str, None] = {}
         self._designs: dict[tuple, SequentialAnova] = {}
-        self._family = number_families(run, frame)
+        self._family = number_families(run, query, frame)
         self._influences: Sequence[Influence | None] = [None] * len(frame)
         quantity = number_groups(frame, [name for name in _APART if name in frame])
         together = self._family * (quantity.max() + 1) + quantity

@@ -9,8 +9,8 @@ import pandas as pd
 from simstudy.analysis.formatting import format_plain
 from simstudy.analysis.published.comparison import PublishedComparison
 from simstudy.analysis.published.own_claims import find_slack
-from simstudy.analysis.published.sharing import number_groups
 from simstudy.analysis.published.source import matching
+from simstudy.analysis.query.matching import number_groups
 from simstudy.analysis.query.query import NothingSelected
 from simstudy.data import find_column
 from simstudy.errors import InputError, counted

@@ -13,11 +13,12 @@ from simstudy.analysis.published.joint_tests import run_joint_tests
 from simstudy.analysis.published.number_verdicts import judge_numbers
 from simstudy.analysis.published.pairing import RowMatcher, make_query
 from simstudy.analysis.published.reasons import Losses, explain_gap, find_obstacle
-from simstudy.analysis.published.sharing import number_families, number_groups, read_influences
+from simstudy.analysis.published.sharing import number_families, read_influences
 from simstudy.analysis.published.source import locate, read_source
 from simstudy.analysis.published.tolerance import LOG_POWERS, PredictedNumbers
 from simstudy.analysis.query.cautions import describe_unlike, is_unlike_others
-from simstudy.analysis.query.numbers import choose_numbers, key_columns
+from simstudy.analysis.query.matching import key_columns, number_groups
+from simstudy.analysis.query.numbers import choose_numbers
 from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
@@ -81,8 +82,8 @@ class MatchedTable:
         ours = Inference.from_frame(found)
         ours = ours.scaled(np.where(is_count, 1 / _count_totals(run, query, found), 1))
         self._ours = replace(ours, is_exact=ours.is_exact | is_exact)
-        self._losses = Losses(found, self._ours, is_difference=bool(query.versus))
-        self._family = number_families(run, found)
+        self._losses = Losses(found, self._ours, is_difference=query.is_difference)
+        self._family = number_families(run, query, found)
         if draws:
             predicted = one_draw.predict_another_draw(self._ours, draws, n_theirs)
             self._prediction, self._influences = predicted
@@ -90,7 +91,7 @@ class MatchedTable:
             self._prediction, self._influences = self._predict(n_theirs), self._read_influences()
 
     def _predict(self, n_theirs: NDArray) -> PredictedNumbers:
-        powers = {} if self._query.versus else LOG_POWERS
+        powers = {} if self._query.is_difference else LOG_POWERS
         return PredictedNumbers.for_same_study(
             self._ours,
             self.found["n_attempted"].to_numpy(float) / n_theirs,

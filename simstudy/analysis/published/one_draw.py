@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.analysis.published.tolerance import PredictedNumbers
-from simstudy.analysis.query.numbers import choose_numbers, key_columns
+from simstudy.analysis.query.matching import key_columns
+from simstudy.analysis.query.numbers import choose_numbers
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
 from simstudy.measures.inference import Inference

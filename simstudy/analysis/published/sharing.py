@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.analysis.query.differences import find_compared_axes
+from simstudy.analysis.query.matching import find_rows, key_columns, number_groups
 from simstudy.analysis.query.names import Names
-from simstudy.analysis.query.numbers import choose_numbers, key_columns
+from simstudy.analysis.query.numbers import choose_numbers
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
 from simstudy.measures.inference import INFLUENCE
@@ -16,25 +17,11 @@ from simstudy.measures.influence import Influence
 _MOST_INFLUENCE_VALUES = 20_000_000
 
 
-def number_groups(frame: pd.DataFrame, by: list[str]) -> NDArray:
-    """Give the rows that have the same values in these columns the same number."""
-    if not by:
-        return np.zeros(len(frame), dtype=int)
-    return frame.groupby(by, sort=False, dropna=False, observed=True).ngroup().to_numpy()
-
-
-def find_rows(frame: pd.DataFrame, wanted: pd.DataFrame) -> NDArray:
-    """Return the position of each wanted number in a frame of `choose_numbers`, or -1."""
-    keys = key_columns(frame)
-    both = pd.concat([part[keys].astype(object) for part in (frame, wanted)], ignore_index=True)
-    ids = number_groups(both, keys)
-    first = np.unique(ids, return_index=True)[1][ids[len(frame) :]]
-    return np.where(first < len(frame), first, -1)
-
-
-def number_families(run: RunData, frame: pd.DataFrame) -> NDArray:
+def number_families(run: RunData, query: Query, frame: pd.DataFrame) -> NDArray:
     """Give the same number to the rows of `choose_numbers` that may share data or model draws."""
     names, shared = Names.of(run), list(run.config.get("common_random") or ())
+    if query.versus_scenario:  # Differences from one scenario all rest on its data.
+        shared += find_compared_axes(run, query)
     if "draw" in run.axes and "draw" not in frame:
         shared += run.config.get("fixed_across") or ()
 

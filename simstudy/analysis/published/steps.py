@@ -7,15 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.published.sharing import (
-    find_rows,
-    number_families,
-    number_groups,
-    read_influences,
-)
+from simstudy.analysis.published.sharing import number_families, read_influences
 from simstudy.analysis.query.estimators import expand_estimators
+from simstudy.analysis.query.matching import find_rows, key_columns, number_groups
 from simstudy.analysis.query.names import Names
-from simstudy.analysis.query.numbers import choose_numbers, key_columns
+from simstudy.analysis.query.numbers import choose_numbers
 from simstudy.analysis.query.query import Query
 from simstudy.analysis.run_data import RunData
 from simstudy.measures.definitions import FAILURE_MEASURES
@@ -83,7 +79,7 @@ def measure_steps(
     """
     frame = choose_numbers(run, query)
     first, second = (frame.iloc[steps[end]].reset_index(drop=True) for end in ("first", "second"))
-    family = number_families(run, frame)
+    family = number_families(run, query, frame)
     shares_data = family[steps["first"]] == family[steps["second"]]
     shares_data &= not run.manifest.get("unpaired")
     labels = pd.DataFrame({"first": first["estimator"], "second": second["estimator"]})

@@ -78,6 +78,11 @@ class _ReferenceScenarios:
         return np.isin(stream, stream[self.is_reference])
 
 
+def find_compared_axes(run: RunData, query: Query) -> list[str]:
+    """Return the axes in which a scenario may differ from the one that is subtracted from it."""
+    return _ReferenceScenarios(run, query).moving
+
+
 def subtract_scenario(run: RunData, query: Query) -> pd.DataFrame:
     """`measure_query`, with each number less its reference's, and no rows for the references."""
     references = _ReferenceScenarios(run, query)

@@ -10,7 +10,6 @@ from simstudy.analysis.query.cautions import describe_notes
 from simstudy.analysis.query.differences import describe_differences, subtract_scenario
 from simstudy.analysis.query.kinds import measure_query
 from simstudy.analysis.query.matching import INTERNAL_COLUMNS
-from simstudy.analysis.query.matching import key_columns as key_columns
 from simstudy.analysis.query.measuring import scale_numbers
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.pooling import PooledCells

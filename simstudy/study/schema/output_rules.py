@@ -48,8 +48,8 @@ def check_figure(keys: Keys) -> None:
 
 
 def check_effects(keys: Keys) -> None:
-    if "versus" in keys and isinstance(keys["versus"], Filter):
-        raise InputError("differences from a scenario share its noise. Remove versus.")
+    if "solution" in keys["measures"]:
+        raise InputError("a solution has no effects to split. Give a measure such as rmse.")
 
 
 def check_claim(keys: Keys) -> None:
