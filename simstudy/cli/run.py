@@ -19,7 +19,10 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--retry-failed", action="store_true", help="run failed rows again")
     parser.add_argument("--force", action="store_true", help="recompute everything")
     parser.add_argument(
-        "--rerun", action="append", metavar="LABEL", help="recompute this estimator or metric"
+        "--rerun",
+        action="append",
+        metavar="LABEL",
+        help="recompute this estimator or metric, or the code that names this step",
     )
 
 

@@ -21,6 +21,7 @@ def execute(arguments: argparse.Namespace) -> int:
         is_report_outdated,
         open_unverified,
         sum_failure_counts,
+        sum_step_times,
     )
 
     manifest, selection = open_unverified(arguments.out)
@@ -37,6 +38,8 @@ def execute(arguments: argparse.Namespace) -> int:
         f"{total['failed']:,} failed, {total['missing']:,} missing\n"
     )
     print(table.reset_index().to_string(index=False))
+    if len(steps := sum_step_times(selection)):
+        print("\n" + steps.round({"seconds": 3}).reset_index().to_string(index=False))
     for output, n_failed in count_failed_outputs(selection).items():
         print(f"\nOn good fits, {output} failed {counted(n_failed, 'time')}.")
     for part in selection.ledger.damaged:

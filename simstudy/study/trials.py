@@ -19,7 +19,7 @@ from simstudy.study.scenarios import Expansion
 from simstudy.study.solve_target import SolveTarget
 
 
-class Trial(NamedTuple):
+class SolveTrial(NamedTuple):
     """A value to try in a cell, with the labels of the estimators to fit, or None for all.
 
     `cell` is the position of the loaded study's scenario that has the lower bound.
@@ -140,6 +140,7 @@ def _list_part_ids(scenario: Scenario) -> list[str]:
     components = [scenario.dgp, scenario.weights]
     for fit in scenario.estimators:
         components += [fit.component, fit.weights, *(metric.component for metric in fit.metrics)]
+        components += [c for step in fit.steps_with_metrics for c in (step.component, step.weights)]
     return [component.part_id for component in components if component]
 
 
@@ -150,7 +151,7 @@ def list_cells(study: Study) -> list[int]:
     return [position for position, codes in enumerate(study.codes) if codes[axis] == 0]
 
 
-def with_trials(study: Study, trials: Iterable[Trial]) -> Study:
+def with_trials(study: Study, trials: Iterable[SolveTrial]) -> Study:
     """Return a loaded study with these trials as its scenarios, in the same order."""
     assert study.solve is not None and study.scenario_at is not None
     trials, axis = list(trials), list(study.axes).index(study.solve.option)
@@ -167,4 +168,4 @@ def with_trials(study: Study, trials: Iterable[Trial]) -> Study:
 
 def with_solved_value(study: Study, value: float) -> Study:
     """Return a loaded study with every cell at one value of the option that it solves for."""
-    return with_trials(study, (Trial(cell, value) for cell in list_cells(study)))
+    return with_trials(study, (SolveTrial(cell, value) for cell in list_cells(study)))

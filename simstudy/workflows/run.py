@@ -61,7 +61,8 @@ def run(
     retry_failed
         Run failed rows again.
     force
-        Recompute everything, or the estimators and metrics with these labels.
+        Recompute everything, or the estimators and metrics with these labels. A step's label
+        stands for all the code that names it.
     quiet
         Print nothing. Warnings then come as Python warnings.
 
@@ -332,8 +333,9 @@ def _forced_labels(study: Study, force: bool | Sequence[str]) -> Sequence[str]:
     if isinstance(force, bool):
         return [EVERYTHING] if force else []
     labels = [force] if isinstance(force, str) else force
-    known = (*study.estimator_labels, *study.metric_labels)
+    known = (*study.step_labels, *study.estimator_labels, *study.metric_labels)
     for label in labels:
         if not any(label in (name, name.partition("[")[0]) for name in known):
-            raise InputError(f"'{label}' is not an estimator or a metric. {suggest(label, known)}")
+            kinds = "a step, an estimator" if study.step_labels else "an estimator"
+            raise InputError(f"'{label}' is not {kinds} or a metric. {suggest(label, known)}")
     return labels

@@ -27,7 +27,7 @@ from simstudy.store.selection import Selection
 from simstudy.store.solutions import Solution
 from simstudy.study.model import Study
 from simstudy.study.schema.vocabulary import names_of
-from simstudy.study.trials import Trial, list_cells, with_trials
+from simstudy.study.trials import SolveTrial, list_cells, with_trials
 
 _Labels = tuple[str, str, str]
 """An estimator or its variant, a quantity and an element."""
@@ -105,7 +105,7 @@ class SolveRounds:
         for (cell, at, fit), n in self._counts.items():
             groups[cell, at, n].append(fit)
         ordered = sorted(groups.items())
-        trials = [Trial(cell, at, tuple(fits)) for (cell, at, _), fits in ordered]
+        trials = [SolveTrial(cell, at, tuple(fits)) for (cell, at, _), fits in ordered]
         self._positions = {
             (cell, at, fit): position
             for position, (cell, at, fits) in enumerate(trials)
