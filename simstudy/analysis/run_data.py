@@ -11,14 +11,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy import measures
+from simstudy.analysis.fit_times import measure_seconds
 from simstudy.analysis.joining import join_summaries
 from simstudy.analysis.long_table import expand_columns
 from simstudy.analysis.own_measures import OwnMeasures
 from simstudy.errors import counted
+from simstudy.measures.controls import ControlVariates
 from simstudy.measures.summary import infer_measures, present_inference
 from simstudy.plugins import find_experiment_folder
 from simstudy.records import LABELS, NUMBERS
 from simstudy.store.columns import compact, look_up, with_columns
+from simstudy.store.control_variates import open_controls
 from simstudy.store.row_tables import variant_label
 from simstudy.store.selection import RowFilter, Selection
 from simstudy.store.status import count_by_status, count_failed_outputs, sum_failure_counts
@@ -138,8 +141,13 @@ class RunData:
             "null_values": self.config.get("null_values"),
             "mcse": self.config.get("mcse") or "robust",
             "pool_draws": len(self.axes.get("draw", ())) > 1,
-            "definitions": self.own_measures.define(),
+            "definitions": {"seconds": partial(measure_seconds, self.selection)}
+            | self.own_measures.define(),
         }
+
+    def open_controls(self) -> ControlVariates:
+        """Return the run's control variates, or raise an InputError if it has none."""
+        return open_controls(self.selection)
 
     def batches(
         self,

@@ -137,6 +137,7 @@ def _square_root(square: Measured) -> Measured:
     return replace(
         square,
         value=root,
+        is_root=True,
         mcse=divide_or_zero(square.mcse, 2 * root),
         influence=lambda: divide_or_zero(square.influence(), 2 * groups.spread(root)),
     )

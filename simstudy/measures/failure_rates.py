@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.measures.controls import Adjuster
 from simstudy.measures.failures import FailureCounts
 from simstudy.measures.groups import Groups, ListedGroups
 from simstudy.measures.measured import Measured, describe_share, measure_share
@@ -13,7 +14,11 @@ from simstudy.measures.table import SortedRows
 
 
 def tabulate_failure_rate(
-    name: str, table: SortedRows, failures: FailureCounts, with_influence: bool = False
+    name: str,
+    table: SortedRows,
+    failures: FailureCounts,
+    with_influence: bool = False,
+    adjuster: Adjuster | None = None,
 ) -> Columns:
     """Return the columns of `failure_rate` or `dgp_failure_rate` in a summary."""
     n_usable, n_failed, shown = table.usable.n, failures.estimator, failures.reported
@@ -21,13 +26,17 @@ def tabulate_failure_rate(
         n_usable, n_failed, shown = n_usable + n_failed, failures.dgp, shown & (failures.dgp > 0)
     if not shown.any():
         measured = _measure_from_counts(0 * n_failed, 0 * n_failed)
-    elif table.is_pooled or with_influence:
+    elif table.is_pooled or with_influence or (adjuster and n_failed.any()):
         measured = measure_failure_rate(name, table)
     else:
         measured = _measure_from_counts(n_failed, n_usable + n_failed)
     measured = replace(measured, value=np.where(shown, measured.value, np.nan))
+    if adjuster:
+        measured = adjuster.adjust(name, measured)
     influences = split_influence(measured, table) if with_influence else None
-    return tabulate_inference(infer(measured, table), n_usable, n_failed, influences)
+    return tabulate_inference(
+        infer(measured, table), n_usable, n_failed, influences, notes=measured.notes
+    )
 
 
 def _measure_from_counts(n_failed: NDArray, n: NDArray) -> Measured:

@@ -33,8 +33,14 @@ class Measured:
         For a quantile, how far it moves if one row crosses it. See `Influence.step`.
     least_variance
         A part of the squared MCSE that the influence values do not show.
+    is_root
+        Whether it is the root of a mean of squares.
+    remainder
+        The size of the error's second-order part, which only control variates make noticeable.
     may_be_infinite
         Whether an infinite value is a result, rather than a sign that the measure does not apply.
+    notes
+        With control variates, each group's note on those that were not used, or "".
     resampled
         For an MCSE from a bootstrap: group -> the resamples' deviations, scaled so that their
         squares add up to those of the rows' shares. Only groups of unclustered rows have them.
@@ -50,6 +56,8 @@ class Measured:
     most_df: NDArray | float = np.inf
     step: NDArray | float = 0.0
     least_variance: NDArray | float = 0.0
+    is_root: bool = False
+    remainder: NDArray | float = 0.0
     may_be_infinite: bool = False
     is_rate: NDArray | bool = False
     lowest: NDArray | float = -np.inf
@@ -57,6 +65,7 @@ class Measured:
     is_exact: NDArray | bool = False
     other_level: NDArray | float = np.nan
     expected_skewness: float = 0.0
+    notes: NDArray | None = None
     resampled: Mapping[int, NDArray] | None = None
     why_no_mcse: NDArray | int = 0
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.measures.controls import Adjuster, ControlVariates
 from simstudy.measures.definitions import Definitions, definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
@@ -92,6 +93,7 @@ def infer_differences(
     pool_draws: bool = False,
     with_influence: bool = False,
     definitions: Definitions | None = None,
+    controls: ControlVariates | None = None,
 ) -> pd.DataFrame:
     """`paired_differences`, with the further columns of `infer_measures`."""
     with np.errstate(all="ignore"):
@@ -102,8 +104,13 @@ def infer_differences(
         failures = count_failures(table)
         theirs = failures.estimator[table.sibling(estimator=reference)]
         n_failed, found = failures.estimator + theirs + failures.dgp, []
+        adjuster = Adjuster(controls, table) if controls else None
         for name in measures:
-            difference = subtract_measures(*pairs.measure(definition(name, definitions)))
+            own, other = pairs.measure(definition(name, definitions))
+            if adjuster:
+                own, other = adjuster.adjust(name, own), adjuster.adjust(name, other)
+            difference = subtract_measures(own, other)
+            del own, other
             difference.value[~is_other] = np.nan
             found.append(tabulate(difference, table, n_failed, with_influence))
         return assemble_summary(table, measures, found)
@@ -162,6 +169,9 @@ def subtract_measures(own: Measured, other: Measured) -> Measured:
         influence,
         shape,
         most_df=np.minimum(own.most_df, other.most_df) if own.resampled is not None else np.inf,
+        notes=None
+        if own.notes is None or other.notes is None
+        else np.maximum(own.notes, other.notes),
         why_no_mcse=np.maximum(own.why_no_mcse, other.why_no_mcse),
         least_variance=UNSEEN_STEPS * np.fmax(own.step, other.step) ** 2,
         is_exact=own.is_exact & other.is_exact,

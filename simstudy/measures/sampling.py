@@ -193,6 +193,7 @@ def tabulate(
         n_failed,
         split_influence(measured, table) if with_influence else None,
         measured.may_be_infinite,
+        measured.notes,
     )
 
 
@@ -202,6 +203,7 @@ def tabulate_inference(
     n_failed: NDArray,
     influences: list[Influence | None] | None = None,
     may_be_infinite: bool = False,
+    notes: NDArray | None = None,
 ) -> Columns:
     """Keep the groups in which there is a value. The column `group` says which they are."""
     fields = inference.to_columns()
@@ -209,6 +211,8 @@ def tabulate_inference(
     columns |= {"n_usable": n_usable, "n_failed": n_failed, **fields}
     if influences is not None:
         columns[INFLUENCE] = np.array(influences, dtype=object)
+    if notes is not None:
+        columns["note"] = notes
     applies = ~np.isnan(inference.value) if may_be_infinite else np.isfinite(inference.value)
     groups = np.flatnonzero(applies)
     kept = {name: column[groups] for name, column in columns.items()}

@@ -36,6 +36,11 @@ def _allow_for_leverage(influence: Column, share: Column) -> Column:
     return influence * (1 + share / 2)
 
 
+def _find_remainder(ratio: NDArray, mcse: NDArray, n: NDArray) -> NDArray:
+    """Size the second-order error of a ratio of spreads in percent: its curve, and its centring."""
+    return np.hypot(2 * mcse**2 / (100 * ratio), 100 * ratio / n)
+
+
 def measure_sd(estimates: Estimates, name: str, always_robust: bool = False) -> Measured:
     groups, moments = estimates.describe(name)
     n, sd = groups.n, np.sqrt(moments.variance)
@@ -60,6 +65,8 @@ def measure_sd(estimates: Estimates, name: str, always_robust: bool = False) -> 
         mcse,
         influence,
         shape,
+        is_root=True,
+        remainder=sd / n / np.sqrt(2),
         lowest=0.0,
         may_be_infinite=True,
         expected_skewness=SKEWNESS_OF_SQUARES,
@@ -77,7 +84,8 @@ def measure_standardized_bias(estimates: Estimates) -> Measured:
         return scaled - _square_centred(estimates, groups, scaled) * groups.spread(ratio / 2)
 
     shape = groups.moments(influence())._replace(n_differing=moments.n_differing)
-    return Measured(groups, ratio, np.sqrt(shape.variance / groups.n), influence, shape)
+    mcse, remainder = np.sqrt(shape.variance / groups.n), (0.75 + 1.5 * np.abs(ratio)) / groups.n
+    return Measured(groups, ratio, mcse, influence, shape, remainder=remainder)
 
 
 def _moments_in(estimates: Estimates, groups: Groups, name: str, column: Column) -> GroupMoments:
@@ -119,6 +127,7 @@ def measure_model_se_error(estimates: Estimates) -> Measured:
         mcse,
         influence,
         shape,
+        remainder=_find_remainder(ratio, mcse, n),
         lowest=-100.0,
         expected_skewness=-SKEWNESS_OF_SQUARES,
     )
@@ -154,4 +163,13 @@ def measure_precision_gain(estimates: Estimates) -> Measured:
         mcse = 200 * ratio * np.sqrt((1 - squared_correlation) / (n - 1))
     shape = shape._replace(n_differing=np.minimum(own.n_differing, base.n_differing))
     gain = 100 * (ratio - 1)
-    return Measured(groups, gain, mcse, influence, shape, lowest=-100.0, is_exact=is_reference)
+    return Measured(
+        groups,
+        gain,
+        mcse,
+        influence,
+        shape,
+        remainder=_find_remainder(ratio, mcse, n),
+        lowest=-100.0,
+        is_exact=is_reference,
+    )

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from simstudy.measures.controls import Adjuster, ControlVariates
 from simstudy.measures.definitions import FAILURE_MEASURES, MEASURES, Definitions, definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failure_rates import tabulate_failure_rate
@@ -108,10 +109,12 @@ def infer_measures(
     mcse: str = "robust",
     with_influence: bool = False,
     definitions: Definitions | None = None,
+    controls: ControlVariates | None = None,
 ) -> pd.DataFrame:
     """`summarize`, with a column for each field of `Inference`.
 
     `with_influence` adds the column INFLUENCE, which holds each number's `Influence`.
+    `controls` lower the MCSEs, and add a column `note` on those that were not used.
     """
     with np.errstate(all="ignore"):
         table = SortedRows(rows, by, pool_draws, may_be_lazy=True)
@@ -120,12 +123,16 @@ def infer_measures(
         estimates = Estimates(table, level, null_values, reference, mcse=mcse)
         failures = count_failures(table)
         n_failed = failures.estimator + failures.dgp
-        found = [
-            tabulate_failure_rate(name, table, failures, with_influence)
-            if name in FAILURE_MEASURES
-            else tabulate(definition(name, definitions)(estimates), table, n_failed, with_influence)
-            for name in measures
-        ]
+        adjuster, found = Adjuster(controls, table) if controls else None, []
+        for name in measures:
+            if name in FAILURE_MEASURES:
+                found.append(tabulate_failure_rate(name, table, failures, with_influence, adjuster))
+                continue
+            measured = definition(name, definitions)(estimates)
+            if adjuster:
+                measured = adjuster.adjust(name, measured)
+            found.append(tabulate(measured, table, n_failed, with_influence))
+            del measured  # It may hold a column of the table.
         return assemble_summary(table, measures, found)
 
 

@@ -4,6 +4,7 @@ It reads only a scenario's first n replications, and n follows from earlier roun
 a scenario stops does not depend on workers, on interruptions, or on what else the folder holds.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ from simstudy.errors import InputError, counted, suggest
 from simstudy.measures.definitions import RATES
 from simstudy.measures.inference import Inference
 from simstudy.measures.summary import infer_measures
+from simstudy.store.control_variates import open_controls
 from simstudy.store.selection import Selection
 from simstudy.study.model import Precision
 
@@ -41,11 +43,17 @@ _SHORTFALLS = {
 
 
 class Rounds:
-    """Each scenario's replications `n`, round by round. `options` go to `measures.summarize`."""
+    """Each scenario's replications `n`, round by round. `options` go to `infer_measures`."""
 
     def __init__(
-        self, first: Selection, target: Precision, options: dict[str, Any], shard: Shard | None
+        self,
+        first: Selection,
+        target: Precision,
+        options: dict[str, Any],
+        shard: Shard | None,
+        uses_controls: bool = False,
     ) -> None:
+        self._uses_controls, self._control_notes = uses_controls, dict[int, set[str]]()
         self._target, self._options = target, options
         self.n = first.request.scenarios["replications"].to_numpy()
         in_shard = [not shard or shard.bounds(i, 1, True)[1] > 0 for i in range(len(self.n))]
@@ -61,8 +69,13 @@ class Rounds:
         """Raise `n` where the finished round falls short, and return what it was."""
         target, before, need = self._target, self.n, np.zeros(len(self.n))
         self._lacks_measure[self._active], self._falls_short[self._active] = True, False
-        for summary in _measure_target(selection, self._active, target, self._options):
+        options = self._options
+        if self._uses_controls and self._active.any():
+            options = options | {"controls": open_controls(selection)}
+        for summary in _measure_target(selection, self._active, target, options):
             scenario = summary["scenario"].to_numpy()
+            if self._uses_controls:
+                self._control_notes |= summary.groupby("scenario")["note"].agg(set).to_dict()
             judged = judge_round(Inference.from_frame(summary), before[scenario], target)
             self._lacks_measure[scenario] = False
             np.maximum.at(need, scenario, judged["need"].to_numpy())
@@ -82,6 +95,9 @@ class Rounds:
                     mcse=target.mcse, measure=target.measure, quantity=target.quantity
                 )
                 yield f"{counted(n, 'scenario')} {what}"
+        notes = Counter(note for own in self._control_notes.values() for note in own if note)
+        for note, n in sorted(notes.items()):
+            yield f"precision, in {counted(n, 'scenario')}: {note}."
         if n := int(self._lacks_measure.sum()):
             yield (
                 f"{counted(n, 'scenario')} stopped after the first round, having no "
