@@ -15,17 +15,19 @@ from simstudy.analysis.making import OutputMaker
 from simstudy.analysis.problems import find_problems
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.query import NothingSelected
+from simstudy.analysis.query.solutions import tabulate_solutions
 from simstudy.analysis.query.spelling import check_reference
 from simstudy.analysis.report.findings import Findings, Picture
 from simstudy.analysis.report.run_report import make_report_page
 from simstudy.analysis.results import Results, run_data_of
 from simstudy.analysis.tables import render
+from simstudy.analysis.tables.solutions import make_solutions_table
 from simstudy.errors import InputError, SimstudyError
 from simstudy.store.stand_ins import delete_outdated, read_latest, write_replaceable
 
 _WRITTEN = ".outputs.json"
 _FOLDERS = ("tables", "figures", "published")
-_FILES = ("comparison.csv", "table_verdicts.csv", "claims.csv")
+_FILES = ("comparison.csv", "table_verdicts.csv", "claims.csv", "solutions.csv")
 _SUMMARY_ROWS_AT_ONCE = 200_000
 
 
@@ -36,6 +38,7 @@ def write_findings(results: Results) -> Findings:
     writer.write_published()
     writer.write_claims()
     writer.write_tables()
+    writer.write_solutions()
     writer.write_figures()
     writer.write_own_measures()
     writer.findings.gaps += writer.maker.describe_run_cautions()
@@ -145,6 +148,15 @@ class _OutputWriter:
                 for suffix, convert in formats.items():
                     path = self._path(f"tables/{name}.{suffix}")
                     write_replaceable(path, convert(table.text) + "\n")
+
+    def write_solutions(self) -> None:
+        """Write `solutions.csv`, and show its numbers first, in place of the default table."""
+        if not self._run.config.get("solve") or (frame := tabulate_solutions(self._run)).empty:
+            return
+        write_csv(frame, self._path("solutions.csv"))
+        declared = self.findings.tables if self._run.config.get("tables") else {}
+        with self._catching_faults("solve"):
+            self.findings.tables = {"solutions": make_solutions_table(self._run)} | declared
 
     def write_figures(self) -> None:
         for name, keys in self.maker.declared("figures").items():

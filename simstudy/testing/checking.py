@@ -63,6 +63,11 @@ class Checking:
     save: bool = False
 
     def __post_init__(self) -> None:
+        if self.study.solve:
+            raise InputError(
+                f"{self._source}: checks need scenarios that are fixed in advance, and `solve` "
+                f"chooses its own. Add solve=null, and set {self.study.solve.option}."
+            )
         self.checks = checks = read_checks(self.study)
         if self.baseline is None and checks.baseline:
             is_typed = any(

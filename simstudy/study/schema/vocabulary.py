@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from simstudy.study.solve_target import SOLUTION
+
 OPTION_PREFIX = "estimator."
 FREQUENCIES = ("count", "share")
 N_SCENARIOS, SIZE_ADJUSTED_POWER = "n_scenarios", "size_adjusted_power"
-FURTHER_MEASURES = (*FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER)
+FURTHER_MEASURES = (*FREQUENCIES, N_SCENARIOS, SIZE_ADJUSTED_POWER, SOLUTION)
 PLACING_KEYS = ("panels", "rows", "columns", "x", "y", "color", "by", "increasing", "decreasing")
 """The keys that list the names by which an output is laid out."""
 
