@@ -28,31 +28,34 @@ class KeptValues:
         The arrays that it names.
     by_content
         The hash of a group's arrays -> its values. So other rows never get these values.
+    fault
+        Why the summary lacked some of its values, if it did.
     """
 
     fingerprint: str = ""
     is_live: bool = False
     inputs: tuple[str, ...] = ()
     by_content: dict[bytes, Bootstrap] = field(default_factory=dict)
+    fault: str = ""
 
     @classmethod
     def read(cls, path: Path) -> "KeptValues":
         """Read a file. One that is absent or damaged holds nothing, as its values can be remade."""
         try:
             with np.load(io.BytesIO(read_latest(path) or b"")) as file:
-                fingerprint, is_live, inputs = json.loads(str(file["code"]))
+                fingerprint, is_live, inputs, fault = json.loads(str(file["code"]))
                 resampled = np.split(file["resampled"], np.cumsum(file["lengths"]))
                 found = map(Bootstrap, file["values"].tolist(), resampled, file["is_full_size"])
                 by_content = dict(zip(map(bytes, file["hashes"]), found, strict=True))
         except (EOFError, ValueError, KeyError, zipfile.BadZipFile):
             return cls()
-        return cls(fingerprint, is_live, tuple(inputs), by_content)
+        return cls(fingerprint, is_live, tuple(inputs), by_content, fault)
 
     def write(self, path: Path) -> None:
         found, content = list(self.by_content.values()), io.BytesIO()
         np.savez(
             content,
-            code=json.dumps([self.fingerprint, self.is_live, self.inputs]),
+            code=json.dumps([self.fingerprint, self.is_live, self.inputs, self.fault]),
             hashes=np.array([list(hashed) for hashed in self.by_content], dtype=np.uint8),
             values=np.array([one.value for one in found]),
             is_full_size=np.array([one.is_full_size for one in found], dtype=bool),

@@ -121,10 +121,11 @@ class OwnMeasures:
                 # A file or a package that the function uses may have changed without its code.
                 if found is None or call_measure(function, sample) != found.value:
                     found = run_bootstrap(function, sample)
-            elif found is None:
-                raise InputError(_NOT_KEPT)
         except InputError as error:
             self._add_fault(name, f"for {self._describe(sample)}, {error}")
+            return None
+        if found is None:
+            self._add_fault(name, self._kept[name].fault or _NOT_KEPT)
             return None
         used[hashed] = found
         return found
@@ -161,7 +162,10 @@ class OwnMeasures:
         is_stored_study = digest(stored) == digest(self._config)
         for name, kept in self._kept.items():
             earlier = {} if is_stored_study else kept.by_content
-            replace(kept, by_content=earlier | self._used[name]).write(self._path_of(name))
+            kept = replace(
+                kept, by_content=earlier | self._used[name], fault=self.faults.get(name, "")
+            )
+            kept.write(self._path_of(name))
         if is_stored_study:
             current = tuple(self._path_of(name).stem for name in self.nodes)
             for file in list_names(folder):
@@ -170,4 +174,4 @@ class OwnMeasures:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, SimstudyWarning, stacklevel=3)
+    warnings.warn(message, SimstudyWarning, stacklevel=2)

@@ -97,10 +97,7 @@ class Adjuster:
     def adjust(self, name: str, measured: Measured) -> Measured:
         """Return a measure with its controls applied, and with `notes` on them."""
         if measured.resampled is not None or name == "seconds":
-            raise InputError(
-                f"{name} has no influence values of its own, so controls cannot lower its MCSE. "
-                "Remove it, or `controls`."
-            )
+            raise InputError(describe_lack_of_influence(name))
         groups, notes = measured.groups, np.full(measured.groups.n_groups, "", dtype=object)
         can_gain = np.flatnonzero(np.isfinite(measured.value) & (measured.mcse > 0))
         if not len(can_gain):
@@ -138,6 +135,13 @@ class Adjuster:
             if stratum.cross_fit:
                 explained[rows] = stratum.cross_fit.predict(influence[rows])
         return explained, reasons
+
+
+def describe_lack_of_influence(measure: str) -> str:
+    return (
+        f"{measure} has no influence values, so controls cannot lower its MCSE. "
+        "Remove it, or `controls`."
+    )
 
 
 def _prepare(draws: list[ScenarioControls]) -> _Stratum:

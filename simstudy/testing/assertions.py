@@ -14,6 +14,7 @@ from simstudy.measures import MEASURES, OPTIONAL_MEASURES
 from simstudy.study.command_line import join_command
 from simstudy.study.loading import StudySource
 from simstudy.study.overrides import top_key
+from simstudy.study.schema.vocabulary import as_list, find_own_measures
 from simstudy.testing.checking import Checking, command_for
 from simstudy.testing.contract import check_contract
 from simstudy.testing.report import Verdicts
@@ -23,7 +24,7 @@ SAVE_VARIABLE = "SIMSTUDY_SAVE_BASELINE"
 _CHECKS_KEYS = ("false_alarm", "max_failure_rate", "baseline", "better")
 _STUDY_KEYS = (
     *("replications", "seed", "grid", "weights", "metrics", "keep", "draws", "fixed_across"),
-    *("common_random", "level", "null_values", "timeout", "cluster", "out"),
+    *("common_random", "level", "null_values", "timeout", "cluster", "out", "steps", "measures"),
 )
 
 
@@ -206,7 +207,8 @@ def _make_study(dgp: Any, estimator: Any, keys: Mapping[str, Any]) -> dict[str, 
 
 
 def _read_expectations(keys: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
-    known, entries = (*MEASURES, *OPTIONAL_MEASURES, "p_values"), []
+    own = find_own_measures({"measures": as_list(keys.get("measures"))})
+    known, entries = (*MEASURES, *OPTIONAL_MEASURES, *own, "p_values"), []
     for name, value in keys.items():
         if name in (*_CHECKS_KEYS, *_STUDY_KEYS):
             continue

@@ -4,6 +4,7 @@ Most fits return the same scalars as the fit before, with no interval, p-value o
 recorded by a shortcut, which appends their numbers to a list and reuses the last fit's headers.
 """
 
+import math
 import struct
 from collections.abc import Hashable, Mapping
 from math import isfinite, nan
@@ -44,7 +45,7 @@ class TaskRecorder:
         # Appending the time of a fit that took the shortcut marks that replication as complete.
         self._shortcut_seconds: list[float] = []
         self._start = self._stop = 0
-        self._seconds = 0.0
+        self._seconds = self._squared_seconds = 0.0
 
     def _add_header(self, stored_output: StoredOutput, *labels: Any) -> int:
         """Add a header to the batch, and return its position. `labels` start at `variant`."""
@@ -182,6 +183,8 @@ class TaskRecorder:
             self._start, self._ending = start, ending
         self._stop = stop
         self._seconds += seconds
+        # Batched fits share one call, which says nothing of how their times vary.
+        self._squared_seconds += seconds**2 if stop - start == 1 else math.nan
 
     @property
     def last_ending(self) -> FitEnding:
@@ -191,6 +194,7 @@ class TaskRecorder:
     def _count_shortcut_fits(self) -> None:
         self._stop += len(self._shortcut_seconds)
         self._seconds += sum(self._shortcut_seconds)
+        self._squared_seconds += math.hypot(*self._shortcut_seconds) ** 2
         self._shortcut_seconds.clear()
 
     def close(self) -> None:
@@ -220,6 +224,7 @@ class TaskRecorder:
                     status,
                     encode_notes(notes),
                     0.0 if stored_output.id else self._seconds,
+                    0.0 if stored_output.id else self._squared_seconds,
                 )
             )
-        self._seconds = 0.0
+        self._seconds = self._squared_seconds = 0.0

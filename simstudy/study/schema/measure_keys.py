@@ -9,7 +9,7 @@ from simstudy.study.schema.values import MEASURE, read_measure
 from simstudy.study.schema.vocabulary import FURTHER_MEASURES, as_list
 
 _EXAMPLE = "{trimmed_bias: {_target_: mine.trimmed_bias, cut: 0.1}}"
-_TAKEN = (*FURTHER_MEASURES, "solution", "attempts")
+_TAKEN = (*FURTHER_MEASURES, "attempts")
 
 
 def _read_measures(written: Any) -> list[Any]:

@@ -7,6 +7,7 @@ from typing import Any
 from simstudy.errors import InputError, suggest
 from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.forms import Json, Value
+from simstudy.study.schema.study_names import StudyNames
 from simstudy.study.schema.vocabulary import FURTHER_MEASURES, as_list
 
 _TEXT: Json = {"type": "string"}
@@ -119,6 +120,10 @@ def read_output_measure(name: Any, own: Collection[str] = ()) -> str:
     return read_measure(name, own)
 
 
+def _check_measure(study: StudyNames, name: str) -> None:
+    read_measure(name, study.own_measures)
+
+
 def passed_on(json: Json) -> Value:
     """A value that a later step reads and checks, such as the options of a user's function."""
     return Value(lambda value: value, json)
@@ -140,5 +145,5 @@ POSITIVE = number("a number above 0", above=0)
 FILTER = Value(
     Filter.parse, {"anyOf": [{"type": "object"}, {"type": "array", "items": {"type": "object"}}]}
 )
-MEASURE = Value(read_measure, {"$ref": "#/definitions/measure"})
+MEASURE = Value(TEXT.read, {"$ref": "#/definitions/measure"}, _check_measure)
 MEASURE_LIST: Json = {"anyOf": [MEASURE.json, {"type": "array", "items": MEASURE.json}]}
