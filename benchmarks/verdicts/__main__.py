@@ -6,12 +6,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 
-from benchmarks.verdicts import alarms, catching, errors, published, stopping, studies
+from benchmarks.verdicts import (
+    alarms,
+    catching,
+    controls,
+    errors,
+    further,
+    published,
+    stopping,
+    studies,
+)
 from benchmarks.verdicts.journal import Journal
 
 TABLES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (errors, stopping, alarms, studies, catching, published)
+    for module in (errors, further, controls, stopping, alarms, studies, catching, published)
 }
 """Each module has a TITLE, a HEADER, and `parts(is_quick)`, whose work gives the lines."""
 

@@ -92,11 +92,17 @@ def _judge_measures(
         share = float(is_warned.mean())
         is_rare_enough = name != "Normal" or share <= MOST_NORMAL_WARNED
         warned = Figure(format_share(is_warned.sum(), len(found)), share, is_rare_enough)
-        judged[measure] = [*_judge(found, truth), warned, *_judge(found[~is_warned], truth)]
+        judged[measure] = [
+            *judge_errors(found, truth),
+            warned,
+            *judge_errors(found[~is_warned], truth),
+        ]
     return judged
 
 
-def _judge(found: pd.DataFrame, truth: float) -> list[Figure]:
+def judge_errors(
+    found: pd.DataFrame, truth: float, least_coverage: float = LEAST_COVERAGE
+) -> list[Figure]:
     """Compare the root-mean-square MCSE with the root-mean-square error, and count coverage."""
     n = len(found)
     if n < _FEWEST_TO_REPORT:
@@ -108,5 +114,5 @@ def _judge(found: pd.DataFrame, truth: float) -> list[Figure]:
     is_near = RATIO_RANGE[0] <= ratio <= RATIO_RANGE[1]
     return [
         Figure(f"{ratio:.2f} ± {max(error, 0.01):.2f}", abs(ratio - 1), is_near),
-        Figure(format_share(n_covered, n), -n_covered / n, n_covered >= LEAST_COVERAGE * n),
+        Figure(format_share(n_covered, n), -n_covered / n, n_covered >= least_coverage * n),
     ]
