@@ -8,8 +8,10 @@ from types import ModuleType
 
 from benchmarks.verdicts import (
     alarms,
+    answers,
     catching,
     controls,
+    differences,
     errors,
     further,
     published,
@@ -20,7 +22,18 @@ from benchmarks.verdicts.journal import Journal
 
 TABLES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (errors, further, controls, stopping, alarms, studies, catching, published)
+    for module in (
+        errors,
+        further,
+        controls,
+        stopping,
+        alarms,
+        studies,
+        catching,
+        published,
+        answers,
+        differences,
+    )
 }
 """Each module has a TITLE, a HEADER, and `parts(is_quick)`, whose work gives the lines."""
 
