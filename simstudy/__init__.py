@@ -8,6 +8,7 @@ from simstudy.version import VERSION
 __version__ = VERSION
 
 if TYPE_CHECKING:
+    from simstudy.adapters.tidying import tidy
     from simstudy.analysis.results import Results, load
     from simstudy.contract import Estimate, NotApplicable, Sample, batched
     from simstudy.errors import InputError, SimstudyError, SimstudyWarning
@@ -28,6 +29,7 @@ __all__ = [
     "load",
     "replay",
     "run",
+    "tidy",
 ]
 _PUBLIC_MODULES = (
     "data",
@@ -56,6 +58,7 @@ __getattr__ = make_getattr(
         "load": "simstudy.analysis.results",
         "replay": "simstudy.workflows.replay",
         "run": "simstudy.workflows.run",
+        "tidy": "simstudy.adapters.tidying",
     },
 )
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.adapters.tidying import tidy_output
 from simstudy.contract import Estimate, NotApplicable, Sample
 from simstudy.engine.execution.threads import one_thread
 from simstudy.engine.replication.binding import Binder, Bound
@@ -207,6 +208,8 @@ class _ContractTrial:
                 self._expect_same(before[name], after[name], name, f"changes its {name}. Copy it.")
             if output is None:
                 raise self._breach("returns None.")
+            if "data" in names:  # A library's fit may hold the time of day, but its terms do not.
+                output = tidy_output(output)
             return self._pickle_and_restore(output, "returns something that")
 
         first, second = map(bind, self._binders)

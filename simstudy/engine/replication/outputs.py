@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.adapters.tidying import tidy_output
 from simstudy.contract import Estimate
 from simstudy.engine.replication.matching import AxisLabels, match_labels
 from simstudy.engine.work import Failure
@@ -34,12 +35,14 @@ NUMBER = Traits(is_array=False)
 
 def split_variants(output: Any) -> list[tuple[str, Any]]:
     """Return each variant's name and estimands. An estimator without variants has one, ""."""
+    output = tidy_output(output)
     if type(output) is not dict:
         if not isinstance(output, Mapping) and not hasattr(output, "to_dict"):
             raise Failure(
                 "error",
                 f"the estimator returned a {type(output).__name__}. "
-                'Return a mapping of estimands, as {"mu": value}.',
+                'Return a mapping of estimands, as {"mu": value}, or a fit that simstudy.tidy '
+                "knows. tidy.register adds a kind of fit.",
             )
         output = dict(output)
     n_nested = sum([isinstance(item, Mapping) for item in output.values()])
