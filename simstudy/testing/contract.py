@@ -34,11 +34,12 @@ from simstudy.engine.replication.outputs import EstimandResult, read_estimands, 
 from simstudy.engine.replication.streams import Stream
 from simstudy.engine.work import Failure
 from simstudy.study.code.live_pickling import pickle_with_code
-from simstudy.study.model import Estimator, Metric, Scenario, Study
+from simstudy.study.model import Estimator, Metric, Scenario, Study, list_reached_steps
 from simstudy.testing.equality import first_difference
 
 REPLICATIONS = range(3)
 _USE_RNG = "Draw only from a parameter named `rng`, and keep nothing from one call to the next."
+_INPUTS = ("data", "truth", "estimate", "result", "extra")  # Code may change a step's result.
 
 Inputs = tuple[tuple[Any, ...], dict[str, Any]]
 EstimandInSample = tuple[int, Sample, EstimandResult]
@@ -128,11 +129,12 @@ class _ContractTrial:
                 block = gather_estimator_inputs(part, self._single.samples, number * size)
                 if block is None:
                     raise self._breach("gets no data, as the DGP fails in a whole block.")
-                return _fill_block(block, size)
+                return _fill_block(self._add_step_inputs(part, block), size)
             named = {"truth": checked_truth(samples[number])} if "truth" in bound.asks else {}
+            named |= self._start_afresh().gather_steps(fit.steps, number, samples[number])
             return private_copy(((samples[number].data,), named))
 
-        with self._testing(f"estimator {fit.label}"):
+        with self._testing(f"estimator {fit.label}{_mention_steps(fit)}"):
             weights = self._binders[0].fitting_weights(self._scenario, fit)[0]
             before = self._pickle_and_restore(weights)
             outputs = self._call_repeatedly(
@@ -148,7 +150,7 @@ class _ContractTrial:
             ]
         for metric in fit.metrics:
             if own := [result for result in results if result[2][0] == metric.estimand]:
-                with self._testing(f"metric {metric.label}"):
+                with self._testing(f"metric {metric.label}{_mention_steps(metric)}"):
                     test = self._test_batched_metric if metric.component.size else self._test_metric
                     test(metric, own)
         return bool(results)
@@ -161,11 +163,12 @@ class _ContractTrial:
         def bind(binder: Binder) -> Bound:
             return binder.metric(self._scenario, metric)
 
-        def inputs(asks: tuple[str, ...], replication: int) -> Inputs:
-            _, sample, (name, fields, _, given) = results[replication % len(results)]
+        def inputs(asks: tuple[str, ...], number: int) -> Inputs:
+            replication, sample, (name, fields, _, given) = results[number % len(results)]
             result = given if isinstance(given, Estimate) else Estimate(given)
             offered = {"result": result, "data": sample.data, "extra": sample.extra}
             named = {key: offered[key] for key in asks if key in offered}
+            named |= self._start_afresh().gather_steps(metric.steps, replication, sample)
             return private_copy(((fields[0], checked_truth(sample).get(name)), named))
 
         asks = bind(self._binders[0]).asks
@@ -183,10 +186,24 @@ class _ContractTrial:
         pieces = {r: Unscored.of_one(r, item) for r, _, item in results if r // part.size == block}
         samples.draw(min(pieces), max(pieces) + 1)
         inputs = gather_metric_inputs(part, metric.estimand, list(pieces.values()), samples)
+        inputs = self._add_step_inputs(part, inputs)
         self._call_repeatedly(bind, lambda _: _fill_block(inputs, part.size), ("estimate", "truth"))
-        for result in BlockCaller(ChunkContext(), part, set()).call(inputs):
+        for result in BlockCaller(ChunkContext(), part._replace(steps=()), set()).call(inputs):
             if not result.error:
                 read_scores(part, result)
+
+    def _start_afresh(self) -> SingleReplications:
+        """Keep no step's result, so that a step that does not repeat shows in what names it."""
+        return SingleReplications(self._binders[0], self._scenario)
+
+    def _add_step_inputs(self, part: BatchedPart, block: BlockInputs) -> BlockInputs:
+        if not part.steps:
+            return block
+        single = self._start_afresh()
+        single.samples.draw(int(block.replications[0]), int(block.replications[-1]) + 1)
+        if (with_steps := single.add_step_inputs(part, block)) is None:
+            raise self._breach("is never called, as one of its steps fails in a whole block.")
+        return with_steps
 
     def _call_repeatedly(
         self,
@@ -197,14 +214,15 @@ class _ContractTrial:
         """Call one part in each replication: in order, afresh in reverse order, and unpickled."""
 
         def call(bound: Bound, replication: int) -> Any:
-            (arguments, named), (copies, named_copies) = inputs(replication), inputs(replication)
             try:
+                arguments, named = inputs(replication)
+                copies, named_copies = inputs(replication)
                 output = bound.call(replication, *arguments, **named)
             except NotApplicable:
                 return None
             before = dict(zip(names, copies, strict=False)) | named_copies
             after = dict(zip(names, arguments, strict=False)) | named
-            for name in before:
+            for name in (name for name in before if name in _INPUTS):
                 self._expect_same(before[name], after[name], name, f"changes its {name}. Copy it.")
             if output is None:
                 raise self._breach("returns None.")
@@ -238,6 +256,11 @@ class _ContractTrial:
     def _expect_same(self, before: Any, after: Any, name: str, message: str) -> None:
         if place := first_difference(before, after, name):
             raise self._breach(f"{message} The difference is in {place}.")
+
+
+def _mention_steps(code: Estimator | Metric) -> str:
+    names = [step.name for step in list_reached_steps(code.steps)]
+    return f", with its step {' and '.join(names)}," if names else ""
 
 
 def _fill_block(inputs: BlockInputs, size: int) -> Inputs:
