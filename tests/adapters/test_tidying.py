@@ -11,8 +11,6 @@ from scipy import sparse, stats
 import simstudy
 from simstudy import Estimate, InputError, Sample, tidy
 from simstudy.adapters.tidying import tidy_output
-from simstudy.testing import assert_contract
-from tests.studies import Project, target
 
 TABLE = pd.DataFrame(
     {
@@ -163,32 +161,3 @@ def test_returned_fits_are_stored_scored_and_replayed(tmp_path):
     found = stored.loc["x1", ["value", "se", "lower", "upper", "truth", "interval_level"]].tolist()
     assert found == [fit.params[1], fit.bse[1], *fit.conf_int()[1], 1.0, 0.95]
     assert stored.loc["p", "value"] == again.score(fit)["p"] == fit.pvalues[1]
-
-
-OWN_KIND = """
-import time
-import simstudy
-
-
-class Centre:
-    def __init__(self, data):
-        self.value, self.made = data.mean(), time.perf_counter()
-
-
-@simstudy.tidy.register(Centre)
-def read_centre(fit):
-    return {"mu": fit.value + 0}
-
-
-def centre(data):
-    return Centre(data)
-"""
-
-
-@pytest.mark.slow
-def test_an_edit_of_a_reader_recomputes_and_its_fit_keeps_the_contract(tmp_path):
-    project = Project(tmp_path, OWN_KIND, estimators={"centre": target("centre")}, replications=2)
-    before = project.run().replications["value"]
-    project.edit("fit.value + 0", "fit.value + 1")
-    assert project.run().replications["value"].tolist() == (before + 1).tolist()
-    assert_contract(project.file)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simstudy import Sample, batched
-from simstudy.testing import assert_contract
+from simstudy.testing import assert_study_contract
 
 
 def normal(rng):
@@ -35,6 +35,6 @@ def test_a_step_must_repeat_and_its_result_may_be_changed(mark):
         "estimators": {"mean": mark(mean)},
         "metrics": {"distance": {"_target_": mark(distance), "estimand": "mu"}},
     }
-    assert_contract(study | {"steps": {"noisy": jitter}})
+    assert_study_contract(study | {"steps": {"noisy": jitter}})
     with pytest.raises(AssertionError, match="mean, with its step noisy, does not repeat"):
-        assert_contract(study | {"steps": {"noisy": jitter_unseeded}})
+        assert_study_contract(study | {"steps": {"noisy": jitter_unseeded}})
