@@ -74,8 +74,11 @@ FIT = StoredOutput(0, "", "", False)
 """The fit itself: its scalar estimands, or its failure."""
 
 NO_ESTIMATOR = ""
-"""The `estimator` of what is stored for a replication as a whole, such as the time of its steps.
-Its `fingerprint` is that of the scenario's data."""
+"""The `estimator` of what is stored for a replication as a whole: its controls, and the time of
+its steps. Their `fingerprint` is that of the scenario's data."""
+
+CONTROLS = StoredOutput(1, "controls", "", False)
+"""A replication's control variates: a row for each number, with its name as `quantity`."""
 
 
 class Header(NamedTuple):

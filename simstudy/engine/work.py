@@ -49,6 +49,8 @@ class Job(NamedTuple):
     ----------
     data_fingerprint
         That of the scenario's data, which keys what is stored for a replication as a whole.
+    stored_controls
+        The ascending starts and stops of the replications whose controls are stored already.
     """
 
     position: int
@@ -57,6 +59,7 @@ class Job(NamedTuple):
     stop: int
     tasks: tuple[Task, ...]
     data_fingerprint: int = 0
+    stored_controls: tuple[tuple[int, int], ...] = ()
 
     @property
     def n_fits(self) -> int:

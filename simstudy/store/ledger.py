@@ -22,6 +22,7 @@ from simstudy.store.columns import (
     take,
     with_columns,
 )
+from simstudy.store.notes import decode_notes
 from simstudy.store.parts import Share
 from simstudy.store.scanning import scan
 
@@ -41,7 +42,8 @@ class Ledger:
         columns are the fields of `Entry`, `key` (`fingerprint ^ product`), and `part`, a position
         in `parts`.
     rows_per_replication
-        For each part, its number of rows divided by the replications in its entries.
+        For each part, its number of rows divided by the replications in its entries. What
+        belongs to no estimator is left out of both.
     damaged
         The parts whose bytes are not those that were written, which are not in `parts`.
     share
@@ -89,8 +91,12 @@ def _assemble(
     pa.default_memory_pool().release_unused()
     columns["key"] = compact(columns["fingerprint"] ^ columns["product"])
     lengths = columns["stop"] - columns["start"]
-    if NO_ESTIMATOR in columns["estimator"].categories:  # The time of a step has no rows.
-        lengths = lengths * (columns["estimator"] != NO_ESTIMATOR)
+    if NO_ESTIMATOR in columns["estimator"].categories:
+        is_of_scenario, notes = columns["estimator"] == NO_ESTIMATOR, columns["returned"]
+        n_controls = np.array([len(decode_notes(text).returned) for text in notes.categories])
+        of_controls = lengths * is_of_scenario * n_controls[notes.codes]
+        n_rows = np.maximum(n_rows - np.bincount(source, of_controls, len(new)), 0)
+        lengths = lengths * ~is_of_scenario
     covered = np.bincount(source, lengths, len(new))
     widths = dict(zip(new, n_rows / np.maximum(covered, 1), strict=True))
     if earlier:

@@ -80,6 +80,8 @@ class MemoryGuard:
         starts = find_run_starts(fingerprint)
         codes, fingerprints = pd.factorize(fingerprint[starts])
         n_rows = np.bincount(codes, np.diff(starts, append=len(rows)))
+        is_of_fit = self._fingerprints.get_indexer(fingerprints) >= 0  # and not of controls
+        fingerprints, n_rows = fingerprints[is_of_fit], n_rows[is_of_fit]
         if not len(n_rows) or _surely_fits(n_rows.max() * self._most_fits):
             return
         n_fits = _count_fits(ledger, fingerprints)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from simstudy.engine.planning.chunks import count_fits
 from simstudy.engine.work import Job, StoredFit, Task
 from simstudy.records import FIT, NOT_FAILURES, PARTLY_FAILED
+from simstudy.store.controls import list_stored_spans
 from simstudy.store.ledger import USABLE
 from simstudy.store.notes import decode_notes
 from simstudy.store.parts import Share
@@ -114,6 +115,7 @@ class Plan:
             tuple((output, 0) for output in (FIT, *outputs)) for outputs in request.product_sets
         ]
         self._data_fingerprints = request.data_fingerprints.tolist()
+        self._stored_controls = list_stored_spans(selection) if by_scenario else {}
         self._jobs: list[Job] = []
         starts, stops = (edges.tolist() for edges in self._window)
         for position, incomplete_estimators in by_scenario.items():
@@ -144,7 +146,7 @@ class Plan:
         scenario, jobs = self._study.scenarios[position], list[Job]()
         estimators = {estimator.label: estimator for estimator in scenario.estimators}
         histories = [history for *_, history in incomplete_estimators if history]
-        data_fingerprint = self._data_fingerprints[position]
+        of_data = self._data_fingerprints[position], self._stored_controls.get(position, ())
         spans = (span for history in histories for own in history.values() for span in own)
         edges = {first, last} | {edge for span in spans for edge in span[:2] if first < edge < last}
         for start, stop in pairwise(sorted(edges)):
@@ -157,7 +159,7 @@ class Plan:
             if jobs and jobs[-1].stop == start and jobs[-1].tasks == tasks:
                 jobs[-1] = jobs[-1]._replace(stop=stop)
             else:
-                jobs.append(Job(position, scenario, start, stop, tasks, data_fingerprint))
+                jobs.append(Job(position, scenario, start, stop, tasks, *of_data))
         return jobs
 
     def _due_task(

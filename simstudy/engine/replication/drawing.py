@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from simstudy.contract import Sample
 from simstudy.engine.replication.binding import Bound, merge_warnings, take_warnings
+from simstudy.engine.replication.controls import flatten_controls
 from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.recording import as_failure
 from simstudy.engine.replication.streams import Stream
@@ -22,7 +23,9 @@ class DrawnSample(NamedTuple):
     warning: str = ""
 
 
-def draw_sample(context: ChunkContext, dgp: Bound, stream: Stream, replication: int) -> DrawnSample:
+def draw_sample(
+    context: ChunkContext, dgp: Bound, stream: Stream, replication: int, is_block: bool = False
+) -> DrawnSample:
     current_step = context.current_step
     current_step[REPLICATION], current_step[TASK] = replication, -1
     current_step[PHASE] = DGP
@@ -32,13 +35,17 @@ def draw_sample(context: ChunkContext, dgp: Bound, stream: Stream, replication: 
         sample = dgp.call(replication, stream.at(replication))
     except BaseException as error:
         return fail_draw(context, dgp, error)
-    return finish_draw(context, dgp, sample)
+    return finish_draw(context, dgp, sample, is_block)
 
 
-def finish_draw(context: ChunkContext, dgp: Bound, sample: Any) -> DrawnSample:
-    """Check what the DGP returned, and end its step."""
+def finish_draw(
+    context: ChunkContext, dgp: Bound, sample: Any, is_block: bool = False
+) -> DrawnSample:
+    """Check what the DGP returned, and end its call. One replication's controls are flattened."""
     try:
         truth = checked_truth(sample)
+        if sample.controls is not None and not is_block:
+            sample = Sample(sample.data, truth, sample.extra, flatten_controls(sample.controls))
     except BaseException as error:
         return fail_draw(context, dgp, error)
     return DrawnSample(sample, truth, None, _end_dgp_step(context, dgp))

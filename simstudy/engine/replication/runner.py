@@ -141,8 +141,9 @@ class Runner:
             loop = BlockLoop(context, job, self._blocks, parts, dgp, self._fitters)
             return self._run_blocks(loop, first)
         self._steps = steady = None
+        recorder = ScenarioRecorder(context.recorder, job)
         if parts.steps:
-            self._steps = StepResults(context, parts.steps, ScenarioRecorder(context.recorder, job))
+            self._steps = StepResults(context, parts.steps, recorder)
             for fitter in self._fitters:
                 fitter.gather_steps = self._steps.gather
         replication = first.replication
@@ -153,6 +154,8 @@ class Runner:
             else:
                 drawn = draw_sample(context, dgp, stream, replication)
                 pending = PartialReplication(replication, drawn, first.task if is_first else 0)
+            if not (pending.drawn.failure or pending.n_fits_done) and pending.drawn.sample.controls:
+                recorder.add_controls(pending.replication, pending.drawn.sample.controls)
             if not pending.drawn.failure and (is_first or pending.replication == job.stop - 1):
                 context.recorder.batch.notices |= parts.sample_hasher.hash_sample(
                     pending.replication, pending.drawn.sample.data, (stream, *dgp.streams)

@@ -23,6 +23,7 @@ from simstudy.engine.replication.blocks.stacking import (
     take_rows,
 )
 from simstudy.engine.replication.comparing import list_contents
+from simstudy.engine.replication.controls import flatten_controls
 from simstudy.engine.replication.drawing import (
     DrawnSample,
     checked_truth,
@@ -30,6 +31,7 @@ from simstudy.engine.replication.drawing import (
 )
 from simstudy.engine.replication.fitting import ChunkContext
 from simstudy.engine.replication.streams import Stream
+from simstudy.engine.work import Failure
 
 
 def make_samples(context: ChunkContext, dgp: Bound, stream: Stream, size: int) -> Samples:
@@ -57,7 +59,7 @@ class BatchedSamples:
     def _draw_block(self, number: int) -> DrawnSample:
         size = self._size
         sample, truth, failure, warning = draw_sample(
-            self._context, self._dgp, self._stream, number
+            self._context, self._dgp, self._stream, number, is_block=True
         )
         if failure:
             return DrawnSample(None, truth, failure, warning)
@@ -95,7 +97,10 @@ class BatchedSamples:
             return block
         whole = block.sample
         truth = take_rows(whole.truth, row)
-        sample = Sample(take_rows(whole.data, row), truth, take_rows(whole.extra, row))
+        data, extra, controls = (
+            take_rows(own, row) for own in (whole.data, whole.extra, whole.controls)
+        )
+        sample = Sample(data, truth, extra, controls)
         return DrawnSample(sample, truth, None, block.warning)
 
     def stack(self, field: str, replications: ndarray) -> Any:
@@ -122,6 +127,16 @@ class BatchedSamples:
             return self.stack("truth", replications)
         return None
 
+    def list_controls(self, start: int, stop: int) -> list[tuple[int, Mapping[str, Any]]]:
+        found, size = list[tuple[int, Mapping[str, Any]]](), self._size
+        for number in range(start // size, (stop - 1) // size + 1):
+            sample, offset = self._block(number).sample, number * size
+            if sample is not None and sample.controls is not None:
+                rows = slice(max(start - offset, 0), stop - offset)
+                controls = take_rows(flatten_controls(sample.controls, size), rows)
+                found.append((offset + rows.start, controls))
+        return found
+
     def forget_before(self, replication: int) -> None:
         first = replication // self._size
         self._blocks = {number: own for number, own in self._blocks.items() if number >= first}
@@ -133,4 +148,17 @@ def read_sample(sample: Sample, size: int) -> Sample:
         read_block(sample.data, size, "data"),
         read_block(checked_truth(sample), size, "truth", allows_tables=True),
         read_block(sample.extra, size, "extra"),
+        None if sample.controls is None else _read_controls(sample.controls, size),
     )
+
+
+def _read_controls(controls: Any, size: int) -> Mapping[str, Any]:
+    if hasattr(controls, "columns"):  # a column for each control
+        controls = dict(controls)
+    try:
+        if isinstance(controls, Mapping):
+            controls = read_block(controls, size, "controls", allows_tables=True)
+        flatten_controls(controls, size)
+    except Failure as failure:
+        raise BadBlock(failure.message) from None
+    return controls

@@ -58,6 +58,7 @@ class BlockLoop:
             BlockFitter(context, job, number, fitter, shared, self._steps)
             for number, fitter in enumerate(fitters)
         ]
+        self._controls_stop = 0
         self._plain = [task for task in self._tasks if not task.size]
         self._batched = [task for task in self._tasks if task.size]
         self._joins_stretches = not any(task.scorers for task in self._tasks)
@@ -96,6 +97,7 @@ class BlockLoop:
         stop = self._run_stretch(start, emit_at)
         while self._joins_stretches and stop < self.stop and not self._is_time_up(record_at):
             stop = self._run_stretch(stop, emit_at)
+        self._record_controls(start, stop)
         for task in self._batched:
             task.record(start, stop)
         for task in self._tasks:
@@ -120,12 +122,22 @@ class BlockLoop:
         started, of_blocks = perf_counter(), self._steps.block_seconds
         for replication in range(start, stop):
             drawn = self._samples.take_one(replication)
+            if not drawn.failure and drawn.sample.controls is not None:
+                is_drawn = self._job.scenario.dgp.size > 0
+                self._record_controls(replication, stop if is_drawn else replication + 1)
             for task in self._plain:
                 task.fit_one(replication, drawn)
             if self._is_time_up(emit_at):
                 break
         self._plain_seconds += perf_counter() - started - (self._steps.block_seconds - of_blocks)
         return replication + 1
+
+    def _record_controls(self, start: int, stop: int) -> None:
+        """They go before their fits: a run that is interrupted returns only to missing fits."""
+        if (start := max(start, self._controls_stop)) < stop:
+            for first, controls in self._samples.list_controls(start, stop):
+                self._recorder.add_controls(first, controls)
+            self._controls_stop = stop
 
     def _hash_samples(self, *replications: int) -> None:
         for replication in replications:

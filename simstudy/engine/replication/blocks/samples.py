@@ -39,6 +39,9 @@ class Samples(Protocol):
     def stack_truth_to_record(self, replications: ndarray) -> Mapping[str, Any] | None:
         """Return the block of the truth, or None if stacking would lose something."""
 
+    def list_controls(self, start: int, stop: int) -> list[tuple[int, Mapping[str, Any]]]:
+        """Return drawn replications' controls, as `ScenarioRecorder.add_controls` takes them."""
+
     def forget_before(self, replication: int) -> None: ...
 
 
