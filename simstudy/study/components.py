@@ -4,6 +4,7 @@ from typing import Any
 
 from simstudy.errors import InputError, suggest
 from simstudy.study import tree
+from simstudy.study.code.r_sources import is_r_target
 from simstudy.study.code.signatures import Signature, checked_value, signature_of
 from simstudy.study.code.snapshot import Sources
 from simstudy.study.code.targets import load_target
@@ -35,6 +36,7 @@ class Components:
         self._signatures: dict[tuple[str, str], Signature | str] = {}
         self._built: dict[tuple[Key, str], Component | None] = {}
         self._inputs = NamedInputs(sources.folder, overridden.texts, self.fault)
+        self._first_with_fault: dict[str, Key] = {}
         self._taken: set[Key] = set()
         self._dropped: dict[Key, tuple[str, Signature]] = {}
         self.files = self._inputs.files
@@ -55,7 +57,9 @@ class Components:
             self._signatures[str(target), role] = found
         found = self._signatures[str(target), role]
         if isinstance(found, str):
-            self.fault((*key, "_target_"), found)
+            # A missing R, R package or R file is one fault, however many targets need it.
+            if not is_r_target(target) or self._first_with_fault.setdefault(found, key) == key:
+                self.fault((*key, "_target_"), found)
             return None
         return found
 
@@ -136,7 +140,7 @@ class Components:
         if (signature := self.signature(target, role, key)) is None:
             return None
         options = self._options(node, key, role, signature)
-        targets = [target]
+        targets = [target, *self._sources.r.list_named_functions(target, options)]
         named = self._named(options, key, targets)
         # Estimators and metrics draw by their labels, so their files' line ends change no stream.
         by_content = self._inputs.replace_by_content(named, role in ("dgp", "weights"))
@@ -173,7 +177,9 @@ class Components:
         lacking = [
             name
             for name, parameter in signature.options.items()
-            if parameter.default is parameter.empty and name not in node and name != "weights"
+            if parameter.default is parameter.empty
+            and name != "weights"
+            and not {name, name.replace(".", "_")} & set(node)
         ]
         for name in lacking:
             message = f"{target} needs the option '{name}'. Add it."

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.adapters.r.function import adapt_to_role
 from simstudy.engine.replication.isolation import frozen_copy, private_copy
 from simstudy.engine.replication.saved_state import SavedState
 from simstudy.engine.replication.streams import Stream
@@ -125,6 +126,7 @@ class Binder:
     ) -> Bound:
         with self.observer.building(component):
             target, signature = self._load_target(component, role)
+            target = adapt_to_role(target, role, component.options)
             options = self._instantiate(component.options)
             call_options, warning = {}, ""
             if "weights" in signature.build_asks + signature.call_asks and "weights" not in options:

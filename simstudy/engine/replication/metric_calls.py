@@ -28,7 +28,10 @@ def apply_metric(
     if metric.asks:
         result = given if isinstance(given, Estimate) else Estimate(given)
         offered = {"result": result, "data": sample.data, "extra": sample.extra}
-        named = {**steps, **{name: private_copy(offered[name]) for name in metric.asks}}
+        named = {
+            **steps,
+            **{name: private_copy(offered[name]) for name in metric.asks if name != "rng"},
+        }
     estimate = value
     if not isinstance(value, str):
         estimate = value.copy() if isinstance(value, np.ndarray) else np.float64(value)

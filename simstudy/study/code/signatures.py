@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Union, get_args, get_origin
 
+from simstudy.adapters.r.function import RFunction, adapt_to_role
 from simstudy.contract import find_block_size
 from simstudy.errors import InputError, suggest
 
@@ -50,9 +51,12 @@ class Signature:
 
 
 def signature_of(target: Any, role: str) -> Signature:
+    target = adapt_to_role(target, role)
     if not callable(target):
         raise InputError(f"it is a {type(target).__name__}. Name a function or a class.")
     positional, offered = ROLES[role]
+    if isinstance(target, RFunction) and role == "metric":  # R's generator is always seeded.
+        offered = (*offered, "rng")
     is_built = inspect.isclass(target) and bool(positional)
     if is_built and not any("__call__" in vars(base) for base in target.__mro__):
         call = f"__call__(self, {', '.join(positional)})"
