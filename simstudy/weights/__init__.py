@@ -7,6 +7,7 @@ to another unit, and `Weights.islands` names it.
 from simstudy.weights.decay import exponential_distance, inverse_distance, kernel
 from simstudy.weights.files import read
 from simstudy.weights.lattices import blocks, lattice, ring
+from simstudy.weights.orders import higher_order
 from simstudy.weights.perturbation import perturb
 from simstudy.weights.points import distances, random_points
 from simstudy.weights.proximity import delaunay, distance_band, knn
@@ -25,6 +26,7 @@ __all__ = [
     "from_libpysal",
     "gower",
     "gower_distances",
+    "higher_order",
     "inverse_distance",
     "kernel",
     "knn",

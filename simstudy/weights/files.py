@@ -7,6 +7,7 @@ from simstudy.data.geography import Geography, GeographyOptions, list_columns
 from simstudy.data.id_keys import Ids, find_ids
 from simstudy.data.weight_files import read_geography
 from simstudy.errors import InputError, examples
+from simstudy.weights.orders import apply_order
 from simstudy.weights.value import Weights
 
 
@@ -24,6 +25,8 @@ def read(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    order: int = 1,
+    cumulative: bool = False,
 ) -> Weights:
     r"""Read a GAL or GWT file, a matrix, a list of links or of neighbours, or polygons.
 
@@ -53,6 +56,8 @@ def read(
         neighbours. For a matrix or polygons: the ids.
     sheet, decimal, encoding
         As in `simstudy.data.read_table`.
+    order, cumulative
+        Link the units that are this many steps apart, or up to this many, as in `higher_order`.
 
     Returns
     -------
@@ -88,7 +93,8 @@ def read(
             "such as knn, delaunay or kernel. If it does hold links, give its `layout`."
         )
     names = _choose_ids(found, expected, path) if expected else found.ids
-    W = Weights(found.matrix, names, found.coordinates, lonlat=found.lonlat)
+    matrix = apply_order(found.matrix, order, cumulative)
+    W = Weights(matrix, names, found.coordinates, lonlat=found.lonlat)
     return W.normalized(normalize)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from simstudy.errors import InputError, check_choice
 from simstudy.weights.links import check_links, link_matrix
+from simstudy.weights.orders import apply_order
 from simstudy.weights.value import Weights
 
 _EDGES = ((0, 1), (0, -1), (1, 0), (-1, 0))
@@ -12,7 +13,14 @@ _STEPS = {"rook": _EDGES, "bishop": _CORNERS, "queen": _EDGES + _CORNERS}
 
 
 def lattice(
-    rows: int, columns: int, contiguity: str = "rook", normalize: str = "row", torus: bool = False
+    rows: int,
+    columns: int,
+    contiguity: str = "rook",
+    normalize: str = "row",
+    torus: bool = False,
+    *,
+    order: int = 1,
+    cumulative: bool = False,
 ) -> Weights:
     """Link the cells of a rectangular grid, numbered row by row.
 
@@ -26,6 +34,8 @@ def lattice(
         "row", "l2", "spectral" or "none", as in `Weights.normalized`.
     torus
         Join opposite sides, so that no cell is on a border.
+    order, cumulative
+        Link the units that are this many steps apart, or up to this many, as in `higher_order`.
 
     Returns
     -------
@@ -54,7 +64,7 @@ def lattice(
     # A narrow torus reaches one neighbour from both sides, or the unit itself.
     source, target = np.divmod(np.unique(np.concatenate(links)), n)
     source, target = source[source != target], target[source != target]
-    matrix = link_matrix(n, source, target)
+    matrix = apply_order(link_matrix(n, source, target), order, cumulative)
     return Weights(matrix, coordinates=np.column_stack([column, row])).normalized(normalize)
 
 

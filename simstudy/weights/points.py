@@ -78,6 +78,15 @@ class Points:
         first, second = self.tree.query_pairs(radius, output_type="ndarray").T
         return np.concatenate([first, second]), np.concatenate([second, first])
 
+    def find_pair_distance(self, rank: int) -> float:
+        """Return the distance of the pair with this rank, where the nearest pair has rank 1."""
+        # Widen a radius until it holds enough pairs, so that memory follows the rank.
+        radius = float(np.linalg.norm(np.ptp(self.embedded, axis=0))) / self.n
+        while self.tree.count_neighbors(self.tree, radius) < 2 * rank + self.n:
+            radius *= 1.3
+        pairs = self.tree.query_pairs(radius * (1 + TIE), output_type="ndarray")
+        return float(np.partition(self.between(*pairs.T), rank - 1)[rank - 1])
+
     def name_coincident(self, fatal_for: str | None = None) -> None:
         """Warn of units at the same place. Refuse them if `fatal_for` names what they break."""
         _, first, place = np.unique(self.values, axis=0, return_index=True, return_inverse=True)

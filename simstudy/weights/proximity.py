@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError, check_choice
 from simstudy.weights.links import check_links, link_matrix
+from simstudy.weights.orders import apply_order
 from simstudy.weights.points import TIE, Points, locate
 from simstudy.weights.value import Weights
 
@@ -79,6 +80,7 @@ def distance_band(
     coordinates: Any = None,
     threshold: float | None = None,
     *,
+    density: float | None = None,
     normalize: str = "row",
     lonlat: bool | None = None,
     n: int | None = None,
@@ -93,6 +95,8 @@ def distance_band(
         One row per unit: an array, a DataFrame, a file of points or polygons, or a Weights.
     threshold
         The default is the largest nearest-neighbour distance: the least that leaves no island.
+    density
+        In place of `threshold`: link this share of all pairs, the nearest, and any tied with them.
     normalize
         "row", "l2", "spectral" or "none", as in `Weights.normalized`.
     lonlat
@@ -117,7 +121,15 @@ def distance_band(
     """
     points = locate(coordinates, lonlat, n, rng, weights)
     points.name_coincident()
-    if threshold is None:
+    if density is not None:
+        if threshold is not None or not 0 < density <= 1:
+            raise InputError(
+                f"density = {density} must be above 0 and at most 1, and given without a threshold."
+            )
+        n_pairs = max(round(density * points.n * (points.n - 1) / 2), 1)
+        check_links(2 * n_pairs)
+        threshold = points.find_pair_distance(n_pairs)
+    elif threshold is None:
         threshold = float(points.nearest_distances().max())
     elif not threshold > 0:
         raise InputError(f"threshold = {threshold} must be above 0.")
@@ -132,6 +144,8 @@ def delaunay(
     n: int | None = None,
     rng: np.random.Generator | None = None,
     weights: Any = None,
+    order: int = 1,
+    cumulative: bool = False,
 ) -> Weights:
     """Link the units whose Voronoi cells share a border.
 
@@ -152,6 +166,8 @@ def delaunay(
     weights
         A Weights whose coordinates are used if `coordinates` is not given. A study passes its
         true W to an estimator's generator.
+    order, cumulative
+        Link the units that are this many steps apart, or up to this many, as in `higher_order`.
 
     Returns
     -------
@@ -176,7 +192,8 @@ def delaunay(
             "A triangulation needs 3 or more points that are not on one line. Use knn instead."
         ) from None
     source = np.repeat(np.arange(points.n), np.diff(starts))
-    return points.weights(link_matrix(points.n, source, target), normalize)
+    matrix = apply_order(link_matrix(points.n, source, target), order, cumulative)
+    return points.weights(matrix, normalize)
 
 
 def _stereographic(points: Points) -> NDArray:

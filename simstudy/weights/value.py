@@ -252,6 +252,8 @@ def as_weights(W: Any) -> Weights:
     """
     if isinstance(W, Weights):
         return W
+    if hasattr(W, "sparse") and (hasattr(W, "id_order") or hasattr(W, "unique_ids")):
+        raise InputError("W is libpysal's. Convert it with simstudy.weights.from_libpysal(W).")
     if hasattr(W, "columns") and sorted(map(str, W.index)) == sorted(map(str, W.columns)):
         labelled = W.rename(index=str, columns=str)
         return Weights(labelled[labelled.index].to_numpy(), labelled.index)

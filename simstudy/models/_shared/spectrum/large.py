@@ -7,7 +7,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from simstudy.errors import InputError
-from simstudy.models._shared.spectrum.base import Solver, Spectrum, on_one_thread
+from simstudy.models._shared.spectrum.base import (
+    Solver,
+    Spectrum,
+    decompose_sparse,
+    make_sparse_solver,
+    on_one_thread,
+)
 from simstudy.models._shared.spectrum.interpolation import PiecewiseChebyshev
 
 _N_NODES = 12
@@ -92,10 +98,7 @@ class LargeSpectrum(Spectrum):
     def _compute_node(self, rho: float) -> list[float]:
         """Return the log-determinant, and G's asymmetry, diagonal spread and mean row sum."""
         factors = self._factorise_sparse(rho)
-
-        def solve(rows: NDArray, transposed: bool) -> NDArray:
-            return factors.solve(rows.T, "T" if transposed else "N").T
-
+        solve = make_sparse_solver(factors)
         products, differences = self._probe(solve)
         # Each probe estimates G's diagonal. Products of different probes' estimates are unbiased.
         diagonals, n_probes = self._probes * products, len(products)
@@ -126,15 +129,13 @@ def _bound_spectral_radius(matrix: sparse.csr_array) -> float:
 
     For any positive x, the radius is at most the largest ratio of ``W x`` to x.
     """
-    from scipy.sparse.linalg import splu
-
     sums = matrix.sum(axis=1)
     radius, vector = float(sums.max()), np.ones(len(sums))
     if radius == 0 or sums[sums > 0].min() >= radius * (1 - _RADIUS_TOLERANCE):
         return radius
     for _ in range(_MOST_RADIUS_STEPS):
         shifted = radius * (1 + _RADIUS_TOLERANCE) * sparse.eye_array(len(sums)) - matrix
-        factors = splu(shifted.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        factors = decompose_sparse(shifted)
         for _ in range(5):
             vector = factors.solve(vector)
             vector = np.maximum(vector / vector.max(), 1e-250)
