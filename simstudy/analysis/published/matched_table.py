@@ -26,6 +26,7 @@ from simstudy.errors import InputError
 from simstudy.measures.inference import Inference
 from simstudy.measures.influence import Influence
 from simstudy.study.schema.vocabulary import FREQUENCIES, N_SCENARIOS
+from simstudy.study.solve_target import SOLUTION
 
 FALSE_ALARM = 0.05
 
@@ -92,9 +93,12 @@ class MatchedTable:
 
     def _predict(self, n_theirs: NDArray) -> PredictedNumbers:
         powers = {} if self._query.is_difference else LOG_POWERS
+        # A search's fits are spread over many values, so they count for fewer at its root.
+        is_solution = self.found["measure"] == SOLUTION
+        n_ours = np.where(is_solution, self._ours.n_sampling_units, self.found["n_attempted"])
         return PredictedNumbers.for_same_study(
             self._ours,
-            self.found["n_attempted"].to_numpy(float) / n_theirs,
+            n_ours.astype(float) / n_theirs,
             self._published,
             self.source.mcse / np.abs(self.total),
             np.array([powers.get(measure, 0) for measure in self.found["measure"]]),

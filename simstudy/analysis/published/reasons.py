@@ -12,12 +12,15 @@ from simstudy.analysis.query.numbers import count_lost
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.measures.inference import Inference
 from simstudy.study.schema.vocabulary import N_SCENARIOS
+from simstudy.study.solve_target import SOLUTION
 
 
 def find_obstacle(number: Any, published: float, draws: pd.DataFrame | None) -> str:
     """Say why one of our numbers cannot be compared at all, or return ""."""
     if not np.isfinite(published):
         return "The file gives no number."
+    if number.measure == SOLUTION and not np.isfinite(number.value + number.mcse):
+        return f"We have no root to compare. {number.note}"
     if np.isnan(number.value):
         return f"All {number.n_attempted:,.0f} of our replications failed."
     if np.isinf(number.value):

@@ -1,0 +1,25 @@
+paper: Fritz and MacKinnon (2007)
+classic: true
+docs: docs/classics.md
+source: >-
+  The numbers are second-hand: the retyping of Table 3 in the GitHub repository replisims/fritz-2007.
+  The paper ran 100,000 replications at each size that it tried, and 1,000 for the bootstraps. We solve
+  for the size, to an MCSE of 0.002 in the power, and of 0.008 for the bootstraps. No cell is left out.
+
+experiments:
+  fritz2007:
+    published: true
+    quick: ["grid.dgp.a=[0.26]", "grid.dgp.b=[0.59]", "grid.dgp.direct=[0]", solve.mcse=0.02]
+  fritz2007_bootstrap:
+    published: true
+    quick: ["grid.dgp.a=[0.26]", "grid.dgp.b=[0.59]", estimators.bootstrap.resamples=200, solve.mcse=0.03]
+
+items:
+  - name: Table 3, causal steps, joint, Sobel and PRODCLIN
+    experiment: fritz2007
+    output: tables/table3.md
+    published: [table3]
+  - name: Table 3, the bootstraps
+    experiment: fritz2007_bootstrap
+    output: tables/table3.md
+    published: [table3]
