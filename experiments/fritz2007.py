@@ -102,7 +102,7 @@ def prodclin(data: dict[str, Any]) -> dict[str, Estimate]:
 
 
 def _estimate_indirect(data: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the product of the paths, for each row of weights that add up to 1, and each sample."""
+    """Return the paths' product for each row of weights, which add up to 1, and each sample."""
     x, m, y = data.T
     terms = np.stack([x, m, y, x * x, x * m, x * y, m * m, m * y])
     mean_x, mean_m, mean_y, xx, xm, xy, mm, my = weights @ terms

@@ -282,7 +282,8 @@ class Run:
 
     def _reach_precision(self, selection: Selection, target: Precision) -> Selection:
         options = self._open_data(selection).measure_options
-        rounds = Rounds(selection, target, options, self._shard)
+        uses_controls = bool(self.study.config["precision"].get("controls"))
+        rounds = Rounds(selection, target, options, self._shard, uses_controls=uses_controls)
         while True:
             settled = rounds.advance(selection)
             request = selection.request.with_replications(rounds.n)

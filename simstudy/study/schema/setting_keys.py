@@ -34,13 +34,13 @@ PRECISION = Record(
         "max_replications": Key(
             whole_number(2, MAX_REPLICATIONS), "Where a scenario stops regardless.", required=True
         ),
+        "controls": Key(values.FLAG, "Go by the MCSE that the DGP's control variates give."),
     },
     example="{quantity: mu, measure: bias, mcse: 0.01, max_replications: 10000}",
 )
 
 _UNSOLVABLE = {
     "precision_gain": "it needs another estimator at every value",
-    "seconds": "it differs from run to run",
     "dgp_failure_rate": "it is not about an estimator",
 }
 _SOLVED_OPTION = values.make_value(
