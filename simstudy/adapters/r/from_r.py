@@ -1,5 +1,6 @@
 """Turn the values that `values.R` exports into Python's."""
 
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def read_scalar(vector: RVector) -> Any:
     if vector.kind == TEXT:
         return np.nan if item is None else item
     if vector.kind == DOUBLE:
-        return float(item if item == item else read_array(vector)[0])
+        return float(read_array(vector)[0]) if isnan(item) else float(item)
     if vector.kind in (LOGICAL, INTEGER) and item == NA_INTEGER:
         return np.nan
     return bool(item) if vector.kind == LOGICAL else item.item()

@@ -12,10 +12,11 @@ from simstudy.adapters.r.from_r import read_value
 from simstudy.adapters.r.returns import read_estimates, read_sample, read_score
 from simstudy.adapters.r.serialization import (
     INTEGER,
-    LOGICAL,
+    write_call,
+    write_list,
     write_named_list,
+    write_names,
     write_numbers,
-    write_texts,
 )
 from simstudy.adapters.r.session import RSession
 from simstudy.adapters.r.statements import Formal
@@ -30,8 +31,8 @@ _ROLES: dict[str, tuple[tuple[str, ...], Callable[[Any], Any]]] = {
     "metric": (("estimate", "truth"), read_score),
 }
 ONLY_IN_FOUR_ROLES = "R can be used for a DGP, step, estimator or metric. Write this in Python."
-_N_SEED_WORDS = 312
-"""The Mersenne Twister's state, in words of 64 bits."""
+# R's `.Random.seed`: the kind of generator, its position, and the 624 integers of its state.
+_DEFAULT_GENERATOR, _NO_NUMBERS_LEFT, _N_SEED_WORDS = 10403, 624, 313
 _Parameter = inspect.Parameter
 _sessions: WeakValueDictionary[int, RSession] = WeakValueDictionary()
 
@@ -83,7 +84,7 @@ class RFunction:
             for name in names[n_leading:]
             if name != "..." and name.replace(".", "_") not in names
         }
-        self._place = {"path": write_texts([target.path]), "name": write_texts([target.name])}
+        self._written_calls: dict[tuple[str, ...], bytes] = {}
         self.__signature__ = self._make_signature(formals[n_leading:])
 
     def _make_signature(self, formals: list[Formal]) -> inspect.Signature:
@@ -108,22 +109,22 @@ class RFunction:
             rng, arguments = arguments[0], ()
         else:
             rng = named.pop("rng")
-        writer = ValueWriter()
+        target, writer = self._target, ValueWriter()
         values = dict(zip(self._leading_names, map(writer.write, arguments), strict=True))
         for name, value in named.items():
             if (r_name := self._r_names.get(name, name)) in values:
                 raise RError(f"{r_name} is given twice, the second time as {name}.")
             is_option = name in self._option_names
             values[r_name] = writer.write_option(value) if is_option else writer.write(value)
+        if (names := tuple(values)) not in self._written_calls:
+            # The call holds the values' names, or else R would spell out the data in its messages.
+            tags = [*self._leading_tags, *names[len(arguments) :]]
+            self._written_calls[names] = write_call(target.name, zip(tags, names, strict=True))
         seed = rng.bit_generator.random_raw(_N_SEED_WORDS).view(np.int32)
-        request = self._place | {
-            "values": write_named_list(values),
-            "tags": write_texts([*self._leading_tags, *list(values)[len(arguments) :]]),
-            "seed": write_numbers(INTEGER, seed),
-            "has_originals": write_numbers(LOGICAL, writer.has_originals),
-        }
-        target = self._target
-        result = target.session.call(target.path, write_named_list(request), writer.has_sparse)
+        seed[:2] = _DEFAULT_GENERATOR, _NO_NUMBERS_LEFT
+        parts = [write_names(target.path), self._written_calls[names], write_named_list(values)]
+        request = write_list([*parts, write_numbers(INTEGER, seed)])
+        result = target.session.call(target.path, request, writer.has_originals, writer.has_sparse)
         return self._read_result(result)
 
     def __reduce__(self) -> Any:

@@ -19,7 +19,7 @@ from simstudy.adapters.r.conditions import RCrash
 from simstudy.errors import InputError
 
 _PROGRAM_FOLDER = Path(__file__).parent
-_SIZE = struct.Struct("=d")
+_SIZE = struct.Struct("<q")
 _POLL_SECONDS = 0.1
 _TOKEN_SECONDS = 5.0
 _MOST_PRINTED_BYTES = 1_000_000
@@ -104,7 +104,7 @@ class RProcess:
     def exchange(self, request: bytes, shows_prints: bool) -> bytes:
         """Send a request and return the reply. If R ends first, raise an RCrash."""
         try:
-            self._send(_SIZE.pack(len(request)) + request)
+            self._send(request)
             reply = bytearray()
             while len(reply) < _SIZE.size or len(reply) < _SIZE.size + _SIZE.unpack_from(reply)[0]:
                 reply += self._receive(shows_prints)

@@ -1,25 +1,40 @@
 # What Python can ask for, and how errors and warnings are reported to it.
 
 MOST_WARNINGS <- 10L
+BYTE_VALUES <- 256^(0:7)
 loaded <- new.env()  # Each file's path -> the state that loading it left.
 outcome <- new.env()
 
-# Return a list of the value, the warnings, the files that were opened, and any error.
-answer_request <- function(request) {
-  outcome$warnings <- outcome$calls <- outcome$error <- NULL
-  value <- tryCatch(
+# Setting up the handlers for each request would take as long as a quick call does.
+serve_until_error <- function(connection) {
+  tryCatch(
     withCallingHandlers(
-      requests[[request[[1L]]]](request[[2L]]),
+      repeat {
+        outcome$is_waiting <- TRUE
+        request <- unserialize(connection)
+        outcome$is_waiting <- FALSE
+        send_reply(connection, requests[[request[[1L]]]](request[[2L]]))
+      },
       warning = note_warning,
       packageStartupMessage = function(message) tryInvokeRestart("muffleMessage"),
       error = function(error) outcome$calls <- sys.calls()
     ),
-    error = note_error
+    error = function(error) {
+      if (outcome$is_waiting) quit("no")  # Python has gone.
+      send_reply(connection, NULL, describe_error(error))
+    }
   )
-  end_diversions()
-  opened <- files$opened
+}
+
+# Send the size in 8 bytes, and a list of the value, the warnings, the opened files and any error.
+send_reply <- function(connection, value, error = NULL) {
+  force(value)
+  reply <- list(value, outcome$warnings, if (length(files$opened)) files$opened, error)
+  outcome$warnings <- outcome$calls <- NULL
   files$opened <- character()
-  list(value, outcome$warnings, if (length(opened)) opened, outcome$error)
+  if (.Internal(sink.number(FALSE)) + .Internal(sink.number(TRUE)) != 2L) end_diversions()
+  reply <- serialize(reply, NULL, xdr = FALSE, version = 2L)
+  writeBin(c(as.raw(length(reply) %/% BYTE_VALUES %% 256), reply), connection)
 }
 
 end_diversions <- function() {
@@ -45,16 +60,15 @@ note_warning <- function(warning) {
   tryInvokeRestart("muffleWarning")
 }
 
-# The error is a list of its class, its message and the calls of the user's code that led to it.
-note_error <- function(error) {
+# Return a list of its classes, its message and the calls of the user's code that led to it.
+describe_error <- function(error) {
   calls <- vapply(outcome$calls, shorten_call, "")
   calls <- calls[-seq_len(max(0L, which(startsWith(calls, "eval(users_call"))))]
   calls <- calls[cumsum(grepl("^([.]handleSimpleError|[(]function [(]error)", calls)) == 0L]
   if (inherits(error, "not_applicable")) error$call <- NULL
   text <- describe_condition(error)
   if (inherits(error, "packageNotFoundError")) text <- as.character(error$package)
-  outcome$error <- list(class(error), text, enc2utf8(utils::tail(calls, 30L)))
-  NULL
+  list(class(error), text, enc2utf8(utils::tail(calls, 30L)))
 }
 
 requests <- list(
@@ -104,18 +118,19 @@ requests <- list(
     loaded[[path]] <- replace(save_state(), "seed", loaded[[path]]["seed"])
     NULL
   },
+  # The request has the file's path, the call, the values that the call names, and the seed.
   call = function(request) {
-    saved <- loaded[[request$path]]
+    saved <- loaded[[request[[1L]]]]
     restore_state(saved)
-    seed_generator(request$seed, saved)
-    files$being_sourced <- request$path
-    values <- request$values
-    if (request$has_originals) values <- restore_originals(values)
-    # The call holds the values' names, or else R would spell out the data in every message.
-    users_call <- as.call(lapply(c(request$name, names(values)), as.name))
-    names(users_call) <- c("", request$tags)
-    value <- eval(users_call, values, globalenv())
+    seed_generator(request[[4L]], saved)
+    files$being_sourced <- request[[1L]]
+    users_call <- request[[2L]]
+    value <- eval(users_call, request[[3L]], globalenv())
     export_value(value)
+  },
+  call_with_originals = function(request) {
+    request[[3L]] <- restore_originals(request[[3L]])
+    requests$call(request)
   }
 )
 

@@ -114,6 +114,8 @@ def _read_numbers(vector: RVector | None) -> Any:
     """Return an estimate or a truth. One item is a scalar, and the names of more are labels."""
     if vector is None:
         return None
+    if not vector.attributes:
+        return read_value(vector)
     shown = split_original(vector)[0]
     if shown.kind == LIST or shown.read_attribute("class") == ["simstudy_object"]:
         return read_value(shown)

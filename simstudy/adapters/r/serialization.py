@@ -5,12 +5,13 @@ The format is described in "R Internals", section 1.8. R reads and writes it in 
 
 import struct
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 LOGICAL, INTEGER, DOUBLE, COMPLEX, TEXT, LIST, RAW = 10, 13, 14, 15, 16, 19, 24
-_SYMBOL, _PAIR, _STRING, _S4, _NULL, _REFERENCE = 1, 2, 9, 25, 254, 255
+_SYMBOL, _PAIR, _CALL, _STRING, _S4, _NULL, _REFERENCE = 1, 2, 6, 9, 25, 254, 255
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG = 1 << 8, 1 << 9, 1 << 10
 _IS_UTF8, _IS_S4 = 1 << 15, 1 << 16
 _DTYPES: dict[int, np.dtype] = {
@@ -48,7 +49,16 @@ def write_list(items: Sequence[bytes], attributes: Attributes | None = None) -> 
 
 
 def write_named_list(items: Mapping[str, bytes]) -> bytes:
-    return write_list(list(items.values()), {"names": write_texts(list(items))})
+    return write_list(list(items.values()), {"names": write_names(*items)})
+
+
+def write_call(function: str, arguments: Iterable[tuple[str, str]]) -> bytes:
+    """Write `function(tag = name, ...)` for pairs of a tag, which may be "", and a name."""
+    parts = [_ONE_INTEGER.pack(_CALL), _write_symbol(function)]
+    for tag, name in arguments:
+        start = _ONE_INTEGER.pack(_PAIR | _HAS_TAG) + _write_symbol(tag)
+        parts += [start if tag else _ONE_INTEGER.pack(_PAIR), _write_symbol(name)]
+    return b"".join(parts) + NULL
 
 
 def write_s4_object(package: str, name: str, slots: Attributes) -> bytes:
@@ -66,8 +76,19 @@ def _write_vector(kind: int, length: int, content: bytes, attributes: Attributes
 
 
 def _write_attributes(attributes: Iterable[tuple[str, bytes]]) -> bytes:
-    start = _TWO_INTEGERS.pack(_PAIR | _HAS_TAG, _SYMBOL)
-    return b"".join([start + _write_string(name) + value for name, value in attributes]) + NULL
+    start = _ONE_INTEGER.pack(_PAIR | _HAS_TAG)
+    return b"".join([start + _write_symbol(name) + value for name, value in attributes]) + NULL
+
+
+@lru_cache(maxsize=1024)
+def _write_symbol(name: str) -> bytes:
+    return _ONE_INTEGER.pack(_SYMBOL) + _write_string(name)
+
+
+@lru_cache(maxsize=1024)
+def write_names(*names: str) -> bytes:
+    """Write a character vector that is likely to be written again."""
+    return write_texts(names)
 
 
 def _write_string(text: str | None) -> bytes:

@@ -16,9 +16,5 @@ local(envir = new.env(parent = baseenv()), {
     end_diversions()
     for (i in setdiff(getAllConnections(), c(0:2, connection))) close(getConnection(i))
   })
-  while (length(size <- readBin(connection, "double"))) {
-    reply <- answer_request(unserialize(readBin(connection, "raw", size)))
-    reply <- serialize(reply, NULL, xdr = FALSE, version = 2L)
-    writeBin(c(writeBin(as.double(length(reply)), raw()), reply), connection)
-  }
+  repeat serve_until_error(connection)
 })

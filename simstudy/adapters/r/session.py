@@ -23,6 +23,7 @@ from simstudy.adapters.r.serialization import (
     read_message,
     write_list,
     write_named_list,
+    write_names,
     write_numbers,
     write_texts,
 )
@@ -30,7 +31,6 @@ from simstudy.adapters.r.statements import RFile, read_file_description, read_na
 from simstudy.contract import NotApplicable
 from simstudy.errors import InputError
 
-_ASKED_TO_STOP = (-signal.SIGINT, -signal.SIGTERM)
 _OPEN_FLAGS = {"r": os.O_RDONLY, "w": os.O_WRONLY, "a": os.O_APPEND}
 
 
@@ -131,16 +131,19 @@ class RSession:
                 self._ask("load_packages", write_texts(sorted(self.snapshot.packages)))
                 self._has_loaded_packages = True
 
-    def call(self, path: str, request: bytes, needs_matrix: bool) -> RVector | None:
+    def call(
+        self, path: str, request: bytes, has_originals: bool, needs_matrix: bool
+    ) -> RVector | None:
         """Make a call, give its warnings, and return its value or raise its error."""
+        name = "call_with_originals" if has_originals else "call"
         with self._lock:
             try:
-                reply = self._try_call(path, request, needs_matrix)
+                reply = self._try_call(path, name, request, needs_matrix)
             except RCrash as crash:
-                if crash.status not in _ASKED_TO_STOP:
+                if crash.status != -signal.SIGTERM:
                     raise
                 # A scheduler signals every process of a job, which must not pass for a crash.
-                reply = self._try_call(path, request, needs_matrix)
+                reply = self._try_call(path, name, request, needs_matrix)
         for opened, mode in reply.opened:  # as Python's `open` tells whoever watches for inputs
             flags = os.O_RDWR if "+" in mode else _OPEN_FLAGS.get(mode[:1], os.O_RDWR)
             sys.audit("open", opened, mode, flags)
@@ -150,7 +153,7 @@ class RSession:
             raise reply.error
         return reply.value
 
-    def _try_call(self, path: str, request: bytes, needs_matrix: bool) -> _Reply:
+    def _try_call(self, path: str, name: str, request: bytes, needs_matrix: bool) -> _Reply:
         if not (self._process and self._process.is_usable and self._has_loaded_packages):
             self.prepare()
         if needs_matrix and path not in self._files_with_matrix:
@@ -158,7 +161,7 @@ class RSession:
                 self._ask("attach_matrix", write_texts([path]))
             self._files_with_matrix.add(path)
         try:
-            return self._exchange("call", request, shows_prints=True)
+            return self._exchange(name, request, shows_prints=True)
         except RCrash:
             with suppress(InputError):  # now, so that the time is not counted for the next call
                 self.prepare()
@@ -235,7 +238,7 @@ class RSession:
 
     def _exchange(self, name: str, argument: bytes, shows_prints: bool) -> _Reply:
         assert self._process is not None
-        request = HEADER + write_list([write_texts([name]), argument])
+        request = HEADER + write_list([write_names(name), argument])
         reply = read_message(self._process.exchange(request, shows_prints))
         value, warned, opened, error = reply.items
         return _Reply(

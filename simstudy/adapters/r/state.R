@@ -10,7 +10,6 @@ start_state <- function() {
   state$options <- options()
   state$fresh <- save_state()
   state$fresh$globals <- list()
-  state$default_kind <- state$fresh$seed[1L]
 }
 
 list_globals <- function() {
@@ -41,20 +40,29 @@ adopt_new_options <- function(now) {
   state$options[new] <- now[new]
 }
 
+# What a call can change, in the forms that are quickest to get.
+glance_at_state <- function() {
+  list(
+    globals = list_globals(), attached = search(), options = as.vector(.Options, "list"),
+    folder = getwd()
+  )
+}
+
 restore_state <- function(saved) {
-  current <- state$current
-  if (!identical(saved$globals, current$globals) || !identical(list_globals(), state$globals)) {
-    rm(list = names(list_globals()), envir = globalenv())
+  now <- glance_at_state()
+  if (identical(now, state$glance) && identical(saved, state$current)) return()
+  differs <- function(part) {
+    !identical(now[[part]], state$glance[[part]]) || !identical(saved[[part]], state$current[[part]])
+  }
+  if (differs("globals")) {
+    .Internal(remove(as.character(names(now$globals)), globalenv(), FALSE))  # rm() is slow.
     list2env(saved$globals, globalenv())
-    state$globals <- list_globals()  # in the order in which R lists them
   }
-  if (!identical(search(), saved$attached)) restore_packages(saved$packages)
-  if (!identical(saved$options, current$options) ||
-    !identical(as.vector(.Options, "list"), state$option_values)) {
-    restore_options(saved$options)
-  }
-  if (!identical(getwd(), saved$folder)) setwd(saved$folder)
+  if (differs("attached")) restore_packages(saved$packages)
+  if (differs("options")) restore_options(saved$options)
+  if (differs("folder")) setwd(saved$folder)
   state$current <- saved
+  state$glance <- glance_at_state()
 }
 
 restore_options <- function(own) {
@@ -63,7 +71,6 @@ restore_options <- function(own) {
   wanted <- state$options
   wanted[names(own)] <- own
   options(wanted[!mapply(identical, wanted, now[names(wanted)])])
-  state$option_values <- as.vector(.Options, "list")
 }
 
 # library() and detach() take milliseconds, which is too long to do between calls.
@@ -80,14 +87,14 @@ restore_packages <- function(wanted) {
   }
 }
 
-# `seed` is a whole state of the Mersenne Twister. With set.seed(), which takes 32 bits, two of
+# `seed` is a whole .Random.seed of the default kind. With set.seed(), which takes 32 bits, two of
 # 100,000 replications would probably be the same.
 seed_generator <- function(seed, saved) {
   globals <- globalenv()
-  if (saved$seed[1L] == state$default_kind) {
-    globals$.Random.seed <- c(state$default_kind, 624L, seed)
+  if (saved$seed[1L] == seed[1L]) {
+    globals$.Random.seed <- seed
   } else {
     globals$.Random.seed <- saved$seed
-    set.seed(seed[!is.na(seed)][1L])
+    set.seed(seed[!is.na(seed)][3L])
   }
 }

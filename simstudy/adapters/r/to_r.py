@@ -52,6 +52,8 @@ class ValueWriter:
             return NULL
         if isinstance(value, float):
             return write_numbers(DOUBLE, value)
+        if type(value) is np.ndarray:
+            return self._write_array(value, {})
         written = self._write_by_type(value)
         original = find_original(value)
         if original is None or original.hashed != hash_written(written):
@@ -72,7 +74,7 @@ class ValueWriter:
 
     def _write_by_type(self, value: Any) -> bytes:
         if isinstance(value, np.ndarray | np.generic | Number | str):
-            return self._write_array(value if np.ma.isMA(value) else np.asarray(value), {})
+            return self._write_array(value if hasattr(value, "mask") else np.asarray(value), {})
         if isinstance(value, Mapping):
             return write_named_list({str(name): self.write(item) for name, item in value.items()})
         if isinstance(value, list) and not isinstance(value, RList) and _is_vector(value):
@@ -121,8 +123,8 @@ class ValueWriter:
             return self.write({name: array[name] for name in array.dtype.names})
         if array.ndim > 1:
             attributes = {**attributes, "dim": write_numbers(INTEGER, array.shape)}
-        if np.ma.isMA(array):
-            array = np.where(np.ma.getmaskarray(array), None, array.data.astype(object))
+        if type(array) is not np.ndarray:  # It is masked, and gives None there.
+            array = np.array(array.tolist(), dtype=object)
         kind = array.dtype.kind
         if kind == "f":
             return write_numbers(DOUBLE, array, attributes)

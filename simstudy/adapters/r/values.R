@@ -1,8 +1,11 @@
 # Turn R's values into the vectors and lists that from_r.py reads, and restore those that come back.
 
 export_value <- function(x) {
-  if (is.atomic(x) && is.null(attributes(x)) && !is.character(x) && !anyNA(x)) return(x)
-  if (is.null(x)) return(NULL)
+  if (is.null(x) || (is.double(x) && is.null(attributes(x)))) return(x)
+  if (is.list(x) && length(attributes(x)) == 1L && !is.pairlist(x) && has_distinct_names(x)) {
+    for (i in seq_along(x)) x[i] <- list(export_value(x[[i]]))
+    return(x)
+  }
   shown <- show_value(x)
   if (is_shown_whole(x)) return(shown)
   structure(list(shown, serialize(x, NULL, xdr = FALSE)), class = "simstudy_original")
@@ -16,10 +19,8 @@ is_shown_whole <- function(x) {
     return(length(keys) == 3L && length(class(x)) == 1L && has_plain_rows &&
       all(vapply(x, is_whole_column, NA)))
   }
-  if (typeof(x) == "list") {
-    if (is.null(keys)) return(any(lengths(x) > 1L))  # Python's list of numbers is a vector.
-    return(identical(keys, "names") && has_distinct_names(x))
-  }
+  # Python's list of numbers would come back as a vector.
+  if (typeof(x) == "list") return(is.null(keys) && any(lengths(x) > 1L))
   if (!is.atomic(x) || is.raw(x)) return(FALSE)
   if (is.factor(x)) return(is_whole_column(x))
   if (is.null(keys) && length(x) == 1L) return(TRUE)
@@ -39,7 +40,7 @@ is_whole_column <- function(x) {
 
 has_distinct_names <- function(x) {
   labels <- names(x)
-  !is.null(labels) && all(nzchar(labels)) && !anyNA(labels) && !anyDuplicated(labels)
+  !is.null(labels) && all(nzchar(labels)) && !anyNA(labels) && !anyDuplicated.default(labels)
 }
 
 # Return as much of `x` as Python can show. It holds nothing but vectors and lists.

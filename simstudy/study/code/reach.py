@@ -215,6 +215,8 @@ class Reach:
                     touched = self._touched(name, statement)
                     if not touched or any(not s.uses and s.imports for _, s in touched):
                         yield name, statement  # it acts on a library, as np.seterr does
+                if any(use[-2:] == ("tidy", "register") for use in statement.changes):
+                    yield name, statement  # a reader of fits, which no estimator names
                 if (statement.changes or statement.passes) and (
                     self._touched(name, statement) & definitions
                 ):
