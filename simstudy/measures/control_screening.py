@@ -64,6 +64,7 @@ def _refutes_zero(column: NDArray, level: float) -> bool:
     """Whether 0 lies outside the interval for a column's mean, which allows for its skewness."""
     n = np.array([len(column)])
     shape = find_moments(column, n)
-    mean = Inference(shape.mean, np.sqrt(shape.variance / n), n - 1.0, n, shape.skewness)
+    # A sample whose mean is far out lacks its large values, and so shows too little skewness.
+    mean = Inference(shape.mean, np.sqrt(shape.variance / n), n - 1.0, n, 2 * shape.skewness)
     lower, upper = mean.interval(level)
     return bool(lower[0] > 0 or upper[0] < 0)

@@ -180,7 +180,7 @@ def _bias_eliminated_coverage(estimates: Estimates) -> Measured:
 
 def _rejection_rate(estimates: Estimates) -> Measured:
     measured = _rate(estimates, estimates.rejects)
-    return replace(measured, other_level=estimates.find_other_level(measured.groups, in_tests=True))
+    return replace(measured, other_level=estimates.find_other_test(measured.groups))
 
 
 _DEFINITIONS: dict[str, Definition] = {

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError, suggest
 from simstudy.measures.groups import Groups
-from simstudy.measures.inference import UNSTATED
+from simstudy.measures.inference import TESTS_ZERO, UNSTATED
 from simstudy.measures.lazy_columns import Column, apply, compute_once
 from simstudy.measures.moments import GroupMoments
 from simstudy.measures.table import SortedRows
@@ -16,6 +16,7 @@ from simstudy.normal import normal_critical_value
 
 MCSE_METHODS = ("robust", "normal")
 _USUAL_LEVEL = 0.95
+_SAME_P_VALUE = 1e-3
 
 
 class Estimates:
@@ -183,11 +184,29 @@ class Estimates:
     @property
     def p_values(self) -> Column:
         """Each row's own p-value, or else that of its Wald test."""
+        own = self._fields["p_value"]
+        return np.where(np.isnan(own), self._find_p_values(self.wald_statistic), own)
+
+    def _find_p_values(self, statistic: Column) -> Column:
         from scipy.special import ndtr, stdtr
 
-        statistic, df, own = self.wald_statistic, self._fields["df"], self._fields["p_value"]
-        wald = 2 * np.where(np.isnan(df), ndtr(-statistic), stdtr(df, -statistic))
-        return np.where(np.isnan(own), wald, own)
+        df = self._fields["df"]
+        return 2 * np.where(np.isnan(df), ndtr(-statistic), stdtr(df, -statistic))
+
+    def find_other_test(self, groups: Groups) -> NDArray | float:
+        """Return `Inference.other_level` for a measure of these rows' tests.
+
+        A library's p-value tests 0, whatever the null value is. It shows in that the p-values
+        agree with the Wald test of 0, and not with that of the null value.
+        """
+        found, own = self.find_other_level(groups, in_tests=True), self._fields["p_value"]
+        if not any(self._null_values.values()) or not np.isfinite(own).any():
+            return found
+        of_zero, of_null = (
+            groups.sum(groups.of(np.abs(own - self._find_p_values(statistic)) > _SAME_P_VALUE))
+            for statistic in (np.abs(self.value / self._testing_se), self.wald_statistic)
+        )
+        return np.where((of_zero == 0) & (of_null > 0), TESTS_ZERO, found)
 
     @cached_property
     def rejects(self) -> Column:

@@ -29,9 +29,9 @@ NOTES = (
     *("", NO_MCSE, EXTREME_RATE, NO_SPREAD, FEW_DIFFER, HEAVY_TAILS, UPPER_BOUND),
     *(FAILED_RESAMPLES, DEPENDS_ON_SIZE, UNTIMED),
 )
-OWN_LEVEL = "the estimator's own intervals"
+OWN_LEVEL = "the estimator's own"
 """How the notes on `other_level` start."""
-UNSTATED = 0.0
+UNSTATED, TESTS_ZERO = 0.0, -1.0
 _FEW = 10
 
 
@@ -61,6 +61,7 @@ class Inference:
     other_level
         The level of an estimator's own intervals, where the measure rests on those and the level
         is not the one asked for. It is UNSTATED if that cannot be told, and otherwise NaN.
+        It is TESTS_ZERO where the measure rests on p-values that ignore the null value.
     expected_skewness
         What the measure's form suggests, as squares do. It stands in where the sampling units are
         too few to show their own.
@@ -217,12 +218,17 @@ INFLUENCE = column_of("influence")
 
 
 def _describe_level(level: float) -> str:
+    if level == TESTS_ZERO:
+        return (
+            f"{OWN_LEVEL} p-values test 0, and not the null value: "
+            "leave out p_value, so that the test uses the SE"
+        )
     if level == UNSTATED:
         return (
-            f"{OWN_LEVEL} may be at another level than the one asked for: "
+            f"{OWN_LEVEL} intervals may be at another level than the one asked for: "
             "state theirs with Estimate(level=)"
         )
-    return f"{OWN_LEVEL} are at the level {level:g}, not at the one asked for"
+    return f"{OWN_LEVEL} intervals are at the level {level:g}, not at the one asked for"
 
 
 def reduce_df(df: Any, n: Any, skewness: Any, kurtosis: Any) -> Any:

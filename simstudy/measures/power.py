@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failures import count_failures
+from simstudy.measures.inference import TESTS_ZERO
 from simstudy.measures.influence import Influence, combine_influences
 from simstudy.measures.measured import Measured, measure_share
 from simstudy.measures.sampling import infer, split_influence, tabulate_inference
@@ -73,8 +74,9 @@ def size_adjusted_power(
         mcse = np.where(is_null, 0.0, mcse)
         variance = power.value * (1 - power.value)
         rate_n = np.where(variance * mcse > 0, variance / mcse**2, power.rate_n)
+        other_test = np.where(estimates.find_other_test(groups) == TESTS_ZERO, TESTS_ZERO, np.nan)
         found = tabulate_inference(
-            replace(power, mcse=mcse, rate_n=rate_n, is_exact=is_null),
+            replace(power, mcse=mcse, rate_n=rate_n, is_exact=is_null, other_level=other_test),
             groups.n,
             failures.estimator + failures.dgp,
             influences if with_influence else None,

@@ -138,6 +138,7 @@ def assert_estimator(dgp: Any, estimator: Any, *expect: Mapping[str, Any], **key
     keys
         A measure, with the value that it must have for every estimand or with a check's other
         keys. Or a key of `checks`, or one of a study such as `replications`, `seed` or `grid`.
+        A measure of your own is defined under `measures`, as in a study.
 
     Returns
     -------
