@@ -162,10 +162,10 @@ def _propose_nodes(
     """Yield nodes that may fit the true W, best first. What the study wrote is never changed."""
     node, free = own.node, set(own.defaults)
     if _is_contiguity_on_map(own, true):
-        kept: dict[str, Any] = {
-            name: node[name] for name in ("contiguity", "normalize") if name in node
-        }
-        yield {"_target_": _READER, **true.options, "normalize": "row", **kept}
+        of_order = ("order", "cumulative")
+        kept = {name: node[name] for name in ("contiguity", "normalize", *of_order) if name in node}
+        of_file = {name: value for name, value in true.options.items() if name not in of_order}
+        yield {"_target_": _READER, **of_file, "normalize": "row", **kept}
     changes: list[dict[str, Any]] = []
     if {"rows", "columns"} <= set(node):
         changes += _propose_lattices(node, free, wanted)

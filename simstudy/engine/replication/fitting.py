@@ -165,11 +165,12 @@ class Fitter:
         seconds: float,
     ) -> None:
         """Record what the estimator returned, with its kept arrays and metrics."""
-        recorder, warning = self.recorder, self._add_own_warnings(warning)
         try:
-            variants = split_variants(output)
+            variants = split_variants(output)  # Reading a library's fit may warn.
         except Exception as error:
+            warning = self._add_own_warnings(warning)
             return self.record_failure(replication, as_failure(error), warning, seconds)
+        recorder, warning = self.recorder, self._add_own_warnings(warning)
         returned, results, failures = [], [], []
         suits_shortcut = not warning
         for variant, estimands in variants:

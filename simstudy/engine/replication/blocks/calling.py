@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.adapters.tidying import tidy_output
 from simstudy.engine.replication.binding import Bound, merge_warnings, take_warnings
 from simstudy.engine.replication.blocks.leaks import Answer, refuse_leaks
 from simstudy.engine.replication.blocks.samples import Samples, mark_as_of_block
@@ -213,6 +214,8 @@ class BlockCaller:
                 context.fail_if_step_crashed()
             output = part.bound.call(block + ((node - 1) << _PART_SHIFT), *arguments, **named)
             # Reading counts as part of the call, as JAX computes only when asked for the result.
+            if not (part.is_metric or part.as_step):
+                output = tidy_output(output)
             output = _read_output(output, len(sources), part.is_metric, form)
         except BaseException as raised:
             if isinstance(raised, (*context.fatal, BadBlock)):
