@@ -88,7 +88,7 @@ class DefaultOutputs:
             ranking = self._rank_axes(kind, quantities)
             for axis in ranking.sort(self._marginal_axes()):
                 found[f"{kind}_by_{_file_name(axis)}"] = keys | {
-                    "title": f"{kind.capitalize()} by {Names.of(self._run).show(axis) or axis}",
+                    "title": self._title_by(kind, axis),
                     "rows": [axis, "estimator"],
                     **self._marginal_keys(measures),
                     "caption": f"{ranking.describe(axis)} {caption}".strip(),
@@ -117,6 +117,9 @@ class DefaultOutputs:
             return choose_numbers(self._run, query)["outcome"].nunique() <= _MOST_OUTCOMES
         except InputError:  # There are too many to count, as when the text is a message.
             return False
+
+    def _title_by(self, kind: str, axis: str) -> str:
+        return f"{kind.capitalize()} by {Names.of(self._run).show(axis) or axis}"
 
     def _rank_axes(self, kind: str, quantities: list[str]) -> "AxisRanking":
         from simstudy.analysis.effects.ranking import rank_axes
@@ -157,6 +160,7 @@ class DefaultOutputs:
                 ranking = self._rank_axes(kind, quantities)
                 for axis in ranking.sort(sorted(self._axes, key=self._rank_as_x, reverse=True))[:3]:
                     marginal = keys | self._x_keys(axis) | self._marginal_keys(measures)
+                    marginal["title"] = self._title_by(kind, axis)
                     marginal["caption"] = ranking.describe(axis)
                     found[f"{kind}_by_{_file_name(axis)}"] = marginal
         return found

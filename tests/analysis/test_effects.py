@@ -124,3 +124,13 @@ def test_a_large_grid_shows_first_the_axes_that_matter(tmp_path):
     assert [name[-1] for name in defaults.tables()] == list("dcab")
     assert [name[-1] for name in defaults.figures()] == list("dca")
     assert "largest effects: d 90%, c 10%." in defaults.tables()["estimates_by_d"]["caption"]
+
+
+def test_a_few_outliers_are_not_taken_for_effects(tmp_path):
+    rows = grid(a=6, b=6, c=3)
+    value = np.random.default_rng(6).normal(size=len(rows))
+    value[[0, 1]] = 1000  # They share a and b, so that pair has F = 4 on 25 and 50 df.
+    with pytest.warns(SimstudyWarning) as caught:
+        found = shares(stores.store(rows.assign(replication=0, value=value), tmp_path))
+    assert not any(found.values())
+    assert "no more than its Monte Carlo noise" in str(caught[-1].message)

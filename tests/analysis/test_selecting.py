@@ -340,19 +340,8 @@ def test_results_shows_only_its_documented_members(marked):
     marked.table(measures="bias", where={"quantity": "mu"})
     assert [name for name in dir(marked) if not name.startswith("_")] == [
         *("axes", "claims", "comparison", "config", "effects", "figure", "live", "manifest"),
-        "measure",
-        *(
-            "out",
-            "replications",
-            "scenarios",
-            "solutions",
-            "status",
-            "steps",
-            "summarize",
-            "summary",
-            "table",
-        ),
-        "table_verdicts",
+        *("measure", "out", "replications", "scenarios", "solutions", "status", "steps"),
+        *("summarize", "summary", "table", "table_verdicts"),
     ]
 
 

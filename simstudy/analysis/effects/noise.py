@@ -55,5 +55,13 @@ def estimate_from_residuals(
         if term not in between:
             errors, df = residuals - means, anova.df.get(REMAINDER, 0) - df_between
         if df > 0:
-            found[term] = NoiseSquares(errors @ errors / df * anova.df[term], anova.df[term]), df
+            noise = NoiseSquares(errors @ errors / df * anova.df[term], anova.df[term])
+            found[term] = noise, min(df, _count_df(errors))
     return found
+
+
+def _count_df(errors: NDArray) -> float:
+    """Satterthwaite's degrees of freedom for a sum of squares. A few outliers leave few."""
+    squares = errors**2
+    spread = len(errors) * squares.var()
+    return 2 * squares.sum() ** 2 / spread if spread > 0 else np.inf

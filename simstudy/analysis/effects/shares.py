@@ -24,6 +24,7 @@ from simstudy.study.schema.vocabulary import as_list
 
 _APART = ("quantity", "element", "outcome")
 _FALSE_ALARM, _ROUNDING, _ORDER_MATTERS = 0.01, 1e-12, 0.05
+_MOSTLY_NOISE = 0.25
 _MOST_PRODUCTS, _MOST_COVARIANCES = 2e9, 1e7
 
 
@@ -118,12 +119,12 @@ class _Splitter:
         noise = self._find_noise(rows, factors, anova, squares, residuals)
         net = {term: max(own - noise[term][0].mean, 0.0) for term, own in squares.items()}
         least = _ROUNDING**2 * len(values)
+        subject = f"The {frame['measure'].iloc[0]} of {frame['quantity'].iloc[0]}"
         if not any(_is_sure(squares[t], *noise[t], len(net)) for t in net if net[t] > least):
-            self._note(
-                f"The {frame['measure'].iloc[0]} of {frame['quantity'].iloc[0]} varies no more "
-                "than its Monte Carlo noise, so its shares are all 0."
-            )
+            self._note(f"{subject} varies no more than its Monte Carlo noise: all shares are 0.")
             return dict.fromkeys(net, 0.0)
+        if sum(net.values()) < _MOSTLY_NOISE * sum(squares.values()):
+            self._note(f"{subject} varies mostly by Monte Carlo noise, so its shares are rough.")
         self._check_order(factors, values, squares)
         if too_large:
             pairs = examples(map(PAIRED.join, too_large))
