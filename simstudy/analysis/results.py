@@ -124,13 +124,15 @@ class Results(VerdictAttributes):
             `by`: groups and axes to keep apart. `versus`: an estimator, or a scenario such as
             ``{"dgp.effect": 0}``, to take differences from. `best`: True marks the estimators that
             may be best. `level`: a level in place of the study's, or a list of them.
+            `controls`: True lowers the MCSEs with the DGP's control variates.
             docs/analysis.md explains `pool_by`, `failures`, `null_scenario` and `scale`.
 
         Returns
         -------
         DataFrame
             The columns of `summary`, with `lower`, `upper`, `n_attempted`, `n_scenarios` and
-            `note`. `best` adds `may_be_best`, and a list of levels adds `level`.
+            `note`. `best` adds `may_be_best`, `controls` adds `plain_value` and `plain_mcse`, and a
+            list of levels adds `level`.
 
         Raises
         ------

@@ -6,6 +6,7 @@ import pandas as pd
 from simstudy.analysis.query.size_adjustment import OTHER_DESIGN
 from simstudy.analysis.run_data import RunData
 from simstudy.errors import counted, examples
+from simstudy.measures.controls import NOTE_START
 from simstudy.measures.inference import (
     EXTREME_RATE,
     FEW_DIFFER,
@@ -27,6 +28,7 @@ _ADVICE = {
     FEW_DIFFER: "Run more replications.",
     HEAVY_TAILS: "Run more replications, or use the median and other quantiles.",
 }
+_MOST_ON_CONTROLS = 4
 _SHARE_OF_SCENARIOS = 0.2
 """Where fewer scenarios than this have a doubtful MCSE, only their own tables say so."""
 
@@ -39,7 +41,7 @@ def is_unlike_others(notes: pd.Series) -> pd.Series:
 def describe_notes(frame: pd.DataFrame) -> list[str]:
     """Return a sentence for each note of some numbers, with the numbers that it is about."""
     noted = frame[frame["note"].isin([*DOUBTFUL_MCSE, INFINITE])]
-    found = [*describe_unlike(frame), *_describe_each_note(noted)]
+    found = [*describe_unlike(frame), *describe_unused_controls(frame), *_describe_each_note(noted)]
     if n_noted := ((frame["measure"] == SOLUTION) & (frame["note"] != "")).sum():
         found.append(f"solutions.csv has a note on {n_noted:,} of these solutions.")
     extreme = frame[frame["note"] == EXTREME_RATE]
@@ -54,6 +56,18 @@ def describe_notes(frame: pd.DataFrame) -> list[str]:
 def describe_unlike(frame: pd.DataFrame) -> list[str]:
     """Return the sentences on numbers that cannot be compared with the rest."""
     return _describe_each_note(frame[is_unlike_others(frame["note"])])
+
+
+def describe_unused_controls(frame: pd.DataFrame) -> list[str]:
+    """Return the sentences on control variates that were not used, and why."""
+    noted = frame[frame["note"].astype(str).str.startswith(NOTE_START)]
+    found = [
+        f"Controls of {_name_numbers(own)}: {note.removeprefix(NOTE_START)}."
+        for note, own in noted.groupby("note", sort=False, observed=True)
+    ]
+    if len(found) > _MOST_ON_CONTROLS:
+        found[_MOST_ON_CONTROLS:] = ["The column `note` has more on the controls."]
+    return found
 
 
 def _describe_each_note(noted: pd.DataFrame) -> list[str]:

@@ -13,8 +13,10 @@ from simstudy.study.schema.vocabulary import N_SCENARIOS
 MAY_BE_BEST = "may_be_best"
 BEST_NOTE, N_COMPARED = "best:note", "best:n_compared"
 """Why a number was not judged, or needs care; and the replications on which it was judged."""
+PLAIN = ("plain_value", "plain_mcse")
+"""The value and its MCSE without control variates."""
 INTERNAL_COLUMNS = (*FIELDS, INFLUENCE, BEST_NOTE, N_COMPARED)
-_NUMBER_COLUMNS = ("value", "mcse", "lower", "upper", "at_worst", "at_best", MAY_BE_BEST)
+_NUMBER_COLUMNS = ("value", "mcse", "lower", "upper", "at_worst", "at_best", MAY_BE_BEST, *PLAIN)
 
 
 def key_columns(frame: pd.DataFrame, but: Collection[str] = ()) -> list[str]:

@@ -57,7 +57,7 @@ def compute_measures(run: RunData, query: Query, cells: PooledCells) -> pd.DataF
     if query.measures[0] in FREQUENCIES:
         frame = _with_every_outcome(frame, query)
     frame = pd.concat([frame, _make_rows_for_lost(run, query, frame, attempts)], ignore_index=True)
-    frame["note"] = ""
+    frame["note"] = frame["note"].fillna("").astype(str) if "note" in frame else ""
     if query.null_scenario and SIZE_ADJUSTED_POWER in query.measures:
         nulls = find_null_cells(run, query.null_scenario, cells)
         frame["note"] = note_other_designs(run, nulls, frame["scenario"])
@@ -78,7 +78,7 @@ def _is_in_summary(run: RunData, query: Query, cells: PooledCells) -> bool:
         and set(query.measures) <= set(run.summary_measures)
         and query.mcse in (None, run.config.get("mcse") or "robust")
         and query.level == run.level
-        and not (query.with_influence or query.on_shared_rows)
+        and not (query.with_influence or query.on_shared_rows or query.controls)
         and query.failures != "common"
         and query.versus is None
     )
@@ -99,6 +99,8 @@ def _measure_rows(run: RunData, query: Query, cells: PooledCells) -> Iterator[pd
     }
     if query.mcse:
         options["mcse"] = query.mcse
+    if query.controls:
+        options["controls"] = run.open_controls()
     also = query.versus or (options["reference"] if "precision_gain" in query.measures else None)
     is_null, together, first = np.zeros_like(cells.wanted), cells.index, cells.first
     nulls: dict[int, int] = {}
@@ -142,6 +144,7 @@ def _measure_batch(
             ["cell"],
             query.measures,
             definitions=options["definitions"],
+            controls=options.get("controls"),
             **testing,
         )
     else:

@@ -9,7 +9,7 @@ from simstudy.analysis.query.best import mark_best
 from simstudy.analysis.query.cautions import describe_notes
 from simstudy.analysis.query.differences import describe_differences, subtract_scenario
 from simstudy.analysis.query.kinds import measure_query
-from simstudy.analysis.query.matching import INTERNAL_COLUMNS
+from simstudy.analysis.query.matching import INTERNAL_COLUMNS, PLAIN, find_rows
 from simstudy.analysis.query.measuring import scale_numbers
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.pooling import PooledCells
@@ -30,9 +30,9 @@ def choose_numbers(run: RunData, query: Query) -> pd.DataFrame:
 
     Besides the columns of `summary.csv` there are `lower` and `upper` (a Monte Carlo interval),
     `n_attempted`, `n_scenarios` and a `note` on the MCSE. `failures: bounds` adds `at_worst` and
-    `at_best`, frequencies add `outcome`, `best` adds `may_be_best`, and a list of levels adds
-    `level`. Some more are not for users: see `drop_internal_columns`. Outputs that ask alike share
-    the frame, so leave it as it is.
+    `at_best`, frequencies add `outcome`, `best` adds `may_be_best`, `controls` adds PLAIN, and a
+    list of levels adds `level`. Some more are not for users: see `drop_internal_columns`. Outputs
+    that ask alike share the frame, so leave it as it is.
     """
     return run.cached(repr(query), lambda: _compute_numbers(run, query))
 
@@ -54,7 +54,13 @@ def _compute_numbers(run: RunData, query: Query) -> pd.DataFrame:
     else:
         frame = _compute_at_level(run, query, query.level)
     frame = _with_intervals(frame, query)
-    return frame.assign(**{name: None for name in query.placed if name not in frame})
+    frame = frame.assign(**{name: None for name in query.placed if name not in frame})
+    if query.controls:
+        plain = choose_numbers(run, replace(query, controls=False, best=None, with_influence=False))
+        plain = plain.reindex(find_rows(plain, frame))
+        for i, (name, source) in enumerate(zip(PLAIN, ("value", "mcse"), strict=True), 1):
+            frame.insert(frame.columns.get_loc("mcse") + i, name, plain[source].to_numpy())
+    return frame
 
 
 def _compute_at_level(run: RunData, query: Query, confidence: float) -> pd.DataFrame:
@@ -111,6 +117,8 @@ def describe_numbers(
         found.append(f"Differences from {names.show(query.versus)}, paired by replication.")
     if query.versus_scenario:
         found += describe_differences(run, query)
+    if query.controls:
+        found.append("Adjusted by control variates: the numbers rest on their means being 0.")
     if query.level != run.level:
         found.append(f"Intervals and tests are at the level {query.level:g}.")
     if query.scale != 1:

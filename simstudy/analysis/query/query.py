@@ -64,6 +64,7 @@ class Query:
     levels: tuple[float, ...] = ()
     best: Mapping[str, float] | None = None
     on_shared_rows: bool = False
+    controls: bool = False
 
     @classmethod
     def parse(
@@ -101,6 +102,7 @@ class Query:
             # In a published entry, this key names a column instead.
             mcse=keys["mcse"] if keys.get("mcse") in MCSE_METHODS else None,
             versus_scenario=scenario,
+            controls=bool(keys.get("controls")),
             level=level,
             levels=levels,
             best=read_best(False if keys.get("best") is None else keys["best"]),

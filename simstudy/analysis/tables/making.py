@@ -11,9 +11,14 @@ from simstudy.analysis.formatting import (
     NO_VALUE,
     format_plain,
     format_rounded,
+    format_with_error,
 )
 from simstudy.analysis.query.best import describe_best, describe_best_cautions
-from simstudy.analysis.query.cautions import DOUBTFUL_MCSE, describe_unlike
+from simstudy.analysis.query.cautions import (
+    DOUBTFUL_MCSE,
+    describe_unlike,
+    describe_unused_controls,
+)
 from simstudy.analysis.query.matching import MAY_BE_BEST, key_columns
 from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.numbers import (
@@ -77,7 +82,7 @@ def make_table(run: RunData, keys: Mapping[str, Any]) -> Table:
 
 def list_cautions(frame: pd.DataFrame) -> tuple[str, ...]:
     """Return the sentences on some numbers that a user must see, even without a table's notes."""
-    return *describe_unlike(frame), *describe_best_cautions(frame)
+    return *describe_unlike(frame), *describe_unused_controls(frame), *describe_best_cautions(frame)
 
 
 def table_from_frame(frame: Any, keys: Mapping[str, Any]) -> Table:
@@ -150,6 +155,8 @@ def _format_cell(number: dict[str, Any], style: str, digits: int | None, query: 
         if style == "mcse" and number["note"] in DOUBTFUL_MCSE:
             second_text += "?"
         text += f" ({second_text})"
+    if query.controls and style == "mcse" and abs(number["plain_value"] - value) > 0:
+        text += f"; plain {format_with_error(number['plain_value'], number['plain_mcse'])}"
     if number["lost"]:
         text += f" [{number['lost']}/{number['n_attempted']}]"
     return BoldText(text) if number.get(MAY_BE_BEST) is True else text

@@ -18,6 +18,7 @@ from simstudy.study.schema.vocabulary import (
 Keys = Mapping[str, Any]
 """An output's keys as the validator has read them, so that `where` is a Filter."""
 
+_NOT_FOR_SOLUTIONS = ("controls", "level", "versus")
 _KINDS_OF_REPLICATIONS = ("box", "density", "histogram", "zip", "fan")
 
 
@@ -66,13 +67,24 @@ def check_claim(keys: Keys) -> None:
         raise InputError("`by` groups the rows for an `average`. Add one.")
 
 
+def _check_controls(keys: Keys, measures: set[str]) -> None:
+    if "file" in keys:
+        raise InputError("the paper's error is inferred from our plain MCSE. Remove controls.")
+    if others := measures & {*FURTHER_MEASURES, "seconds"}:
+        raise InputError(f"controls cannot lower the MCSE of {min(others)}. Remove one of them.")
+    if keys.get("cell") == "sd" or keys.get("failures") == "bounds" or "band" in keys:
+        raise InputError("controls do not go with cell: sd, failures: bounds or band.")
+
+
 def check_measures_together(keys: Keys, further_measures: Iterable[str] = ()) -> None:
     """`further_measures` are those that a published file names, beside the keys' own."""
     measures = named_measures(keys) | set(further_measures)
     if SIZE_ADJUSTED_POWER in measures and "null_scenario" not in keys:
         raise InputError("size_adjusted_power needs a null_scenario, as {dgp.effect: 0}.")
-    if "solution" in measures and (others := {"best", "controls", "level", "versus"} & set(keys)):
+    if "solution" in measures and (others := set(filter(keys.get, _NOT_FOR_SOLUTIONS))):
         raise InputError(f"a solution is found by the run, so {min(others)} does not apply to it.")
+    if keys.get("controls"):
+        _check_controls(keys, measures)
     unpaired = measures & {*FURTHER_MEASURES, "failure_rate", "dgp_failure_rate"}
     if isinstance(keys.get("versus"), Filter):
         unpaired -= {"share", SIZE_ADJUSTED_POWER, "failure_rate", "dgp_failure_rate"}
@@ -80,6 +92,8 @@ def check_measures_together(keys: Keys, further_measures: Iterable[str] = ()) ->
             raise InputError(f"versus compares along {min(pooled)}, so it cannot be pooled.")
     if "versus" in keys and "best" in keys:
         raise InputError("best judges the measures, not their differences. Remove it, or versus.")
+    if "solution" in measures and "best" in keys:
+        raise InputError("best cannot judge solutions. Compare their intervals.")
     if "versus" in keys and unpaired:
         raise InputError(f"{min(unpaired)} has no paired difference. Remove it, or versus.")
     if keys.get("cell") == "sd" and (measures - {"mean", "median"} or "versus" in keys):

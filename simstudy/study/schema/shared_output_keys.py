@@ -11,7 +11,7 @@ from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.forms import Key, Record, Value
 from simstudy.study.schema.setting_keys import MCSE_METHOD
 from simstudy.study.schema.study_names import StudyNames
-from simstudy.study.schema.values import FILTER, NAME, NAMES, POSITIVE, PROSE, one_of
+from simstudy.study.schema.values import FILTER, FLAG, NAME, NAMES, POSITIVE, PROSE, one_of
 from simstudy.study.schema.vocabulary import as_list
 
 Keys = Mapping[str, Any]
@@ -47,7 +47,7 @@ def read_best(written: Any) -> dict[str, float] | None:
             f"{written!r} will not do. Give true, or say what is best for a measure or a quantity: "
             "lower, higher or a number, as {mean: lower}."
         )
-    return {str(name): ends.get(ideal, ideal) for name, ideal in written.items()}
+    return {str(name): ends[ideal] if ideal in ends else ideal for name, ideal in written.items()}
 
 
 def _read_versus(written: Any) -> str | Filter:
@@ -106,6 +106,7 @@ CHOOSING_NUMBERS = {
         "Use each estimator's own successes, those common to all, or bounds on rates.",
     ),
     "mcse": MCSE_METHOD,
+    "controls": Key(FLAG, "Lower the MCSEs with the DGP's control variates."),
     "versus": Key(
         Value(_read_versus, {"type": ["string", "object"]}, _check_versus),
         "An estimator, or a scenario as {dgp.effect: 0}. Numbers become differences from it.",
