@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from simstudy.measures.inference import Inference
 from simstudy.measures.influence import Influence, combine_influences, correlate_influences
 
+_NORMAL = NormalDist()
 _N_GAUSSIAN_DRAWS = 40_000
 _ROUNDING = 1e-10
 _SURE_SIGN = 5.0
@@ -57,11 +59,11 @@ class _Contest:
             for i, part in enumerate(influences)
             if part is not None and np.isfinite(part.shares).all()
         }
-        correlations = np.eye(len(influences))
+        correlations, mcse = np.eye(len(influences)), np.nan_to_num(numbers.mcse, posinf=0.0)
         if paired := list(self._influences):
             parts = list(self._influences.values())
             correlations[np.ix_(paired, paired)] = correlate_influences(parts)
-        mcse = np.nan_to_num(numbers.mcse, posinf=0.0)
+            mcse[paired] = [np.linalg.norm(part.shares) for part in parts]
         self._covariance = correlations * np.outer(mcse, mcse)
 
     def is_beaten(self, own: int, alpha: float) -> bool:
@@ -99,8 +101,12 @@ class _Contest:
     def _is_positive(self, own: int, contrast: _Contrast, alpha: float) -> bool:
         """Test one contrast, with the interval that tables give for a difference."""
         own_sign, rival, sign = contrast
-        a, b, level = self._numbers[own], self._numbers[rival], max(1 - 2 * alpha, 0.0)
         value = own_sign * self._gaps[own] - sign * self._gaps[rival]
+        weights, pair = np.array([own_sign, -sign]), [own, rival]
+        variance = weights @ self._covariance[np.ix_(pair, pair)] @ weights
+        if value <= _NORMAL.inv_cdf(1 - alpha) * math.sqrt(max(variance, 0.0)):
+            return False  # Even the normal interval reaches 0, and the ones below are longer.
+        a, b, level = self._numbers[own], self._numbers[rival], max(1 - 2 * alpha, 0.0)
         if own in self._influences and rival in self._influences:
             parts = [(own_sign, self._influences[own]), (-sign, self._influences[rival])]
             paired = replace(combine_influences(parts).infer(), value=value)
@@ -116,8 +122,6 @@ class _Contest:
 
     def _share_alpha(self, own: int, alpha: float) -> float:
         """Return the false-alarm rate for each rival that gives `alpha` over all of them."""
-        from scipy.special import ndtr
-
         weights = -np.diag(self._signs)
         weights[:, own] += self._signs[own]
         covariance = weights @ self._covariance @ weights.T
@@ -129,7 +133,9 @@ class _Contest:
         roots, vectors = np.linalg.eigh(covariance[np.ix_(varies, varies)] / np.outer(sd, sd))
         factor = (vectors * np.sqrt(roots.clip(0))) @ vectors.T
         largest = (factor @ _draw_gaussians(len(varies))).max(axis=0)
-        return float(np.clip(ndtr(-np.quantile(largest, 1 - alpha)), alpha / len(varies), alpha))
+        return float(
+            np.clip(_NORMAL.cdf(-np.quantile(largest, 1 - alpha)), alpha / len(varies), alpha)
+        )
 
 
 @lru_cache(maxsize=2)

@@ -39,7 +39,7 @@ def read_best(written: Any) -> dict[str, float] | None:
     """Return the ideals that `best` gives, with infinities for directions; or None if it is off."""
     if isinstance(written, bool):
         return {} if written else None
-    ends: dict[Any, Any] = {"lower": -math.inf, "higher": math.inf}
+    ends = {"lower": -math.inf, "higher": math.inf}
     if not isinstance(written, Mapping) or not all(
         values.is_number(ideal) or ideal in tuple(ends) for ideal in written.values()
     ):
@@ -47,7 +47,10 @@ def read_best(written: Any) -> dict[str, float] | None:
             f"{written!r} will not do. Give true, or say what is best for a measure or a quantity: "
             "lower, higher or a number, as {mean: lower}."
         )
-    return {str(name): ends[ideal] if ideal in ends else ideal for name, ideal in written.items()}
+    return {
+        str(name): ends[ideal] if isinstance(ideal, str) else ideal
+        for name, ideal in written.items()
+    }
 
 
 def _read_versus(written: Any) -> str | Filter:
