@@ -21,7 +21,15 @@ from simstudy.measures.paired import infer_differences
 from simstudy.measures.summary import infer_measures, present_inference
 
 TITLE = "Control variates"
-HEADER = ["Study", "Measure", "Gain", "MCSE / true SD", "Covers, %", "A control is refuted, %"]
+HEADER = [
+    "Study",
+    "Measure",
+    "Gain",
+    "Stated gain",
+    "MCSE / true SD",
+    "Covers, %",
+    "A control is refuted, %",
+]
 N, INTERCEPT, SLOPE = 200, -0.5, 1.0
 LEAST_GAINS, LEAST_COVERAGE = {"bias": 100, "mse": 10}, 0.93
 MEASURES = (
@@ -121,11 +129,14 @@ def _judge(
         after = (own["value"].to_numpy() - truth) ** 2
         gain = before.mean() / after.mean()
         error = gain * np.std(before / before.mean() - after / after.mean()) / len(own) ** 0.5
+        stated = np.median(plain.loc[own.index, "mcse"] / own["mcse"]) ** 2
+        digits = 1 if gain < 100 else 0
         has_target = not (is_paired or n_draws > 1 or offset)
         gains = gain >= LEAST_GAINS.get(name, 0) or not has_target
         ratio, covers = judge_errors(own, truth, LEAST_COVERAGE)
         cells = [
-            mark_miss(f"{gain:.3g} ± {error:.2g}", gains),
+            mark_miss(f"{gain:,.{digits}f} ± {error:,.{digits}f}", gains),
+            f"{stated:,.{digits}f}",
             *(mark_miss(figure.text, figure.is_met) for figure in (ratio, covers)),
             format_share(is_refuted[own.index].sum(), len(own)),
         ]
