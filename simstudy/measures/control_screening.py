@@ -12,7 +12,7 @@ from simstudy.measures.moments import find_moments
 
 FALSE_ALARM = 0.001
 """About the chance that any of a scenario's valid controls is taken for refuted."""
-_ROUNDING = 1e-6
+_ROUNDING, _SMALL_SAMPLE = 1e-6, 50
 _REFUTED = "the sample refutes a mean of 0 for {}"
 _CONTRADICTS = "the sample refutes a mean of 0 for {}, given the controls before it"
 _NOT_FINITE = "{} is missing or not finite in some replications"
@@ -64,7 +64,8 @@ def _refutes_zero(column: NDArray, level: float) -> bool:
     """Whether 0 lies outside the interval for a column's mean, which allows for its skewness."""
     n = np.array([len(column)])
     shape = find_moments(column, n)
-    # A sample whose mean is far out lacks its large values, and so shows too little skewness.
-    mean = Inference(shape.mean, np.sqrt(shape.variance / n), n - 1.0, n, 2 * shape.skewness)
+    # A small sample whose mean is far out lacks its large values, and shows too little skewness.
+    skewness = shape.skewness * (1 + _SMALL_SAMPLE / n)
+    mean = Inference(shape.mean, np.sqrt(shape.variance / n), n - 1.0, n, skewness)
     lower, upper = mean.interval(level)
     return bool(lower[0] > 0 or upper[0] < 0)

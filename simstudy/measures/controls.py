@@ -189,7 +189,7 @@ def _subtract_explained(measured: Measured, influence: NDArray, explained: NDArr
     is_exact = is_adjusted & (mcse <= rounding) & (unseen == 0)
     return replace(
         measured,
-        value=value,
+        value=np.where(is_exact & (np.abs(value) <= rounding), 0.0, value),
         mcse=np.where(
             is_adjusted, np.where(is_exact, 0.0, np.maximum(mcse, rounding)), measured.mcse
         ),

@@ -25,9 +25,10 @@ HEAVY_TAILS = "the MCSE may be too small: the tails are too heavy for so few rep
 FAILED_RESAMPLES = "there is no MCSE: the function failed on resamples of the replications"
 DEPENDS_ON_SIZE = "there is no MCSE: the value changes with the number of replications"
 UNTIMED = "there is no MCSE: the fits were not timed one by one"
+WHY_NO_MCSE = (FAILED_RESAMPLES, DEPENDS_ON_SIZE, UNTIMED)
 NOTES = (
     *("", NO_MCSE, EXTREME_RATE, NO_SPREAD, FEW_DIFFER, HEAVY_TAILS, UPPER_BOUND),
-    *(FAILED_RESAMPLES, DEPENDS_ON_SIZE, UNTIMED),
+    *WHY_NO_MCSE,
 )
 OWN_LEVEL = "the estimator's own"
 """How the notes on `other_level` start."""

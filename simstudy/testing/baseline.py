@@ -92,7 +92,7 @@ class BaselineMeasures:
         return found
 
     def _is_wanted(self, cell: Cell, measure: str) -> bool:
-        if cell.measured is None or math.isinf(cell.measured.value):
+        if cell.measured is None or math.isinf(cell.measured.value) or cell.why_untestable:
             return False
         if measure in MEASURES and not (measure == "mean" and cell.has_truth):
             return True

@@ -12,7 +12,7 @@ from simstudy.measures.definitions import FAILURE_MEASURES, MEDIANS, definition
 from simstudy.measures.estimates import Estimates
 from simstudy.measures.failure_rates import measure_failure_rate
 from simstudy.measures.failures import count_failures
-from simstudy.measures.inference import Inference
+from simstudy.measures.inference import NOTES, Inference
 from simstudy.measures.measured import Measured, measure_share
 from simstudy.measures.paired import EstimatorPairs
 from simstudy.measures.sampling import infer
@@ -74,6 +74,12 @@ class Cell:
     @property
     def has_truth(self) -> bool:
         return self.n_with_truth > 0
+
+    @property
+    def why_untestable(self) -> str:
+        """Why a measure has no MCSE, where more replications would not give it one."""
+        sides = filter(None, (self.measured, self.other))
+        return NOTES[max((int(side.inference.why_no_mcse) for side in sides), default=0)]
 
     @property
     def sampling_unit(self) -> str:

@@ -62,11 +62,14 @@ class Expectation:
             *(check.measure, check.expected),
             subject=check.subject(cell.estimator, label),
         )
-        return judge_failures(verdict, cell, check.max_failure_rate)
+        verdict = judge_failures(verdict, cell, check.max_failure_rate)
+        if cell.why_untestable and not verdict.is_failure:
+            return verdict.failed(f"{cell.why_untestable}.")
+        return verdict
 
     def _test_bounds(self, cell: Cell, alpha: float) -> Verdict:
         verdict = self._begin(cell)
-        if cell.measured is None:
+        if cell.measured is None or cell.why_untestable:
             return verdict
         if cell.other is None:
             verdict = judge_measure(verdict, cell.measured, self._check, alpha, cell.sampling_unit)

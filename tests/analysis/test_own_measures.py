@@ -155,11 +155,14 @@ def test_checks_judge_own_and_further_measures():
         {"measure": "median_absolute_error", "estimator": "mean", "equals": 0.337},
         {"measure": "size", "estimator": "mean", "no_worse_than": "first"},
         {"measure": "size", "estimator": "first", "no_worse_than": "mean"},
+        {"measure": "untied", "estimator": "mean", "at_least": 0},
     ]
     estimators = {"mean": mean, "first": lambda data: {"mu": data[0]}}
     checks = {"expect": expect, "better": {"size": "lower"}}
+    own["measures"].append({"untied": lambda estimate: 1 / (len(set(estimate)) == len(estimate))})
     verdicts = check({"dgp": normal, "estimators": estimators, "checks": checks, **own})
-    assert verdicts.table["verdict"].tolist() == ["failed", "passed", "passed", "failed"]
+    assert verdicts.table["verdict"].tolist() == ["failed", "passed", "passed", "failed", "failed"]
+    assert "failed on resamples" in str(verdicts)
 
 
 def test_imported_results_take_a_study_files_measures(study):
