@@ -12,8 +12,8 @@ from simstudy.errors import IncompleteRun
 from simstudy.records import CONTROLS
 from simstudy.store import ledger, parts
 from simstudy.store.notes import decode_notes
+from simstudy.store.requested_entries import find_fullest_copies, select_scenario_entries
 from simstudy.store.row_tables import read_numbers, read_texts
-from simstudy.store.scenario_entries import select_scenario_entries
 from simstudy.store.selection import Selection
 
 _COLUMNS = ("fingerprint", "product", "attempt", "replication", "quantity", "value")
@@ -42,14 +42,14 @@ def has_controls(selection: Selection) -> bool:
 
 
 def list_stored_spans(selection: Selection) -> dict[int, tuple[tuple[int, int], ...]]:
-    """Return a scenario's position -> the ascending starts and stops of its stored controls."""
+    """Return a data fingerprint -> the ascending starts and stops of its stored controls."""
     spans: dict[int, list[tuple[int, int]]] = {}
-    entries = _select_entries(selection, selection.ledger)[["position", "start", "stop"]]
-    for position, start, stop in entries.to_numpy().tolist():
-        own = spans.setdefault(position, [])
+    entries = _select_entries(selection, selection.ledger)[["fingerprint", "start", "stop"]]
+    for fingerprint, start, stop in entries.to_numpy().tolist():
+        own = spans.setdefault(fingerprint, [])
         continues_last = own and own[-1][1] == start
         own.append((own.pop()[0] if continues_last else start, stop))
-    return {position: tuple(own) for position, own in spans.items()}
+    return {fingerprint: tuple(own) for fingerprint, own in spans.items()}
 
 
 def read_controls(selection: Selection, scenarios: Iterable[int]) -> dict[int, Controls]:
@@ -72,8 +72,12 @@ def _read_parts(
     selection: Selection, stored: ledger.Ledger, positions: list[int]
 ) -> dict[int, Controls]:
     entries = _select_entries(selection, stored)
-    entries = entries[entries["position"].isin(positions)]
-    found = _make_empty_controls(entries, selection.request.scenarios["replications"].to_numpy())
+    if entries.empty:
+        return {}
+    fullest = find_fullest_copies(selection.request)
+    n_replications = selection.request.scenarios["replications"].to_numpy()
+    entries = entries[entries["position"].isin(fullest[positions])]
+    found = _make_empty_controls(entries, n_replications)
     for part, own in entries.groupby("part"):
         rows = parts.read_rows(stored.parts[part], _COLUMNS)
         entry = ledger.find_covering_entries(rows, own)
@@ -83,7 +87,11 @@ def _read_parts(
         for position, chosen in pd.Series(scenario).groupby(scenario).indices.items():
             columns = pd.Index(found[position].names).get_indexer(names)[codes[chosen]]
             found[position].values[replications[chosen], columns] = values[chosen]
-    return found
+    return {
+        position: Controls(whole.names, whole.values[: n_replications[position]])
+        for position in positions
+        if (whole := found.get(fullest[position]))
+    }
 
 
 def _make_empty_controls(entries: pd.DataFrame, n_replications: NDArray) -> dict[int, Controls]:

@@ -14,7 +14,7 @@ from simstudy.store import ledger, parts
 from simstudy.store.files import TEMPORARY_PREFIX, list_names, stat_if_present, try_deleting
 from simstudy.store.folder import read_manifest
 from simstudy.store.request import REQUESTS, RequestedRows, load_request
-from simstudy.store.scenario_entries import select_scenario_entries
+from simstudy.store.requested_entries import select_scenario_entries
 from simstudy.store.selection import Selection
 
 _ABANDONED_SECONDS = 3600
@@ -81,7 +81,7 @@ def _drop_replaced_entries(entries: pd.DataFrame, request: RequestedRows) -> pd.
     position = pd.MultiIndex.from_arrays([ids, requested["estimator"].astype(str)]).get_indexer(
         pd.MultiIndex.from_arrays([entries["scenario"], entries["estimator"].astype(str)])
     )
-    replaced = entries["fingerprint"].to_numpy() != requested["fingerprint"].to_numpy()[position]
+    replaced = ~entries["fingerprint"].isin(requested["fingerprint"]).to_numpy()
     for i, outputs in enumerate(request.product_sets):
         has_requested_name = (
             entries["product_name"].isin([output.name for output in outputs]).to_numpy()

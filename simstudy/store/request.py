@@ -63,6 +63,14 @@ class RequestedRows:
             self.scenario_estimators["scenario"].to_numpy()
         ]
 
+    @cached_property
+    def swept_metrics(self) -> dict[int, str]:
+        """Id -> label, for the metrics that may have been stored under another label."""
+        outputs = (output for own in self.product_sets for output in own)
+        return {
+            output.id: output.name for output in outputs if output.is_metric and "[" in output.name
+        }
+
     def with_replications(self, counts: NDArray) -> "RequestedRows":
         return replace(self, scenarios=self.scenarios.assign(replications=counts))
 

@@ -1,6 +1,6 @@
 """The tables of rows that a selection reads, and the frames that it makes of them."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +20,21 @@ _COLUMNS = [
 READ_SCHEMA = pa.schema([*map(parts.ROWS.field, _COLUMNS), ("scenario_estimator", pa.int64())])
 
 
-def read_covered_rows(part: Path, entries: pd.DataFrame, labels: ElementLabels | None) -> pa.Table:
+def read_covered_rows(
+    part: Path,
+    entries: pd.DataFrame,
+    labels: ElementLabels | None,
+    swept_metrics: Mapping[int, str],
+) -> pa.Table:
     """Return those of a part's rows that these entries cover, with their `scenario_estimator`.
 
-    Without `labels`, `element` holds positions.
+    Without `labels`, `element` holds positions. The rows of `swept_metrics` get those labels.
     """
     stored = [*_COLUMNS, *parts.OPTIONAL_COLUMNS, "fingerprint", "product", "attempt"]
     rows = parts.read_rows(part, stored)
+    if swept_metrics:
+        quantity = _relabel_metrics(rows["quantity"], read_numbers(rows["product"]), swept_metrics)
+        rows = rows.set_column(rows.column_names.index("quantity"), "quantity", quantity)
     entry = ledger.find_covering_entries(rows, entries)
     scenario_estimator = pa.array(
         entries["scenario_estimator"].to_numpy(dtype=np.int64).take(entry)
@@ -37,6 +45,16 @@ def read_covered_rows(part: Path, entries: pd.DataFrame, labels: ElementLabels |
     if not (is_covered := entry >= 0).all():
         rows, entry = rows.filter(is_covered), entry[is_covered]
     return labels.label_rows(rows, entries, entry) if labels else rows
+
+
+def _relabel_metrics(
+    quantity: pa.ChunkedArray, product: NDArray, labels: Mapping[int, str]
+) -> pa.Array:
+    codes, texts = read_texts(quantity)
+    texts = list(dict.fromkeys([*texts, *labels.values()]))
+    new_codes = np.array(_find_codes(list(labels.values()), texts), dtype=np.int32)
+    metric = pd.Index(list(labels)).get_indexer(product)
+    return pa.DictionaryArray.from_arrays(np.where(metric >= 0, new_codes[metric], codes), texts)
 
 
 def variant_label(estimator: str, variant: str) -> str:

@@ -16,17 +16,16 @@ from simstudy.records import FIT, LABELS, STATUSES, Returned
 from simstudy.store import ledger, parts
 from simstudy.store.columns import (
     ColumnStack,
-    compact,
     filter_rows,
     look_up,
     make_categorical,
     make_frame,
-    with_columns,
 )
 from simstudy.store.elements import ElementLabels
 from simstudy.store.left_out import LeftOut
 from simstudy.store.notes import Notes, collect_returned, decode_notes
 from simstudy.store.request import RequestedRows
+from simstudy.store.requested_entries import relabel_entries, select_fit_entries
 from simstudy.store.row_tables import (
     READ_SCHEMA,
     label_variants,
@@ -55,25 +54,8 @@ class Selection:
         self, out: Path, request: RequestedRows, stored: ledger.Ledger | None = None
     ) -> None:
         self.out, self.request, self._shows_labels = out, request, True
-        self._select_entries(ledger.read(out) if stored is None else stored)
-
-    def _select_entries(self, stored: ledger.Ledger) -> None:
-        self.ledger, requested = stored, self.request.scenario_estimators
-        scenario_estimator = pd.Index(requested["fingerprint"]).get_indexer(
-            stored.entries["fingerprint"]
-        )
-        entries = with_columns(stored.entries, scenario_estimator=compact(scenario_estimator))
-        entries = filter_rows(entries, scenario_estimator >= 0)
-        output_id, output_set = entries["product"].to_numpy(), requested["products"].to_numpy()
-        wanted = output_id == FIT.id
-        for i, outputs in enumerate(self.request.product_sets):
-            has_this_set = output_set[entries["scenario_estimator"]] == i
-            wanted |= has_this_set & np.isin(output_id, [output.id for output in outputs])
-        entries = filter_rows(entries, wanted)
-        stop = np.minimum(
-            entries["stop"].to_numpy(), self.request.replications[entries["scenario_estimator"]]
-        )
-        self.entries = ledger.clip_entries(entries, entries["start"].to_numpy(), stop)
+        self.ledger = ledger.read(out) if stored is None else stored
+        self.entries = select_fit_entries(self.ledger, request)
 
     def updated(self) -> "Selection":
         """Return a view of the folder as it is now. Only the footers of new parts are read."""
@@ -240,11 +222,12 @@ class Selection:
         labels = self.elements if self._shows_labels else None
         if (left_out := self.left_out.make_rows(entries, READ_SCHEMA)) is not None:
             yield left_out
+        swept_metrics = self.request.swept_metrics
         while len(entries):
             paths, is_lost = self.ledger.parts, np.zeros(len(entries), dtype=bool)
             for part, own in sorted(entries.groupby("part").indices.items()):
                 try:
-                    yield read_covered_rows(paths[part], entries.iloc[own], labels)
+                    yield read_covered_rows(paths[part], entries.iloc[own], labels, swept_metrics)
                 except FileNotFoundError:  # merged by a live run since the ledger was read
                     is_lost[own] = True
             if not is_lost.any():
@@ -257,7 +240,7 @@ class Selection:
         for only_merged in (True, False):
             stored = ledger.update(self.out, self.ledger, only_merged)
             if (entries := ledger.find_again(self.entries, stored)) is not None:
-                self.ledger, self.entries = stored, entries
+                self.ledger, self.entries = stored, relabel_entries(entries, self.request)
                 for name in _FOUND_FROM_ENTRIES:
                     self.__dict__.pop(name, None)
                 return

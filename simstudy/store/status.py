@@ -13,7 +13,7 @@ from simstudy.store.files import stat_if_present
 from simstudy.store.folder import MANIFEST, read_manifest
 from simstudy.store.notes import decode_notes
 from simstudy.store.request import load_request
-from simstudy.store.scenario_entries import select_scenario_entries
+from simstudy.store.requested_entries import select_scenario_entries
 from simstudy.store.selection import Selection
 from simstudy.store.stand_ins import find_latest
 

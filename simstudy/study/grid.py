@@ -14,6 +14,8 @@ from simstudy.study.interpolation import resolve
 from simstudy.study.named_values import ValueNames
 from simstudy.study.schema.component_keys import GRID_KEYS, LABELLED_KEYS, SWEPT_KEYS
 from simstudy.study.schema.filters import Filter
+from simstudy.study.schema.vocabulary import OPTION_PREFIX
+from simstudy.study.short_labels import FullSpellings
 from simstudy.study.tree import Key
 
 _AXIS_KEYS = ("dgp", "weights")
@@ -45,12 +47,20 @@ class Labelled(NamedTuple):
         """See `Estimator.stream_label`."""
         return "" if self.shown == self.spelt else _make_label(self.name, self.spelt)
 
+    def note_full_spellings(self, spellings: FullSpellings) -> None:
+        if self.stream_label:
+            spellings.labels[self.stream_label] = self.label
+            for (option, short), (_, in_full) in zip(self.shown, self.spelt, strict=True):
+                name = OPTION_PREFIX + _name_option(option)
+                spellings.values.setdefault(name, {})[in_full] = short
+
     def with_step(self, step: "Labelled") -> "Labelled":
         """Add the swept options of a step to the label."""
-        shown, spelt = (
-            tuple(((step.name, *option), text) for option, text in options)
-            for options in (step.shown, step.spelt)
+        shown = tuple(
+            ((step.name, *(option[:-1] if option[-1] == "_target_" else option)), text)
+            for option, text in step.shown
         )
+        spelt = tuple(((step.name, *option), text) for option, text in step.spelt)
         return self._replace(shown=self.shown + shown, spelt=self.spelt + spelt)
 
 
@@ -64,6 +74,7 @@ class Grid:
     variants: dict[Key, dict[Key, list[Any]]] = field(default_factory=dict)
     """A step's, estimator's or metric's key -> its swept options, by their keys inside it."""
     exclude: Filter = Filter(())
+    full_spellings: FullSpellings = field(default_factory=FullSpellings)
 
     @property
     def size(self) -> int:
@@ -75,22 +86,28 @@ class Grid:
     def labelled(self, key: Key) -> Iterator[Labelled]:
         """Yield each label that the step, estimator or metric at `key` gets, with its options."""
         swept = self.variants.get(key, {})
-        for values in product(*swept.values()):
-            setting = tuple(zip(swept, values, strict=True))
+        named = [
+            zip(values, self.names.find_short((*key, *option), values), strict=True)
+            for option, values in swept.items()
+        ]
+        for pairs in product(*named):
+            chosen = dict(zip(swept, pairs, strict=True))
+            setting = tuple((option, value) for option, (value, _) in chosen.items())
             spelt = tuple((option, _shown(value)) for option, value in setting)
-            shown = tuple(
-                (option, self.names.find((*key, *option), value) or _shown(value))
-                for option, value in setting
-            )
-            yield Labelled(key[-1], setting, shown, spelt)
+            shown = tuple((k, name or _shown(value)) for k, (value, name) in chosen.items())
+            labelled = Labelled(key[-1], setting, shown, spelt)
+            if key[0] != "steps":
+                labelled.note_full_spellings(self.full_spellings)
+            yield labelled
 
 
 def _make_label(name: str, options: tuple[tuple[Key, str], ...]) -> str:
-    words = [
-        f"{tree.dotted(option).removesuffix('._choice_').strip('_')}={text}"
-        for option, text in options
-    ]
+    words = [f"{_name_option(option)}={text}" for option, text in options]
     return f"{name}[{','.join(words)}]" if words else name
+
+
+def _name_option(option: Key) -> str:
+    return tree.dotted(option).removesuffix("._choice_").strip("_")
 
 
 def _shown(value: Any) -> str:

@@ -155,6 +155,9 @@ def load_study(
     if "out" in config and out != Path(os.path.abspath(home / config["out"])):
         stored["out"] = str(out)
     stored = without_idle_keys(stored, parts.find_idle_keys())
+    if grid.full_spellings.labels:
+        settings = {name: node for name, node in stored.items() if name not in COMPONENT_KEYS}
+        stored |= grid.full_spellings.shorten(settings)
     study = Study(
         name=composed.name,
         source=composed.label,
@@ -172,12 +175,12 @@ def load_study(
         out=out,
         cluster=cluster,
         timeout=config.get("timeout"),
-        precision=_precision(config.get("precision", {})),
+        precision=_precision(stored.get("precision", {})),
         sources=sources,
         files=parts.files,
         resized_weights=tuple(sizer.resized),
         step_labels=expansion.labels("steps"),
-        solve=SolveTarget.from_config(config),
+        solve=SolveTarget.from_config(stored),
         scenario_at=trials.make_scenario if "solve" in config else None,
     )
     for validator in validators:

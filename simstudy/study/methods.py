@@ -179,6 +179,8 @@ class Methods:
 
         for key in self._axes:
             written = written.expanded(tree.dotted(key), partial(find_name, key))
+        spellings = self._grid.full_spellings
+        written = written.expanded("estimator", lambda label: [spellings.shorten(label)])
         return self._filters.read(written, place)
 
     def _list_variants(self) -> dict[Key, list[Labelled]]:

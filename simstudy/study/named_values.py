@@ -5,7 +5,7 @@ a list of those. Names never enter a scenario's identity, so they do not change 
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,14 @@ import numpy as np
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.study import tree
 from simstudy.study.identity import canonical
-from simstudy.study.object_names import MOST_ELEMENTS_SHOWN, describe_value
+from simstudy.study.object_names import (
+    MOST_ELEMENTS_SHOWN,
+    cut_short,
+    describe_in_full,
+    describe_value,
+)
 from simstudy.study.schema.component_keys import SWEPT_KEYS
+from simstudy.study.short_labels import shorten_calls, shorten_targets
 from simstudy.study.tree import Key
 
 _PLAIN = (str, int, float, type(None), np.generic, Path)
@@ -28,6 +34,7 @@ class ValueNames:
     def __init__(self, live: Mapping[str, Any]) -> None:
         self._live = live
         self._names: dict[Key, dict[str, str]] = {}
+        self._chosen: set[tuple[Key, str | None]] = set()  # the names that the study gives
 
     def take_name(self, key: Key, written: Any) -> Any:
         """Return a value of the grid. If it is written with a name, remember that."""
@@ -43,6 +50,7 @@ class ValueNames:
             raise InputError(f"'{names[text]}' and '{name}' are the same value. Keep one.")
         if list(names.values()).count(name) > 1:
             raise InputError(f"two values are named '{name}'. Rename one.")
+        self._chosen.add((key, name))
         return value
 
     def find_given(self, key: Key, value: Any) -> str | None:
@@ -53,12 +61,9 @@ class ValueNames:
         """Return a value's name, or None for a plain value that stands for itself."""
         if (given := self.find_given(key, value)) is not None:
             return given
-        if key[-1] == "_target_" and isinstance(value, str) and "@" in value:
-            described = describe_value({"_target_": value}, self._live)
-        elif _holds_target(value):
-            described = describe_value(value, self._live)
-        else:
+        if (in_full := self._describe(key, value)) is None:
             return None
+        described = cut_short(in_full)
         names = self._names.setdefault(key, {})
         name, number = described, 1
         while name in names.values():
@@ -66,6 +71,28 @@ class ValueNames:
             name = f"{described} #{number}"
         names[repr(canonical(value))] = name
         return name
+
+    def _describe(self, key: Key, value: Any) -> str | None:
+        if key[-1] == "_target_" and isinstance(value, str) and "@" in value:
+            return describe_in_full({"_target_": value}, self._live)
+        return describe_in_full(value, self._live) if _holds_target(value) else None
+
+    def find_short(self, key: Key, values: Sequence[Any]) -> list[str | None]:
+        """Return what `find` does for each value of one sweep, with long targets shortened."""
+        names = [self.find(key, value) for value in values]
+        short, described, targets = list(names), dict[int, str](), dict[int, str]()
+        for i, value in enumerate(values):
+            if (key, names[i]) in self._chosen:
+                continue
+            if text := self._describe(key, value):
+                described[i] = text
+            elif key[-1] == "_target_" and isinstance(value, str):
+                targets[i] = value
+        for texts, shorten in ((described, shorten_calls), (targets, shorten_targets)):
+            for i, text in zip(texts, shorten(list(texts.values())), strict=True):
+                short[i] = cut_short(text) if i in described else text
+        given = [name for name in short if name is not None]
+        return short if len(set(given)) == len(given) else names
 
 
 def _holds_target(value: Any) -> bool:

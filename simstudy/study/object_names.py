@@ -24,7 +24,15 @@ def describe_value(value: Any, live: Mapping[str, Any]) -> str:
 
     `live` maps the names in `_target_` keys to the objects that were passed from Python.
     """
-    text = _Describer(live).describe(value, 0)
+    return cut_short(describe_in_full(value, live))
+
+
+def describe_in_full(value: Any, live: Mapping[str, Any]) -> str:
+    return _Describer(live).describe(value, 0)
+
+
+def cut_short(text: str) -> str:
+    """Return the text, or its beginning and a hash if it is very long."""
     if len(text) > _MOST_LETTERS:
         return f"{text[: _MOST_LETTERS - 12]}... #{digest(text)[:6]}"
     return text
@@ -62,7 +70,7 @@ class _Describer:
         if target in self._live:
             name = self.describe(self._live[target], level)
         else:
-            name = target.partition("@")[0].rpartition(".")[2]
+            name = target.partition("::")[2] or target.partition("@")[0].rpartition(".")[2]
         options = {key: item for key, item in node.items() if not re.fullmatch(r"_\w+_", key)}
         return f"{name}({self._list(level, (), options)})" if options else name
 

@@ -118,7 +118,8 @@ class MemoryGuard:
             subject = f"it pools {len(replications):,} scenarios into one cell of"
         elif len(replications) > 1:
             subject = f"the largest scenario, with its {len(replications):,} draws, has"
-        key = pooling.key or ("precision" if self._run.config.get("precision") else "replications")
+        rules = [name for name in ("solve", "precision") if self._run.config.get(name)]
+        key = pooling.key or (rules[0] if rules else "replications")
         return (
             f"{key}: {subject} {n_rows:,.0f} rows or more ({replications.sum():,} replications x "
             f"{n_rows / replications.sum():,.4g} rows for their estimates, metrics and kept "

@@ -30,7 +30,7 @@ def dry_run(run: Run) -> str:
     run.explain(plan, selection)
     n, n_requested = len(study.scenarios), int(run.request.replications.sum())
     each = counted(study.replications, "replication")
-    if study.precision:
+    if study.precision or study.solve:
         each += " at first"
     lines = [
         f"{study.name}: {counted(n, 'scenario')} x {each}",

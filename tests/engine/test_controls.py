@@ -1,5 +1,7 @@
 """Control variates are stored once for each replication, beside the fits and apart from them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +17,7 @@ from simstudy.errors import InputError
 from simstudy.store import parts
 from simstudy.store.controls import has_controls, read_controls
 from simstudy.store.prune import prune
+from simstudy.store.selection import Selection
 from simstudy.workflows.run import Run
 from simstudy.workflows.validation import checked_study
 from tests.studies import Project, target
@@ -115,6 +118,15 @@ def test_an_interrupted_run_keeps_the_controls_of_its_fits(tmp_path, dgp):
     rows = results.replications.query("status == 'ok'")
     assert len(rows)
     np.testing.assert_array_equal(read(results).values[rows["replication"], 0], rows["value"])
+
+
+def test_a_scenario_that_is_asked_for_twice_has_its_controls_in_both(tmp_path):
+    results = compute(tmp_path, dgp={"_target_": normal, "scale": 1}, estimators={"first": first})
+    request = results._run.selection.request
+    copies = request.scenarios.iloc[[0, 0]].reset_index(drop=True).assign(replications=[5, 9])
+    found = read_controls(Selection(tmp_path, replace(request, scenarios=copies)), [0, 1])
+    for position, n in enumerate([5, 9]):
+        np.testing.assert_array_equal(found[position].values, read(results).values[:n])
 
 
 def test_controls_that_only_some_replications_have_are_kept(tmp_path):

@@ -146,7 +146,7 @@ class Plan:
         scenario, jobs = self._study.scenarios[position], list[Job]()
         estimators = {estimator.label: estimator for estimator in scenario.estimators}
         histories = [history for *_, history in incomplete_estimators if history]
-        of_data = self._data_fingerprints[position], self._stored_controls.get(position, ())
+        of_data = (key := self._data_fingerprints[position]), self._stored_controls.get(key, ())
         spans = (span for history in histories for own in history.values() for span in own)
         edges = {first, last} | {edge for span in spans for edge in span[:2] if first < edge < last}
         for start, stop in pairwise(sorted(edges)):

@@ -15,7 +15,7 @@ from simstudy.store.request import RequestedRows
 from simstudy.study.code.dependencies import Part, TargetCode, read_target_code
 from simstudy.study.code.fingerprint import Fingerprints
 from simstudy.study.identity import digest, short_id
-from simstudy.study.model import Component, Estimator, SharedStep, Study, list_reached_steps
+from simstudy.study.model import Component, Estimator, Metric, SharedStep, Study, list_reached_steps
 
 EVERYTHING = "*"
 """In the counts of forced reruns, the label that stands for all estimators and metrics."""
@@ -141,8 +141,10 @@ class StudyCode:
         generation = self._parts[component.part_id].generation
         return self._hashes[component.targets] + (f"+{generation}" if generation else "")
 
-    def _rerun_counts(self, label: str) -> list[int]:
-        return [self._reruns.get(name, 0) for name in (EVERYTHING, label, label.partition("[")[0])]
+    def _rerun_counts(self, code: SharedStep | Estimator | Metric) -> list[int]:
+        """A folder may have counted under the label in full."""
+        names = ([EVERYTHING], [code.label, code.stream_label], [code.label.partition("[")[0]])
+        return [sum(self._reruns.get(name, 0) for name in own) for own in names]
 
     def _describe_components(self, user: Estimator | SharedStep) -> list[tuple[str, str | None]]:
         components = filter(None, (user.component, user.weights))
@@ -154,7 +156,7 @@ class StudyCode:
             (
                 step.stream_label or step.label,
                 self._describe_components(step),
-                self._rerun_counts(step.label),
+                self._rerun_counts(step),
             )
             for step in list_reached_steps(steps)
         ]
@@ -171,14 +173,14 @@ class StudyCode:
                 metric.estimand,
                 metric.component.identity,
                 self._hash_code(metric.component),
-                self._rerun_counts(metric.label),
+                self._rerun_counts(metric),
                 *self._describe_steps(metric.steps),
             )
             metrics.append(StoredOutput(metric_id, metric.label, metric.estimand, is_metric=True))
         fit_hash = short_id(
             estimator.stream_label or estimator.label,
             self._describe_components(estimator),
-            self._rerun_counts(estimator.label),
+            self._rerun_counts(estimator),
             *self._describe_steps(estimator.steps),
         )
         return fit_hash, (*kept, *metrics)
