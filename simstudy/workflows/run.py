@@ -4,8 +4,6 @@ import platform
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
-import pyarrow as pa
-
 from simstudy.analysis.results import Results, run_data_of
 from simstudy.analysis.run_data import RunData
 from simstudy.engine.execution.collector import Collector
@@ -14,17 +12,17 @@ from simstudy.engine.execution.serial import Executor
 from simstudy.engine.planning.chunks import Chunks
 from simstudy.engine.planning.plan import Plan, Shard
 from simstudy.engine.planning.precision import Rounds
-from simstudy.engine.planning.requests import EVERYTHING, StudyCode
-from simstudy.engine.planning.solve.doubts import list_doubts_about_solve
+from simstudy.engine.planning.requests import StudyCode
+from simstudy.engine.planning.solve.announcing import announce_search
 from simstudy.engine.planning.solve.rounds import SolveRounds
 from simstudy.engine.progress import Progress
 from simstudy.engine.work import RefusedDesign
-from simstudy.errors import IncompleteRun, InputError, counted, suggest
+from simstudy.errors import IncompleteRun, counted
 from simstudy.store import folder, ledger, parts
 from simstudy.store.inputs import read_inputs
 from simstudy.store.request import RequestedRows, save_stops
 from simstudy.store.selection import Selection
-from simstudy.store.solutions import MEASURE_SETTINGS, StoredSolutions, save_solutions
+from simstudy.store.solutions import StoredSolutions, describe_rule, save_solutions
 from simstudy.store.stand_ins import write_replaceable
 from simstudy.store.writer import PartWriter
 from simstudy.study.loading import StudySource
@@ -36,10 +34,9 @@ from simstudy.workflows.executors import open_executor
 from simstudy.workflows.input_guard import InputGuard
 from simstudy.workflows.late_checks import check_reference_exists, warn_of_unused_estimands
 from simstudy.workflows.misread import MisreadRows
+from simstudy.workflows.recomputing import RERUNS, count_reruns, explain_recomputing
 from simstudy.workflows.upgrades import Upgrades
 from simstudy.workflows.validation import checked_study
-
-RERUNS = "reruns.json"
 
 
 def run(
@@ -116,9 +113,7 @@ class Run:
         self._retry, self._is_forced = retry_failed, bool(force)
         folder.check_usable(study.out)
         self._previous = folder.previous_manifest(study.out)
-        self._reruns = folder.read_counters(study.out, RERUNS)
-        for label in _forced_labels(study, force):
-            self._reruns[label] = self._reruns.get(label, 0) + 1
+        self._reruns = count_reruns(study, force)
         self.code = StudyCode(study, self._reruns, read_inputs(study.out))
         self._loaded, self._pilot = study, SolveRounds(study) if study.solve else None
         self.study = self._pilot.study if self._pilot else study
@@ -164,20 +159,9 @@ class Run:
     def explain(self, plan: Plan, selection: Selection) -> None:
         """Say why stored rows have to be computed again, and which date from other packages."""
         previous = self._previous or {}
-        for doubt in list_doubts_about_solve(self._loaded, self._manifest["random_designs"]):
-            self._progress.warn(doubt)
-        if previous and plan.n_fits:
-            for reason in (
-                *manifests.reasons_to_recompute(previous, self._manifest),
-                *self.code.generations.describe_changes(previous.get("generations", {})),
-            ):
-                self._progress.say(f"{reason} The rows that depend on it are recomputed.")
-            if warning := manifests.describe_new_streams(previous, self._manifest):
-                self._progress.warn(warning)
-        for cause, n_fits in plan.refits.items():
-            self._progress.say(
-                f"Refitting {counted(n_fits, 'fit')} for {cause}, whose input is not stored."
-            )
+        if self._pilot:
+            announce_search(self._loaded, self._manifest["random_designs"], self._progress)
+        explain_recomputing(plan, previous, self._manifest, self.code, self._progress)
         self._upgrades = Upgrades(
             selection,
             (self._earlier_versions, self._manifest["row_versions"]),
@@ -204,7 +188,8 @@ class Run:
             if plan.n_fits:  # first, so that a wrong address leaves the last request standing
                 self._start_executor()
             self._record(stored)
-            self._writer = self._stack.enter_context(PartWriter(out, share, self._watch_memory))
+            writer = PartWriter(out, share, lambda *part: self._guard.watch(*part))
+            self._writer = self._stack.enter_context(writer)
             self._collector = Collector(self._writer, self._progress, self.study, self._shard)
             selection = self._solve(selection) if self._pilot else self._execute(plan, selection)
             if self.study.precision:
@@ -237,14 +222,9 @@ class Run:
         if self._shard or not self._pilot:
             self._save_request(self.request)
 
-    def _watch_memory(self, rows: pa.Table, entries: pa.Table) -> None:
-        self._guard.watch(rows, entries)
-
     def _save_request(self, request: RequestedRows, found: StoredSolutions | None = None) -> None:
         out, config = self.study.out, self._manifest["config"]
-        rule = config.get("precision")
-        if self._pilot:
-            rule = {key: config.get(key) for key in ("solve", *MEASURE_SETTINGS)}
+        rule = describe_rule(config) if self._pilot else config.get("precision")
         self._manifest["request"] = request.save(out, rule)
         if found:
             save_solutions(out, self._manifest["request"], found)
@@ -303,7 +283,6 @@ class Run:
 
     def _solve(self, selection: Selection) -> Selection:
         rounds = SolveRounds(self._loaded, self._shard)
-        self._progress.say(rounds.describe_start())
         while not rounds.is_over:
             self.study, request = rounds.study, self._make_request(rounds)
             selection = Selection(self.study.out, request, selection.ledger)
@@ -317,10 +296,7 @@ class Run:
             selection = self._execute(plan, selection)
             rounds.advance(selection, self._open_data(selection).measure_options)
         if not self._shard:
-            options = self._open_data(selection).measure_options
-            settings = {key: options[key] for key in MEASURE_SETTINGS}
-            found = StoredSolutions(rounds.list_solutions(), settings)
-            self._save_request(selection.request, found)
+            self._save_request(selection.request, rounds.collect_solutions())
         return selection
 
     def _start_executor(self) -> Executor:
@@ -328,15 +304,3 @@ class Run:
             opened = open_executor(self.study, self.payload, self._progress, self._note_python)
             self._executor = self._stack.enter_context(opened)
         return self._executor
-
-
-def _forced_labels(study: Study, force: bool | Sequence[str]) -> Sequence[str]:
-    if isinstance(force, bool):
-        return [EVERYTHING] if force else []
-    labels = [force] if isinstance(force, str) else force
-    known = (*study.step_labels, *study.estimator_labels, *study.metric_labels)
-    for label in labels:
-        if not any(label in (name, name.partition("[")[0]) for name in known):
-            kinds = "a step, an estimator" if study.step_labels else "an estimator"
-            raise InputError(f"'{label}' is not {kinds} or a metric. {suggest(label, known)}")
-    return labels

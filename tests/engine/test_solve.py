@@ -102,7 +102,7 @@ def test_each_scenario_and_estimator_gets_its_root_from_ordinary_rows(solved):
     assert ours == plain.replications.query(chosen)["value"].tolist()
 
 
-@pytest.mark.slow
+@pytest.mark.end_to_end
 def test_shards_and_an_interruption_change_no_bit(solved, tmp_path, capsys, monkeypatch):
     project, advance = make_project(tmp_path), SolveRounds.advance
 
@@ -129,7 +129,7 @@ def test_shards_and_an_interruption_change_no_bit(solved, tmp_path, capsys, monk
     assert NOTHING_NEW in capsys.readouterr().err
 
 
-@pytest.mark.slow
+@pytest.mark.end_to_end
 def test_one_search_does_not_depend_on_the_others(solved, capsys):
     project, results = solved
     project.run(f"out={project.folder}/own", "grid.dgp.mu=[0.8]")

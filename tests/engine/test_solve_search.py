@@ -29,7 +29,9 @@ def drive(target, read):
         windows = next(search)
         while True:
             assert all(target.lower <= window.at <= target.upper for window in windows)
-            windows = search.send([read(window) for window in windows])
+            # A confirmation alone asks for two windows at one value: the fresh one, and the whole.
+            is_confirming = len({window.at for window in windows}) < len(windows)
+            windows = search.send([read(window, is_confirming) for window in windows])
     except StopIteration as end:
         return end.value
 
@@ -38,9 +40,12 @@ def solve(curve, target=WHOLE, seed=0, sd=None, fresh_curve=None):
     """A curve is a rate, or with `sd` a mean. It is NaN where every fit fails."""
     rng, drawn = np.random.default_rng(seed), {}
 
-    def read(window):
+    def read(window, is_confirming=False):
         at, start, stop = window
-        earlier, truth = drawn.get(at, []), (fresh_curve if start and fresh_curve else curve)(at)
+        earlier, truth = (
+            drawn.get(at, []),
+            (fresh_curve if is_confirming and fresh_curve else curve)(at),
+        )
         if math.isnan(truth):
             return Reading(stop - start)
         n_new = max(stop - len(earlier), 0)

@@ -44,7 +44,7 @@ def examine_reversal(curve: Curve) -> Asking[None]:
 def bracket_root(curve: Curve) -> Asking[Crossing]:
     """Add replications until the root is bracketed, or the readings can say no more."""
     n_probes, n_pilot = 0, min(reading.n for reading in curve.readings.values())
-    while not (crossing := curve.find_crossing()).is_bracketed:
+    while not (crossing := curve.find_crossing()).is_bracketed or curve.may_be_flat:
         counts, tried = _count_for_unclear_readings(curve), list(curve.usable)
         # If the curve is monotone, the value at an open end says the most.
         open_ends = [tried[i] for i, end in ((0, crossing.low), (-1, crossing.high)) if isinf(end)]

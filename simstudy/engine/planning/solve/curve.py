@@ -4,7 +4,7 @@ import math
 from collections.abc import Generator, Iterable, Mapping
 from typing import TypeVar
 
-from simstudy.engine.planning.solve.crossing import Crossing, find_crossing
+from simstudy.engine.planning.solve.crossing import CLEAR_Z, Crossing, find_crossing
 from simstudy.engine.planning.solve.line import Line, pool_sd
 from simstudy.engine.planning.solve.readings import Reading, Scale, Window
 from simstudy.study.solve_target import SolveTarget
@@ -16,7 +16,7 @@ Asking = Generator[list[Window], list[Reading], T]
 PLAUSIBLE_Z = 3.0
 FEWEST = 20
 """No value gets fewer replications, which would not measure their own error."""
-_FEWEST_AT_ROOT = 200
+FEWEST_AT_ROOT = 200
 """However loose `mcse` is, fewer replications would not support a normal interval."""
 _COST_OF_A_SEARCH = 1.6
 """An ordinary search needs less than this many times the replications of one precise value."""
@@ -50,6 +50,11 @@ class Curve:
     def n_fits(self) -> int:
         return sum(reading.n for reading in self.readings.values())
 
+    @property
+    def may_be_flat(self) -> bool:
+        """Whether no reading surely differs from the target."""
+        return all(abs(own.find_z(self.target.equals)) < CLEAR_Z for own in self.usable.values())
+
     def count_at(self, at: float) -> int:
         return self.readings[at].n if at in self.readings else 0
 
@@ -79,7 +84,7 @@ class Curve:
     def plan_precision(self, values: list[float]) -> tuple[float, int]:
         """Return the MCSE to aim for near these values, and the replications that it takes."""
         sd, success = self.find_sd(values), max(self.find_success_rate(values), _LEAST_SUCCESS)
-        n_usable = max((sd / self.target.mcse) ** 2, _FEWEST_AT_ROOT)
+        n_usable = max((sd / self.target.mcse) ** 2, FEWEST_AT_ROOT)
         n_usable = min(n_usable, success * self.target.max_replications / _COST_OF_A_SEARCH)
         return sd / math.sqrt(n_usable), math.ceil(n_usable / success)
 

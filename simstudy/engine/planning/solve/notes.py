@@ -13,7 +13,7 @@ NOT_SMOOTH = (
     "The curve is not smooth near the root: no line fitted the values tried and passed its "
     "confirmation. So the interval rests only on which of them are past the target."
 )
-_FLAT_Z, _NEAR_Z = 3.5, 2.0
+_NEAR_Z = 2.0
 _JUMP_MCSES, _JUMP_SDS, _LARGE_WHOLE_VALUE = 5, 0.2, 20
 _NOTABLE_FAILURES = 0.01
 
@@ -43,8 +43,7 @@ def describe_exhaustion(curve: Curve) -> str:
 def describe_missing_root(curve: Curve, crossing: Crossing) -> str:
     """Say why the readings give no root, or return "" if they give one."""
     target, usable = curve.target, curve.usable
-    sizes = {at: abs(reading.find_z(target.equals)) for at, reading in usable.items()}
-    if not crossing.is_bracketed and max(sizes.values()) < _FLAT_Z:
+    if curve.may_be_flat:
         return (
             f"The curve is flat: the {target.measure} is within Monte Carlo error of "
             f"{target.equals:g} at every value tried. Lower solve.mcse, or widen `between`."
@@ -57,7 +56,7 @@ def describe_missing_root(curve: Curve, crossing: Crossing) -> str:
         f"The target {target.equals:g} is not between the bounds: the {target.measure} is "
         f"{' and '.join(_describe_reading(curve, at) for at in shown)}."
     )
-    if sizes[nearest] < _NEAR_Z:
+    if abs(usable[nearest].find_z(target.equals)) < _NEAR_Z:
         text += f" At {_format(nearest)}, that is within Monte Carlo error of the target."
     return f"{text} Widen `between`, or change the target."
 

@@ -24,7 +24,7 @@ from simstudy.measures.inference import Inference
 from simstudy.measures.summary import infer_measures
 from simstudy.records import LABELS
 from simstudy.store.selection import Selection
-from simstudy.store.solutions import Solution
+from simstudy.store.solutions import MEASURE_SETTINGS, Solution, StoredSolutions
 from simstudy.study.model import Study
 from simstudy.study.schema.vocabulary import names_of
 from simstudy.study.trials import SolveTrial, list_cells, with_trials
@@ -86,13 +86,6 @@ class SolveRounds:
     def is_over(self) -> bool:
         return not self._fits or (self.number > 1 and not self._waiting)
 
-    def describe_start(self) -> str:
-        option, lower, upper = self._target.option, self._target.lower, self._target.upper
-        return (
-            f"Solving for {option} between {lower} and {upper}. The search sets {option} and "
-            "`replications`."
-        )
-
     def describe_round(self) -> str:
         if self.number == 1:
             return f"Round 1: a pilot of {counted(len(self._pilot), 'value')}."
@@ -111,7 +104,7 @@ class SolveRounds:
             for position, (cell, at, fits) in enumerate(trials)
             for fit in fits or ()
         }
-        self.study = with_trials(self._loaded, trials)
+        self.study = replace(with_trials(self._loaded, trials), replications=self._pilot[0].stop)
         self.n: NDArray = np.array([n for (_, _, n), _ in ordered], dtype=int)
         self.settled: NDArray = np.array(
             [min(before.get((cell, at, fit), 0) for fit in fits) for (cell, at, _), fits in ordered]
@@ -121,6 +114,7 @@ class SolveRounds:
         """Read the finished round, and plan the next. `options` go to `measures.summarize`."""
         # A scenario may lack the reference, and no measure that can be solved for needs it.
         options = options | {"reference": None}
+        self._settings = {key: options[key] for key in MEASURE_SETTINGS}
         if self.number == 1:
             self._start_searches(selection, options)
         else:
@@ -227,12 +221,12 @@ class SolveRounds:
         subject = "any quantity" if target.quantity is None else f"'{target.quantity}'"
         return InputError(f"solve: the first round gave no {target.measure} of {subject}. {fix}")
 
-    def list_solutions(self) -> list[Solution]:
+    def collect_solutions(self) -> StoredSolutions:
         """Return the solutions of searches that are over, in the study's order."""
         first_of_cell: dict[int, int] = {}
         for (cell, _, _), position in self._positions.items():
             first_of_cell.setdefault(cell, position)
-        return [
+        solutions = [
             replace(
                 self._solutions[subject],
                 scenario=first_of_cell[subject.cell],
@@ -242,3 +236,4 @@ class SolveRounds:
             )
             for subject in self._searches
         ]
+        return StoredSolutions(solutions, self._settings)

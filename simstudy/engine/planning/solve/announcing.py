@@ -1,16 +1,38 @@
-"""Warnings on a `solve` that is valid, but may not be what its author meant."""
+"""What a run says before it solves: what it will cost, and what may not be meant."""
 
 from collections.abc import Collection, Iterator
 
+from simstudy.engine.planning.solve.curve import FEWEST_AT_ROOT
+from simstudy.engine.progress import Progress
+from simstudy.measures.definitions import RATES
 from simstudy.study import tree
 from simstudy.study.model import Study
 from simstudy.study.trials import list_cells
 
+_USUAL_COST = 1.4
+"""A search's replications, over those that would give one value the MCSE that is asked for."""
 
-def list_doubts_about_solve(loaded: Study, random_designs: Collection[str]) -> Iterator[str]:
+
+def announce_search(loaded: Study, random_designs: Collection[str], progress: Progress) -> None:
     """`random_designs` has "dgp" and "weights" if they draw something once for a scenario."""
-    if (target := loaded.solve) is None or loaded.scenario_at is None:
-        return
+    target = loaded.solve
+    assert target is not None
+    text = (
+        f"Solving for {target.option} between {target.lower} and {target.upper}. The search sets "
+        f"{target.option} and `replications`, and begins with a pilot."
+    )
+    if target.measure in RATES:
+        n = max(target.equals * (1 - target.equals) / target.mcse**2, 2 * FEWEST_AT_ROOT)
+        n = min(_USUAL_COST * n, target.max_replications)
+        text += f" Each root takes about {float(f'{n:.2g}'):,.0f} fits."
+    progress.say(text)
+    for doubt in _list_doubts(loaded, random_designs):
+        progress.warn(doubt)
+
+
+def _list_doubts(loaded: Study, random_designs: Collection[str]) -> Iterator[str]:
+    target = loaded.solve
+    assert target is not None and loaded.scenario_at is not None
     written = tree.get(loaded.config, tree.split(target.option))
     has_fraction = isinstance(written, float) and not written.is_integer()
     if target.is_whole and (has_fraction or target.upper - target.lower <= 2):
