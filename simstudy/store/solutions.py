@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -59,11 +58,6 @@ class StoredSolutions:
 
     solutions: list[Solution]
     settings: dict[str, Any]
-
-
-def describe_rule(config: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the keys that decide a search, so that each search's requests have their own names."""
-    return {key: config.get(key) for key in ("solve", "mcse", "measures", *MEASURE_SETTINGS)}
 
 
 def _locate(out: Path, request: str) -> Path:

@@ -22,12 +22,9 @@ from simstudy.store import folder, ledger, parts
 from simstudy.store.inputs import read_inputs
 from simstudy.store.request import RequestedRows, save_stops
 from simstudy.store.selection import Selection
-from simstudy.store.solutions import StoredSolutions, describe_rule, save_solutions
-from simstudy.store.stand_ins import write_replaceable
 from simstudy.store.writer import PartWriter
 from simstudy.study.loading import StudySource
 from simstudy.study.model import Precision, Study
-from simstudy.study.yaml_file import format_study
 from simstudy.workflows import manifest as manifests
 from simstudy.workflows.capacity import MemoryGuard
 from simstudy.workflows.executors import open_executor
@@ -35,6 +32,7 @@ from simstudy.workflows.input_guard import InputGuard
 from simstudy.workflows.late_checks import check_reference_exists, warn_of_unused_estimands
 from simstudy.workflows.misread import MisreadRows
 from simstudy.workflows.recomputing import RERUNS, count_reruns, explain_recomputing
+from simstudy.workflows.saved_request import save_request
 from simstudy.workflows.upgrades import Upgrades
 from simstudy.workflows.validation import checked_study
 
@@ -220,16 +218,7 @@ class Run:
         self._upgrades.save()
         # A search passes again through its stored rounds, and must not replace a later request.
         if self._shard or not self._pilot:
-            self._save_request(self.request)
-
-    def _save_request(self, request: RequestedRows, found: StoredSolutions | None = None) -> None:
-        out, config = self.study.out, self._manifest["config"]
-        rule = describe_rule(config) if self._pilot else config.get("precision")
-        self._manifest["request"] = request.save(out, rule)
-        if found:
-            save_solutions(out, self._manifest["request"], found)
-        write_replaceable(out / "study.yaml", format_study(config))
-        folder.write_manifest(out, self._manifest)
+            save_request(out, self._manifest, self.request)
 
     def _execute(self, plan: Plan, selection: Selection) -> Selection:
         if not plan.n_fits:
@@ -291,12 +280,13 @@ class Run:
             if plan.n_fits:
                 self._guard = self.check_memory(selection)
                 if not self._shard:
-                    self._save_request(request)
+                    save_request(self.study.out, self._manifest, request)
                 self._progress.say(rounds.describe_round())
             selection = self._execute(plan, selection)
             rounds.advance(selection, self._open_data(selection).measure_options)
         if not self._shard:
-            self._save_request(selection.request, rounds.collect_solutions())
+            found = rounds.collect_solutions()
+            save_request(self.study.out, self._manifest, selection.request, found)
         return selection
 
     def _start_executor(self) -> Executor:
