@@ -11,14 +11,18 @@ HELD_OUT was not run until the search's constants had been set.
 """
 
 import math
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 
-from benchmarks.harness import Row
+from benchmarks.harness import SIMSTUDY, STUDIES, Row, run_command
 from simstudy.engine.planning.solve.bracketing import plan_pilot
 from simstudy.engine.planning.solve.readings import Reading, Scale, Window
 from simstudy.engine.planning.solve.search import search_root
@@ -140,6 +144,25 @@ def measure_problem(problem: Problem, n_searches: int = N_SEARCHES) -> Iterator[
     yield Row(f"{problem.name}: fewer fits than a grid", gain, "times", at_least=4)
 
 
+def compare_with_sim_solve() -> Iterator[Row]:
+    """Solve the t test once with each, as whole commands on one core. The true answer is 199."""
+    study = [STUDIES / "power.yaml", "out=.", "cluster=serial", "seed=1"]
+    commands = {
+        "simstudy": ([*SIMSTUDY, "run", *study], "solutions.csv"),
+        "SimSolve": (["Rscript", STUDIES / "power.R"], "found.csv"),
+    }
+    for name, (command, file) in commands.items():
+        with tempfile.TemporaryDirectory() as folder:
+            seconds = run_command(command, folder).cpu
+            found = pd.read_csv(Path(folder, file)).iloc[0]
+        root = f"n = {found['value']:.1f} ({found['lower']:.1f} to {found['upper']:.1f})"
+        yield Row(name, seconds, "s of CPU", detail=f"{found['n_fits']:,.0f} fits; {root}")
+
+
 def run() -> Iterator[Row]:
     for problem in (*PROBLEMS, HELD_OUT):
         yield from measure_problem(problem)
+    if shutil.which("Rscript"):
+        yield from compare_with_sim_solve()
+    else:
+        print("  SimSolve is skipped: Rscript is not on the PATH.")

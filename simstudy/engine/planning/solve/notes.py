@@ -52,13 +52,11 @@ def describe_missing_root(curve: Curve, crossing: Crossing) -> str:
         return ""
     nearest = min(usable, key=lambda at: abs(usable[at].value - target.equals))
     shown = sorted({min(usable), nearest, max(usable)})
-    text = (
-        f"The target {target.equals:g} is not between the bounds: the {target.measure} is "
-        f"{' and '.join(_describe_reading(curve, at) for at in shown)}."
-    )
+    found = " and ".join(_describe_reading(curve, at) for at in shown)
+    text = f"The target {target.equals:g} is not between the bounds"
     if abs(usable[nearest].find_z(target.equals)) < _NEAR_Z:
-        text += f" At {_format(nearest)}, that is within Monte Carlo error of the target."
-    return f"{text} Widen `between`, or change the target."
+        text += f", though it is within Monte Carlo error at {_format(nearest)}"
+    return f"{text}: the {target.measure} is {found}. Widen `between`, or change the target."
 
 
 def describe_jump(curve: Curve, crossing: Crossing) -> str:

@@ -32,11 +32,14 @@ class Refinement:
     ----------
     step
         In positions. It is never above `longest_step`.
+    is_refuted
+        Whether the readings or the confirmation have contradicted the line.
     """
 
     def __init__(self, curve: Curve, crossing: Crossing, longest_step: float) -> None:
         self._curve, self._scale, self._direction = curve, curve.scale, crossing.direction
         self._longest_step = self.step = longest_step
+        self.is_refuted = False
         self._values = curve.list_usable(crossing.low, crossing.high)
         self._low, self._high = (
             self._scale.to_position(at) for at in (self._values[0], self._values[-1])
@@ -86,20 +89,23 @@ class Refinement:
             self._low, self._high = min(self._low, side), max(self._high, side)
 
     def solve(self, level: float) -> Asking[Solution | None]:
-        """Return the solution, or None if the readings or the confirmation refute the line."""
+        """Return the solution, or None if the line is refuted or has no root near its values."""
         yield from self._measure_slope()
         yield from self._measure_root()
-        if self._line.misfit_p < _LEAST_MISFIT_P or not self._low < self._line.root < self._high:
+        self.is_refuted = self._line.misfit_p < _LEAST_MISFIT_P
+        if self.is_refuted or not self._low < self._line.root < self._high:
             return None
         value, error = self._choose_value(), self._find_root_error()
         n_effective = (self._curve.find_sd(self._values) / self._line.predict(self._root)[1]) ** 2
         position = self._scale.to_position(value)
         fresh = yield from self._curve.read_fresh(value, _CONFIRMING_SHARE * self._n)
-        if not self._confirms(fresh, position):
+        self.is_refuted = not self._confirms(fresh, position)
+        if self.is_refuted:
             return None
         self._low, self._high = min(self._low, position), max(self._high, position)
         yield from self._reach_precision_at(value)
-        if self._line.misfit_p < _LEAST_MISFIT_P:
+        self.is_refuted = self._line.misfit_p < _LEAST_MISFIT_P
+        if self.is_refuted:
             return None
         lower, upper = self._find_interval(level)
         achieved, mcse = self._line.predict(position)

@@ -72,7 +72,7 @@ def _solve(curve: Curve, level: float) -> Asking[Solution]:
             break
         if solution := (yield from refinement.solve(level)):
             return solution
-        was_refuted, longest_step = True, refinement.step / 1.5
+        was_refuted, longest_step = was_refuted or refinement.is_refuted, refinement.step / 1.5
         if refinement.is_clearly_refuted:
             break
         crossing = yield from bracket_root(curve)
