@@ -130,7 +130,7 @@ class _Splitter:
             pairs = examples(map(PAIRED.join, too_large))
             self._note(f"The remainder includes the pairs that have too many values: {pairs}.")
         order = sorted(net, key=lambda term: (term == REMAINDER, -net[term]))
-        return {term: net[term] / sum(net.values()) for term in order}
+        return {term: round(net[term] / sum(net.values()), 12) for term in order}
 
     def _design(self, factors: Mapping[str, NDArray], terms: list[Term]) -> SequentialAnova:
         """Quantities mostly have the same cells, and so share this work."""

@@ -13,6 +13,7 @@ from simstudy.measures.inference import (
     HEAVY_TAILS,
     NO_SPREAD,
     OWN_LEVEL,
+    WHY_NO_MCSE,
     Inference,
     column_of,
 )
@@ -40,7 +41,7 @@ def is_unlike_others(notes: pd.Series) -> pd.Series:
 
 def describe_notes(frame: pd.DataFrame) -> list[str]:
     """Return a sentence for each note of some numbers, with the numbers that it is about."""
-    noted = frame[frame["note"].isin([*DOUBTFUL_MCSE, INFINITE])]
+    noted = frame[frame["note"].isin([*DOUBTFUL_MCSE, *WHY_NO_MCSE, INFINITE])]
     found = [*describe_unlike(frame), *describe_unused_controls(frame), *_describe_each_note(noted)]
     if n_noted := ((frame["measure"] == SOLUTION) & (frame["note"] != "")).sum():
         found.append(f"solutions.csv has a note on {n_noted:,} of these solutions.")
