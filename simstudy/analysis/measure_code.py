@@ -6,14 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simstudy.errors import InputError, collecting, suggest
+from simstudy.errors import InputError, suggest
 from simstudy.measures.bootstrap import INPUTS
 from simstudy.study.code.fingerprint import Fingerprints
 from simstudy.study.code.signatures import list_parameters
 from simstudy.study.code.snapshot import Sources
 from simstudy.study.code.targets import load_target
 from simstudy.study.identity import digest
-from simstudy.study.schema.vocabulary import find_own_measures
 
 Node = Mapping[str, Any]
 """A measure's `_target_` and options."""
@@ -95,14 +94,3 @@ def has_changed(node: Node, folder: Path, fingerprint: str) -> bool:
         return True
     except OSError:
         return False
-
-
-def find_measure_faults(
-    config: Mapping[str, Any], folder: Path, live: Mapping[str, Any]
-) -> list[tuple[str, str]]:
-    """Return (dotted key, message) for each own measure that could not be called."""
-    faults: list[tuple[str, str]] = []
-    for name, node in find_own_measures(config).items():
-        with collecting(faults, f"measures.{name}"):
-            MeasureCode(node, folder, live)
-    return faults

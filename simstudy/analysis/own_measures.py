@@ -11,7 +11,7 @@ from typing import Any
 
 from simstudy.analysis.kept_values import FOLDER, KeptValues
 from simstudy.analysis.measure_code import MeasureCode, has_changed
-from simstudy.errors import InputError, SimstudyWarning
+from simstudy.errors import InputError, SimstudyWarning, collecting
 from simstudy.measures.bootstrap import (
     Bootstrap,
     GroupSample,
@@ -67,6 +67,14 @@ class OwnMeasures:
         """Return each measure's definition. One that fails in any group raises an InputError."""
         return {name: partial(self._measure, name) for name in self.nodes}
 
+    def find_faults(self) -> list[tuple[str, str]]:
+        """Return (dotted key, message) for each measure that has neither code nor values."""
+        faults: list[tuple[str, str]] = []
+        for name in self.nodes:
+            with collecting(faults, f"measures.{name}"):
+                self._open(name)
+        return faults
+
     @contextmanager
     def noting_faults(self) -> Iterator[None]:
         """Meanwhile, a group in which a measure fails just lacks it, and `faults` says why."""
@@ -97,9 +105,14 @@ class OwnMeasures:
             return self._kept[name]
         node, kept = self.nodes[name], KeptValues.read(self._path_of(name))
         if self._live is not None:
-            code = self._code[name] = MeasureCode(node, self._folder, self._live)
-            if (fingerprint := code.take_fingerprint()) != kept.fingerprint:
-                kept = KeptValues(fingerprint, node["_target_"] in self._live, code.inputs)
+            try:
+                code = self._code[name] = MeasureCode(node, self._folder, self._live)
+            except InputError:
+                if not kept.is_live:  # A notebook's function has no file for a report to import.
+                    raise
+            else:
+                if (fingerprint := code.take_fingerprint()) != kept.fingerprint:
+                    kept = KeptValues(fingerprint, node["_target_"] in self._live, code.inputs)
         elif not kept.fingerprint:
             raise InputError(_NOT_KEPT)
         elif not kept.is_live and has_changed(node, self._folder, kept.fingerprint):

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.analysis import spec
-from simstudy.analysis.measure_code import find_measure_faults
 from simstudy.analysis.outputs import write_findings
 from simstudy.analysis.query.spelling import check_reference
 from simstudy.analysis.report.findings import Findings
@@ -88,7 +87,7 @@ def read_settings(
 def check_settings(run: RunData, faults: Faults) -> None:
     """Raise one InputError for `faults` and all those in the analysis keys of a stored run."""
     run.own_measures.allow_code({})
-    for key, message in (*spec.faults_of(run), *find_measure_faults(run.config, run.folder, {})):
+    for key, message in (*spec.faults_of(run), *run.own_measures.find_faults()):
         faults.add(key, message)
     with faults.catching("reference"):
         check_reference(run)

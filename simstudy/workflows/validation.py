@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from simstudy.analysis import spec
-from simstudy.analysis.measure_code import find_measure_faults
+from simstudy.analysis.measure_code import MeasureCode
 from simstudy.errors import InputError, collecting
 from simstudy.measures.controls import describe_lack_of_influence
 from simstudy.study.loading import StudySource, load_study
@@ -18,8 +18,12 @@ def checked_study(source: StudySource, overrides: Sequence[str] = ()) -> Study:
 
 
 def _check_measures(study: Study) -> list[tuple[str, str]]:
-    faults = find_measure_faults(study.config, study.folder, study.sources.live)
+    """Check the functions of own measures, and the measures that steer a run."""
+    faults: list[tuple[str, str]] = []
     own = find_own_measures(study.config)
+    for name, node in own.items():
+        with collecting(faults, f"measures.{name}"):
+            MeasureCode(node, study.folder, study.sources.live)
     for key in ("precision", "solve"):
         keys = study.config.get(key, {})
         with collecting(faults, f"{key}.measure"):

@@ -5,6 +5,7 @@ import pytest
 
 import simstudy
 from simstudy.errors import InputError, SimstudyWarning
+from simstudy.workflows.report import report
 
 pytestmark = pytest.mark.slow
 
@@ -47,3 +48,7 @@ def test_controls_that_the_run_lacks_are_refused(tmp_path):
 
 def test_an_own_measure_can_be_the_target(tmp_path):
     assert 300 < run(tmp_path, None, measure="own", mcse=0.05).status["requested"].item() < 550
+    # The function has no file, so a report takes the values that the run kept.
+    summary = (tmp_path / "summary.csv").read_text()
+    assert not report(tmp_path).faults
+    assert ",own," in summary and (tmp_path / "summary.csv").read_text() == summary
