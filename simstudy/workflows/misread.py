@@ -2,6 +2,7 @@
 
 Format 1 does not say whether a result had labels, or was None rather than NaN. So a few of its fits
 are made again, in this process, and looked at. Nothing of them is stored.
+`untidied` does the same for libraries' fits, in any format.
 """
 
 import io
@@ -27,6 +28,7 @@ from simstudy.store.notes import decode_notes, is_format_1
 from simstudy.store.selection import Selection
 from simstudy.study.identity import digest
 from simstudy.study.model import Study
+from simstudy.workflows.untidied import has_untidied_fits, may_hold_untidied_fits
 
 _CLEARED = "format1.json"
 _MOST_TRIALS, _TRIAL_SECONDS = 20, 2.0
@@ -35,7 +37,7 @@ _DOUBTFUL_FAILURES = ("is not finite", "is not a number, an array", "with nothin
 """Parts of the messages that format 1 has for None, for text and for an empty variant."""
 
 
-class _Trial(NamedTuple):
+class _StoredFit(NamedTuple):
     """A stored fit to make again. `arrays` are those that it returned, and none if it failed."""
 
     position: int
@@ -63,6 +65,8 @@ class MisreadRows:
         self.reasons: dict[str, str] = {}
         self._newly_cleared: dict[str, int] = {}
         entries = selection.entries
+        if len(entries) and may_hold_untidied_fits(study, packages):
+            self._look_for_untidied_fits(entries)
         texts = [text for text in entries["returned"].cat.categories if is_format_1(text)]
         if not texts:
             return
@@ -79,6 +83,17 @@ class MisreadRows:
             elif trials:
                 self._newly_cleared[key] = len(trials)
 
+    def _look_for_untidied_fits(self, entries: pd.DataFrame) -> None:
+        cleared = folder.read_counters(self._study.out, _CLEARED)
+        for label, own in entries.groupby("estimator", observed=True):
+            if (key := digest("tidy", np.unique(own["key"]).tolist())[:16]) in cleared:
+                continue
+            if has_untidied_fits(self._study, self._selection, label, own):
+                cause = "it returns a library's fit, whose terms are estimands"
+                self.reasons[label] = f"An earlier simstudy misread estimator {label}: {cause}."
+            else:
+                self._newly_cleared[key] = 1
+
     def save(self) -> None:
         """Note which rows were found sound, so that their fits are not made again."""
         if self._newly_cleared:
@@ -89,16 +104,16 @@ class MisreadRows:
         scenarios = self._selection.request.scenario_estimators["scenario"].to_numpy()
         return scenarios[entries["scenario_estimator"].to_numpy()]
 
-    def _choose_array_trials(self, entries: pd.DataFrame) -> Iterator[_Trial]:
+    def _choose_array_trials(self, entries: pd.DataFrame) -> Iterator[_StoredFit]:
         fits = entries[entries["product"] == FIT.id]
         fits = fits.assign(position=self._find_positions(fits)).sort_values(["position", "start"])
         for text, own in fits.groupby("returned", observed=True):
             if arrays := tuple(r.name for r in decode_notes(text).returned if r.is_array):
                 firsts = own.drop_duplicates("position")[["position", "start"]]
                 for position, replication in _choose_evenly(firsts, fits):
-                    yield _Trial(position, replication, arrays)
+                    yield _StoredFit(position, replication, arrays)
 
-    def _choose_failure_trials(self, label: str, entries: pd.DataFrame) -> Iterator[_Trial]:
+    def _choose_failure_trials(self, label: str, entries: pd.DataFrame) -> Iterator[_StoredFit]:
         fits = entries[entries["product"] == FIT.id]
         failed = fits[fits["status"].isin(["not_finite", "error", PARTLY_FAILED])]
         if failed.empty:
@@ -121,9 +136,9 @@ class MisreadRows:
         rows = pd.concat([batch.astype({"message": str}) for batch in batches])
         for _, own in rows.sort_values(["scenario", "replication"]).groupby("message"):
             for position, replication in _choose_evenly(own[["scenario", "replication"]], fits):
-                yield _Trial(position, replication)
+                yield _StoredFit(position, replication)
 
-    def _try_fits(self, label: str, trials: list[_Trial], entries: pd.DataFrame) -> str:
+    def _try_fits(self, label: str, trials: list[_StoredFit], entries: pd.DataFrame) -> str:
         """Return how the first of these fits that was misread is read today, or "" if none was."""
         if not trials:
             return ""

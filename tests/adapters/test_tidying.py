@@ -11,6 +11,8 @@ from scipy import sparse, stats
 import simstudy
 from simstudy import Estimate, InputError, Sample, tidy
 from simstudy.adapters.tidying import tidy_output
+from simstudy.testing import assert_study_contract
+from tests.studies import Project, target
 
 TABLE = pd.DataFrame(
     {
@@ -161,3 +163,84 @@ def test_returned_fits_are_stored_scored_and_replayed(tmp_path):
     found = stored.loc["x1", ["value", "se", "lower", "upper", "truth", "interval_level"]].tolist()
     assert found == [fit.params[1], fit.bse[1], *fit.conf_int()[1], 1.0, 0.95]
     assert stored.loc["p", "value"] == again.score(fit)["p"] == fit.pvalues[1]
+
+
+OWN_KIND = """
+import time
+import simstudy
+
+
+class Centre:
+    def __init__(self, data):
+        self.value, self.made = data.mean(), time.perf_counter()
+
+
+@simstudy.tidy.register(Centre)
+def read_centre(fit):
+    return {"mu": fit.value + 0}
+
+
+def centre(data):
+    return Centre(data)
+"""
+
+
+@pytest.mark.slow
+def test_an_edit_of_a_reader_recomputes_and_its_fit_keeps_the_contract(tmp_path):
+    project = Project(tmp_path, OWN_KIND, estimators={"centre": target("centre")}, replications=2)
+    before = project.run().replications["value"]
+    project.edit("fit.value + 0", "fit.value + 1")
+    assert project.run().replications["value"].tolist() == (before + 1).tolist()
+    assert_study_contract(project.file)
+
+
+SCIPY_TESTS = """
+from scipy import stats
+
+import simstudy
+
+
+def whole(data):
+    log("whole")
+    return stats.ttest_1samp(data, 0.0)
+
+
+def within(data):
+    log("within")
+    return {"mu": data.mean(), "zero": stats.ttest_1samp(data, 0.0)}
+
+
+def array(data):
+    log("array")
+    return {"ends": np.sort(data)[[0, -1]]}
+
+
+@simstudy.batched(size=2)
+def block(data):
+    return stats.ttest_1samp(data, 0.0, axis=1)
+"""
+
+
+@pytest.mark.slow
+def test_a_batched_estimator_may_return_a_test_along_an_axis(tmp_path):
+    estimators = {name: target(name) for name in ("whole", "block")}
+    rows = Project(tmp_path, SCIPY_TESTS, estimators=estimators, replications=3).run().replications
+    columns = ["value", "se", "lower", "upper", "p_value", "df"]
+    whole, block = (rows[rows["estimator"] == name][columns].to_numpy() for name in estimators)
+    assert whole.shape == (6, 6) and block == pytest.approx(whole)
+
+
+@pytest.mark.slow
+def test_fits_that_an_earlier_simstudy_stored_untidied_are_recomputed_once(tmp_path, monkeypatch):
+    estimators = {name: target(name) for name in ("whole", "within", "array")}
+    project = Project(tmp_path, SCIPY_TESTS, estimators=estimators, replications=3, grid=None)
+    with monkeypatch.context() as earlier:
+        earlier.setattr("simstudy.engine.replication.outputs.tidy_output", lambda output: output)
+        earlier.setattr("simstudy.workflows.manifest.hash_engine_source", dict)
+        assert "zero" not in set(project.run().replications["quantity"])
+    project.calls()
+    rows = project.run().replications
+    assert rows["quantity"].tolist().count("zero") == rows["quantity"].tolist().count("test") == 3
+    assert project.calls() == {"whole": 1 + 3, "within": 1 + 3, "array": 1}
+    project.run()
+    assert project.calls() == {}
