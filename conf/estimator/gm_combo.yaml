@@ -1,0 +1,4 @@
+# Spatial lags of y and of the errors, by IV and generalized moments. It needs spreg.
+_target_: simstudy.models.regression.spreg_estimators.SpregEstimator
+method: GM_Combo
+options: {}  # spreg's keywords, such as {slx_lags: 1}
