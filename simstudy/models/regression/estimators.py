@@ -66,11 +66,12 @@ def estimate(
         values += impact_values.ravel().tolist()
         # An impact that the model fixes at zero has no SE.
         errors += [error or math.nan for error in impact_errors.ravel().tolist()]
+    converged = fit.converged
     estimates = {
-        name: Estimate(value, error, df=fit.df, converged=fit.converged)
+        name: Estimate(value, error, df=fit.df, converged=converged)
         for name, value, error in zip(names, values, errors, strict=True)
     }
-    estimates["sigma2"] = Estimate(fit.sigma2, sigma2_error, converged=fit.converged)
+    estimates["sigma2"] = Estimate(fit.sigma2, sigma2_error, converged=converged)
     return estimates
 
 

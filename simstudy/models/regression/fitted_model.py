@@ -11,7 +11,11 @@ from simstudy.models._shared.result import ModelResult, check_count
 from simstudy.models._shared.spectrum.cache import get_spectrum
 from simstudy.models.regression.design import remove_effects
 from simstudy.models.regression.family import MODELS, has_time_effects, has_unit_effects
-from simstudy.models.regression.impacts import apply_delta_method, simulate_impacts
+from simstudy.models.regression.impacts import (
+    ImpactCoefficients,
+    apply_delta_method,
+    simulate_impacts,
+)
 from simstudy.models.regression.inputs import RegressionData
 from simstudy.weights.value import Weights
 
@@ -128,22 +132,22 @@ class FittedRegression(ModelResult):
         self, draws: int = 0, rng: np.random.Generator | None = None
     ) -> tuple[NDArray, NDArray]:
         """Return impacts x regressors and their SEs; with `rng`, the mean and spread of draws."""
-        k, first = len(self._data.names), int(self._has_intercept)
-        # Where rho, each beta and each theta are among the estimates, and where they go.
-        source = list(range(first, len(self._slopes)))
-        target = [*range(1, k + 1), *(1 + k + position for position in self._lagged)]
-        coefficients, covariance = np.zeros(1 + 2 * k), np.zeros((1 + 2 * k, 1 + 2 * k))
-        coefficients[0], coefficients[target] = self.rho, self._slopes[first:]
-        if MODELS[self.model].has_rho:
-            source, target = [*source, len(self._slopes)], [*target, 0]
-        rows = np.array(target, int)
-        covariance[rows[:, None], rows] = self.covariance.take(source, 0).take(source, 1)
+        first, p, has_rho = int(self._has_intercept), len(self._slopes), MODELS[self.model].has_rho
+        absent = p + 1 if has_rho else p
+        values, covariance = np.zeros(absent + 1), np.zeros((absent + 1, absent + 1))
+        values[:p], values[p] = self._slopes, self.rho
+        covariance[:-1, :-1] = self.covariance[:absent, :absent]
+        thetas = {k: self._n_beta + i for i, k in enumerate(self._lagged)}
+        positions = [(p, first + k, thetas.get(k, absent)) for k in range(len(self._data.names))]
+        given = ImpactCoefficients(
+            self.rho, values, covariance, np.array(positions, int).reshape(-1, 3)
+        )
         spectrum = get_spectrum(self.weights)
         if rng is not None:
             check_count("draws", draws, 2)
-            if k and not np.isnan(covariance).any():
-                return simulate_impacts(spectrum, coefficients, covariance, draws, rng)
-        return apply_delta_method(spectrum, coefficients, covariance)
+            if positions and not np.isnan(covariance).any():
+                return simulate_impacts(spectrum, given, draws, rng)
+        return apply_delta_method(spectrum, given)
 
     def _describe_doubts(self) -> list[str]:
         doubts = []

@@ -1,5 +1,6 @@
 """The maximum of the Gaussian likelihood, concentrated down to rho and lam."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,11 @@ def compute_loglik(design: RegressionDesign, spectrum: AnySpectrum, peak: Likeli
     return float(design.n_periods * jacobian + gaussian)
 
 
+@lru_cache(maxsize=16)
+def _make_lower_mask(n_rows: int, n_columns: int) -> NDArray:
+    return np.tri(n_rows, n_columns)
+
+
 class ErrorProfile:
     """The likelihood of one period as a function of lam, with all else at its best.
 
@@ -66,7 +72,7 @@ class ErrorProfile:
     def __init__(self, design: RegressionDesign, spectrum: AnySpectrum) -> None:
         self.design, self.spectrum = design, spectrum
         both = np.concatenate([design.columns, design.lag(design.columns)])
-        small = np.triu(triangulate(both)).T
+        small = triangulate(both).T * _make_lower_mask(len(both), min(both.shape))
         self.plain, self.lags = small[: len(design.columns)], small[len(design.columns) :]
 
     def maximise(self) -> LikelihoodPeak:

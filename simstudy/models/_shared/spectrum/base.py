@@ -113,6 +113,15 @@ class Spectrum(ABC):
         total = self.row_sum / (1 - rho * self.row_sum)
         return total, total**2
 
+    def summarise_draws(self, draws: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the mean of G's diagonal and of its row sums, for each of many values of rho."""
+        if self.eigenvalues is None:
+            traces = np.array([self.traces(rho)[0] for rho in draws.tolist()])
+        else:
+            divisors = 1 - draws[:, None] * self.eigenvalues
+            traces = np.divide(self.eigenvalues, divisors, out=divisors).sum(axis=1).real
+        return traces / self.n, np.array([self.mean_row_sums(rho)[0] for rho in draws.tolist()])
+
     @cached_property
     def row_sums(self) -> NDArray:
         return np.asarray(self.matrix.sum(axis=1))
@@ -134,6 +143,11 @@ class Spectrum(ABC):
         """``tr W``, ``tr W^2`` and ``tr W'W``."""
         W = self.matrix
         return float(W.diagonal().sum()), float((W * W.T).sum()), float((W * W).sum())
+
+    @cached_property
+    def plain_mean_row_sums(self) -> tuple[float, float]:
+        """The mean row sums of W and of ``W^2``."""
+        return float(self.row_sums.mean()), float(self.lag(self.row_sums).mean())
 
     @cached_property
     def grid(self) -> NDArray:

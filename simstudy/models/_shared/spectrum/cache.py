@@ -20,8 +20,8 @@ LARGEST_EXACT = 2_000
 MOST_SPECTRA = 16
 MOST_BYTES = 500_000_000
 
-# Each W's arrays as they were given, and its spectrum. The last used comes first.
-_kept: list[tuple[list[np.ndarray], Spectrum]] = []
+# The bytes of each W's arrays as they were given, and its spectrum. The last used comes first.
+_kept: list[tuple[list[bytes], Spectrum]] = []
 _lock = threading.Lock()
 
 
@@ -35,15 +35,15 @@ def get_spectrum(weights: Weights, largest_exact: int = LARGEST_EXACT) -> Spectr
     matrix = weights.matrix
     is_dense = isinstance(matrix, np.ndarray)
     arrays = [matrix] if is_dense else [matrix.data, matrix.indices, matrix.indptr]
+    content = [array.tobytes() for array in arrays]
     with _lock:
         for position, (known, spectrum) in enumerate(_kept):
-            is_same = len(known) == len(arrays) and all(map(_are_equal, known, arrays))
             is_large = isinstance(spectrum, LargeSpectrum)
-            if is_same and is_large == _is_large(spectrum.matrix, largest_exact):
+            if known == content and is_large == _is_large(spectrum.matrix, largest_exact):
                 _kept.insert(0, _kept.pop(position))
                 return spectrum
         spectrum = _make_spectrum(matrix, largest_exact)
-        _kept.insert(0, ([array.copy() for array in arrays], spectrum))
+        _kept.insert(0, (content, spectrum))
         # Two always stay: a study may alternate between the true W and an estimator's own.
         while len(_kept) > MOST_SPECTRA or (len(_kept) > 2 and _count_bytes() > MOST_BYTES):
             _kept.pop()
@@ -70,15 +70,11 @@ def forget_spectra() -> None:
         _kept.clear()
 
 
-def _are_equal(first: np.ndarray, second: np.ndarray) -> bool:
-    return first.shape == second.shape and bool((first == second).all())
-
-
 def _count_bytes() -> int:
     """Return about what the kept spectra hold once they are in full use."""
     total = 0
-    for arrays, spectrum in _kept:
-        total += sum(array.nbytes for array in arrays)
+    for content, spectrum in _kept:
+        total += sum(map(len, content))
         if isinstance(spectrum, LargeSpectrum):
             total += 400 * spectrum.matrix.nnz + 8_000_000
         else:

@@ -16,24 +16,25 @@ def compute_impacts(
     With ``S = (I - rho W)^-1 (beta I + theta W) = beta I + (rho beta + theta) G``, the direct
     impact is the mean of S's diagonal, the total its mean row sum, and the indirect the difference.
     """
+    traces: tuple[float, ...]
     if rho == 0:
         # This spares a model without a lag of y the eigenvalues.
-        trace, trace_of_square = spectrum.plain_traces[:2]
-        row_sums = float(spectrum.row_sums.mean()), float(spectrum.lag(spectrum.row_sums).mean())
+        traces, (row_sum, row_sum_slope) = spectrum.plain_traces, spectrum.plain_mean_row_sums
     else:
-        (trace, trace_of_square), row_sums = spectrum.traces(rho), spectrum.mean_row_sums(rho)
-    diagonal, diagonal_slope = trace / spectrum.n, trace_of_square / spectrum.n
+        (row_sum, row_sum_slope), traces = spectrum.mean_row_sums(rho), spectrum.traces(rho)
+    diagonal, diagonal_slope = traces[0] / spectrum.n, traces[1] / spectrum.n
     # Each impact's summary of I, of G, and of G's derivative.
-    of_identity, of_g, of_slope = np.array(
-        [
-            [1.0, 0.0, 1.0],
-            [diagonal, row_sums[0] - diagonal, row_sums[0]],
-            [diagonal_slope, row_sums[1] - diagonal_slope, row_sums[1]],
-        ]
-    )[:, :, None]
-    spread = rho * beta + theta
-    gradient = np.empty((3, len(beta), 3))
-    gradient[:, :, 0] = of_g * beta + of_slope * spread
-    gradient[:, :, 1] = of_identity + rho * of_g
-    gradient[:, :, 2] = of_g
-    return of_identity * beta + of_g * spread, gradient
+    summaries = (
+        (1.0, diagonal, diagonal_slope),
+        (0.0, row_sum - diagonal, row_sum_slope - diagonal_slope),
+        (1.0, row_sum, row_sum_slope),
+    )
+    # For a few regressors, plain numbers are several times quicker than arrays.
+    pairs = [(b, rho * b + t) for b, t in zip(beta.tolist(), theta.tolist(), strict=True)]
+    rows = [
+        (of_i * b + of_g * spread, of_g * b + of_slope * spread, of_i + rho * of_g, of_g)
+        for of_i, of_g, of_slope in summaries
+        for b, spread in pairs
+    ]
+    table = np.array(rows).reshape(3, len(pairs), 4)
+    return table[:, :, 0], table[:, :, 1:]

@@ -73,7 +73,7 @@ def climb(
         if slope < 0 and abs(value / slope) < abs(step):
             step = -value / slope
             # Newton's next step would be about the square of this one.
-            if abs(step) < 1e-7 * min(scale, point - low, high - point):
+            if abs(step) < 2e-5 * min(scale, point - low, high - point):
                 return point + step, True
             furthest = point + step
         point = furthest if below < furthest < above else (below + above) / 2
