@@ -152,5 +152,7 @@ def test_sac_impacts_and_other_maps_match_spatialreg(shared, tmp_path):
                 ours["impacts"][:2],
                 theirs[case, "impacts"][:2],
             )
+        if case == "islands":
+            del ours["moran"]  # spdep does not count islands as units, whereas spreg and we do.
         for name, values in ours.items():
             assert_allclose(values, theirs[case, name], rtol=1e-4, err_msg=f"{case} {name}")
