@@ -14,11 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures.inference import Inference
-from simstudy.measures.influence import Influence, combine_influences, correlate_influences
+from simstudy.measures.influence import (
+    Influence,
+    combine_influences,
+    correlate_influences,
+    scale_influences,
+)
 
 _NORMAL = NormalDist()
 _N_GAUSSIAN_DRAWS = 40_000
 _ROUNDING = 1e-10
+_TIMES_SEEN_SKEWNESS, _TIMES_NORMAL_SKEWNESS = 2.0, 3.75
+"""A rival's loss may be so many times as skewed as its sample shows, or as normal errors make it.
+
+The second is the ratio for the squares of exponential errors.
+"""
 _SURE_SIGN = 5.0
 """A number that is this many MCSEs from its ideal is surely on that side of it."""
 
@@ -39,8 +49,21 @@ def find_may_be_best(
     One that truly is has a chance of at least `level` to be among those. Numbers without
     influence values are compared in a way that holds however their errors are correlated.
     """
+    is_size = (numbers.lowest == 0) & ~numbers.is_rate & (numbers.value > 0)
+    if math.isinf(ideal) and np.all(is_size):
+        numbers, influences = _take_logs(numbers, influences)
     contest = _Contest(numbers, influences, ideal)
     return np.array([not contest.is_beaten(own, 1 - level) for own in range(len(influences))])
+
+
+def _take_logs(
+    numbers: Inference, influences: Sequence[Influence | None]
+) -> tuple[Inference, list[Influence | None]]:
+    """The error of a size grows with it, so one that is small by luck has too small an MCSE."""
+    value = numbers.value
+    with np.errstate(invalid="ignore"):
+        logs = replace(numbers, value=np.log(value), mcse=numbers.mcse / value, lowest=-np.inf)
+    return replace(logs, highest=np.inf), list(scale_influences(influences, 1 / value))
 
 
 class _Contest:
@@ -111,14 +134,33 @@ class _Contest:
             parts = [(own_sign, self._influences[own]), (-sign, self._influences[rival])]
             paired = replace(combine_influences(parts).infer(), value=value)
             if paired.has_measured_spread:
-                # A rival that has not yet met its rare large errors looks both good and precise.
-                skewness = -sign * b.expected_skewness * min(b.mcse / paired.mcse, 1.0) ** 3
-                return bool(replace(paired, expected_skewness=skewness).interval(level)[0] > 0)
+                margin = self._allow_for_luck(own, contrast, alpha) * paired.mcse
+                return bool(paired.interval(level)[0] > margin)
             if paired.mcse == 0 and a.has_measured_spread and b.has_measured_spread:
                 return bool(value > 0)  # They vary, but always lie the same distance apart.
         # Whatever the correlation, the SD of a difference is at most the sum of the two SDs.
         least = a.scaled(own_sign).interval(level)[0] - own_sign * self._centre
         return bool(least > b.scaled(sign).interval(level)[1] - sign * self._centre)
+
+    def _allow_for_luck(self, own: int, contrast: _Contrast, alpha: float) -> float:
+        """Return the MCSEs to add to the critical value, as a rival's loss may be skewed.
+
+        A rival that has not yet met its rare large errors looks good, precise and little skewed.
+        This is the Cornish-Fisher term of a t statistic, for that part of the contrast's
+        skewness which the rival would cause.
+        """
+        own_sign, rival, sign = contrast
+        b, covariance = self._numbers[rival], self._covariance
+        seen, expected = sign * b.skewness, sign * b.expected_skewness
+        skewness = max(_TIMES_SEEN_SKEWNESS * seen, _TIMES_NORMAL_SKEWNESS * expected, 0.0)
+        together = own_sign * sign * covariance[own, rival]
+        variance = covariance[own, own] + covariance[rival, rival] - 2 * together
+        scale = math.sqrt(max(variance * covariance[rival, rival], 0.0))
+        if b.is_rate or not scale:
+            return 0.0
+        correlation = np.clip((covariance[rival, rival] - together) / scale, 0, 1)
+        z = _NORMAL.inv_cdf(1 - alpha)
+        return (2 * z**2 + 1) / 6 * skewness * correlation**3 / math.sqrt(b.n_sampling_units)
 
     def _share_alpha(self, own: int, alpha: float) -> float:
         """Return the false-alarm rate for each rival that gives `alpha` over all of them."""

@@ -57,6 +57,13 @@ def test_a_bias_is_judged_by_its_size(biases, expected):
     assert keep_by_means([Z[0] + biases[0], Z[1] + biases[1]], 0.0) == [expected, True]
 
 
+def test_a_rival_whose_loss_is_skewed_must_be_further_ahead():
+    skewed = (Z[1] ** 2 - (Z[1] ** 2).mean()) / (Z[1] ** 2).std(ddof=1)
+    gap = 1.75 * stats.sem(Z[0] - skewed)
+    assert keep_by_means([Z[0] + gap, skewed], LOWER) == [True, True]
+    assert keep_by_means([-Z[0] + gap, -skewed], LOWER) == [False, True]
+
+
 def test_without_influence_values_the_errors_add_up():
     assert keep_by_means([Z[0] + 0.16, Z[1]], LOWER, is_paired=False) == [True, True]
     assert keep_by_means([Z[0] + 0.17, Z[1]], LOWER, is_paired=False) == [False, True]

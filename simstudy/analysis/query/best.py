@@ -22,14 +22,14 @@ from simstudy.analysis.run_data import RunData, with_scenario_column
 from simstudy.errors import InputError, examples
 from simstudy.measures.definitions import FAILURE_MEASURES
 from simstudy.measures.ideals import DIRECTIONS, find_ideal
-from simstudy.measures.inference import INFLUENCE, UNSTATED, Inference
+from simstudy.measures.inference import HEAVY_TAILS, INFLUENCE, UNSTATED, Inference
 from simstudy.measures.influence import Influence
 from simstudy.measures.ranking import find_may_be_best
 from simstudy.records import LABELS
 from simstudy.study.schema.vocabulary import SIZE_ADJUSTED_POWER
 
 _NO_IDEAL, _POWER = "no ideal", "power"
-_FEW_SHARED = 0.5
+_FEW_SHARED, _FEW_FOR_LONG_TAILS = 0.5, 200
 
 
 def mark_best(run: RunData, query: Query, frame: pd.DataFrame, confidence: float) -> pd.DataFrame:
@@ -142,6 +142,8 @@ def describe_best(frame: pd.DataFrame, confidence: float) -> list[str]:
         "the measure's ideal, on the replications in which all succeeded. One that is truly best "
         f"is marked at least {100 * confidence:g}% of the time."
     ]
+    if (frame[N_COMPARED] < _FEW_FOR_LONG_TAILS).any() or (frame["note"] == HEAVY_TAILS).any():
+        found.append("It may be less often where errors have long tails: run more replications.")
     if (frame[BEST_NOTE] == _POWER).any():
         found.append("The highest power counts as best, whatever the test's size.")
     return found + describe_best_cautions(frame)
