@@ -1,7 +1,7 @@
 """Call a study's own function for a table, a figure or a claim."""
 
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,8 +24,13 @@ def function_of(target: Any, folder: Path, live: Mapping[str, Any]) -> Iterator[
         yield function
 
 
-def wanted_inputs(function: Any, options: Mapping[str, Any]) -> list[str]:
-    """Return the inputs that a function names, having checked its options."""
+def wanted_inputs(
+    function: Any,
+    options: Mapping[str, Any],
+    offered: Sequence[str] = OFFERED,
+    place: str = "under options",
+) -> list[str]:
+    """Return the inputs that a function names, having checked its options, which go in `place`."""
     if not callable(function):
         raise InputError(f"it is a {type(function).__name__}. Name a function.")
     parameters = list_parameters(function)
@@ -34,12 +39,12 @@ def wanted_inputs(function: Any, options: Mapping[str, Any]) -> list[str]:
         if name not in named and not any(p.kind == p.VAR_KEYWORD for p in parameters):
             raise InputError(f"it takes no option '{name}'. {suggest(name, named)}")
     for name, parameter in named.items():
-        if parameter.default is parameter.empty and name not in (*OFFERED, *options):
+        if parameter.default is parameter.empty and name not in (*offered, *options):
             raise InputError(
-                f"nothing gives its parameter '{name}'. Set it under options, or name it one of: "
-                f"{', '.join(OFFERED)}."
+                f"nothing gives its parameter '{name}'. Set it {place}, or name it one of: "
+                f"{', '.join(offered)}."
             )
-    return [name for name in named if name in OFFERED and name not in options]
+    return [name for name in named if name in offered and name not in options]
 
 
 def call_function(

@@ -6,7 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simstudy.errors import InputError, suggest
+from simstudy.analysis.hooks import wanted_inputs
+from simstudy.errors import InputError
 from simstudy.measures.bootstrap import INPUTS
 from simstudy.study.code.fingerprint import Fingerprints
 from simstudy.study.code.signatures import list_parameters
@@ -60,27 +61,14 @@ class MeasureCode:
 
 def _list_inputs(function: Any, options: Mapping[str, Any]) -> tuple[str, ...]:
     """Return the arrays that a function names, having checked its other parameters."""
-    if not callable(function) or inspect.isclass(function):
-        kind = "class" if inspect.isclass(function) else type(function).__name__
-        raise InputError(f"it is a {kind}. Name a function.")
-    parameters, offered = list_parameters(function), ", ".join(INPUTS)
-    named = {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
-    for name in options:
-        if name not in named and not any(p.kind == p.VAR_KEYWORD for p in parameters):
-            own = [other for other in named if other not in INPUTS]
-            raise InputError(f"it takes no option '{name}'. {suggest(name, own)}")
-    for name, parameter in named.items():
-        if parameter.default is parameter.empty and name not in (*INPUTS, *options):
-            raise InputError(
-                f"nothing gives its parameter '{name}'. Set it beside the _target_, or name it "
-                f"one of: {offered}."
-            )
-    inputs = tuple(name for name in INPUTS if name in named and name not in options)
+    if inspect.isclass(function):
+        raise InputError("it is a class. Name a function.")
+    inputs = wanted_inputs(function, options, INPUTS, "beside the _target_")
     if not inputs:
-        raise InputError(f"it names no array to measure. Name any of: {offered}.")
-    if any(named[name].kind == inspect.Parameter.POSITIONAL_ONLY for name in inputs):
+        raise InputError(f"it names no array to measure. Name any of: {', '.join(INPUTS)}.")
+    if any(p.kind == p.POSITIONAL_ONLY and p.name in inputs for p in list_parameters(function)):
         raise InputError("its arrays are passed by name. Remove the / from its parameters.")
-    return inputs
+    return tuple(inputs)
 
 
 def has_changed(node: Node, folder: Path, fingerprint: str) -> bool:

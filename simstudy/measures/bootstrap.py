@@ -229,7 +229,8 @@ def _stratify(
 ) -> SamplingUnits:
     """Make a stratum of each stream, unless a scenario has a single replication to resample."""
     stratum = np.unique(stream, return_inverse=True)[1]
+    zeros = np.zeros_like(stratum)
     if np.unique(scenario, return_counts=True)[1].min() > 1:
-        return SamplingUnits(stratum, replication, run_lengths if stratum.any() else 0 * stratum)
+        return SamplingUnits(stratum, replication, run_lengths if stratum.any() else zeros)
     numbers = np.unique((stratum << 32) + replication, return_inverse=True)[1]
-    return SamplingUnits(0 * stratum, numbers, 0 * stratum)
+    return SamplingUnits(zeros, numbers, zeros)

@@ -127,7 +127,7 @@ class Adjuster:
                 continue
             # A control's mean is 0 over all replications, not over those that succeeded.
             if len(rows) != sum(len(self._controls[one].values) for one in scenarios):
-                return 0 * explained, [f"{_PLAIN}some replications failed or lack it"]
+                return np.zeros_like(explained), [f"{_PLAIN}some replications failed or lack it"]
             if scenarios not in self._strata:
                 self._strata[scenarios] = _prepare([self._controls[one] for one in scenarios])
             stratum = self._strata[scenarios]
