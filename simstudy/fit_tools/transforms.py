@@ -34,6 +34,9 @@ class TransformedPanel:
         What demeaning, detrending and differencing took from each period after `y`.
     options
         The options that were applied.
+    path_offset
+        What to add to forecasts from the end of `y`, or to their running sums after
+        ``--difference``, in each period of ``--horizon``.
     """
 
     name: str
@@ -44,6 +47,7 @@ class TransformedPanel:
     applied: list[str]
     offset: NDArray
     options: FitOptions
+    path_offset: NDArray | None = None
 
     @property
     def is_transformed(self) -> bool:
@@ -63,7 +67,25 @@ class TransformedPanel:
         ndarray
             The values on the original scale.
         """
-        levels = (values + self.offset[: len(values)]) / self.options.scale
+        return self._undo_scale_and_log(values + self.offset[: len(values)])
+
+    def undo_transforms_of_path(self, values: NDArray) -> NDArray:
+        """Take forecasts from the end of `y` back to the scale of the user's file.
+
+        Parameters
+        ----------
+        values
+            ``--horizon`` x units. After ``--difference``, give the running sums of the forecasts.
+
+        Returns
+        -------
+        ndarray
+            The values on the original scale.
+        """
+        return self._undo_scale_and_log(values + self.path_offset)
+
+    def _undo_scale_and_log(self, values: NDArray) -> NDArray:
+        levels = values / self.options.scale
         return np.exp(levels) if self.options.log else levels
 
     def warn_unless_centred(self) -> None:
@@ -129,18 +151,24 @@ def transform_panel(
         )
     if options.holdout:
         applied.append(f"Held out the last {counted(options.holdout, 'period')}.")
-    offset = np.zeros((options.holdout + 1, y.shape[1]))
+    horizon = options.horizon or 1
+    n_periods = n_fitted + max(options.holdout + 1, horizon)
+    trend = np.zeros((n_periods, y.shape[1]))
     if options.demean or options.detrend:
         degree = 1 if options.detrend else 0
-        trend = _fit_trend(y, n_fitted, degree)
-        y, offset = y - trend[:-1], trend[n_fitted:]
-        X = {text: x - _fit_trend(x, n_fitted, degree)[:-1] for text, x in X.items()}
+        trend = _fit_trend(y, n_fitted, degree, n_periods)
+        y = y - trend[: len(y)]
+        X = {
+            text: x - _fit_trend(x, n_fitted, degree, n_periods)[: len(x)] for text, x in X.items()
+        }
         applied.append(
             f"Removed each unit's {'linear trend' if degree else 'mean'} from {all_names}"
             + (", estimated without the held-out periods." if options.holdout else ".")
         )
+    offset, path_offset = trend[n_fitted:][: options.holdout + 1], trend[n_fitted:][:horizon]
     if options.difference:
         offset = offset + levels[-options.holdout - 1 :]
+        path_offset = path_offset.cumsum(axis=0) + levels[-options.holdout - 1]
     if options.allow_gaps:  # the models check a DataFrame's periods too
         for table in (y, *X.values()):
             table.attrs["allow_gaps"] = True
@@ -160,10 +188,11 @@ def transform_panel(
         applied=applied,
         offset=offset,
         options=options,
+        path_offset=path_offset,
     )
 
 
-def _fit_trend(y: pd.DataFrame, n_fitted: int, degree: int) -> NDArray:
-    """Return each unit's polynomial trend in every period, and in the one after the last."""
-    powers = np.vander(np.arange(len(y) + 1) / n_fitted - 0.5, degree + 1)
+def _fit_trend(y: pd.DataFrame, n_fitted: int, degree: int, n_periods: int) -> NDArray:
+    """Return each unit's polynomial trend in `n_periods`, which may go beyond the data."""
+    powers = np.vander(np.arange(n_periods) / n_fitted - 0.5, degree + 1)
     return powers @ np.linalg.lstsq(powers[:n_fitted], y.to_numpy()[:n_fitted], rcond=None)[0]

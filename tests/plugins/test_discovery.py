@@ -27,6 +27,7 @@ def test_the_framework_names_no_model():
         *catalogue.fit_names(),
         *(path.parent.name for path in PACKAGE.glob("models/*/plugin.py")),
     ]
+    names = [name for name in names if name not in ("ols", "regression")]  # also plain words
     pattern = re.compile(rf"\b({'|'.join(names)})\b|simstudy\.models\.\w", re.IGNORECASE)
     parts = ("workflows", "cli", "fit_tools", "study", "engine", "analysis", "store", "testing")
     files = [f for part in parts for f in (PACKAGE / part).rglob("*.py")]

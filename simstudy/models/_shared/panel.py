@@ -31,6 +31,14 @@ class PanelArray:
 
         return pd.Series(values, index=self.units)
 
+    def by_later_period(self, values: NDArray) -> Any:
+        """Return one value for each period after the first, as a Series if there are labels."""
+        if self.periods is None:
+            return values
+        import pandas as pd
+
+        return pd.Series(values, index=self.periods[1:])
+
     def copy(self) -> "PanelArray":
         """Return a panel with its own values, which later edits to the input cannot reach."""
         return replace(self, values=self.values.copy())

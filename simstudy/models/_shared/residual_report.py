@@ -36,8 +36,8 @@ _WORDING = {
     "unit_effects": _Wording("unit effects", "F"),
 }
 _HOW_ERRORS_ARE_DRAWN = {
-    "resampled": "resamples the residuals",
-    "blocks": "resamples runs of consecutive periods of the residuals",
+    "resampled": "draws the errors from the residuals",
+    "blocks": "draws runs of consecutive periods from the residuals",
 }
 
 

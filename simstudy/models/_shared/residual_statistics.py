@@ -103,13 +103,13 @@ def compute_koenker(squares: NDArray, basis: NDArray) -> Statistic:
 
 
 def compute_autocorrelation(e: NDArray, lag: int, margin: float = 0.0) -> Statistic:
-    """Return the pooled autocorrelation of residuals whose unit means are taken out.
+    """Return the mean of the units' autocorrelations.
 
     The p-value uses its exact mean and variance over all orders of the periods. Whole periods
     are reordered, so that dependence between units does no harm. In a short panel each unit's are
     reordered apart. A departure of up to `margin` from the mean counts as none.
     """
-    T, e = len(e), e - e.mean(axis=0)
+    T, e = len(e), _scale_to_length_one(e)
     total = np.vdot(e, e)
     if T >= _FEWEST_TO_PERMUTE:
         by_period = (e**2).sum(axis=1)

@@ -58,12 +58,13 @@ def run_residual_tests(
         shaped = np.asarray(regressors, dtype=float).reshape(n_periods, n_units, -1)
         columns = np.column_stack([columns, shaped.mean(axis=0)])
     basis = _find_basis(columns)
+    varying = e[:, np.ptp(e, axis=0) > 1e-12]
     with np.errstate(divide="ignore", invalid="ignore"):
         tests = {
-            **_test_dependence(e, time_effects),
+            **_test_dependence(varying, time_effects),
             "moran": _test_neighbours(e, W, basis, time_effects, pooled),
             "unequal_variances": _test_variances(e, basis),
-            **_test_serial_correlation(e, own_lag),
+            **_test_serial_correlation(varying, own_lag),
         }
         if pooled and n_periods > 1:
             tests["unit_effects"] = ResidualTest(*statistics.compare_unit_means(e))
@@ -78,7 +79,6 @@ def _find_basis(columns: NDArray) -> NDArray:
 
 
 def _test_dependence(e: NDArray, time_effects: bool) -> dict[str, ResidualTest]:
-    e = e[:, np.ptp(e, axis=0) > 1e-12]
     if e.shape[1] < 2 or len(e) < _FEWEST_FOR_CORRELATIONS:
         remark = f"needs {_FEWEST_FOR_CORRELATIONS} periods of several units"
         return {"pesaran_cd": ResidualTest(remark=remark)}
@@ -123,7 +123,7 @@ def _test_variances(e: NDArray, basis: NDArray) -> ResidualTest:
 
 
 def _test_serial_correlation(e: NDArray, own_lag: bool) -> dict[str, ResidualTest]:
-    if len(e) < 3:
+    if len(e) < 3 or not e.size:
         return {"serial_correlation": ResidualTest(remark="needs 3 periods")}
     margin = _OWN_LAG_BIAS / len(e) if own_lag else 0.0
     first = statistics.compute_autocorrelation(e, 1, margin)

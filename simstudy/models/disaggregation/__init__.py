@@ -7,6 +7,7 @@ from simstudy.models.disaggregation.result import DisaggregationFit
 from simstudy.models.disaggregation.shares import (
     base_period_shares,
     equal_shares,
+    grown_shares,
     proportional_shares,
 )
 
@@ -15,6 +16,7 @@ __all__ = [
     "base_period_shares",
     "equal_shares",
     "fit",
+    "grown_shares",
     "proportional_shares",
     "simulate",
 ]

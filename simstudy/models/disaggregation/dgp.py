@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from simstudy.contract import Sample
 from simstudy.errors import InputError
+from simstudy.models._shared.forecasting import name_later_periods
 from simstudy.models._shared.labels import (
     align_to_weights,
 )
@@ -17,6 +18,8 @@ from simstudy.models._shared.panel import (
 )
 from simstudy.models.disaggregation.dgp_options import (
     check_model,
+    extend_regressors,
+    read_anchored_cells,
     read_numbers_or_file,
     read_residual_pool,
     standardise_residuals,
@@ -152,6 +155,8 @@ class PaperDesign:
         `random` cells.
     n_anchors
         The number of `random` cells.
+    horizon
+        How many later periods, with the last regressors, are the truths `ahead_1`, `ahead_2`, ...
 
     References
     ----------
@@ -167,6 +172,7 @@ class PaperDesign:
     sigma: float = 1.0
     anchors: Literal["none", "first_period", "first_unit", "random"] = "none"
     n_anchors: int = 10
+    horizon: int = 0
 
     def __post_init__(self) -> None:
         self.weights = as_weights(self.weights)
@@ -183,7 +189,15 @@ class PaperDesign:
         T, n = self.T, self.weights.n
         Z = np.ones((T, n, 2))
         Z[:, :, 1] = rng.random((T, n))
-        y = simulate(rng, Z, self.weights, self.rho, self.phi, self._beta, self.sigma)
+        y = simulate(
+            rng,
+            extend_regressors(Z, self.horizon),
+            self.weights,
+            self.rho,
+            self.phi,
+            self._beta,
+            self.sigma,
+        )
         cells = None
         if self.anchors == "random":
             cells = rng.choice(T * n, self.n_anchors, replace=False)
@@ -219,6 +233,8 @@ class FittedModel:
     units
         The ids of the units, in the order that `regressors` and `anchors` have. By default that
         is the order of `weights`, as it always is in the data and the truth.
+    horizon
+        As in `PaperDesign`.
     """
 
     def __init__(
@@ -232,13 +248,12 @@ class FittedModel:
         anchors: list | None = None,
         residuals: str | list | None = None,
         units: list | None = None,
+        horizon: int = 0,
     ) -> None:
-        self._weights = as_weights(weights)
+        self._weights, self._horizon = as_weights(weights), horizon
         n = self._weights.n
-        self._beta, self._Z = (
-            as_numbers(beta, "beta"),
-            read_numbers_or_file(regressors, "regressors"),
-        )
+        self._beta = as_numbers(beta, "beta")
+        self._Z = read_numbers_or_file(regressors, "regressors")
         if self._Z.ndim == 2 and len(self._Z) % n == 0:
             self._Z = self._Z.reshape(len(self._Z) // n, n, self._Z.shape[1])
         if not sigma2 > 0:
@@ -246,23 +261,14 @@ class FittedModel:
         self._rho, self._phi, self._sigma2 = rho, phi, sigma2
         check_model(self._Z.shape, self._weights, rho, phi, self._beta, sigma2)
         self._pool = None if residuals is None else read_residual_pool(residuals)
-        self._cells = None
-        if anchors is not None and len(anchors):
-            try:
-                self._cells = np.ravel_multi_index(tuple(np.transpose(anchors)), self._Z.shape[:2])
-            except (TypeError, ValueError):
-                raise InputError(
-                    "anchors must be [period, unit] pairs, counted from 0, within "
-                    f"{len(self._Z)} periods and {n} units."
-                ) from None
+        self._cells = read_anchored_cells(anchors, len(self._Z), n)
         if units is not None:
             self._put_in_order_of_weights(units)
 
     def _put_in_order_of_weights(self, units: list) -> None:
         import pandas as pd
 
-        n = self._weights.n
-        if len(units) != n:
+        if len(units) != (n := self._weights.n):
             raise InputError(f"`units` names {len(units)}, but W has {n}. Give each of its ids.")
         positions = align_to_weights(pd.Series(range(n), units), self._weights, "units").to_numpy()
         self._Z = self._Z.take(positions, axis=1)
@@ -272,7 +278,8 @@ class FittedModel:
 
     def __call__(self, rng: np.random.Generator) -> Sample:
         rho, phi, beta = self._rho, self._phi, self._beta
-        y = simulate(rng, self._Z, self._weights, rho, phi, beta, self._sigma2**0.5, self._pool)
+        Z = extend_regressors(self._Z, self._horizon)
+        y = simulate(rng, Z, self._weights, rho, phi, beta, self._sigma2**0.5, self._pool)
         return _make_sample(y, self._Z, self._cells, rho, phi, self._sigma2, beta)
 
 
@@ -285,9 +292,9 @@ def _make_sample(
     sigma2: float,
     beta: NDArray,
 ) -> Sample:
-    anchors = None
+    y, later, anchors = y[: len(Z)], name_later_periods(y[len(Z) :]), None
     if cells is not None:
         anchors = np.column_stack([*np.divmod(cells, y.shape[1]), y.ravel()[cells]])
-    truth = {"values": y, "rho": rho, "phi": phi, "sigma2": sigma2}
+    truth = {"values": y, "rho": rho, "phi": phi, "sigma2": sigma2, **later}
     truth |= {f"beta{j}": slope for j, slope in enumerate(beta.tolist())}
     return Sample(Observed(y.sum(axis=1), Z, anchors), truth)

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from simstudy.data.number_files import read_numbers
 from simstudy.errors import InputError
+from simstudy.models._shared.forecasting import hold_last_period
 from simstudy.models._shared.panel import as_numbers
+from simstudy.models._shared.result import check_count
 from simstudy.models.disaggregation.spatial import get_multipliers
 from simstudy.weights import Weights
 
@@ -30,6 +32,25 @@ def check_model(
         raise InputError(f"phi = {phi} is outside (-1, 1), where the errors are stationary.")
     if not sigma > 0.0:
         raise InputError(f"sigma = {sigma} must be positive.")
+
+
+def extend_regressors(Z: NDArray, horizon: int) -> NDArray:
+    """Return Z with its last period repeated for each period of the horizon."""
+    check_count("horizon", horizon, 0)
+    return np.concatenate([Z, hold_last_period(Z, horizon)]) if horizon else Z
+
+
+def read_anchored_cells(anchors: list | None, n_periods: int, n_units: int) -> NDArray | None:
+    """Return the positions of [period, unit] pairs among the cells, or None if there are none."""
+    if anchors is None or not len(anchors):
+        return None
+    try:
+        return np.ravel_multi_index(tuple(np.transpose(anchors)), (n_periods, n_units))
+    except (TypeError, ValueError):
+        raise InputError(
+            "anchors must be [period, unit] pairs, counted from 0, within "
+            f"{n_periods} periods and {n_units} units."
+        ) from None
 
 
 def standardise_residuals(innovations: ArrayLike) -> NDArray:

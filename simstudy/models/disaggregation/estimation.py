@@ -4,11 +4,14 @@ import math
 import warnings
 from typing import Any
 
+import numpy as np
+
 from simstudy.errors import InputError, SimstudyWarning, counted, examples
 from simstudy.models.disaggregation.anchors import NO_ANCHORS, Anchors, check_anchors
 from simstudy.models.disaggregation.inputs import DisaggregationInputs, check_inputs
 from simstudy.models.disaggregation.likelihood import ConcentratedLikelihood
-from simstudy.models.disaggregation.prediction import Predictions
+from simstudy.models.disaggregation.negative_cells import warn_of_negative_cells
+from simstudy.models.disaggregation.prediction import Predictions, mark_known_cells
 from simstudy.models.disaggregation.result import DisaggregationFit
 from simstudy.models.disaggregation.search import search_rho
 
@@ -51,7 +54,8 @@ def fit(
     Warns
     -----
     SimstudyWarning
-        If rho is not identified: its profile likelihood is flat, or peaks on the bound.
+        If rho is not identified: its profile likelihood is flat, or peaks on the bound. Also if a
+        predicted cell is negative, while no total or anchor is.
 
     References
     ----------
@@ -69,6 +73,17 @@ def fit(
     >>> round(result.rho, 1), np.allclose(result.values.sum(axis=1), y.sum(axis=1))
     (0.5, True)
     """
+    result = estimate_cells(totals, Z, W, anchors, anchors_in_likelihood)
+    cells = np.asarray(result.values)
+    is_known = mark_known_cells(result._anchors, cells.shape)
+    warn_of_negative_cells(cells, is_known, result._likelihood.inputs)
+    return result
+
+
+def estimate_cells(
+    totals: Any, Z: Any, W: Any, anchors: Any, anchors_in_likelihood: bool
+) -> DisaggregationFit:
+    """Do `fit` without its warning of negative cells, which the model's own DGPs do produce."""
     inputs = check_inputs(totals, Z, W)
     known = check_anchors(anchors, inputs)
     observed = known if anchors_in_likelihood else NO_ANCHORS
@@ -87,7 +102,7 @@ def fit(
     estimates = best.rho, best.phi, best.sigma2, best.beta.copy(), best.loglik
     result = DisaggregationFit(*estimates, cells, likelihood, known, found, best)
     for message in result.warnings:
-        warnings.warn(message, SimstudyWarning, stacklevel=2)
+        warnings.warn(message, SimstudyWarning, stacklevel=3)
     return result
 
 

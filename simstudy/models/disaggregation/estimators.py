@@ -4,12 +4,15 @@ import math
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy.contract import Estimate, NotApplicable
 from simstudy.errors import InputError
+from simstudy.models._shared.forecasting import hold_last_period, name_forecasts
+from simstudy.models._shared.result import check_count
 from simstudy.models.disaggregation import shares
 from simstudy.models.disaggregation.dgp import Observed
-from simstudy.models.disaggregation.estimation import fit
+from simstudy.models.disaggregation.estimation import estimate_cells
 from simstudy.weights import Weights
 
 
@@ -20,6 +23,7 @@ def maximum_likelihood(
     bands: Literal["averaged", "paper", "both", "none"] = "averaged",
     parameters: bool = True,
     level: float = 0.95,
+    horizon: int = 0,
 ) -> dict[str, Any]:
     """Run `fit` as a study's estimator.
 
@@ -39,6 +43,9 @@ def maximum_likelihood(
         Whether to return `rho`, `phi`, `sigma2`, `beta0`, `beta1`, ... with their SEs.
     level
         The level of the bands.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same. The
+        regressors stay at their last values.
 
     Returns
     -------
@@ -50,8 +57,13 @@ def maximum_likelihood(
     Tobar et al. Spatial disaggregation of time series. Equations 13 to 18.
     """
     known = None if anchors == "ignored" else data.anchors
-    result = fit(data.totals, data.Z, weights, known, anchors == "likelihood")
-    estimates = {}
+    result = estimate_cells(data.totals, data.Z, weights, known, anchors == "likelihood")
+    estimates: dict[str, Any] = {}
+    check_count("horizon", horizon, 0)
+    if horizon:
+        estimates |= name_forecasts(
+            result.forecast(hold_last_period(data.Z, horizon), steps=horizon)
+        )
     if parameters:
         errors = result.parameter_se
         for name in ("rho", "phi", "sigma2"):
@@ -100,10 +112,7 @@ def proportional_shares(data: Observed, regressor: int = -1) -> dict[str, Any]:
     dict
         `values`: the predicted cells, periods x units.
     """
-    k = data.Z.shape[2]
-    if not -k <= regressor < k:
-        raise InputError(f"regressor = {regressor}, but the regressors are 0 to {k - 1}.")
-    return {"values": shares.proportional_shares(data.totals, data.Z[:, :, regressor])}
+    return {"values": shares.proportional_shares(data.totals, _select_regressor(data, regressor))}
 
 
 def base_period_shares(data: Observed) -> dict[str, Any]:
@@ -124,6 +133,48 @@ def base_period_shares(data: Observed) -> dict[str, Any]:
     NotApplicable
         If there is no such period.
     """
+    known = _place_anchors(data)
+    whole = known[~np.isnan(known).any(axis=1)]
+    if not len(whole):
+        raise NotApplicable("No period is anchored in full.")
+    return {"values": shares.base_period_shares(data.totals, whole[0])}
+
+
+def grown_shares(data: Observed, regressor: int = -1) -> dict[str, Any]:
+    """Grow each unit's nearest anchor with one regressor, and scale the results to the totals.
+
+    Parameters
+    ----------
+    data
+        The DGP's `totals`, `Z` and `anchors`.
+    regressor
+        Its position on Z's last axis. By default the last.
+
+    Returns
+    -------
+    dict
+        `values`: the predicted cells, periods x units.
+
+    Raises
+    ------
+    NotApplicable
+        If a unit has no anchor.
+    """
+    known = _place_anchors(data)
+    if np.isnan(known).all(axis=0).any():
+        raise NotApplicable("Not every unit has an anchor.")
+    return {"values": shares.grown_shares(data.totals, known, _select_regressor(data, regressor))}
+
+
+def _select_regressor(data: Observed, regressor: int) -> NDArray:
+    k = data.Z.shape[2]
+    if not -k <= regressor < k:
+        raise InputError(f"regressor = {regressor}, but the regressors are 0 to {k - 1}.")
+    return data.Z[:, :, regressor]
+
+
+def _place_anchors(data: Observed) -> NDArray:
+    """Return periods x units, with NaN in the cells that are not anchored."""
     T, n, _ = data.Z.shape
     known = np.full((T, n), math.nan)
     if data.anchors is not None:
@@ -132,7 +183,4 @@ def base_period_shares(data: Observed) -> dict[str, Any]:
         known[cells] = values
         if not np.allclose(known[cells], values, rtol=1e-10, atol=0, equal_nan=True):
             raise InputError("Anchors contradict each other: a cell has two values. Keep one.")
-    whole = known[~np.isnan(known).any(axis=1)]
-    if not len(whole):
-        raise NotApplicable("No period is anchored in full.")
-    return {"values": shares.base_period_shares(data.totals, whole[0])}
+    return known

@@ -8,22 +8,23 @@ import numpy as np
 import pandas as pd
 
 from simstudy.data.panel import Panel
-from simstudy.errors import counted
+from simstudy.data.text import note
+from simstudy.errors import InputError, counted
 from simstudy.fit_tools import FitOptions, FitReport, Simulation, Space, tabulate_diagnostics
-from simstudy.fit_tools.residuals import write_dgp_files
+from simstudy.fit_tools.forecasts import label_later_periods, tabulate_forecasts
+from simstudy.models._shared.forecasting import hold_last_period
+from simstudy.models._shared.study_options import add_horizon, write_dgp_files
 from simstudy.models.disaggregation.components import principal_components
-from simstudy.models.disaggregation.estimation import fit
+from simstudy.models.disaggregation.estimation import estimate_cells, fit
+from simstudy.models.disaggregation.fit_comparison import compare_with_baselines, make_baselines
 from simstudy.models.disaggregation.fit_figures import plot_paths, plot_profile
 from simstudy.models.disaggregation.fit_inputs import (
     find_totals,
     mark_anchors,
     read_values_and_indicators,
 )
-from simstudy.models.disaggregation.shares import (
-    base_period_shares,
-    equal_shares,
-    proportional_shares,
-)
+from simstudy.models.disaggregation.fit_residuals import report_residuals
+from simstudy.models.disaggregation.result import DisaggregationFit
 from simstudy.weights import Weights, gower
 
 _MODULE = "simstudy.models.disaggregation"
@@ -38,6 +39,11 @@ def report_fit(
     anchors: Sequence[str] = (),
 ) -> FitReport:
     settings = options.settings
+    if options.errors == "blocks":
+        raise InputError(
+            "--errors blocks does not apply to disaggregation, whose study draws each cell's "
+            "error apart. Choose normal or resampled."
+        )
     known, indicators = read_values_and_indicators(panel, options, totals is not None)
     sums, how = find_totals(panel, known, options, totals, total)
     if options.allow_gaps:  # the model checks the periods too
@@ -55,8 +61,11 @@ def report_fit(
         Z = {"intercept": 1.0, **Z}
     W = _make_weights(space, indicators, options)
     in_likelihood = settings.get("anchors_in_likelihood", True)
-    result = fit(sums, Z, W, cells or None, in_likelihood)
+    # A known value below zero, seen or not, shows that negative cells are no fault.
+    estimate = estimate_cells if (known < 0).any(axis=None) else fit
+    result = estimate(sums, Z, W, cells or None, in_likelihood)
     simulation = _describe_simulation(result, W, list(Z), options, in_likelihood)
+    simulation = add_horizon(simulation, options, has_bands=False)
     report = FitReport(result, known.index, applied, simulation, tables=tables)
     values = result.cells(options.level).assign(actual=known.to_numpy().ravel())
     report.files["values"] = values.assign(period=known.index.astype(str).repeat(known.shape[1]))
@@ -72,7 +81,12 @@ def report_fit(
         "profile": plot_profile(result),
     }
     report.maps = {f"estimate for {known.index.astype(str)[-1]}": result.values.iloc[-1]}
-    _compare_with_shares(report, known, anchored, sums, indicators, options.level)
+    report_residuals(report, known, W, options)
+    if options.horizon:
+        report.files["forecasts"] = _tabulate_forecasts(result, known.index, options.horizon)
+    if (is_unseen := known.notna().to_numpy() & ~anchored).any():
+        baselines = make_baselines(known.where(anchored), sums, indicators)
+        compare_with_baselines(report, baselines, known, is_unseen, options.level)
     return report
 
 
@@ -116,38 +130,9 @@ def _describe_simulation(
     )
 
 
-def _compare_with_shares(
-    report: FitReport,
-    known: pd.DataFrame,
-    anchored: np.ndarray,
-    totals: pd.Series,
-    indicators: dict[str, pd.DataFrame],
-    level: float,
-) -> None:
-    """Compare the fit with simple shares, on the known values that it did not see."""
-    unseen = known.notna().to_numpy() & ~anchored
-    if not unseen.any():
-        return
-    methods = {"the model": report.result.values}
-    methods["equal shares"] = equal_shares(totals, known.columns)
-    for name, x in indicators.items():
-        if (x >= 0).all(axis=None) and (x.sum(axis=1) > 0).all():
-            methods[f"shares of {name}"] = proportional_shares(totals, x)
-    for t in np.flatnonzero(anchored.all(axis=1) & (known > 0).all(axis=1))[-1:]:
-        shares = base_period_shares(totals, known.iloc[t])
-        methods[f"shares of {known.index.astype(str)[t]}"] = shares
-    actual = known.to_numpy()[unseen]
-    errors = {name: np.asarray(values)[unseen] - actual for name, values in methods.items()}
-    scores = report.tables["errors"] = pd.DataFrame(
-        {"method": name, "rmse": np.sqrt(np.mean(error**2)), "mae": np.mean(np.abs(error))}
-        for name, error in errors.items()
-    )
-    band = report.result.bands(level)
-    covered = ((band.lower <= known) & (known <= band.upper)).to_numpy()[unseen].mean()
-    ours, rival = scores.iloc[0], scores.iloc[1:].nsmallest(1, "rmse").iloc[0]
-    report.findings.append(
-        f"{'Simple shares win' if rival['rmse'] < ours['rmse'] else 'The model wins'} on the "
-        f"{counted(int(unseen.sum()), 'known value')} that the fit did not see: its RMSE is "
-        f"{ours['rmse']:.4g}, against {rival['rmse']:.4g} for {rival['method']}. "
-        f"Its {level * 100:g}% bands hold {covered:.0%} of them."
+def _tabulate_forecasts(result: DisaggregationFit, periods: pd.Index, steps: int) -> pd.DataFrame:
+    note("The forecast takes the regressors to stay at their last values, and has no band.")
+    means = result.forecast(hold_last_period(result.regressors, steps), steps=steps)
+    return tabulate_forecasts(
+        label_later_periods(periods, steps), means.columns, {"forecast": means}
     )

@@ -13,6 +13,7 @@ PLUGIN = Plugin(
                 *GEOGRAPHY,
                 "regressors",
                 "holdout",
+                "horizon",
                 "errors",
                 Option(
                     "totals", "one total per period (default: the sums of --value)", str, "FILE"

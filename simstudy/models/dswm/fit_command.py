@@ -19,10 +19,11 @@ from simstudy.fit_tools import (
     tabulate_diagnostics,
     transform_panel,
 )
-from simstudy.fit_tools.forecasts import carry_regressors_forward
-from simstudy.fit_tools.residuals import write_dgp_files
-from simstudy.models._shared.residual_tests import run_unit_tests
+from simstudy.fit_tools.forecasts import make_future_regressors
+from simstudy.models._shared.residual_report import SERIAL, report_residual_tests
+from simstudy.models._shared.residual_tests import run_residual_tests, run_unit_tests
 from simstudy.models._shared.result import refuse_explosive
+from simstudy.models._shared.study_options import add_horizon, write_dgp_files
 from simstudy.models.dswm import figures
 from simstudy.models.dswm.estimation import fit, fit_static
 from simstudy.models.dswm.fitted import Fit
@@ -46,7 +47,7 @@ def report_fit(panel: Panel, space: Space, options: FitOptions) -> FitReport:
     gain = result.loglik - fit_static(data.y, lengths, **settings).loglik
     for message in result.notes:
         note(message)
-    simulation = _describe_simulation(result, data, lengths)
+    simulation = add_horizon(_describe_simulation(result, data, lengths), options)
     report = FitReport(result, data.y.index, data.applied, simulation)
     overall = {"loglik": result.loglik, "loglik_gain_over_static": gain}
     overall |= {
@@ -60,13 +61,21 @@ def report_fit(panel: Panel, space: Space, options: FitOptions) -> FitReport:
         "chi-square, since xi is not identified when alpha is 0."
     )
     _add_paths(report, result)
-    report.maps = {
-        "mean weight received": pd.Series(
-            result.weights(gamma=float(result.gamma.mean())).to_dense().mean(axis=0), space.ids
-        )
-    }
+    W = result.weights(gamma=float(result.gamma.mean()))
+    report.maps = {"mean weight received": pd.Series(W.to_dense().mean(axis=0), space.ids)}
+    _report_residuals(report, result, W, options)
     _add_forecasts(report, result, data)
     return report
+
+
+def _report_residuals(report: FitReport, result: Fit, W: Weights, options: FitOptions) -> None:
+    has_own_lag, remedies = result.parameters.phi is not None, {}
+    if not has_own_lag:
+        remedies = dict.fromkeys(SERIAL, "--set own_lag=true adds a lag of y to the model.")
+    if not np.ndim(result.sigma):
+        remedies["unequal_variances"] = "--set variances=unit gives each unit its own variance."
+    tests = run_residual_tests(result.residuals, W, own_lag=has_own_lag)
+    report_residual_tests(report, tests, options, remedies)
 
 
 def _measure_distances(space: Space, divisor: float) -> Weights:
@@ -128,8 +137,11 @@ def _add_paths(report: FitReport, result: Fit) -> None:
 
 def _add_forecasts(report: FitReport, result: Fit, data: TransformedPanel) -> None:
     level = data.options.level
+    if data.options.horizon:
+        _add_path_forecasts(report, result, data, data.options.horizon)
+        return
     if not len(data.held_out):
-        future = {name: x.iloc[0] for name, x in carry_regressors_forward(data).items()}
+        future = {name: x[0] for name, x in make_future_regressors(data).items()}
         forecast = result.forecast(future or None)
         bands = [row[None] for row in (forecast.mean, *forecast.interval(level))]
         add_forecasts(report, data, *bands)
@@ -139,3 +151,17 @@ def _add_forecasts(report: FitReport, result: Fit, data: TransformedPanel) -> No
     bands = [table[name].to_numpy().reshape(shape) for name in ("mean", "lower", "upper")]
     add_forecasts(report, data, *bands)
     report.findings.append(f"The mean log score of those periods is {table.log_score.mean():.4g}.")
+
+
+def _add_path_forecasts(report: FitReport, result: Fit, data: TransformedPanel, steps: int) -> None:
+    level, future, sums = data.options.level, make_future_regressors(data) or None, None
+    table = result.simulate_forecasts(steps, future, level)
+    mean, lower, upper = (
+        table[n].to_numpy().reshape(steps, -1) for n in ("mean", "lower", "upper")
+    )
+    if data.options.difference:
+        paths = result._forecaster.simulate_paths(steps, future).cumsum(axis=1)
+        low, high = np.quantile(paths, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        low[0], high[0] = lower[0], upper[0]  # The first step is exact.
+        sums = mean.cumsum(axis=0), low, high
+    add_forecasts(report, data, mean, lower, upper, sums)

@@ -67,6 +67,11 @@ class Forecaster:
         means[0] = first
         return means
 
+    def simulate_paths(self, steps: int, X: Any, n_draws: int = DEFAULT_DRAWS) -> NDArray:
+        """Return draws x steps x units: the futures of y behind `simulate_forecasts`."""
+        pairs = self._simulate_pairs(self._stack_future_columns(X, steps), 0, n_draws)
+        return pairs.reshape(-1, steps, self.design.n)
+
     def simulate_forecasts(
         self, steps: int, X: Any, level: float, rng: Any, n_draws: int
     ) -> "pd.DataFrame":

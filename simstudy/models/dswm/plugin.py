@@ -11,7 +11,7 @@ PLUGIN = Plugin(
             "dswm",
             "simstudy.models.dswm.fit_command.report_fit",
             "Score-driven spatial weights, after Billé, Blasques and Catania",
-            options=(*_GEOGRAPHY, *TRANSFORMS, "regressors", "holdout", "errors"),
+            options=(*_GEOGRAPHY, *TRANSFORMS, "regressors", "holdout", "horizon", "errors"),
             settings={
                 "decay": ("inverse", "exponential"),
                 "scaling": (0, 0.5, 1),

@@ -15,6 +15,7 @@ from simstudy.models._shared.panel import (
     PanelArray,
     check_time_order,
 )
+from simstudy.models._shared.resampling import check_block_length, draw_periods
 from simstudy.models.dswm import dense
 from simstudy.models.dswm.data import align_parameters, stack_columns
 from simstudy.models.dswm.design import Decay, DecayDesign, Normalize, make_design
@@ -127,6 +128,7 @@ class Simulator:
         gamma: Any,
         residuals: Any,
         tolerance: float,
+        block_length: int = 1,
     ) -> None:
         check_length(n_periods, design.n)
         self._design, self._shape = design, (n_periods, design.n)
@@ -136,6 +138,8 @@ class Simulator:
         self._X = stack_columns(order, zeros, as_regressors(X, PanelArray(zeros), str)[0])
         self._imposed = _EMPTY if gamma is None else _check_path(gamma, n_periods)
         self._residuals = None if residuals is None else _check_residual_rows(residuals, design.n)
+        check_block_length(block_length, None if self._residuals is None else len(self._residuals))
+        self._block_length = block_length
         self._inverse, self._recursion = None, None
         if is_tunable(tolerance) and order.is_plain:
             rho, low, high = float(parameters.rho), design.low, design.high
@@ -166,7 +170,8 @@ class Simulator:
 
     def _draw_errors(self, rng: np.random.Generator) -> NDArray:
         if self._residuals is not None:
-            return self._residuals[rng.integers(len(self._residuals), size=self._shape[0])]
+            rows = draw_periods(rng, len(self._residuals), self._shape[0], self._block_length)
+            return self._residuals[rows]
         return draw_errors(rng, self._shape, self._nu)
 
 

@@ -9,20 +9,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simstudy.contract import Estimate, Sample
 from simstudy.data.number_files import read_numbers
 from simstudy.errors import InputError
-from simstudy.models._shared.labels import (
-    align_to_weights,
-)
-from simstudy.models._shared.panel import (
-    as_numbers,
-    as_panel,
-)
+from simstudy.models._shared.forecasting import hold_last_period, name_forecasts, name_later_periods
+from simstudy.models._shared.panel import as_panel
+from simstudy.models._shared.result import check_count
 from simstudy.models.dswm.data import scale_panel
 from simstudy.models.dswm.design import Decay, Normalize, make_design
+from simstudy.models.dswm.dgp_inputs import put_in_order, read_regressors
 from simstudy.models.dswm.distances import as_distances
 from simstudy.models.dswm.inference import Covariance
 from simstudy.models.dswm.likelihood import DEFAULT_TOLERANCE, is_tunable
@@ -37,7 +33,9 @@ from simstudy.models.dswm.scaled_fit import (
 )
 from simstudy.models.dswm.simulation import Simulator, check_length
 from simstudy.models.dswm.tables import build_tables
-from simstudy.weights.value import Weights, as_weights
+from simstudy.weights.value import as_weights
+
+_FORECAST_DRAWS = 400
 
 
 class ScoreDrivenPanel:
@@ -65,6 +63,11 @@ class ScoreDrivenPanel:
         default that is the order of `weights`, as it always is in the data and the truth.
     decay, normalize, scaling, log_gamma_bounds, tolerance
         How W is made, how the score is scaled and clipped, and how exactly: see `fit`.
+    block_length
+        How many consecutive rows of `residuals` are drawn together.
+    horizon
+        How many periods after the sample become the truths `ahead_1`, `ahead_2`, ... In them the
+        regressors stay at their last values.
 
     References
     ----------
@@ -103,33 +106,42 @@ class ScoreDrivenPanel:
         regressors: str | list | None = None,
         tolerance: float = DEFAULT_TOLERANCE,
         units: list | None = None,
+        block_length: int = 1,
+        horizon: int = 0,
     ) -> None:
         design = make_design(as_distances(weights), decay, normalize, scaling, log_gamma_bounds)
         check_length(T, design.n)
         distances = as_weights(weights)
-        self._X = None if regressors is None else _read_regressors(regressors, T, design.n)
+        self._X = None if regressors is None else read_regressors(regressors, T, design.n)
         rows: Any = residuals
         if isinstance(residuals, str | os.PathLike):
             ids = distances.ids if units is None else [str(unit) for unit in units]
             rows = read_numbers(residuals, "residuals", ids)
         if np.ndim(sigma):
-            sigma = _put_in_order(sigma, -1, units, distances, "sigma").tolist()
+            sigma = put_in_order(sigma, -1, units, distances, "sigma").tolist()
         if rows is not None:
-            rows = _put_in_order(rows, -1, units, distances, "residuals")
+            rows = put_in_order(rows, -1, units, distances, "residuals")
         if self._X is not None:
-            self._X = _put_in_order(self._X, 1, units, distances, "regressors")
+            self._X = put_in_order(self._X, 1, units, distances, "regressors")
         parameters = Parameters(
             rho, alpha, xi, kappa, sigma, nu, alpha_sigma, xi_sigma, intercept, phi, beta
         )
-        self._simulate = Simulator(design, T, parameters, self._X, None, rows, tolerance)
+        check_count("horizon", horizon, 0)
+        self._T, X = T, self._X
+        if X is not None:
+            X = np.concatenate([X, hold_last_period(X, horizon)])
+        self._simulate = Simulator(
+            design, T + horizon, parameters, X, None, rows, tolerance, block_length
+        )
         self._truth = {name: np.asarray(v, float)[()] for name, v in parameters.present().items()}
         if alpha_sigma is not None:
             self._truth["sigma"] = self._truth["sigma"] * np.ones(design.n)
 
     def __call__(self, rng: np.random.Generator) -> Sample:
-        panel = self._simulate(rng)
-        data = panel.y if self._X is None else (panel.y, self._X)
-        return Sample(data, {**self._truth, "gamma": panel.gamma})
+        panel, T = self._simulate(rng), self._T
+        data = panel.y[:T] if self._X is None else (panel.y[:T], self._X)
+        later = name_later_periods(panel.y[T:])
+        return Sample(data, {**self._truth, "gamma": panel.gamma[:T], **later})
 
 
 class ImposedPathPanel:
@@ -198,6 +210,9 @@ class MaximumLikelihood:
         Parameters to hold, and the kind of standard errors: see `fit`.
     decay, normalize, scaling, log_gamma_bounds, tolerance
         How W is made, how the score is scaled and clipped, and how exactly: see `fit`.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same. Each has
+        the mean and the SD of 400 simulated futures.
 
     References
     ----------
@@ -219,8 +234,10 @@ class MaximumLikelihood:
         covariance: Covariance = "sandwich",
         log_gamma_bounds: list[float] | None = None,
         tolerance: float = DEFAULT_TOLERANCE,
+        horizon: int = 0,
     ) -> None:
-        self._distances = weights
+        check_count("horizon", horizon, 0)
+        self._distances, self._horizon = weights, horizon
         self._make_design = partial(
             make_design, decay=decay, normalize=normalize, scaling=scaling, bounds=log_gamma_bounds
         )
@@ -256,35 +273,8 @@ class MaximumLikelihood:
         results["gamma"] = np.r_[gamma[0], gamma] if self._order.own_lag else gamma
         results["on_bound"] = float(bool(fit.on_bound))
         results["clipped"] = fit.n_clipped / len(gamma)
+        if self._horizon:
+            future = None if X is None else hold_last_period(scaled.regressors, self._horizon)
+            paths = fit._forecaster.simulate_paths(self._horizon, future, _FORECAST_DRAWS)
+            results |= name_forecasts(paths.mean(axis=0), paths.std(axis=0))
         return results
-
-
-def _read_regressors(source: Any, n_periods: int, n: int) -> NDArray:
-    if isinstance(source, str | os.PathLike):
-        values = read_numbers(source, "regressors")
-    else:
-        values = np.atleast_1d(as_numbers(source, "regressors"))
-    if len(values) != n_periods * n:
-        raise InputError(
-            f"regressors has {len(values):,} rows, but T = {n_periods} and {n} units need "
-            f"{n_periods * n:,}. Give a row for each unit, period by period."
-        )
-    return values.reshape(n_periods, n, -1)
-
-
-def _put_in_order(
-    values: Any, axis: int, units: list | None, distances: Weights, name: str
-) -> NDArray:
-    """Return an option's values, whose `axis` follows `units`, in the order of the distances."""
-    numbers = as_numbers(align_to_weights(values, distances, name), name)
-    if units is None or hasattr(values, "iloc"):
-        return numbers
-    import pandas as pd
-
-    if not numbers.ndim or not numbers.shape[axis] == len(units) == distances.n:
-        raise InputError(
-            f"{name} has shape {numbers.shape}, `units` names {len(units)} and the distances "
-            f"have {distances.n}. Give all three the same units."
-        )
-    positions = align_to_weights(pd.Series(range(len(units)), units), distances, "units")
-    return numbers.take(positions, axis)

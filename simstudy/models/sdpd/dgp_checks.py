@@ -19,14 +19,15 @@ _MAX_VALUES = 200_000_000
 STABILITY_LIMIT = 1.0 - 1e-9
 
 
-def check_length(T: int, burn_in: int, p: int) -> None:
+def check_length(T: int, burn_in: int, horizon: int, p: int) -> None:
     """Refuse a sample of p units that is too short, or too large for memory."""
     check_count("dgp.T", T, MIN_PERIODS)
     check_count("dgp.burn_in", burn_in, 0)
-    if (T + burn_in) * p > _MAX_VALUES:
+    check_count("dgp.horizon", horizon, 0)
+    if (T + burn_in + horizon) * p > _MAX_VALUES:
         raise InputError(
-            f"{T + burn_in:,} periods of {p:,} units pass the limit of {_MAX_VALUES:,} values in "
-            "one sample. Lower dgp.T or dgp.burn_in."
+            f"{T + burn_in + horizon:,} periods of {p:,} units pass the limit of "
+            f"{_MAX_VALUES:,} values in one sample. Lower dgp.T or dgp.burn_in."
         )
 
 

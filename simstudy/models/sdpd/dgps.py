@@ -1,16 +1,18 @@
 """DGPs for the three SDPD models. Each takes its size from W.
 
 Besides the coefficients, the truth holds `transition_row`, the first row of the VAR matrix, and
-`forecast`, the expected value of the period after the sample.
+`forecast`, the expected value of the period after the sample. With a `horizon` it also holds
+`ahead_1`, `ahead_2`, ...: the values that y then takes.
 """
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simstudy.contract import Sample
 from simstudy.errors import InputError
+from simstudy.models._shared.forecasting import name_later_periods
+from simstudy.models.sdpd.classic_panel import ClassicPanel, TimeEffects
 from simstudy.models.sdpd.dgp_checks import (
     STABILITY_LIMIT,
     check_length,
@@ -38,26 +40,30 @@ class _UnitwiseDGP:
         errors: Errors,
         residuals: Any,
         burn_in: int,
+        block_length: int,
+        horizon: int,
     ) -> None:
         p = inputs.weights.n
-        check_length(T, burn_in, p)
+        check_length(T, burn_in, horizon, p)
         if not 0 <= bound < np.inf:
             raise InputError(f"dgp.bound = {bound} must be a number that is not negative.")
-        self.T, self.burn_in = T, burn_in
+        self.T, self.burn_in, self.horizon = T, burn_in, horizon
         # Everything is drawn, so that fixing one coefficient leaves the others as they were.
         self.truth = {
             name: inputs.read_vector(name, value, rng.uniform(-bound, bound, p), name != "lambda1")
             for name, value in given.items()
         }
         scales = inputs.read_vector("sigma", sigma, rng.uniform(0.5, 1.5, p))
-        self.shocks = Shocks(errors, scales, residuals, inputs)
+        self.shocks = Shocks(errors, scales, residuals, inputs, block_length)
         self.process = Process(inputs.weights, **self.truth)
         self.truth.setdefault("lambda2", -self.truth["lambda0"] * self.truth["lambda1"])
         self.truth["transition_row"] = self.process.transition_row(0)
 
     def __call__(self, rng: np.random.Generator) -> Sample:
-        y = self.process.simulate(self.shocks.draw(rng, self.burn_in + self.T), self.burn_in)
-        return Sample(y, {**self.truth, "forecast": self.process.step(y[-1])})
+        errors = self.shocks.draw(rng, self.burn_in + self.T + self.horizon)
+        path = self.process.simulate(errors, self.burn_in)
+        y, later = path[: self.T], name_later_periods(path[self.T :])
+        return Sample(y, {**self.truth, "forecast": self.process.step(y[-1]), **later})
 
 
 class StationaryDGP(_UnitwiseDGP):
@@ -90,6 +96,10 @@ class StationaryDGP(_UnitwiseDGP):
         The ids that lists refer to, if they are not in W's order.
     burn_in
         The periods dropped after a start at zero.
+    block_length
+        With `resampled`, how many consecutive periods are drawn together.
+    horizon
+        How many periods after the sample become the truths `ahead_1`, `ahead_2`, ...
 
     References
     ----------
@@ -120,6 +130,8 @@ class StationaryDGP(_UnitwiseDGP):
         residuals: str | list | None = None,
         units: list | None = None,
         burn_in: int = 50,
+        block_length: int = 1,
+        horizon: int = 0,
     ) -> None:
         if lambda1 is None and bound > 1:
             raise InputError(
@@ -128,7 +140,9 @@ class StationaryDGP(_UnitwiseDGP):
             )
         inputs = UnitInputs(as_weights(weights), units)
         given = {"lambda0": lambda0, "lambda1": lambda1}
-        super().__init__(rng, inputs, T, given, bound, sigma, errors, residuals, burn_in)
+        super().__init__(
+            rng, inputs, T, given, bound, sigma, errors, residuals, burn_in, block_length, horizon
+        )
         if self.process.spectral_radius >= 1:
             worst = int(np.abs(self.process.lambda1).argmax())
             raise InputError(
@@ -155,7 +169,7 @@ class GeneralizedDGP(_UnitwiseDGP):
         The number of periods returned.
     lambda0, lambda1, lambda2
         One number, one for each unit, or None to draw each from ``U(-bound, bound)``.
-    bound, sigma, errors, residuals, units, burn_in
+    bound, sigma, errors, residuals, units, burn_in, block_length, horizon
         As in `StationaryDGP`.
 
     References
@@ -178,10 +192,14 @@ class GeneralizedDGP(_UnitwiseDGP):
         residuals: str | list | None = None,
         units: list | None = None,
         burn_in: int = 50,
+        block_length: int = 1,
+        horizon: int = 0,
     ) -> None:
         inputs = UnitInputs(as_weights(weights), units)
         given = {"lambda0": lambda0, "lambda1": lambda1, "lambda2": lambda2}
-        super().__init__(rng, inputs, T, given, bound, sigma, errors, residuals, burn_in)
+        super().__init__(
+            rng, inputs, T, given, bound, sigma, errors, residuals, burn_in, block_length, horizon
+        )
         if (radius := self.process.spectral_radius) >= STABILITY_LIMIT:
             safe = 1 / (1 + 2 * abs(inputs.weights.matrix).sum(axis=1).max())
             raise InputError(
@@ -191,7 +209,7 @@ class GeneralizedDGP(_UnitwiseDGP):
             )
 
 
-class ClassicDGP:
+class ClassicDGP(ClassicPanel):
     """Lee and Yu's model, with one set of coefficients for all units.
 
     ``y_t = lambda0 W y_t + lambda1 y_(t-1) + lambda2 W y_(t-1) + X_t beta + effects + e_t``
@@ -206,15 +224,19 @@ class ClassicDGP:
     lambda0, lambda1, lambda2
         The coefficients of the spatial lag, the own lag and last period's spatial lag.
     beta
-        The regressors' coefficients. Their truths are named `beta1`, `beta2`, ...
+        The regressors' coefficients. Their truths are named `beta1`, `beta2`, ..., and their
+        impacts `short_direct_beta1` to `long_total_beta1`.
     regressors
         One table like `residuals` for each coefficient, held fixed. Without them the regressors
-        are standard Normal, and new in each replication.
+        are standard Normal, and new in each replication. Within `horizon` they stay at their last.
     effects
         The fixed effects: one number, one for each unit, or None to draw them from N(0, 1).
+    time_effects
+        What all units share in a period: the SD of Normal shocks, or a list of T values. Periods
+        beyond a list draw theirs from it.
     initial
         The first period of y, in place of a burn-in.
-    sigma, errors, residuals, units, burn_in
+    sigma, errors, residuals, units, burn_in, block_length, horizon
         As in `StationaryDGP`. The truth `sigma2` is the errors' variance, averaged over units.
 
     References
@@ -239,42 +261,22 @@ class ClassicDGP:
         residuals: str | list | None = None,
         units: list | None = None,
         burn_in: int = 50,
+        block_length: int = 1,
+        horizon: int = 0,
+        time_effects: float | list = 0.0,
     ) -> None:
         inputs = UnitInputs(as_weights(weights), units)
         p = inputs.weights.n
-        check_length(T, burn_in, p)
-        self.T, self.burn_in = T, burn_in if initial is None else 0
+        check_length(T, burn_in, horizon, p)
+        self.T, self.burn_in, self.horizon = T, burn_in if initial is None else 0, horizon
         self.process = make_classic_process(inputs.weights, lambda0, lambda1, lambda2)
         self.effects = inputs.read_vector("effects", effects, rng.standard_normal(p))
         scales = inputs.read_vector("sigma", sigma, rng.uniform(0.5, 1.5, p))
-        self.shocks = Shocks(errors, scales, residuals, inputs)
+        self.shocks = Shocks(errors, scales, residuals, inputs, block_length)
         self.initial = (
             None if initial is None else inputs.read_vector("initial", initial, np.zeros(p))
         )
         self.beta = read_slopes(beta)
         self.regressors = read_fixed_regressors(regressors, len(self.beta), T, inputs)
-        self.truth = {
-            "lambda0": lambda0,
-            "lambda1": lambda1,
-            "lambda2": lambda2,
-            **{f"beta{k}": float(slope) for k, slope in enumerate(self.beta, start=1)},
-            "sigma2": self.shocks.mean_variance(),
-            "transition_row": self.process.transition_row(0),
-        }
-
-    def __call__(self, rng: np.random.Generator) -> Sample:
-        forcing = self.shocks.draw(rng, self.burn_in + self.T) + self.effects
-        if not self.beta.size:
-            y = self._simulate(forcing)
-            forecast = self.process.step(y[-1]) + self.process.filter.solve(self.effects)
-            return Sample(y, {**self.truth, "forecast": forecast})
-        if self.regressors is None:
-            X = rng.standard_normal((*forcing.shape, len(self.beta)))
-        else:
-            X = np.pad(self.regressors, [(self.burn_in, 0), (0, 0), (0, 0)], mode="edge")
-        return Sample((self._simulate(forcing + X @ self.beta), X[self.burn_in :]), self.truth)
-
-    def _simulate(self, forcing: NDArray) -> NDArray:
-        if self.initial is None:
-            return self.process.simulate(forcing, self.burn_in)
-        return np.vstack([self.initial, self.process.simulate(forcing[1:], start=self.initial)])
+        self.time_effects = TimeEffects(time_effects, T)
+        self.truth = self._list_truths(lambda0, lambda1, lambda2)

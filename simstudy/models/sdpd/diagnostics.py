@@ -23,12 +23,14 @@ _LARGEST_SVD = 2_000
 _Check = tuple[str, str, float, bool | None, str]
 
 
-def check_assumptions(process: Process, errors: NDArray, identified: bool | None) -> "pd.DataFrame":
+def check_assumptions(
+    process: Process, radius: float, errors: NDArray, identified: bool | None
+) -> "pd.DataFrame":
     """Return a row for each check. `identified` is None if the model needs no check of lambda0."""
     import pandas as pd
 
     checks = [
-        *_check_dynamics(process, identified),
+        *_check_dynamics(process, radius, identified),
         _check_conditioning(process),
         *_check_residuals(errors),
         *_check_weights(process.weights, needs_full_rank=identified is not None),
@@ -40,9 +42,7 @@ def check_assumptions(process: Process, errors: NDArray, identified: bool | None
     return pd.DataFrame(rows, columns=["assumption", "check", "value", "passed", "note"])
 
 
-def _check_dynamics(process: Process, identified: bool | None) -> Iterator[_Check]:
-    defined = process.is_constrained or not process.filter.is_singular
-    radius = process.spectral_radius if defined else np.inf
+def _check_dynamics(process: Process, radius: float, identified: bool | None) -> Iterator[_Check]:
     note = f"the fit is explosive, with spectral radius {radius:.4g}. Difference or detrend y."
     yield "A1", "spectral radius", radius, radius < 1, note
     if identified is not None:

@@ -1,7 +1,8 @@
 """The SDPD fits as a study's estimators, and a metric for their per-unit intervals.
 
 `data` is y, or ``(y, X)``; only `qml` uses X. With ``implied=True`` an estimator also returns
-`transition_row`, the first row of its VAR matrix, and `forecast`, one period ahead.
+`transition_row`, the first row of its VAR matrix, and `forecast`, one period ahead. With a
+`horizon` it returns `ahead_1`, `ahead_2`, ...: its forecasts, with their errors' SDs as `se`.
 """
 
 from typing import Any
@@ -11,9 +12,12 @@ from numpy.typing import ArrayLike
 
 from simstudy.contract import Estimate
 from simstudy.errors import InputError, check_level
+from simstudy.models._shared.forecasting import hold_last_period, name_forecasts
+from simstudy.models._shared.result import check_count
 from simstudy.models.sdpd.baselines import fit_ar1, fit_var
 from simstudy.models.sdpd.generalized import fit_generalized
-from simstudy.models.sdpd.qml import fit_qml
+from simstudy.models.sdpd.impacts import name_impacts
+from simstudy.models.sdpd.qml import Effects, fit_qml
 from simstudy.models.sdpd.results import AutoregressionFit
 from simstudy.models.sdpd.stationary import fit_stationary
 from simstudy.normal import normal_critical_value
@@ -27,6 +31,7 @@ def stationary(
     threshold: float = 0.0,
     standard_errors: bool = True,
     implied: bool = False,
+    horizon: int = 0,
 ) -> dict[str, Any]:
     """Estimate Parrella's stationary model with `fit_stationary`.
 
@@ -42,6 +47,8 @@ def stationary(
         Whether to compute them. Leaving them out saves time.
     implied
         Whether to add `transition_row` and `forecast`.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
 
     Returns
     -------
@@ -54,11 +61,12 @@ def stationary(
         **_collect_estimates(fit, ("lambda0", "lambda1"), standard_errors),
         "complex_share": float(np.count_nonzero(fit.complex_roots) / fit.weights.n),
         **(_collect_implied(fit, data) if implied else {}),
+        **_collect_forecasts(fit, horizon),
     }
 
 
 def stationary_estimated_w(
-    data: Any, refine: bool = False, threshold: float = 0.0
+    data: Any, refine: bool = False, threshold: float = 0.0, horizon: int = 0
 ) -> dict[str, Any]:
     """Estimate the stationary model with a W made from the correlations between units.
 
@@ -68,6 +76,8 @@ def stationary_estimated_w(
         y, periods x units, or the pair ``(y, X)``, whose X is ignored.
     refine, threshold
         As in `fit_stationary`.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
 
     Returns
     -------
@@ -75,7 +85,8 @@ def stationary_estimated_w(
         `transition_row` and `forecast`. The lambdas belong to another W than the truth's, so
         they are left out.
     """
-    return _collect_implied(fit_stationary(_select_y(data), None, refine, threshold), data)
+    fit = fit_stationary(_select_y(data), None, refine, threshold)
+    return _collect_implied(fit, data) | _collect_forecasts(fit, horizon)
 
 
 def generalized(
@@ -84,6 +95,7 @@ def generalized(
     n_equations: int | None = None,
     standard_errors: bool = True,
     implied: bool = False,
+    horizon: int = 0,
 ) -> dict[str, Any]:
     """Estimate the generalized model with `fit_generalized`.
 
@@ -99,6 +111,8 @@ def generalized(
         Whether to compute them. Leaving them out saves time.
     implied
         Whether to add `transition_row` and `forecast`.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
 
     Returns
     -------
@@ -107,6 +121,7 @@ def generalized(
     """
     fit = fit_generalized(_select_y(data), weights, n_equations)
     estimates = _collect_estimates(fit, ("lambda0", "lambda1", "lambda2"), standard_errors)
+    estimates |= _collect_forecasts(fit, horizon)
     return estimates | (_collect_implied(fit, data) if implied else {})
 
 
@@ -116,6 +131,9 @@ def qml(
     bias_correction: bool = True,
     per_unit: bool = False,
     implied: bool = False,
+    horizon: int = 0,
+    effects: Effects = "unit",
+    impacts: bool = False,
 ) -> dict[str, Any]:
     """Estimate the classic model with `fit_qml`.
 
@@ -125,21 +143,28 @@ def qml(
         y, periods x units, or the pair ``(y, X)``.
     weights
         The study's W.
-    bias_correction
+    bias_correction, effects
         As in `fit_qml`.
     per_unit
         Whether to repeat each lambda for every unit, to score it where the true ones vary.
     implied
         Whether to add `transition_row` and `forecast`.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
+        The regressors stay at their last values.
+    impacts
+        Whether to add each regressor's impacts, from `short_direct_beta1` to `long_total_beta1`.
+        `implied` adds them too. An explosive fit leaves out those of the long run.
 
     Returns
     -------
     dict
         `lambda0`, `lambda1`, `lambda2`, `beta1`, ... and `sigma2`.
     """
-    fit = fit_qml(
-        _select_y(data), weights, bias_correction, data[1] if isinstance(data, tuple) else None
-    )
+    X = data[1] if isinstance(data, tuple) else None
+    if impacts and X is None:
+        raise InputError("impacts needs regressors. Give the DGP a beta, or leave impacts out.")
+    fit = fit_qml(_select_y(data), weights, bias_correction, X, effects)
     ones = np.ones(fit.weights.n) if per_unit else 1.0
     values = {"sigma2": fit.sigma2, **fit.beta}
     estimates = {}
@@ -149,32 +174,43 @@ def qml(
         else:
             value, se = getattr(fit, name) * ones, se * ones
         estimates[name] = Estimate(value, se, converged=fit.converged)
+    if impacts or (implied and X is not None):
+        points, errors = (name_impacts(part, list(fit.beta)) for part in fit._impacts)
+        for name, value in points.items():
+            estimates[name] = Estimate(value, errors.get(name), converged=fit.converged)
+    future = {"X": hold_last_period(fit._regressors, horizon)} if horizon and fit.beta else {}
+    estimates |= _collect_forecasts(fit, horizon, **future)
     return estimates | (_collect_implied(fit, data) if implied else {})
 
 
-def var_yule_walker(data: Any) -> dict[str, Any]:
+def var_yule_walker(data: Any, horizon: int = 0) -> dict[str, Any]:
     """Estimate a VAR(1) with `fit_var`. It is not applicable where T <= p.
 
     Parameters
     ----------
     data
         y, periods x units, or the pair ``(y, X)``, whose X is ignored.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
 
     Returns
     -------
     dict
         `transition_row` and `forecast`.
     """
-    return _collect_implied(fit_var(_select_y(data)), data)
+    fit = fit_var(_select_y(data))
+    return _collect_implied(fit, data) | _collect_forecasts(fit, horizon)
 
 
-def ar1(data: Any) -> dict[str, Any]:
+def ar1(data: Any, horizon: int = 0) -> dict[str, Any]:
     """Estimate a separate AR(1) for each unit with `fit_ar1`.
 
     Parameters
     ----------
     data
         y, periods x units, or the pair ``(y, X)``, whose X is ignored.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
 
     Returns
     -------
@@ -182,7 +218,8 @@ def ar1(data: Any) -> dict[str, Any]:
         `lambda1`, `transition_row` and `forecast`.
     """
     fit = fit_ar1(_select_y(data))
-    return _collect_estimates(fit, ("lambda1",), True) | _collect_implied(fit, data)
+    estimates = _collect_estimates(fit, ("lambda1",), True)
+    return estimates | _collect_implied(fit, data) | _collect_forecasts(fit, horizon)
 
 
 def share_covered(
@@ -229,3 +266,10 @@ def _collect_implied(fit: AutoregressionFit, data: Any) -> dict[str, Any]:
     # Future regressors are unknown, so data with regressors have no forecast.
     forecast = {} if isinstance(data, tuple) else {"forecast": np.asarray(fit.forecast())[0]}
     return {"transition_row": fit.transition_row(0), **forecast}
+
+
+def _collect_forecasts(fit: AutoregressionFit, horizon: int, **future: Any) -> dict[str, Any]:
+    check_count("horizon", horizon, 0)
+    if not horizon:
+        return {}
+    return name_forecasts(fit.forecast(horizon, **future), fit.forecast_se(horizon))

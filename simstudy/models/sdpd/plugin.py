@@ -1,8 +1,11 @@
 """What the SDPD models add to the command line. Reading this imports no numerical code."""
 
-from simstudy.plugins import GEOGRAPHY, TRANSFORMS, Application, Model, Plugin
+from simstudy.plugins import GEOGRAPHY, TRANSFORMS, Application, Model, Option, Plugin
 
-_OPTIONS = (*GEOGRAPHY, *TRANSFORMS, "holdout", "errors")
+_OPTIONS = (*GEOGRAPHY, *TRANSFORMS, "holdout", "horizon", "errors")
+_EFFECTS = Option(
+    "effects", "fixed effects: unit, time or twoways, as the model allows", str, "KIND"
+)
 _ILLUSTRATION = "An illustration on public data, not a reproduction of the paper's numbers."
 _WHERE_TO_GET = "docs/real-data.md says where the data come from, and how they are laid out."
 
@@ -26,8 +29,8 @@ PLUGIN = Plugin(
             "sdpd_qml",
             "simstudy.models.sdpd.fit_command.report_qml_fit",
             "The classic spatial dynamic panel with fixed effects, by quasi-maximum likelihood",
-            options=(*_OPTIONS, "regressors"),
-            settings={"bias_correction": bool},
+            options=(*_OPTIONS, "regressors", _EFFECTS),
+            settings={"bias_correction": bool, "effects": ("unit", "twoways")},
         ),
     ],
     applications=[

@@ -1,161 +1,32 @@
 """Quasi-maximum likelihood for the classic SDPD model with fixed effects (Lee and Yu)."""
 
-import os
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, Literal, get_args
 
-import numpy as np
-from numpy.typing import NDArray
-
-from simstudy.errors import InputError, SimstudyWarning
-from simstudy.models._shared.labels import align_weights, as_regressors
-from simstudy.models._shared.panel import PanelArray, as_autoregressive_panel
-from simstudy.models._shared.result import (
-    check_count,
-    store_table,
-)
+from simstudy.errors import SimstudyWarning, check_choice
+from simstudy.models._shared.labels import align_weights
+from simstudy.models._shared.panel import as_autoregressive_panel
+from simstudy.models._shared.spectrum.cache import get_spectrum
+from simstudy.models.sdpd.impacts import find_spectral_radius
 from simstudy.models.sdpd.likelihood import ClassicLikelihood
-from simstudy.models.sdpd.limits import check_dense_size
+from simstudy.models.sdpd.limits import MAX_DENSE_UNITS
 from simstudy.models.sdpd.process import Process
-from simstudy.models.sdpd.spatial_fit import SpatialFit
+from simstudy.models.sdpd.qml_fit import QMLFit, check_regressors
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_LAMBDAS = ("lambda0", "lambda1", "lambda2")
+Effects = Literal["unit", "twoways"]
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class QMLFit(SpatialFit):
-    """The result of `fit_qml`.
-
-    Attributes
-    ----------
-    lambda0, lambda1, lambda2
-        The coefficients of the spatial lag, the own lag and last period's spatial lag.
-    sigma2
-        The errors' variance.
-    beta
-        Regressor name -> coefficient.
-    effects
-        The fixed effect of each unit.
-    covariance
-        Of ``(lambda0, lambda1, lambda2, beta..., sigma2)``, allowing for the errors' kurtosis.
-    loglik
-        The maximised Gaussian log-likelihood given the first period, before any bias correction.
-    converged
-        False if the maximum lies at an end of the range that W allows for lambda0.
-    """
-
-    lambda0: float
-    lambda1: float
-    lambda2: float
-    beta: dict[str, float]
-    sigma2: float
-    effects: Any
-    covariance: NDArray
-    loglik: float
-    converged: bool
-    _regressors: NDArray
-
-    title: ClassVar[str] = "Classic SDPD by QML"
-    _dgp_name: ClassVar[str] = "ClassicDGP"
-
-    @property
-    def se(self) -> dict[str, Any]:
-        """Standard errors, by parameter or regressor name."""
-        errors = np.sqrt(np.diag(self.covariance)).tolist()
-        return dict(zip(self._coefficients(), errors, strict=True))
-
-    def forecast(self, steps: int = 1, X: Any = None) -> Any:
-        """Forecast the periods after the sample.
-
-        Parameters
-        ----------
-        steps
-            How many periods to forecast.
-        X
-            Their regressors, steps x units each, in any form that `fit_qml` takes.
-
-        Returns
-        -------
-        ndarray or DataFrame
-            The expected values, steps x units. A DataFrame's rows are numbered from 1.
-        """
-        check_count("steps", steps, 1)
-        future = PanelArray(np.empty((steps, self.weights.n)), self._panel.units)
-        return self._forecast(self._drift(X, future))
-
-    def predict(self, y_new: Any, X: Any = None) -> Any:
-        """Forecast each of the periods that follow the sample from the observed one before it.
-
-        Parameters
-        ----------
-        y_new
-            Periods x units, starting right after the sample.
-        X
-            The regressors of those periods, in any form that `fit_qml` takes.
-
-        Returns
-        -------
-        ndarray or DataFrame
-            A one-step forecast for each row of `y_new`.
-        """
-        new = self._check_new_periods(y_new)
-        if self._panel.units is not None:
-            new = replace(new, units=self._panel.units)
-        return self._predict(new, self._drift(X, new))
-
-    def _drift(self, X: Any, future: PanelArray) -> NDArray:
-        """Return what the fixed effects and the regressors add to each future period of y."""
-        if isinstance(X, Mapping) and set(map(str, X)) == set(self.beta):
-            by_name = {str(name): table for name, table in X.items()}
-            X = {name: by_name[name] for name in self.beta}
-        names, values = _check_regressors(X, future)
-        if len(names) != len(self.beta) or (isinstance(X, Mapping) and names != list(self.beta)):
-            raise InputError(
-                f"The fit has the regressors {list(self.beta)}, but X has {names}. "
-                f"Give their values for the next {len(future.values)} periods."
-            )
-        return self._process.filter.solve(self._systematic(values))
-
-    def _systematic(self, regressors: NDArray) -> NDArray:
-        """Return ``c + X_t beta`` for each period."""
-        return np.asarray(self.effects) + regressors @ np.array(list(self.beta.values()))
-
-    def _errors(self) -> NDArray:
-        return super()._errors() - self._systematic(self._regressors[1:])
-
-    def _coefficients(self) -> dict[str, Any]:
-        lambdas = {name: getattr(self, name) for name in _LAMBDAS}
-        return {**lambdas, **self.beta, "sigma2": self.sigma2}
-
-    def _summarize_estimates(self) -> "pd.DataFrame":
-        return self.estimates().set_index("parameter")[["value", "se"]]
-
-    def _dgp_options(self, folder: str | os.PathLike | None) -> dict[str, Any]:
-        options = {name: getattr(self, name) for name in _LAMBDAS}
-        if self.beta:
-            options["beta"] = list(self.beta.values())
-            options["regressors"] = [
-                store_table(self._regressors[:, :, k], folder, f"regressor{k + 1}.csv", self._ids())
-                for k in range(len(self.beta))
-            ]
-        return options | {
-            "sigma": self.sigma2**0.5,
-            "effects": np.asarray(self.effects).tolist(),
-            "initial": self._panel.values[0].tolist(),
-        }
-
-
-def fit_qml(y: Any, W: Any, bias_correction: bool = True, X: Any = None) -> QMLFit:
+def fit_qml(
+    y: Any, W: Any, bias_correction: bool = True, X: Any = None, effects: Effects = "unit"
+) -> QMLFit:
     """Fit ``y_t = lambda0 W y_t + lambda1 y_(t-1) + lambda2 W y_(t-1) + X_t beta + c + e_t``.
 
     The errors are independent with one variance, and c holds a fixed effect for each unit. The
     likelihood conditions on the first period, and is concentrated down to lambda0, which is
     sought between the reciprocals of W's extreme eigenvalues.
+
+    Beyond 5,000 units a sparse W is never made dense. The log-determinant is then interpolated
+    between sparse factorisations, and lambda0 is sought within 1 over W's spectral radius.
 
     Parameters
     ----------
@@ -169,12 +40,16 @@ def fit_qml(y: Any, W: Any, bias_correction: bool = True, X: Any = None) -> QMLF
     X
         Regressors: a mapping from names to tables like y, or an array of periods x units x
         regressors, which are then named `beta1`, `beta2`, ...
+    effects
+        `unit`, or `twoways` to add an effect for each period, so that lambda0 does not absorb
+        shocks that all units share. They are removed by Lee and Yu's orthonormal transformation,
+        which needs a W whose rows all have the same sum.
 
     Returns
     -------
     QMLFit
         The coefficients and fixed effects, with `se`, `summary()`, `estimates()`,
-        `forecast()`, `diagnostics()` and `to_dgp()`.
+        `impacts()`, `forecast()`, `diagnostics()` and `to_dgp()`.
 
     Warns
     -----
@@ -196,23 +71,25 @@ def fit_qml(y: Any, W: Any, bias_correction: bool = True, X: Any = None) -> QMLF
     >>> round(fit.lambda0, 1), round(fit.lambda1, 1)
     (0.3, 0.4)
     """
+    check_choice("effects", effects, get_args(Effects))
     panel = as_autoregressive_panel(y).copy()
     weights = align_weights(W, panel)
-    check_dense_size(weights.n, "QML")
-    names, regressors = _check_regressors(X, panel)
-    likelihood = ClassicLikelihood(panel.values, weights, regressors, names)
+    names, regressors = check_regressors(X, panel)
+    spectrum, has_time_effects = get_spectrum(weights, MAX_DENSE_UNITS), effects == "twoways"
+    likelihood = ClassicLikelihood(panel.values, spectrum, regressors, names, has_time_effects)
     theta, loglik, converged = likelihood.maximise()
     if bias_correction:
         theta = theta + likelihood.bias_correction(theta)
     lambda0, lambda1, lambda2, *beta, sigma2 = theta.tolist()
-    w = weights.eigenvalues
-    if (np.abs(lambda1 + lambda2 * w) >= np.abs(1 - lambda0 * w)).any():
+    process = Process(weights, lambda0, lambda1, lambda2)
+    # Time effects take up the units' common path, so it need not be stable.
+    if find_spectral_radius(spectrum, process, theta[:3], skip_common=has_time_effects) >= 1:
         message = "The QML estimates are explosive, but their correction and SEs assume stability."
         warnings.warn(message, SimstudyWarning, stacklevel=2)
-    process = Process(weights, lambda0, lambda1, lambda2)
-    # The errors are linear in y, so their mean is the error between its two mean periods.
-    y_means = np.array([panel.values[:-1].mean(axis=0), panel.values[1:].mean(axis=0)])
-    effects = process.errors(y_means)[0] - regressors[1:].mean(axis=0) @ theta[3:-1]
+    unexplained = process.errors(panel.values) - regressors[1:] @ theta[3:-1]
+    time_effects = None
+    if has_time_effects:
+        time_effects = panel.by_later_period(unexplained.mean(axis=1) - unexplained.mean())
     return QMLFit(
         _panel=panel,
         _process=process,
@@ -221,17 +98,10 @@ def fit_qml(y: Any, W: Any, bias_correction: bool = True, X: Any = None) -> QMLF
         lambda2=lambda2,
         beta=dict(zip(names, beta, strict=True)),
         sigma2=sigma2,
-        effects=panel.by_unit(effects),
+        effects=panel.by_unit(unexplained.mean(axis=0)),
         covariance=likelihood.covariance(theta),
         loglik=loglik,
         converged=converged,
         _regressors=regressors,
+        time_effects=time_effects,
     )
-
-
-def _check_regressors(X: Any, panel: PanelArray) -> tuple[list[str], NDArray]:
-    """Return the regressors' names, and their values in the panel's order."""
-    values, names = as_regressors(X, panel, lambda position: f"beta{position + 1}")
-    if taken := sorted({*_LAMBDAS, "sigma2"}.intersection(names)):
-        raise InputError(f"A regressor is named {taken[0]}, like a parameter. Rename it.")
-    return list(names), values

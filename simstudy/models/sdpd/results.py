@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
+from simstudy.models._shared.forecasting import compute_forecast_sds
 from simstudy.models._shared.labels import as_later_panel
 from simstudy.models._shared.panel import PanelArray, add_labels
 from simstudy.models._shared.result import ModelResult, check_count, label_steps
@@ -84,13 +85,16 @@ class AutoregressionFit(ModelResult):
         """
         return self._predict(self._check_new_periods(y_new), 0.0)
 
-    def forecast_se(self, steps: int = 1) -> Any:
+    def forecast_se(self, steps: int = 1, cumulative: bool = False) -> Any:
         """Return the forecast errors' standard deviations, taking the coefficients as known.
 
         Parameters
         ----------
         steps
             How many periods ahead to go.
+        cumulative
+            Whether to give those of the running sum of the forecasts, as is needed for the level
+            of a differenced series.
 
         Returns
         -------
@@ -98,11 +102,8 @@ class AutoregressionFit(ModelResult):
             Steps x units, like `forecast`.
         """
         check_count("steps", steps, 1)
-        effect, variances = self._innovations(), []
-        for _ in range(steps):
-            variances.append(np.mean(effect**2, axis=0))
-            effect = self._step(effect)
-        return label_steps(np.sqrt(np.cumsum(variances, axis=0)), self._panel.units)
+        sds = compute_forecast_sds(self._step, self._innovations(), steps, cumulative)
+        return label_steps(sds, self._panel.units)
 
     def _forecast(self, drift: NDArray) -> Any:
         path = [self._panel.values[-1]]

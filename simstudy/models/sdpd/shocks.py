@@ -1,4 +1,4 @@
-"""The error processes of the SDPD DGPs. All are independent over time."""
+"""The error processes of the SDPD DGPs. All but blocks of residuals are independent over time."""
 
 from typing import Any, Literal, get_args
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, suggest
+from simstudy.models._shared.resampling import check_block_length, draw_periods
 from simstudy.models.sdpd.inputs import UnitInputs
 
 Errors = Literal["common", "independent", "correlated", "resampled"]
@@ -19,10 +20,18 @@ class Shocks:
     - ``independent``: ``a_i ~ N(0, sigma_i^2)``.
     - ``common``: Parrella's ``a_i - 0.7 a_2`` from the third unit on.
     - ``correlated``: Normal, with the covariance matrix of `residuals`.
-    - ``resampled``: whole rows of the centred `residuals`, drawn with replacement.
+    - ``resampled``: whole rows of the centred `residuals`, drawn with replacement in runs of
+      `block_length`.
     """
 
-    def __init__(self, errors: Errors, sigma: NDArray, residuals: Any, inputs: UnitInputs) -> None:
+    def __init__(
+        self,
+        errors: Errors,
+        sigma: NDArray,
+        residuals: Any,
+        inputs: UnitInputs,
+        block_length: int = 1,
+    ) -> None:
         if errors not in get_args(Errors):
             hint = suggest(errors, get_args(Errors))
             raise InputError(f"dgp.errors = {errors!r} is not known. {hint}")
@@ -38,10 +47,12 @@ class Shocks:
             table = inputs.read_table("residuals", residuals)
             self._pool = table - table.mean(axis=0)
             self._root = np.asarray(np.linalg.qr(self._pool, mode="r")) / np.sqrt(len(table))
+        check_block_length(block_length, len(self._pool) if errors == "resampled" else None)
+        self._block_length = block_length
 
     def draw(self, rng: np.random.Generator, n_periods: int) -> NDArray:
         if self.errors == "resampled":
-            return self._pool[rng.integers(len(self._pool), size=n_periods)]
+            return self._pool[draw_periods(rng, len(self._pool), n_periods, self._block_length)]
         if self.errors == "correlated":
             return rng.standard_normal((n_periods, len(self._root))) @ self._root
         return self._scale_and_mix(rng.standard_normal((n_periods, len(self.sigma))))

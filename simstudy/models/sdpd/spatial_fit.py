@@ -81,7 +81,9 @@ class SpatialFit(AutoregressionFit):
         DataFrame
             A row for each check: `assumption`, `check`, `value`, `passed` and `note`.
         """
-        return check_assumptions(self._process, self._errors(), self._is_identified())
+        return check_assumptions(
+            self._process, self._find_radius(), self._errors(), self._is_identified()
+        )
 
     def unit_diagnostics(self) -> "pd.DataFrame":
         """Test each unit's residuals.
@@ -181,6 +183,11 @@ class SpatialFit(AutoregressionFit):
 
     def _ids(self) -> tuple[str, ...]:
         return self.weights.ids if self._panel.units is None else super()._ids()
+
+    def _find_radius(self) -> float:
+        """Return the spectral radius, which is infinite if the model does not determine y."""
+        is_defined = self._process.is_constrained or not self._process.filter.is_singular
+        return self.spectral_radius if is_defined else np.inf
 
     def _flags(self) -> dict[str, Any]:
         """Return name -> whether each unit has that problem."""

@@ -12,8 +12,11 @@ from simstudy.contract import Sample
 from simstudy.errors import InputError, check_choice, examples
 from simstudy.models._shared.compiling import cached_njit
 from simstudy.models._shared.dense_weights import spatial_lag
+from simstudy.models._shared.forecasting import name_later_periods
 from simstudy.models._shared.labels import align_to_weights
 from simstudy.models._shared.panel import MIN_PERIODS
+from simstudy.models._shared.resampling import check_block_length, draw_periods
+from simstudy.models._shared.result import check_count
 from simstudy.models._shared.unit_order import UnitOrder
 from simstudy.models.star import dynamics
 from simstudy.models.star.dgp_inputs import (
@@ -35,7 +38,14 @@ class _StarPanel:
     """``y[t] = A y[t-1] + e[t]`` from zero. Subclasses draw the errors."""
 
     def __init__(
-        self, weights: Any, phi: NDArray, psi: NDArray, T: int, burn_in: int, holdout: int
+        self,
+        weights: Any,
+        phi: NDArray,
+        psi: NDArray,
+        T: int,
+        burn_in: int,
+        holdout: int,
+        horizon: int,
     ) -> None:
         self._weights = as_weights(weights)
         if T < MIN_PERIODS or burn_in < 0 or holdout < 0:
@@ -44,7 +54,9 @@ class _StarPanel:
                 f"T must be at least {MIN_PERIODS}, and the others at least 0."
             )
         self._start, self._end = burn_in, burn_in + T
-        self._shape = (self._end + holdout, self._weights.n)
+        check_count("horizon", horizon, 0)
+        self._holdout, self._horizon = holdout, horizon
+        self._shape = (self._end + max(holdout, horizon), self._weights.n)
         if self._shape[0] * self._shape[1] > MAX_VALUES:
             raise InputError(
                 f"A panel of {self._shape[0]:,} periods x {self._shape[1]:,} units passes the "
@@ -75,7 +87,9 @@ class _StarPanel:
     def __call__(self, rng: np.random.Generator) -> Sample:
         y, matrix = np.ascontiguousarray(self._draw_errors(rng)), self._transition
         _add_dynamics(y, matrix.data, matrix.indices, matrix.indptr)
-        return Sample(y[self._start : self._end], dict(self._truth), extra=y[self._end :])
+        later = y[self._end :]
+        truth = self._truth | name_later_periods(later[: self._horizon])
+        return Sample(y[self._start : self._end], truth, extra=later[: self._holdout])
 
 
 class GroupedPanel(_StarPanel):
@@ -105,6 +119,8 @@ class GroupedPanel(_StarPanel):
         Periods dropped after the start at zero.
     holdout
         The number of periods in `extra`.
+    horizon
+        How many periods after the sample become the truths `ahead_1`, `ahead_2`, ...
 
     References
     ----------
@@ -134,11 +150,12 @@ class GroupedPanel(_StarPanel):
         variance: float = 1.0,
         burn_in: int = 100,
         holdout: int = 4,
+        horizon: int = 0,
     ) -> None:
         weights = as_weights(weights)
         labels = assign_groups(align_to_weights(groups, weights, "groups"), weights.n)
         by_unit = spread_over_groups("phi", phi, labels), spread_over_groups("psi", psi, labels)
-        super().__init__(weights, *by_unit, T, burn_in, holdout)
+        super().__init__(weights, *by_unit, T, burn_in, holdout, horizon)
         check_choice("errors", errors, _ERRORS)
         if not 0 < variance < np.inf:
             raise InputError(f"variance={variance} cannot be simulated. Give a number above 0.")
@@ -176,7 +193,7 @@ class FittedPanel(_StarPanel):
 
     Parameters
     ----------
-    weights, T, burn_in, holdout
+    weights, T, burn_in, holdout, horizon
         As in `GroupedPanel`.
     phi, psi, sigma
         One value per unit, or one for all. `sigma` is the standard deviation of Normal
@@ -186,6 +203,8 @@ class FittedPanel(_StarPanel):
         periods are resampled, which keeps the correlation across units.
     units
         The ids that lists refer to, if they are not in W's order.
+    block_length
+        How many consecutive periods of `residuals` are drawn together.
     """
 
     def __init__(
@@ -199,20 +218,25 @@ class FittedPanel(_StarPanel):
         burn_in: int = 100,
         holdout: int = 4,
         units: Sequence[object] | None = None,
+        block_length: int = 1,
+        horizon: int = 0,
     ) -> None:
         weights = as_weights(weights)
         order = UnitOrder(weights, units)
         by_unit = read_per_unit("phi", phi, order), read_per_unit("psi", psi, order)
-        super().__init__(weights, *by_unit, T, burn_in, holdout)
+        super().__init__(weights, *by_unit, T, burn_in, holdout, horizon)
         self._sigma = read_per_unit("sigma", sigma, order)
         if (self._sigma <= 0).any():
             raise InputError("sigma holds a value that is not above 0. Give standard deviations.")
         self._residuals = None if residuals is None else read_residuals(residuals, order)
+        check_block_length(block_length, None if self._residuals is None else len(self._residuals))
+        self._block_length = block_length
 
     def _draw_errors(self, rng: np.random.Generator) -> NDArray:
         if self._residuals is None:
             return self._sigma * rng.standard_normal(self._shape)
-        return self._residuals[rng.integers(len(self._residuals), size=self._shape[0])]
+        rows = draw_periods(rng, len(self._residuals), self._shape[0], self._block_length)
+        return self._residuals[rows]
 
 
 @cached_njit()

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.models._shared.dense_weights import LARGEST_DENSE, get_dense
+from simstudy.models._shared.forecasting import compute_forecast_sds
 from simstudy.models._shared.labels import as_later_panel
 from simstudy.models._shared.panel import PanelArray, add_labels
 from simstudy.models._shared.result import check_count, label_steps
@@ -102,6 +103,20 @@ def forecast(matrix: Any, sample: PanelArray, later: Any, steps: int | None) -> 
     panel = as_later_panel(later, sample, "later")
     lags = np.vstack([last, panel.values])[:-1]
     return add_labels((matrix @ lags.T).T, panel.periods, panel.units)
+
+
+def compute_path_sds(
+    matrix: Any, y: NDArray, df: Any, labels: Any, steps: int, cumulative: bool = False
+) -> NDArray:
+    """Return the SDs of the forecast errors, steps x units. `df` is that of each unit's group."""
+
+    def step(rows: NDArray) -> NDArray:
+        return (matrix @ rows.T).T
+
+    residuals, groups = y[1:] - step(y[:-1]), np.asarray(labels)
+    df_by_unit = np.asarray(df) / np.bincount(groups)[groups]
+    innovations = residuals * np.sqrt(len(residuals) / df_by_unit)
+    return compute_forecast_sds(step, innovations, steps, cumulative)
 
 
 def compute_residuals(matrix: Any, sample: PanelArray) -> Any:

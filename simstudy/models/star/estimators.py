@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from simstudy.contract import Estimate
 from simstudy.errors import InputError, suggest
+from simstudy.models._shared.forecasting import name_forecasts
+from simstudy.models._shared.panel import PanelArray
+from simstudy.models._shared.result import check_count
 from simstudy.models.star import dynamics
 from simstudy.models.star.clustering import METHODS, Method, check_options, cluster
 from simstudy.models.star.pooled import fit_groups
@@ -22,7 +25,7 @@ _MODELS = ("star", "ustar", *METHODS)
 _LARGEST_TRANSITION = 5_000
 
 
-def star(data: NDArray, weights: Any) -> dict[str, Any]:
+def star(data: NDArray, weights: Any, horizon: int = 0) -> dict[str, Any]:
     """Estimate one (phi, psi) for all units, as `fit_star` does.
 
     Parameters
@@ -31,6 +34,8 @@ def star(data: NDArray, weights: Any) -> dict[str, Any]:
         Periods x units, with mean zero.
     weights
         The study's W.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
 
     Returns
     -------
@@ -38,10 +43,10 @@ def star(data: NDArray, weights: Any) -> dict[str, Any]:
         `phi` and `psi` for each unit, with standard errors, and `transition` up to 5,000
         units.
     """
-    return _estimate_model(compute_unit_sums(data, weights), "star")
+    return _estimate_model(compute_unit_sums(data, weights), data, "star", None, horizon)
 
 
-def ustar(data: NDArray, weights: Any) -> dict[str, Any]:
+def ustar(data: NDArray, weights: Any, horizon: int = 0) -> dict[str, Any]:
     """Estimate one (phi, psi) for each unit, as `fit_ustar` does.
 
     Parameters
@@ -50,6 +55,8 @@ def ustar(data: NDArray, weights: Any) -> dict[str, Any]:
         Periods x units, with mean zero.
     weights
         The study's W.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
 
     Returns
     -------
@@ -57,11 +64,15 @@ def ustar(data: NDArray, weights: Any) -> dict[str, Any]:
         `phi` and `psi` for each unit, with standard errors, and `transition` up to 5,000
         units.
     """
-    return _estimate_model(compute_unit_sums(data, weights), "ustar")
+    return _estimate_model(compute_unit_sums(data, weights), data, "ustar", None, horizon)
 
 
 def fstar(
-    data: NDArray, weights: Any, method: Method = "paper", alpha: float | None = None
+    data: NDArray,
+    weights: Any,
+    method: Method = "paper",
+    alpha: float | None = None,
+    horizon: int = 0,
 ) -> dict[str, Any]:
     """Find groups of units and estimate one (phi, psi) for each, as `fit_fstar` does.
 
@@ -73,6 +84,8 @@ def fstar(
         The study's W.
     method, alpha
         As in `fit_fstar`.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
 
     Returns
     -------
@@ -81,7 +94,7 @@ def fstar(
         units. Also each unit's group in `labels`, and `n_groups`.
     """
     check_options(method, alpha)
-    return _estimate_model(compute_unit_sums(data, weights), method, alpha)
+    return _estimate_model(compute_unit_sums(data, weights), data, method, alpha, horizon)
 
 
 class Family:
@@ -93,10 +106,12 @@ class Family:
         The study's W.
     models
         Any of "star", "ustar" and the FSTAR methods "paper", "calibrated" and "ward".
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
     """
 
-    def __init__(self, weights: Any, models: Sequence[str] = _MODELS) -> None:
-        self._weights = weights
+    def __init__(self, weights: Any, models: Sequence[str] = _MODELS, horizon: int = 0) -> None:
+        self._weights, self._horizon = weights, horizon
         self._models = [models] if isinstance(models, str) else list(models)
         for model in self._models or [""]:
             if model not in _MODELS:
@@ -104,7 +119,9 @@ class Family:
 
     def __call__(self, data: NDArray) -> dict[str, dict[str, Any]]:
         sums = compute_unit_sums(data, self._weights)
-        return {model: _estimate_model(sums, model) for model in self._models}
+        return {
+            model: _estimate_model(sums, data, model, None, self._horizon) for model in self._models
+        }
 
 
 def sparse_var(
@@ -140,7 +157,10 @@ def name_model(model: str) -> str:
     return "FSTAR" if model in METHODS else model.upper()
 
 
-def _estimate_model(sums: UnitSums, model: Any, alpha: float | None = None) -> dict[str, Any]:
+def _estimate_model(
+    sums: UnitSums, data: NDArray, model: Any, alpha: float | None, horizon: int
+) -> dict[str, Any]:
+    check_count("horizon", horizon, 0)
     weights, labels = sums.weights, find_labels(sums, model, alpha)
     found: dict[str, Any] = {}
     if model in METHODS:
@@ -152,4 +172,10 @@ def _estimate_model(sums: UnitSums, model: Any, alpha: float | None = None) -> d
         found["transition"] = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
     found["phi"] = Estimate(fit.phi, fit.phi_se, df=fit.df)
     found["psi"] = Estimate(fit.psi, fit.psi_se, df=fit.df)
+    if horizon:
+        y = np.asarray(data, dtype=float)
+        means = dynamics.forecast(matrix, PanelArray(y), None, horizon)
+        found |= name_forecasts(
+            means, dynamics.compute_path_sds(matrix, y, fit.df, labels, horizon)
+        )
     return found

@@ -16,15 +16,15 @@ from simstudy.fit_tools import (
     Simulation,
     Space,
     TransformedPanel,
-    add_forecasts,
-    make_normal_band,
     tabulate_diagnostics,
     transform_panel,
 )
+from simstudy.fit_tools.forecasts import add_normal_forecasts
 from simstudy.fit_tools.options import is_given
-from simstudy.fit_tools.residuals import warn_if_correlated, write_dgp_files
-from simstudy.models._shared.residual_tests import run_unit_tests
+from simstudy.models._shared.residual_report import report_residual_tests
+from simstudy.models._shared.residual_tests import run_residual_tests, run_unit_tests
 from simstudy.models._shared.result import refuse_explosive
+from simstudy.models._shared.study_options import add_horizon, write_dgp_files
 from simstudy.models.star.fit import fit_fstar, fit_star, fit_ustar
 from simstudy.models.star.paper import figures
 from simstudy.models.star.paper.application import compare_weights
@@ -95,26 +95,31 @@ def _report_best_weights(panel: Panel, space: Space, options: FitOptions) -> Fit
 
 def _make_report(result: StarFit, data: TransformedPanel) -> FitReport:
     options = data.options
-    report = FitReport(result, data.y.index, data.applied, _describe_simulation(result, options))
+    simulation = add_horizon(_describe_simulation(result, options), options)
+    report = FitReport(result, data.y.index, data.applied, simulation)
     overall = {name: getattr(result, name) for name in ("spectral_radius", "mse", "n_groups")}
-    tests = run_unit_tests(result.residuals.to_numpy())
-    by_unit = pd.DataFrame({"unit": data.y.columns, **tests})
+    by_unit = pd.DataFrame({"unit": data.y.columns, **run_unit_tests(result.residuals.to_numpy())})
     report.files["diagnostics"] = tabulate_diagnostics(overall, by_unit)
+    tests = run_residual_tests(result.residuals, result.weights, own_lag=True)
+    # The study's Normal errors have each unit's own variance.
+    report_residual_tests(report, tests, options, kept_by_normal=["unequal_variances"])
     if options.model == "fstar":
         report.tables["merges"] = result.merges
         report.maps["group"] = result.labels
     if result.n_groups > 1:
         report.maps |= {"phi": result.phi, "psi": result.psi}
     report.maps["residual SD"] = result.sigma
-    mean = result.forecast(data.held_out if len(data.held_out) else None)
-    add_forecasts(report, data, *make_normal_band(mean, result.sigma, options.level))
+    if len(data.held_out) and not options.horizon:
+        mean = result.forecast(data.held_out)
+    else:
+        mean = result.forecast(steps=options.horizon or 1)
+    add_normal_forecasts(report, data, mean, result.forecast_se)
     return report
 
 
 def _describe_simulation(result: StarFit, options: FitOptions) -> Simulation:
     def write_dgp(folder: Path) -> dict[str, Any]:
         refuse_explosive(result.spectral_radius)
-        warn_if_correlated(options, result.residuals)
         files = write_dgp_files(folder, options, result.residuals)
         return {"_target_": "simstudy.models.star.FittedPanel", **result.dgp_options(), **files}
 

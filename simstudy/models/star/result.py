@@ -14,7 +14,9 @@ from simstudy.models._shared.panel import PanelArray
 from simstudy.models._shared.result import (
     EstimateRow,
     ModelResult,
+    check_count,
     choose_burn_in,
+    label_steps,
     refuse_explosive,
     store_table,
 )
@@ -138,6 +140,27 @@ class StarFit(ModelResult):
             for each unit, for the period after the sample.
         """
         return dynamics.forecast(self._transition, self._sample, later, steps)
+
+    def forecast_se(self, steps: int = 1, cumulative: bool = False) -> Any:
+        """Return the forecast errors' standard deviations, taking the coefficients as known.
+
+        Parameters
+        ----------
+        steps
+            How many periods ahead to go. The first has `sigma`.
+        cumulative
+            Whether to give those of the running sum of the forecasts.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            Steps x units.
+        """
+        check_count("steps", steps, 1)
+        sds = dynamics.compute_path_sds(
+            self._transition, self._sample.values, self.df, self.labels, steps, cumulative
+        )
+        return label_steps(sds, self._sample.units)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the table of `estimates`, but with the units' labels as they were given.

@@ -47,7 +47,8 @@ CASES = {
 
 def test_every_bundled_model_has_a_case():
     ours = [model for model in Catalogue().models() if model.fit.startswith("simstudy.")]
-    assert {model.name for model in ours} == set(CASES)
+    # The regression models have no dynamics, and are tested with their package.
+    assert {model.name for model in ours if ".regression." not in model.fit} == set(CASES)
 
 
 def test_fstar_declares_the_methods_that_its_library_has():

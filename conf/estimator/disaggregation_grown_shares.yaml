@@ -1,0 +1,2 @@
+_target_: simstudy.models.disaggregation.estimators.grown_shares
+regressor: -1
