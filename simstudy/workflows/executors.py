@@ -39,4 +39,5 @@ def open_executor(
             "cluster=serial runs in this process, so a segfault or lack of memory ends the run."
         )
         clear_caches_of_files()
-        yield InProcess(study)
+        with study.sources.r.in_use():
+            yield InProcess(study)

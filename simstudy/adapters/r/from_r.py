@@ -22,7 +22,7 @@ _QUIET_NAN_BIT = np.uint64(1 << 51)
 
 def split_original(vector: RVector) -> tuple[RVector, bytes | None]:
     """Return what Python can show of a value, and the serialized value if that has more."""
-    if vector.attributes and vector.read_attribute("class") == ["simstudy_original"]:
+    if "class" in vector.attributes and vector.read_attribute("class") == ["simstudy_original"]:
         return vector.items[0], vector.items[1].items.tobytes()
     return vector, None
 

@@ -7,7 +7,6 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from simstudy.adapters.r.conditions import RError
 from simstudy.adapters.r.from_r import read_value
 from simstudy.adapters.r.returns import read_estimates, read_sample, read_score
 from simstudy.adapters.r.serialization import (
@@ -75,7 +74,7 @@ class RFunction:
         n_leading = min(len(positional), [*names, "..."].index("..."))
         if n_leading < len(positional) and "..." not in names:
             raise InputError(f"it must take ({', '.join(positional)}) first, and then its options.")
-        if "rng" in names:
+        if Formal("rng", is_required=True) in formals or "rng" in option_names:
             raise InputError("an R function takes no `rng`, as R's generator is seeded. Remove it.")
         self._leading_tags = [*names[:n_leading], *[""] * (len(positional) - n_leading)]
         self._leading_names = [*names[:n_leading], *positional[n_leading:]]
@@ -95,7 +94,7 @@ class RFunction:
         if not is_dgp:
             parameters.append(_RParameter("rng", _Parameter.KEYWORD_ONLY))
         for name, is_required, default in formals:
-            if name != "...":
+            if name not in ("...", "rng"):
                 own_default = _Parameter.empty if is_required else default
                 parameters.append(_RParameter(name, _Parameter.KEYWORD_ONLY, default=own_default))
             if self._r_names.get(alias := name.replace(".", "_")) == name:
@@ -112,10 +111,10 @@ class RFunction:
         target, writer = self._target, ValueWriter()
         values = dict(zip(self._leading_names, map(writer.write, arguments), strict=True))
         for name, value in named.items():
-            if (r_name := self._r_names.get(name, name)) in values:
-                raise RError(f"{r_name} is given twice, the second time as {name}.")
-            is_option = name in self._option_names
-            values[r_name] = writer.write_option(value) if is_option else writer.write(value)
+            # A grid or an override sets `conf_level`, which replaces the study's `conf.level`.
+            if (r_name := self._r_names.get(name, name)) != name or r_name not in values:
+                write = writer.write_option if name in self._option_names else writer.write
+                values[r_name] = write(value)
         if (names := tuple(values)) not in self._written_calls:
             # The call holds the values' names, or else R would spell out the data in its messages.
             tags = [*self._leading_tags, *names[len(arguments) :]]

@@ -70,9 +70,11 @@ def _is_broom_frame(vector: RVector) -> bool:
 def _read_estimand_or_variant(name: str, vector: RVector | None) -> Any:
     if vector is None:
         return None
+    if vector.kind != LIST and not vector.attributes:
+        return read_value(vector)
     shown = split_original(vector)[0]
     names = shown.read_attribute("names")
-    if names and all(field in _ESTIMATE_FIELDS for field in names):
+    if names and _ESTIMATE_FIELDS.keys() >= set(names):
         fields = _split_by_name(shown, f"{name} is", _RETURN_ESTIMANDS)
         estimate = Estimate(**{_ESTIMATE_FIELDS[k]: _read_numbers(v) for k, v in fields.items()})
         if isinstance(estimate.converged, float) and estimate.converged != estimate.converged:

@@ -140,10 +140,12 @@ class _MessageReader:
         return self._message[start : self._position].decode(errors="surrogateescape")
 
     def read_item(self) -> RVector | None:
-        flags = self._read_integer()
-        if (kind := flags & 255) == _NULL:
+        if self._message.startswith(NULL, self._position):
+            self._position += 4
             return None
-        length = self._read_integer()
+        flags, length = _TWO_INTEGERS.unpack_from(self._message, self._position)
+        self._position += 8
+        kind = flags & 255
         items: Any
         if kind == LIST:
             items = [self.read_item() for _ in range(length)]

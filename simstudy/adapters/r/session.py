@@ -109,7 +109,9 @@ class RSession:
     def inspect(self, path: str) -> list[tuple[str, str]]:
         """Add a file to the snapshot. Return the path and mode of each other file that it opens."""
         with self._started():
-            reply = self._ask("inspect", write_texts([path]))
+            reply = self._ask("inspect", write_texts([path]), shows_prints=True)
+        for text in reply.warnings:
+            warnings.warn_explicit(text, RWarning, path, 0)
         parts = read_named_list(reply.value)
         texts = read_named_list(parts["texts"])
         self.snapshot.texts |= {name: text.items.tobytes() for name, text in texts.items()}
@@ -229,9 +231,9 @@ class RSession:
                 "in another way. Install that locale, or start the run with LC_ALL=C.UTF-8."
             )
 
-    def _ask(self, name: str, argument: bytes) -> _Reply:
-        """Make a request that sets R up. What it prints or warns of would recur in each process."""
-        reply = self._exchange(name, argument, shows_prints=False)
+    def _ask(self, name: str, argument: bytes, shows_prints: bool = False) -> _Reply:
+        """Make a request that sets R up, and raise its error if it has one."""
+        reply = self._exchange(name, argument, shows_prints)
         if reply.error:
             raise reply.error
         return reply

@@ -8,6 +8,7 @@ start_state <- function() {
   options(device = function(...) grDevices::pdf(NULL))  # Otherwise plot() leaves Rplots.pdf.
   set.seed(1L, "Mersenne-Twister", "Inversion", "Rejection")
   state$options <- options()
+  state$n_namespaces <- length(loadedNamespaces())
   state$fresh <- save_state()
   state$fresh$globals <- list()
 }
@@ -21,7 +22,7 @@ save_state <- function() {
   attached <- search()
   positions <- seq_along(attached)[-c(1L, length(attached))]
   now <- options()
-  adopt_new_options(now)
+  adopt_packages_options(now)
   is_own <- !mapply(identical, now, state$options[names(now)])
   if (!exists(".Random.seed", globalenv())) set.seed(1L)
   list(
@@ -34,8 +35,10 @@ save_state <- function() {
   )
 }
 
-# A package sets its options once, when it is loaded. So a new option stays for all files.
-adopt_new_options <- function(now) {
+# A package sets its options just once, when it is loaded. So they stay, for all files.
+adopt_packages_options <- function(now) {
+  if (length(loadedNamespaces()) == state$n_namespaces) return()
+  state$n_namespaces <- length(loadedNamespaces())
   new <- setdiff(names(now), names(state$options))
   state$options[new] <- now[new]
 }
@@ -43,8 +46,8 @@ adopt_new_options <- function(now) {
 # What a call can change, in the forms that are quickest to get.
 glance_at_state <- function() {
   list(
-    globals = list_globals(), attached = search(), options = as.vector(.Options, "list"),
-    folder = getwd()
+    globals = list_globals(), attached = search(), folder = getwd(),
+    options = list(as.vector(.Options, "list"), length(loadedNamespaces()))
   )
 }
 
@@ -52,7 +55,8 @@ restore_state <- function(saved) {
   now <- glance_at_state()
   if (identical(now, state$glance) && identical(saved, state$current)) return()
   differs <- function(part) {
-    !identical(now[[part]], state$glance[[part]]) || !identical(saved[[part]], state$current[[part]])
+    !identical(now[[part]], state$glance[[part]]) ||
+      !identical(saved[[part]], state$current[[part]])
   }
   if (differs("globals")) {
     .Internal(remove(as.character(names(now$globals)), globalenv(), FALSE))  # rm() is slow.
@@ -67,8 +71,9 @@ restore_state <- function(saved) {
 
 restore_options <- function(own) {
   now <- options()
-  adopt_new_options(now)
+  adopt_packages_options(now)
   wanted <- state$options
+  wanted[setdiff(names(now), names(wanted))] <- list(NULL)
   wanted[names(own)] <- own
   options(wanted[!mapply(identical, wanted, now[names(wanted)])])
 }

@@ -137,7 +137,8 @@ find_versions <- function(packages) {
     seen <- c(seen, package)
     path <- find.package(package, quiet = TRUE)
     if (!length(path)) next
-    fields <- read.dcf(file.path(path, "DESCRIPTION"), c("Version", "Priority", "Depends", "Imports"))
+    wanted <- c("Version", "Priority", "Depends", "Imports")
+    fields <- read.dcf(file.path(path, "DESCRIPTION"), wanted)
     is_base <- identical(fields[[2L]], "base")
     versions[package] <- if (is_base) "" else format(package_version(fields[[1L]]))
     needs <- unlist(strsplit(fields[3:4][!is.na(fields[3:4])], ","))

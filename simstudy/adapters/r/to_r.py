@@ -23,6 +23,7 @@ from simstudy.adapters.r.serialization import (
     RAW,
     write_list,
     write_named_list,
+    write_names,
     write_numbers,
     write_s4_object,
     write_texts,
@@ -75,6 +76,15 @@ class ValueWriter:
     def _write_by_type(self, value: Any) -> bytes:
         if isinstance(value, np.ndarray | np.generic | Number | str):
             return self._write_array(value if hasattr(value, "mask") else np.asarray(value), {})
+        if pandas := sys.modules.get("pandas"):
+            if isinstance(value, pandas.DataFrame):
+                return self._write_frame(value)
+            if isinstance(value, pandas.Series) and not _has_default_index(value):
+                return self._write_column(value, {"names": _write_labels(value.index)})
+            if isinstance(
+                value, pandas.Series | pandas.Index | pandas.api.extensions.ExtensionArray
+            ):
+                return self._write_column(pandas.Series(value), {})
         if isinstance(value, Mapping):
             return write_named_list({str(name): self.write(item) for name, item in value.items()})
         if isinstance(value, list) and not isinstance(value, RList) and _is_vector(value):
@@ -85,7 +95,7 @@ class ValueWriter:
             return write_list([self.write(item) for item in value])
         if isinstance(value, RObject):
             return write_texts([value.r_class])
-        if hasattr(value, "to_sparse") and hasattr(value, "ids"):
+        if hasattr(value, "to_sparse") and hasattr(value, "has_ids"):
             return self._write_sparse(value.to_sparse(), value.ids if value.has_ids else None)
         if hasattr(value, "tocsc"):
             return self._write_sparse(value, None)
@@ -94,15 +104,6 @@ class ValueWriter:
         return self._write_other(value)
 
     def _write_other(self, value: Any) -> bytes:
-        if pandas := sys.modules.get("pandas"):
-            if isinstance(value, pandas.DataFrame):
-                return self._write_frame(value)
-            if isinstance(value, pandas.Series) and not _has_default_index(value):
-                return self._write_column(value, {"names": _write_labels(value.index)})
-            if isinstance(
-                value, pandas.Series | pandas.Index | pandas.api.extensions.ExtensionArray
-            ):
-                return self._write_column(pandas.Series(value), {})
         if isinstance(value, SimpleNamespace):
             return self.write(vars(value))
         if isinstance(value, os.PathLike):
@@ -164,7 +165,7 @@ class ValueWriter:
             row_names = _write_labels(frame.index)
         attributes = {
             "names": _write_labels(frame.columns),
-            "class": write_texts(["data.frame"]),
+            "class": write_names("data.frame"),
             "row.names": row_names,
         }
         return write_list([self._write_column(c, {}) for _, c in frame.items()], attributes)
@@ -173,7 +174,9 @@ class ValueWriter:
         """Write a Series. What pandas takes to be missing is NA."""
         dtype = column.dtype
         if dtype.kind == "f":
-            numbers = column.to_numpy(float, na_value=np.nan)
+            numbers = (
+                column.values if dtype == np.float64 else column.to_numpy(float, na_value=np.nan)
+            )
             return write_numbers(
                 DOUBLE, np.where(np.isnan(numbers), _NA_DOUBLE, numbers), attributes
             )
@@ -225,7 +228,10 @@ def _write_times(array: Any, attributes: dict[str, bytes], zone: str = "UTC") ->
 
 def _write_labels(index: Any) -> bytes:
     return write_texts(
-        [".".join(map(str, label)) if type(label) is tuple else str(label) for label in index]
+        [
+            ".".join(map(str, label)) if type(label) is tuple else str(label)
+            for label in index.tolist()
+        ]
     )
 
 

@@ -182,8 +182,11 @@ class RSources:
         if not is_r_target(target):
             return []
         file = self._snapshot.files[self._split_target(target)[0]]
-        names = split_into_names(_list_texts(options)) & {s.defines for s in file.statements}
-        return [f"{target.rpartition('::')[0]}::{name}" for name in sorted(names & {*file.formals})]
+        names = sorted(split_into_names(_list_texts(options)) & set(file.formals))
+        targets = [f"{target.rpartition('::')[0]}::{name}" for name in names]
+        for named in targets:  # now, while R is running
+            self.load(named)
+        return targets
 
     def hash_definitions(self, target: str) -> dict[str, str]:
         """Return ``FILE.R::name -> hash`` for all that a target reaches."""

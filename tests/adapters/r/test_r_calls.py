@@ -1,0 +1,83 @@
+"""One call of an R function: its seed, what it may leave behind, and how it can end."""
+
+import os
+import signal
+import threading
+import warnings
+
+import psutil
+import pytest
+from scipy import stats
+
+from simstudy import NotApplicable
+from simstudy.adapters.r.conditions import RCrash, RError
+
+pytestmark = [pytest.mark.needs_r, pytest.mark.slow]
+
+DRAW = "c(runif(1), rnorm(1), sample(1e6, 1))"
+
+
+def test_draws_depend_on_the_stream_alone(evaluate):
+    first = evaluate(DRAW, seed=1).tolist()
+    evaluate("{set.seed(1, 'Knuth-TAOCP', 'Box-Muller'); rnorm(1)}")
+    assert evaluate(DRAW, seed=1).tolist() == first
+    assert evaluate("RNGkind()").tolist() == ["Mersenne-Twister", "Inversion", "Rejection"]
+    assert stats.kstest([evaluate("runif(1)", seed=s) for s in range(200)], "uniform").pvalue > 0.01
+
+
+def test_a_call_leaves_nothing_for_the_next(evaluate, capsys):
+    look = "list(count, exists('extra'), options('digits', 'own'), search(), getwd())"
+    before = repr(evaluate(look))
+    evaluate(
+        "{count <<- 5; extra <<- 1; options(digits = 2, own = 1); library(compiler); setwd('..'); "
+        "closeAllConnections(); sink(tempfile()); NULL}"
+    )
+    assert repr(evaluate(look)) == before
+    evaluate("{rm(list = ls(globalenv()), envir = globalenv()); NULL}")
+    evaluate("{cat('printed\\n'); message('told')}")
+    assert capsys.readouterr().out == "printed\ntold\n"
+
+
+def test_files_do_not_see_each_other(call_r):
+    look = "list(name(), exists('count'), exists('bs'), getOption('digits'), RNGkind()[3])"
+    for _ in range(2):
+        other = call_r("other.R::evaluate", None, code=look)
+        assert other == ["other", False, True, 3, "Rounding"]
+        own = call_r("evaluate.R::evaluate", None, code=look)
+        assert own == ["evaluate", True, False, 7, "Rejection"]
+    draws = [call_r("other.R::evaluate", None, code="runif(1)", seed=s) for s in (1, 2, 1)]
+    assert draws[0] == draws[2] != draws[1]
+
+
+def test_errors_and_warnings(evaluate):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        with pytest.raises(RError, match=r"^no good \(in inner\)") as raised:
+            evaluate("{inner <- function() {warning('careful'); stop('no good')}; inner()}")
+        assert evaluate("suppressWarnings(log(-1) > 0)") is not True
+    assert [str(warning.message) for warning in caught] == ["careful (in inner)"]
+    calls = raised.value.__notes__[0].splitlines()
+    assert calls[1].startswith("  evaluate(x = x") and calls[-2:] == [
+        "  inner()",
+        '  stop("no good")',
+    ]
+    with pytest.raises(RError, match="converted from warning"):
+        evaluate("{options(warn = 2); log(-1)}")
+    with pytest.raises(NotApplicable, match="^too few$"):
+        evaluate("stop(errorCondition('too few', class = 'not_applicable'))")
+    with pytest.raises(RError, match="nested too deeply|stack usage"):
+        evaluate("{options(expressions = 200); f <- function() f(); f()}")
+
+
+def test_r_is_replaced_only_after_a_crash_or_ctrl_c(evaluate):
+    first = evaluate("Sys.getpid()")
+    with pytest.raises(RError):
+        evaluate("stop()")
+    assert evaluate("Sys.getpid()") == first
+    with pytest.raises(RCrash, match="R was killed by SIGSEGV"):
+        evaluate("tools::pskill(Sys.getpid(), 11L)")
+    second = evaluate("Sys.getpid()")
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        evaluate("repeat Sys.sleep(1)")
+    assert not psutil.pid_exists(first) and not psutil.pid_exists(second)
+    assert evaluate("name()") == "evaluate"
