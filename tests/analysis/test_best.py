@@ -159,3 +159,13 @@ def test_an_estimator_gains_nothing_by_skipping_a_hard_scenario(tmp_path, pool_b
     easy = stores.stack({"sound": Z[0], "picky": 1.1 * Z[0]}, case=1)
     rows = pd.concat([easy, stores.stack({"sound": 5 * Z[1]}, case=5)])
     assert kept(stores.store(rows, tmp_path), "mse", pool="case", pool_by=pool_by) == ["sound"]
+
+
+@pytest.mark.slow
+def test_variants_and_elements_are_compared_over_draws(drawn):
+    # Of 20 normal values, the mean has an MSE of 0.05, one of them 1, and an extreme 3.8.
+    assert kept(
+        drawn, "mse", where={"dgp.n": 20, "quantity": "mu", "estimator": {"not": "mean"}}
+    ) == ["large"]
+    where = {"dgp.n": 20, "quantity": "path", "element": 3, "estimator": "mean[trim=0]"}
+    assert kept(drawn, "mse", where=where, pool_by="median") == ["mean[trim=0]"]

@@ -3,6 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from simstudy.analysis.published.sharing import number_families
+from simstudy.analysis.query.numbers import choose_numbers
+from simstudy.analysis.query.query import Query
 from simstudy.analysis.results import run_data_of
 from simstudy.analysis.tables.making import make_table
 from simstudy.errors import InputError, SimstudyWarning
@@ -116,3 +119,9 @@ def test_an_outcome_of_one_side_alone_has_a_difference(tmp_path):
 def test_a_scenario_that_cannot_be_subtracted_is_refused(apart, keys, message):
     with pytest.raises(InputError, match=message):
         apart.table(**keys)
+
+
+def test_published_differences_share_their_reference(apart):
+    run = run_data_of(apart)
+    query = Query.parse(run, {"measures": "bias", "versus": NULL})
+    assert number_families(run, query, choose_numbers(run, query)).tolist() == [0, 0, 1, 1]

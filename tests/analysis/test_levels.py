@@ -62,3 +62,8 @@ def test_a_figure_draws_nominal_coverage_along_the_levels(location):
 def test_impossible_levels_are_refused(location, keys):
     with pytest.raises(InputError, match="between 0 and 1"):
         location.measure(**keys)
+
+
+def test_a_filter_on_a_level_that_is_not_listed_is_refused(location):
+    with pytest.raises(InputError, match="level is never 0.8"):
+        location.measure(level=[0.9], where={"level": 0.8})

@@ -58,17 +58,14 @@ def find_effects(run: RunData, keys: Mapping[str, Any], most_rows: float = np.in
     by = as_list(keys.get("by"))
     query = Query.parse(run, keys, by)
     frame = choose_numbers(run, query)
-    require_numbers(run, query, frame)
+    has_value = np.isfinite(frame["value"].to_numpy(float))
+    require_numbers(run, query, frame[has_value])
     apart = [name for name in _APART if name in frame and name not in by]
     names = by or [name for name in key_columns(frame) if name not in (*apart, "measure")]
     splitter = _Splitter(run, query, frame, names, most_rows)
     quantity, pieces = number_groups(frame, apart), []
-    has_value = np.isfinite(frame["value"].to_numpy(float))
-    if not has_value.all():
-        splitter.cautions[
-            f"{(~has_value).sum():,} of {len(frame):,} numbers are missing or infinite, and are "
-            "left out."
-        ] = None
+    if n_lost := (~has_value).sum():
+        splitter.note(f"{n_lost:,} of {len(frame):,} numbers are missing or infinite, so left out.")
     for number in np.unique(quantity[has_value]):
         rows = np.flatnonzero(has_value & (quantity == number))
         labels = frame[apart].iloc[rows[0]].to_dict()
@@ -101,9 +98,9 @@ class _Splitter:
             if is_small and n_partners.sum() <= _MOST_COVARIANCES:
                 self._influences = read_influences(run, query)
             if not any(self._influences) and frame["mcse"].max() > 0:
-                self._note("The errors of numbers that share data are taken as independent.")
+                self.note("The errors of numbers that share data are taken as independent.")
 
-    def _note(self, caution: str) -> None:
+    def note(self, caution: str) -> None:
         self.cautions[caution] = None
 
     def split(self, rows: NDArray) -> dict[Term, float]:
@@ -121,14 +118,14 @@ class _Splitter:
         least = _ROUNDING**2 * len(values)
         subject = f"The {frame['measure'].iloc[0]} of {frame['quantity'].iloc[0]}"
         if not any(_is_sure(squares[t], *noise[t], len(net)) for t in net if net[t] > least):
-            self._note(f"{subject} varies no more than its Monte Carlo noise: all shares are 0.")
+            self.note(f"{subject} varies no more than its Monte Carlo noise: all shares are 0.")
             return dict.fromkeys(net, 0.0)
         if sum(net.values()) < _MOSTLY_NOISE * sum(squares.values()):
-            self._note(f"{subject} varies mostly by Monte Carlo noise, so its shares are rough.")
+            self.note(f"{subject} varies mostly by Monte Carlo noise, so its shares are rough.")
         self._check_order(factors, values, squares)
         if too_large:
             pairs = examples(map(PAIRED.join, too_large))
-            self._note(f"The remainder includes the pairs that have too many values: {pairs}.")
+            self.note(f"The remainder includes the pairs that have too many values: {pairs}.")
         order = sorted(net, key=lambda term: (term == REMAINDER, -net[term]))
         return {term: round(net[term] / sum(net.values()), 12) for term in order}
 
@@ -163,10 +160,10 @@ class _Splitter:
         estimated = estimate_from_residuals(anova, residuals, scenario, within)
         lacks = "The numbers have no MCSEs, as with one replication a scenario"
         if estimated:
-            self._note(f"{lacks}. So all that no axis or pair explains is taken for noise.")
+            self.note(f"{lacks}. So all that no axis or pair explains is taken for noise.")
             estimated[REMAINDER] = NoiseSquares(squares[REMAINDER], 1.0), 1.0
         if set(squares) - set(estimated):
-            self._note(f"{lacks}, and there are too few axes to tell effects from noise.")
+            self.note(f"{lacks}, and there are too few axes to tell effects from noise.")
         return {term: estimated.get(term, (NoiseSquares(0.0, 1.0), 1.0)) for term in squares}
 
     def _check_order(
@@ -181,7 +178,7 @@ class _Splitter:
         limit = _ORDER_MATTERS * sum(squares.values())
         moved = [t[0] for t in terms[::-1] if abs(other.get(t, 0) - squares.get(t, 0)) > limit]
         if moved:
-            self._note(
+            self.note(
                 f"The grid has gaps, so the effects of {examples(moved)} overlap. The earlier "
                 "gets what they share: `by` sets the order."
             )

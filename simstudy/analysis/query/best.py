@@ -26,9 +26,11 @@ from simstudy.measures.inference import HEAVY_TAILS, INFLUENCE, UNSTATED, Infere
 from simstudy.measures.influence import Influence
 from simstudy.measures.ranking import find_may_be_best
 from simstudy.records import LABELS
-from simstudy.study.schema.vocabulary import SIZE_ADJUSTED_POWER
+from simstudy.study.schema.vocabulary import N_SCENARIOS, SIZE_ADJUSTED_POWER
 
 _NO_IDEAL, _POWER = "no ideal", "power"
+_MAY_HAVE_NO_CONTEST = (SIZE_ADJUSTED_POWER, N_SCENARIOS)
+"""Where these are not judged, no ideal is lacking: they are the same for all estimators."""
 _FEW_SHARED, _FEW_FOR_LONG_TAILS = 0.5, 200
 
 
@@ -41,8 +43,9 @@ def mark_best(run: RunData, query: Query, frame: pd.DataFrame, confidence: float
     has_value, has_ideal = frame["value"].notna().to_numpy(), ~np.isnan(ideals)
     note = np.where(has_value & ~has_ideal, _NO_IDEAL, "").astype(object)
     note[(frame["measure"] == "rejection_rate").to_numpy() & (ideals == np.inf)] = _POWER
-    if has_value.any() and not has_ideal[has_value].any():
-        raise InputError(f"best: {_ask_for_ideal(frame[has_value])}")
+    is_asked = has_value & ~frame["measure"].isin(_MAY_HAVE_NO_CONTEST).to_numpy()
+    if is_asked.any() and not has_ideal[has_value].any():
+        raise InputError(f"best: {_ask_for_ideal(frame[is_asked])}")
     may_be_best, n_compared = has_value.copy(), np.full(len(frame), np.nan)
     for measure in frame["measure"][has_value & has_ideal].unique():
         rows = np.flatnonzero(has_value & has_ideal & (frame["measure"] == measure))
@@ -154,7 +157,8 @@ def describe_best_cautions(frame: pd.DataFrame) -> list[str]:
     if BEST_NOTE not in frame:
         return []
     found = []
-    unjudged = frame[(frame[BEST_NOTE] == _NO_IDEAL) & (frame["measure"] != SIZE_ADJUSTED_POWER)]
+    is_no_contest = frame["measure"].isin(_MAY_HAVE_NO_CONTEST)
+    unjudged = frame[(frame[BEST_NOTE] == _NO_IDEAL) & ~is_no_contest]
     if len(unjudged):
         found.append(f"Some numbers are not judged, as {_ask_for_ideal(unjudged)}")
     share = frame[N_COMPARED] / frame["n_attempted"]

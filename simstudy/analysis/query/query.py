@@ -123,9 +123,11 @@ def _choose_levels(
     run: RunData, written: Any, where: Filter, placed: Sequence[str]
 ) -> tuple[float, tuple[float, ...]]:
     """Return `Query.level` and `Query.levels`. Like measures, levels may be listed in `where`."""
-    if isinstance(written, list | tuple):
-        return run.level, tuple(read_levels(written))
     name, level = Names.of(run).level_name, written or run.level
+    if isinstance(written, list | tuple):
+        if absent := [own for own in where.listed(name) if own not in written]:
+            raise InputError(f"where: {name} is never {absent[0]!r}. Add it to the list of levels.")
+        return run.level, tuple(read_levels(written))
     if name not in (*placed, *where.names):
         return level, ()
     return level, tuple(read_levels(where.listed(name) or [level]))
