@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from simstudy.errors import InputError, counted, suggest
-from simstudy.models._shared.spectrum.base import Spectrum
+from simstudy.models._shared.spectrum.base import ROW_SUM_TOLERANCE, Spectrum
 from simstudy.models._shared.spectrum.cache import get_spectrum
 from simstudy.models._shared.spectrum.centred import AnySpectrum, CentredSpectrum
 from simstudy.models.regression.family import (
@@ -105,9 +105,12 @@ class RegressionDesign:
         names, first = self.data.names, int(self.has_intercept)
         others = "the fixed effects and the other terms" if self.effects else "the other terms"
         if position == len(self.columns) - 1:
+            advice = "Check that y varies, and is not among the regressors."
+            if self.terms.has_rho:
+                advice += " A W in which all units are equal neighbours has this effect too."
             return (
                 f"y is constant, or an exact combination of {others}, so no error is left to "
-                "estimate. Check that y varies, and is not among the regressors."
+                f"estimate. {advice}"
             )
         if position == self.n_slopes:
             return (
@@ -163,8 +166,10 @@ def _choose_lagged(
     if lagged is None:
         # A constant is an intercept, whose lag is the same constant if W is row-normalised.
         is_constant = (data.X[0, 0] == data.X).all(axis=(0, 1))
-        if is_constant.any() and np.ptp(spectrum.row_sums[data.weights.has_neighbours]) < 1e-9:
-            return np.flatnonzero(~is_constant).tolist()
+        if is_constant.any():
+            sums = spectrum.row_sums[data.weights.has_neighbours]
+            if np.ptp(sums) <= ROW_SUM_TOLERANCE * spectrum.norm:
+                return np.flatnonzero(~is_constant).tolist()
         return list(range(len(data.names)))
     positions = set()
     for item in [lagged] if isinstance(lagged, str | int) else lagged:

@@ -39,10 +39,7 @@ def prepare_data(y: Any, X: Any, W: Any) -> RegressionData:
     is_cross_section = values.ndim == 1 or (values.ndim == 2 and values.shape[1] == 1)
     if values.ndim not in (1, 2) or values.size == 0:
         raise InputError(f"y has shape {values.shape}. Give a value per unit, or periods x units.")
-    if is_cross_section:
-        panel = _make_cross_section(values, y, X)
-    else:
-        panel = as_panel(y).copy() if hasattr(y, "iloc") else as_panel(values)
+    panel = _make_cross_section(values, y, X) if is_cross_section else _make_panel(values, y, X)
     regressors, names = read_regressors(X, panel, is_cross_section)
     if taken := _PARAMETER_NAMES.intersection(names):
         raise InputError(f"A regressor is named {min(taken)}, like a parameter. Rename it.")
@@ -78,6 +75,17 @@ def read_regressors(
 
 def name_regressor(position: int) -> str:
     return f"x{position + 1}"
+
+
+def _make_panel(values: NDArray, y: Any, X: Any) -> PanelArray:
+    """Take the labels from y, or else from a regressor of the same shape."""
+    if hasattr(y, "columns"):
+        return as_panel(y).copy()
+    panel = as_panel(values)
+    for table in X.values() if isinstance(X, Mapping) else [X]:
+        if hasattr(table, "columns") and table.shape == values.shape:
+            return replace(as_panel(table, "X"), values=panel.values)
+    return panel
 
 
 def _make_cross_section(values: NDArray, y: Any, X: Any) -> PanelArray:

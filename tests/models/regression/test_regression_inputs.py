@@ -58,6 +58,15 @@ def test_a_panel_is_joined_by_label():
     assert_allclose(fit.estimates()[["value", "se"]], expected.estimates()[["value", "se"]])
     assert list(fit.beta.index) == ["a", "b"]
     assert_allclose(fit.residuals[IDS], expected.residuals)
+    # An array takes the labels of the first regressor.
+    regressors["a"] = REGRESSORS["a"].iloc[:, ::-1]
+    unlabelled = regression.fit(Y[:, ::-1], regressors, W, "sac", "twoways")
+    assert unlabelled.rho == pytest.approx(expected.rho)
+
+
+def test_time_effects_admit_a_w_that_was_rounded():
+    rounded = regression.fit(Y, X, W.to_dense().astype(np.float32), "sar", "time")
+    assert rounded.rho == pytest.approx(regression.fit(Y, X, W, "sar", "time").rho, abs=1e-6)
 
 
 def add(column, to=x):

@@ -115,6 +115,9 @@ for (case in commandArgs(TRUE)) {
   )
   for (name in names(rows)) cat(case, name, format(rows[[name]], digits = 15), "\\n")
 }
+data(columbus, package = "spData")
+write.csv(columbus[c("CRIME", "INC", "HOVAL")], "columbus.csv", row.names = FALSE)
+write.table(nb2mat(col.gal.nb), "columbus.w", row.names = FALSE, col.names = FALSE)
 """
 
 
@@ -156,3 +159,8 @@ def test_sac_impacts_and_other_maps_match_spatialreg(shared, tmp_path):
             del ours["moran"]  # spdep does not count islands as units, whereas spreg and we do.
         for name, values in ours.items():
             assert_allclose(values, theirs[case, name], rtol=1e-4, err_msg=f"{case} {name}")
+    # The well-known fit of spatialreg to the crime rates of Columbus.
+    table, W = pd.read_csv(tmp_path / "columbus.csv"), np.loadtxt(tmp_path / "columbus.w")
+    fit = regression.fit(table["CRIME"], table[["INC", "HOVAL"]], W)
+    found = [fit.rho, *fit.impacts().loc["INC", ["direct", "indirect"]]]
+    assert_allclose(found, [0.4038897, -1.1225156, -0.6783817], atol=2e-7)

@@ -16,7 +16,8 @@ Solver = Callable[[NDArray, bool], NDArray]
 
 _LARGEST_ALWAYS_DENSE = 100
 _DENSEST_SPARSE = 0.05
-_ROW_SUM_TOLERANCE = 1e-9
+# Row sums this close, relatively, are equal. It admits a W that was saved with seven digits.
+ROW_SUM_TOLERANCE = 5e-7
 _MOST_KEPT_SOLVERS = 6
 _MOST_KEPT_UNITS = 200_000
 # Shares of the way from zero to each bound. They crowd towards it, where likelihoods turn sharply.
@@ -129,7 +130,7 @@ class Spectrum(ABC):
     @cached_property
     def row_sum(self) -> float | None:
         """The sum that all rows share, or None."""
-        if np.ptp(self.row_sums) > _ROW_SUM_TOLERANCE * self.norm:
+        if np.ptp(self.row_sums) > ROW_SUM_TOLERANCE * self.norm:
             return None
         return float(self.row_sums.mean())
 
