@@ -1,5 +1,8 @@
 """spreg's GM and IV estimators as a study's estimators."""
 
+from contextlib import redirect_stdout
+from inspect import signature
+from io import StringIO
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -76,21 +79,24 @@ class SpregEstimator:
         if (len(y) > 1) != (self.method in _PANEL_METHODS):
             kind = "panel" if self.method in _PANEL_METHODS else "cross-section"
             raise InputError(f"spreg's {self.method} needs a {kind}. Change it, or the DGP's T.")
-        fit = getattr(spreg, self.method)(
-            y.reshape(-1, 1),
-            given.X.reshape(y.size, n_regressors),
-            w=_convert_weights(given.weights),
-            name_y="y",
-            name_x=[f"beta{k + 1}" for k in range(n_regressors)],
-            **self.options,
-        )
+        with redirect_stdout(StringIO()) as printed:
+            fit = getattr(spreg, self.method)(
+                y.reshape(-1, 1),
+                given.X.reshape(y.size, n_regressors),
+                w=_convert_weights(given.weights),
+                name_y="y",
+                name_x=[f"beta{k + 1}" for k in range(n_regressors)],
+                **self.options,
+            )
+        # spreg prints its class's name in each fit. Anything else may be a warning.
+        for line in printed.getvalue().splitlines():
+            if not hasattr(spreg, line.strip()):
+                print(line)
         return tidy(fit, rename=lambda name: _OUR_NAMES.get(name, name.replace("W_beta", "theta")))
 
 
 def _check_options(model: type, options: dict) -> None:
     """Refuse a misspelt keyword, which several of spreg's classes would ignore."""
-    from inspect import signature
-
     ours = ("y", "x", "w", "name_y", "name_x", "kwargs")
     known = [name for name in signature(model).parameters if name not in ours]
     for name in options:

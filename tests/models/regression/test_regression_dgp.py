@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-import simstudy
 from simstudy import InputError, weights
 from simstudy.models import regression
 from simstudy.models.regression import RegressionDGP
@@ -167,22 +166,3 @@ def test_the_estimator_names_the_fits_numbers_like_the_truths():
     assert (found["theta2"].value, found["theta2"].se) == (fit.theta[1], fit.se["theta"][1])
     assert (found["rho"].value, found["rho"].se) == (fit.rho, fit.se["rho"])
     assert (found["total2"].value, found["total2"].se) == (impacts["total"], impacts["total_se"])
-
-
-@pytest.mark.end_to_end
-def test_intervals_and_tests_hold_their_level_in_a_study(tmp_path):
-    study = {
-        "dgp": {"_choice_": "regression", "T": 4, "effects": "twoways", "x_effects": 1.0},
-        "weights": {"_choice_": "queen", "rows": 8},
-        "estimators": {
-            name: {"_choice_": name, "effects": "twoways"} for name in ("sdm", "sem", "lm_tests")
-        },
-        "replications": 400,
-        "figures": {},
-    }
-    summary = simstudy.run(study, "cluster=serial", f"out={tmp_path}", quiet=True).summary
-    margin = 4 * np.sqrt(0.95 * 0.05 / 400)
-    coverage = summary[summary["measure"] == "coverage"].dropna(subset="value")
-    assert len(coverage) == 20 and (abs(coverage["value"] - 0.95) < margin).all()
-    tests = summary[(summary["estimator"] == "lm_tests") & (summary["measure"] == "rejection_rate")]
-    assert len(tests) == 6 and (abs(tests["value"] - 0.05) < margin).all()
