@@ -61,10 +61,10 @@ def test_spregs_estimators_are_centred():
     assert_checks(
         {
             "dgp": {"_choice_": "regression"},
-            "weights": {"_choice_": "rook", "rows": 20},
+            "weights": {"_choice_": "rook", "rows": 32},
             "estimators": {name: {"_choice_": name, "where": each} for name, each in where.items()},
             "grid": {"cases": [{"dgp": {"rho": 0.4, "lam": 0}}, {"dgp": {"rho": 0, "lam": 0.4}}]},
-            "replications": 30,
+            "replications": 36,
             "checks": {"expect": [CENTRED]},
         }
     )

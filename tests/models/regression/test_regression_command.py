@@ -43,9 +43,15 @@ def test_each_model_is_declared_with_the_settings_that_it_takes():
 @pytest.mark.parametrize(
     ("model", "n_periods", "options", "in_library"),
     [
-        ("ols", 1, {}, {}),
+        pytest.param("ols", 1, {}, {}, marks=pytest.mark.end_to_end),
         ("sac", 1, {"errors": "resampled"}, {}),
-        ("sem", 2, {"errors": "blocks", "effects": "unit"}, {"effects": "unit"}),
+        pytest.param(
+            "sem",
+            2,
+            {"errors": "blocks", "effects": "unit"},
+            {"effects": "unit"},
+            marks=pytest.mark.end_to_end,
+        ),
         (
             "sdm",
             6,
