@@ -193,7 +193,9 @@ def _find_reader(fit: Any) -> FitReader | None:
 
 
 def _is_fit(value: Any) -> bool:
-    if type(value) in _NEVER_FITS or (reader := _find_reader(value)) is None:
+    if type(value) in _NEVER_FITS or type(value) is dict:
+        return False
+    if (reader := _find_reader(value)) is None:
         return False
     if reader is read_broom:
         return is_broom_table(value)

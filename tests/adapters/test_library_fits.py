@@ -147,6 +147,9 @@ class TestStatsmodels:
         for model, own in zip(models, options, strict=True):
             assert tidy(model.fit(maxiter=1, **own))["x"].converged is False
             assert tidy(model.fit(**own))["x"].converged is True
+        assert tidy(models[1].fit_constrained("Intercept = 0"))["x"].converged is True
+        smoothing = sm.tsa.ETSModel(data["y"]).fit(maxiter=1, disp=0)
+        assert tidy(smoothing)["initial_level"].converged is False
         arima = sm.tsa.ARIMA(data["y"], order=(1, 0, 1)).fit(method_kwargs={"maxiter": 1})
         assert tidy(arima)["ar.L1"].converged is False
 
@@ -208,7 +211,9 @@ def test_lifelines(data):
     cox = lifelines.CoxPHFitter(alpha=0.1).fit(frame, "time", "event", robust=True)
     aft = lifelines.WeibullAFTFitter().fit(frame, "time", "event")
     exponential = lifelines.ExponentialFitter().fit(data["time"], data["event"])
-    for fit, percent in ((cox, 90), (aft, 95), (exponential, 95)):
+    varying = lifelines.CoxTimeVaryingFitter()
+    varying.fit(frame.assign(start=0), event_col="event", stop_col="time")
+    for fit, percent in ((cox, 90), (aft, 95), (exponential, 95), (varying, 95)):
         columns = ["coef", "se(coef)", "p", f"coef lower {percent}%", f"coef upper {percent}%"]
         found = [[getattr(term, field) for field in FIELDS] for term in tidy(fit).values()]
         assert np.array(found) == pytest.approx(fit.summary[columns].to_numpy())

@@ -19,9 +19,9 @@ def read_lifelines(fit: Any, level: float | None = None) -> Terms:
     """Return the rows of the fitter's `summary`, or a test. The default level is the fitter's."""
     if has_base(fit, "StatisticalResult"):
         return _read_tests(fit)
-    if has_base(fit, "BaseFitter") and getattr(fit, "_censoring_type", None) is None:
-        raise refuse_unfitted(fit)
     table = getattr(fit, "summary", None)
+    if table is None and has_base(fit, "BaseFitter") and not hasattr(fit, "event_observed"):
+        raise refuse_unfitted(fit)
     if table is None or "coef" not in table:
         raise refuse_fit(fit, "has no table of coefficients")
     level = level or round(1 - fit.alpha, 12)

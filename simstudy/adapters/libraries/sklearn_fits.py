@@ -38,7 +38,7 @@ def read_sklearn(fit: Any, level: float | None = None) -> Terms:
     table = np.atleast_2d(fit.coef_.toarray() if hasattr(fit.coef_, "toarray") else fit.coef_)
     n_equations, n_features = table.shape
     names = list(getattr(fit, "feature_names_in_", [f"x{i}" for i in range(n_features)]))
-    if fit.fit_intercept:
+    if getattr(fit, "fit_intercept", True) and hasattr(fit, "intercept_"):
         names = ["intercept", *names]
         table = np.column_stack([np.broadcast_to(fit.intercept_, n_equations), table])
     if n_equations > 1:

@@ -19,6 +19,7 @@ from simstudy.adapters.libraries.terms import (
 
 def read_statsmodels(fit: Any, level: float = USUAL_LEVEL) -> Terms:
     """Return the rows of the fit's `summary()`, or a test."""
+    converged = _find_convergence(fit)  # Some models note it on the wrapper alone.
     if has_base(fit, "ResultsWrapper"):
         fit = fit._results  # The same numbers, without the cost of making a Series of each.
     if has_base(fit, "ContrastResults"):
@@ -27,12 +28,14 @@ def read_statsmodels(fit: Any, level: float = USUAL_LEVEL) -> Terms:
         names = join_names(fit.names, fit.exog_names)
         return make_terms(names, value=fit.params.T, se=fit.stderr.T, p_value=fit.pvalues.T)
     if hasattr(fit, "pvalue"):
-        return make_test(getattr(fit, "statistic", None), fit.pvalue)
+        return make_test(
+            getattr(fit, "statistic", getattr(fit, "test_statistic", None)), fit.pvalue
+        )
     if has_base(fit, "Model"):
         raise refuse_unfitted(fit)
     if not hasattr(getattr(fit, "params", None), "shape") or not hasattr(fit, "model"):
         raise refuse_fit(fit, "has no table of coefficients")
-    names, converged = _find_names(fit), _find_convergence(fit)
+    names = _find_names(fit)
     if not hasattr(fit, "bse") or has_base(fit, "RegularizedResults"):
         return make_terms(names, converged=converged, value=fit.params)
     lower, upper = np.moveaxis(np.asarray(fit.conf_int(alpha=1 - level)), -1, 0)
@@ -60,6 +63,7 @@ def _find_names(fit: Any) -> list[str]:
         equations = [f"{model.endog_names}={outcomes[code]}" for code in range(1, model.J)]
         return join_names(equations, model.exog_names)
     candidates = (
+        getattr(fit, "param_names", None),
         getattr(getattr(model, "data", None), "param_names", None),
         getattr(fit, "exog_names", None),
         getattr(model, "exog_names", None),
@@ -71,6 +75,8 @@ def _find_names(fit: Any) -> list[str]:
 
 
 def _find_convergence(fit: Any) -> bool | None:
+    # `fit_constrained` returns a fit of no iterations, around the one that did the work.
+    fit = getattr(fit, "results_constrained", fit)
     converged = getattr(fit, "converged", None)
     return (getattr(fit, "mle_retvals", None) or {}).get("converged", converged)
 
