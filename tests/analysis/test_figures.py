@@ -125,3 +125,12 @@ def test_labels_stay_literal(location):
     figure = results.figure(kind="line", x="n", where={"effect": 0}, title="$^$ 5%")
     assert theme.render(figure).startswith(b"\x89PNG")
     assert figure.legends[0].get_texts()[0].get_text() == "\u200b_\\$x^\\$"
+
+
+@pytest.mark.slow
+def test_a_colour_bar_ends_where_the_numbers_do(location):
+    keys = {"measures": "bias", "where": {"effect": 0}}
+    values = location.measure(**keys)["value"]
+    bar = location.figure(kind="heatmap", x="n", y="estimator", **keys).axes[-1]
+    assert values.min() < 0 < values.max()
+    assert bar.get_ylim() == (values.min(), values.max())

@@ -138,6 +138,7 @@ def draw_heatmap(run: RunData, keys: Keys) -> Figure:
     (column, xs), (row, ys) = panels.categories(keys["x"]), panels.categories(keys["y"])
     is_annotated = len(xs) <= 6 and len(xs) * len(ys) <= _MOST_ANNOTATED
     scales: dict[tuple[str, ...], list[Axes]] = {}
+    ranges: dict[tuple[str, ...], tuple[float, float]] = {}
     for ax, part in panels:
         scale = (
             panels.describe_values(part),
@@ -149,7 +150,7 @@ def draw_heatmap(run: RunData, keys: Keys) -> Figure:
         low, high = frame["value"][alike].min(), frame["value"][alike].max()
         ideals = set(find_drawn_ideals(run, query, frame[alike]).values())
         if len(ideals) == 1 and low < (ideal := ideals.pop()) < high:
-            reach = max(high - ideal, ideal - low)
+            ranges[scale], reach = (low, high), max(high - ideal, ideal - low)
             colors = {"cmap": theme.DIVERGING, "vmin": ideal - reach, "vmax": ideal + reach}
         else:
             colors = {"cmap": theme.SEQUENTIAL, "vmin": low, "vmax": high}
@@ -176,10 +177,11 @@ def draw_heatmap(run: RunData, keys: Keys) -> Figure:
         ax.grid(False)
         panels.label_ticks(ax, "x", xs, np.arange(len(xs)) + 0.5)
         panels.label_ticks(ax, "y", ys, np.arange(len(ys)) + 0.5)
-    for (label, *_), axes in scales.items():
-        panels.figure.colorbar(
-            axes[0].collections[0], ax=axes, label=theme.literal(label), aspect=30
-        )
+    for scale, axes in scales.items():
+        label = theme.literal(scale[0])
+        bar = panels.figure.colorbar(axes[0].collections[0], ax=axes, label=label, aspect=30)
+        if scale in ranges:  # Colours that are centred on the ideal reach past the numbers.
+            bar.ax.set_ylim(ranges[scale])
     errors = f"The largest MCSE is {frame['mcse'].max():.2g}."
     notes = [
         "MCSEs in parentheses." if is_annotated else errors,
