@@ -118,6 +118,7 @@ def test_a_step_may_have_its_own_weights():
         ),
         ({"steps": STEPS | {"my-step": full}}, "Use letters, digits and underscores"),
         ({"steps": {"_target_": "m.f"}}, "put the _target_ under a label"),
+        ({"steps": STEPS | {"x": {"_target_": full, "where": {}}}}, "runs wherever it is needed"),
         ({"steps": [ampute]}, "give each a label"),
         ({"steps": {"imputed": impute, "amputed": ampute}}, "'amputed', which comes later"),
         ({"steps": STEPS | {"amputed": pool}}, "'imputed', which comes later.*no circle"),
