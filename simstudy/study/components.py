@@ -114,7 +114,9 @@ class Components:
         if signature.size and key[-1] == "size":
             return self.fault(key, f"{target} is batched. Set its size as @batched(size=100).")
         if key[-1] == "where" and tree.group_of(key[:-1]) == "step":
-            return self.fault(key, "a step runs wherever it is needed. Filter the code that names it.")
+            return self.fault(
+                key, "a step runs wherever it is needed. Filter the code that names it."
+            )
         known = [*signature.options, *OWN_KEYS.get(tree.group_of(key[:-1]) or "", ())]
         self.fault(key, f"{target} has no option '{key[-1]}'. {suggest(key[-1], known)}")
 

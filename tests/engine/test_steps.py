@@ -14,7 +14,7 @@ import simstudy
 from simstudy import NotApplicable, Sample, batched
 from simstudy.engine.planning.plan import Shard
 from simstudy.engine.progress import Progress
-from simstudy.engine.replication.step_inputs import copy_step_result
+from simstudy.engine.replication.step_inputs import copy_what_can_be_copied
 from simstudy.engine.replication.streams import Stream
 from simstudy.errors import InputError
 from simstudy.store.prune import prune
@@ -238,11 +238,40 @@ def test_what_cannot_be_copied_is_shared_and_the_rest_is_not():
             self.lock, self.scores, self.itself = threading.Lock(), np.ones(2), self
 
     fit = Fit()
-    own = copy_step_result({"fit": fit})["fit"]
+    own = copy_what_can_be_copied({"fit": fit})["fit"]
     own.scores[:] = 0
     assert own.lock is fit.lock and own.itself is own and fit.scores.tolist() == [1, 1]
     with pytest.raises(Exception, match=r"it returned a generator.*Return a list"):
-        copy_step_result(x for x in "ab")
+        copy_what_can_be_copied(x for x in "ab")
+
+
+def test_a_result_that_cannot_be_copied_reaches_every_estimator(tmp_path):
+    def locked(data):
+        return threading.Lock(), np.ones(1)
+
+    def add_one(data, held):
+        held[1][0] += 1
+        return {"mu": held[1][0]}
+
+    results = compute(tmp_path, steps={"held": locked}, estimators={"a": add_one, "b": add_one})
+    assert results.replications["value"].tolist() == [2] * 24
+
+
+def test_a_step_that_keeps_state_starts_afresh_in_each_replication(tmp_path):
+    class Counting:
+        def __init__(self):
+            self.seen = []
+
+        def __call__(self, data):
+            if data[0] > 1.5:
+                self.seen.append(1)
+            return len(self.seen)
+
+    results = compute(
+        tmp_path, steps={"drawn": Counting}, estimators={"a": show, "b": first}, replications=40
+    )
+    assert values(results, "a").sum() > 1
+    np.testing.assert_array_equal(values(results, "a"), values(results, "b") > 1.5)
 
 
 CODE = """

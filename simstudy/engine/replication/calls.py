@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.engine.replication.fitting import ChunkContext
-from simstudy.engine.replication.isolation import private_copy
+from simstudy.engine.replication.step_inputs import copy_what_can_be_copied
 from simstudy.engine.replication.streams import Stream, belongs_to_stream, mark_positions
 from simstudy.engine.work import CLOCK_RESTARTS
 
@@ -67,4 +67,4 @@ def _is_streams_generator(value: Any) -> bool:
 
 
 def _copy_argument(value: Any) -> Any:
-    return value if _is_streams_generator(value) else private_copy(value)
+    return value if _is_streams_generator(value) else copy_what_can_be_copied(value)

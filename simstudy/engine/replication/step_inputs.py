@@ -47,12 +47,12 @@ def mark_as_of_step(step: SharedStep, warning: str) -> str:
     return "\n".join(f"step {step.label}: {line}" for line in warning.splitlines())
 
 
-def copy_step_result(result: Any) -> Any:
+def copy_what_can_be_copied(value: Any) -> Any:
     """Return a deep copy. A part that cannot be copied, such as a lock, is shared."""
-    return _copy_what_can_be(result, {})
+    return _copy_parts(value, {})
 
 
-def _copy_what_can_be(value: Any, copies: dict[int, Any]) -> Any:
+def _copy_parts(value: Any, copies: dict[int, Any]) -> Any:
     if id(value) in copies:
         return copies[id(value)]
     with suppress(Exception):
@@ -65,11 +65,11 @@ def _copy_what_can_be(value: Any, copies: dict[int, Any]) -> Any:
         )
     copies[id(value)] = value
     if isinstance(value, tuple | list):
-        items = [_copy_what_can_be(item, copies) for item in value]
+        items = [_copy_parts(item, copies) for item in value]
         return getattr(value, "_make", list if isinstance(value, list) else tuple)(items)
     if isinstance(value, dict):
         own = copies[id(value)] = copy.copy(value)
-        own.update({key: _copy_what_can_be(item, copies) for key, item in value.items()})
+        own.update({key: _copy_parts(item, copies) for key, item in value.items()})
         return own
     if isinstance(value, ModuleType) or not hasattr(value, "__dict__"):
         return value
@@ -78,5 +78,5 @@ def _copy_what_can_be(value: Any, copies: dict[int, Any]) -> Any:
     except TypeError:  # It has state in compiled code.
         return value
     for name, item in vars(value).items():
-        own.__dict__[name] = _copy_what_can_be(item, copies)
+        own.__dict__[name] = _copy_parts(item, copies)
     return own

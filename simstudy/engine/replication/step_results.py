@@ -12,7 +12,7 @@ from simstudy.engine.replication.scenario_recorder import ScenarioRecorder
 from simstudy.engine.replication.step_inputs import (
     StepFailure,
     StepInputs,
-    copy_step_result,
+    copy_what_can_be_copied,
     mark_as_of_step,
 )
 from simstudy.engine.work import FIRST_STEP_TASK, FITTING, IDLE, PHASE, REPLICATION, TASK
@@ -67,7 +67,7 @@ class StepResults:
             if ending.failure:
                 return StepInputs({}, ending.failure, warning)
             outputs[step.name] = ending.output
-        named = {name: copy_step_result(output) for name, output in outputs.items()}
+        named = {name: copy_what_can_be_copied(output) for name, output in outputs.items()}
         self._context.caught.clear()  # Copying a library's object may warn.
         return StepInputs(named, None, warning)
 
@@ -98,7 +98,7 @@ class StepResults:
                 context.fail_if_step_crashed()
             output = bound.call(replication, data, **named)
             current_step[PHASE], n_warnings = IDLE, len(context.caught)
-            output = copy_step_result(output)  # Its next call may fill the same array.
+            output = copy_what_can_be_copied(output)  # Its next call may fill the same array.
             del context.caught[n_warnings:]
         except context.fatal:
             raise
