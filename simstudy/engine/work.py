@@ -119,7 +119,7 @@ def remaining_jobs(chunk: list[Job], cursor: Cursor | None) -> list[Job]:
 
 
 # The slots of `current_step`, which a child process keeps in shared memory. When the child dies or
-# hangs, its parent reads there which DGP, estimator or metric was running.
+# hangs, its parent reads there which of the study's code was running.
 # A change of CLOCK_RESTARTS starts the timeout afresh, so that a check of a fit is not held
 # against it.
 JOB, REPLICATION, TASK, PHASE, IMPORTING, CLOCK_RESTARTS, N_SLOTS = range(7)
@@ -160,7 +160,7 @@ class WorkLeft(NamedTuple):
 
 
 class Failure(Exception):
-    """A step failed. It is stored with this status and message, and needs no traceback."""
+    """A call failed. It is stored with this status and message, and needs no traceback."""
 
     def __init__(self, status: str, message: str) -> None:
         super().__init__(status, message)

@@ -48,20 +48,20 @@ def finish_draw(
             sample = Sample(sample.data, truth, sample.extra, flatten_controls(sample.controls))
     except BaseException as error:
         return fail_draw(context, dgp, error)
-    return DrawnSample(sample, truth, None, _end_dgp_step(context, dgp))
+    return DrawnSample(sample, truth, None, _end_dgp_call(context, dgp))
 
 
 def fail_draw(context: ChunkContext, dgp: Bound, error: BaseException) -> DrawnSample:
-    """End the step of a DGP that raised. An error that must end the run is raised again."""
+    """End the call of a DGP that raised. An error that must end the run is raised again."""
     if isinstance(error, context.fatal):
         raise error
     context.recorder.note_traceback("", error)
     failure = Failure("dgp_error", as_failure(error).message)
-    return DrawnSample(None, _NO_TRUTH, failure, _end_dgp_step(context, dgp))
+    return DrawnSample(None, _NO_TRUTH, failure, _end_dgp_call(context, dgp))
 
 
-def _end_dgp_step(context: ChunkContext, dgp: Bound) -> str:
-    """End the DGP's step, and return its warnings."""
+def _end_dgp_call(context: ChunkContext, dgp: Bound) -> str:
+    """End the DGP's call, and return its warnings."""
     context.current_step[PHASE] = IDLE
     if not (context.caught or dgp.warning):
         return ""

@@ -35,14 +35,14 @@ GoodEstimands = list[tuple[str, EstimandResult, str]]
 
 @dataclass
 class ChunkContext:
-    """What the steps of a chunk share.
+    """What the calls of a chunk share.
 
     Attributes
     ----------
     current_step
-        The slots that show which step is running. `engine.work` lists them.
+        The slots that show which call is running. `engine.work` lists them.
     crashed_steps
-        Steps in which an earlier process died or timed out. They are recorded as failed, and are
+        Calls in which an earlier process died or timed out. They are recorded as failed, and are
         not run again.
     fatal
         What ends the run instead of being recorded: Ctrl-C, in the user's own process.
@@ -60,7 +60,7 @@ class ChunkContext:
     met_crashed_step: bool = False
 
     def fail_if_step_crashed(self) -> None:
-        """Raise the Failure of the current step, if an earlier process died in it."""
+        """Raise the Failure of the current call, if an earlier process died in it."""
         if failure := self.crashed_steps.get(tuple(self.current_step[: PHASE + 1])):
             self.met_crashed_step = True
             raise Failure(failure.status, failure.message)

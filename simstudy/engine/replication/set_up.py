@@ -48,14 +48,14 @@ class ScenarioParts:
         """Return the job's DGP, and a fitter for each of its tasks. `steps` gets its steps."""
         scenario, binder, fitters = job.scenario, self._binder, []
         # Number each thing that is built, so that a crash in set-up is blamed on the right one.
-        step_numbers = iter(range(2**31))
+        numbers = iter(range(2**31))
 
         def bind(role: str, component: Component, build: Callable[[], Bound]) -> Bound:
-            step = next(step_numbers)
+            number = next(numbers)
             if role not in self._bound:
                 name = f"In {role}, {component.target}"
                 guarded = partial(self._build_guarded, name, build, role == _THE_DGP)
-                self._bound[role] = self._build_or_defer_error(guarded, step, job.position)
+                self._bound[role] = self._build_or_defer_error(guarded, number, job.position)
             return self._bound[role]
 
         def bind_metric(metric: Metric) -> Bound:
@@ -89,10 +89,12 @@ class ScenarioParts:
         bound = self._guards.build(name, build)
         return bound._replace(function=GuardedFunction(self._guards, name, bound, is_dgp))
 
-    def _build_or_defer_error(self, build: Callable[[], Bound], step: int, position: int) -> Bound:
+    def _build_or_defer_error(
+        self, build: Callable[[], Bound], number: int, position: int
+    ) -> Bound:
         """Return what `build` does, or a function that raises its error in each replication."""
         context, current_step = self._context, self._context.current_step
-        current_step[REPLICATION], current_step[TASK] = -1, step
+        current_step[REPLICATION], current_step[TASK] = -1, number
         current_step[PHASE] = SET_UP
         try:
             if context.crashed_steps:

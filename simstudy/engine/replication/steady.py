@@ -1,7 +1,7 @@
 """The loop in which a study spends nearly all of its time.
 
 NumPy's calls push the interpreter out of the CPU's caches, so each line here costs several times
-what it would alone. The loop therefore only tests that a step was ordinary. It leaves any failure,
+what it would alone. The loop therefore only tests that a call was ordinary. It leaves any failure,
 warning or unusual result to `drawing` and `fitting`, which must store the same rows.
 """
 
@@ -56,7 +56,7 @@ class SteadyLoop:
 
     @property
     def applies(self) -> bool:
-        """False for stored fits, oracles, crashed steps or a DGP whose set-up warned."""
+        """False for stored fits, oracles, crashed calls or a DGP whose set-up warned."""
         if self._has_oracle:
             return False
         return not (self._scores_stored_fits or self._context.crashed_steps or self._dgp.warning)

@@ -196,18 +196,18 @@ class BlockCaller:
         return halves
 
     def _call_once(
-        self, inputs: BlockInputs, sources: NDArray, node: int, step: int
+        self, inputs: BlockInputs, sources: NDArray, node: int, number: int
     ) -> tuple[Answer, BaseException | None, str]:
-        """Call with the random numbers of `node`. `step` tells the call apart if it crashes."""
+        """Call with the random numbers of `node`. `number` tells it apart if it crashes."""
         context, part, current_step = self._context, self.part, self._context.current_step
         block = int(inputs.replications[0]) // part.size
-        if step == 1 and len(inputs.replications) == part.size:
+        if number == 1 and len(inputs.replications) == part.size:
             arguments = [*map(private_copy, inputs.arguments)]
             named = inputs.named and private_copy(inputs.named)
         else:
             arguments, named = take_rows((inputs.arguments, inputs.named), sources)
         output, error, form = None, None, list[Any]()
-        current_step[REPLICATION] = block + ((step - 1) << _PART_SHIFT)
+        current_step[REPLICATION] = block + ((number - 1) << _PART_SHIFT)
         current_step[TASK], current_step[PHASE] = part.task, part.phase
         try:
             if context.crashed_steps:
@@ -233,10 +233,10 @@ class BlockCaller:
     def _look_for_leaks(
         self, inputs: BlockInputs, answer: Answer, sources: NDArray, node: int
     ) -> None:
-        steps = iter(range(_FIRST_TRIAL + 8 * node, _FIRST_TRIAL + 8 * (node + 1)))
+        numbers = iter(range(_FIRST_TRIAL + 8 * node, _FIRST_TRIAL + 8 * (node + 1)))
 
         def call_again(others: NDArray) -> Answer | None:
-            again, error, _ = self._call_once(inputs, others, node, next(steps))
+            again, error, _ = self._call_once(inputs, others, node, next(numbers))
             return None if error else again
 
         if refuse_leaks(answer, sources, call_again) >= min(_ENOUGH_TO_SHOW_A_LEAK, self.part.size):
