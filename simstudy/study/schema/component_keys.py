@@ -44,7 +44,7 @@ def _labelled(
 
 
 TARGET_KEYS = {
-    "_target_": Key(TEXT, "The function or class to call, as module.function."),
+    "_target_": Key(TEXT, "The function or class to call, as module.function or FILE.R::function."),
     "_choice_": Key(TEXT, "An option of the config group. `simstudy list` shows them."),
 }
 OWN_KEYS: dict[str, dict[str, Key]] = {
