@@ -14,4 +14,6 @@ items:
     output: tables/size.md
     published: [tables2and3]
     claims: [over_rejection, wild]
-    note: With five clusters, the wild bootstrap-t depends on how ties are broken. We break them at random.
+    note: >-
+      With five clusters, the wild bootstrap-t depends on how ties are broken, which we do at random.
+      Our BCa test rejects 1 to 4 points more often in Table 2, within tolerance; its formula is not given.
