@@ -14,6 +14,10 @@ pytestmark = pytest.mark.slow
 
 # For each model, a small DGP and its W. Every built-in of that model is tried on these.
 SETTINGS = {
+    "regression": (
+        {"_choice_": "regression", "T": None, "rho": 0.3},
+        {"_choice_": "rook", "rows": 6},
+    ),
     "sdpd": ({"_choice_": "sdpd", "T": 40}, {"_choice_": "rook", "rows": 3}),
     "star": ({"_choice_": "fstar", "T": 60}, {"_choice_": "rook", "rows": 3}),
     "disaggregation": (
