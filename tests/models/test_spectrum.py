@@ -1,5 +1,7 @@
 """What depends only on W, against literal dense matrices."""
 
+import weakref
+
 import numpy as np
 import pytest
 from scipy import linalg, sparse
@@ -59,7 +61,10 @@ def test_exact_spectra_match_dense_matrices(name, share):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "share"), [("knn", 0.6), ("binary", -0.3), ("unequal", 0.95)])
+@pytest.mark.parametrize(
+    ("name", "share"),
+    [("knn", 0.6), ("binary", -0.3), pytest.param("unequal", 0.95, marks=pytest.mark.end_to_end)],
+)
 def test_the_sparse_method_matches_dense_matrices(name, share):
     W = MAPS[name][0].to_dense()
     spectrum = LargeSpectrum(sparse.csr_array(W))
@@ -132,3 +137,14 @@ def test_the_cache_is_bounded_in_count_and_in_bytes(monkeypatch):
     monkeypatch.setattr(cache, "MOST_BYTES", 1)
     cache.get_spectrum(weights.ring(30))
     assert [spectrum.n for _, spectrum in cache._kept] == [30, 29]
+
+
+@pytest.mark.parametrize("name", ["queen", "knn"])
+def test_a_dropped_spectrum_is_freed_without_the_garbage_collector(name):
+    spectrum = cache.get_spectrum(MAPS[name][0])
+    spectrum.trace_transposed_product(0.3, 0.3)
+    spectrum.solve_repeatedly(0.3, np.ones(spectrum.n))
+    reference = weakref.ref(spectrum)
+    cache.forget_spectra()
+    del spectrum
+    assert reference() is None

@@ -140,10 +140,11 @@ class SymmetricSpectrum(EigenSpectrum):
 
     def factorise(self, rho: float) -> Solver:
         values, vectors = self._decomposition
-        divisors = 1 - rho * values
+        # The solver is kept on self, so referring back to it would delay freeing the arrays.
+        divisors, own_scales = 1 - rho * values, self._scales
 
         def solve(rows: NDArray, transposed: bool) -> NDArray:
-            scales = 1 / self._scales if transposed else self._scales
+            scales = 1 / own_scales if transposed else own_scales
             return ((rows * scales) @ vectors / divisors) @ vectors.T / scales
 
         return solve

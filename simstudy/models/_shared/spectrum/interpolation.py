@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from weakref import WeakMethod
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,12 +17,15 @@ class PiecewiseChebyshev:
     The pieces have width 1 in ``u = atanh(radius * rho)``, so they shrink towards the bounds, and
     each further node divides the error by 3 to 6. A piece's nodes are fixed, so a value does not
     depend on which others were asked for.
+
+    `method` belongs to the owner of this table. It is held weakly, so that the owner's large
+    arrays are freed as soon as the cache drops it.
     """
 
     def __init__(
-        self, function: Callable[[float], Sequence[float]], radius: float, n_nodes: int
+        self, method: Callable[[float], Sequence[float]], radius: float, n_nodes: int
     ) -> None:
-        self._function, self._radius, self._orders = function, radius, np.arange(n_nodes)
+        self._method, self._radius, self._orders = WeakMethod(method), radius, np.arange(n_nodes)
         self._pieces: dict[int, NDArray] = {}
 
     def evaluate(self, rho: float) -> NDArray:
@@ -41,7 +45,9 @@ class PiecewiseChebyshev:
         """Return the coefficients by derivative in u, function and order."""
         n_nodes = len(self._orders)
         nodes = chebyshev.chebpts1(n_nodes)
-        values = [self._function(math.tanh(centre + node / 2) / self._radius) for node in nodes]
+        method = self._method()
+        assert method is not None
+        values = [method(math.tanh(centre + node / 2) / self._radius) for node in nodes]
         series = chebyshev.chebfit(nodes, values, n_nodes - 1)
         coefficients = np.zeros((3, series.shape[1], n_nodes))
         for order in range(3):
