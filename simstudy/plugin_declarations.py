@@ -91,7 +91,8 @@ class Model:
     options
         What the model takes beyond the options that read the data. Each is an `Option` of its
         own, or the name of one of fit's: those of `GEOGRAPHY` and `TRANSFORMS`, "regressors",
-        "holdout", "horizon" and "errors". Any other option is refused.
+        "holdout", "horizon" and "errors". Any other option is refused. So is ``--errors blocks``,
+        unless "blocks" is listed beside "errors".
     settings
         What ``--set NAME=VALUE`` takes: name -> `str`, `int`, `float`, `bool` or `list`, or a
         tuple of the values allowed.
@@ -116,7 +117,7 @@ class Model:
         if self.prepare is not None:
             _check_function(self.name, "prepare", self.prepare)
         for option in self.options:
-            if not isinstance(option, Option) and option not in OPTIONS_BY_REQUEST:
+            if not isinstance(option, Option) and option not in (*OPTIONS_BY_REQUEST, "blocks"):
                 raise InputError(
                     f"{self.name}: {option!r} is neither an Option nor one of fit's options that "
                     f"a model lists. {suggest(option, OPTIONS_BY_REQUEST)}"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from simstudy.data.panel import Panel
 from simstudy.data.text import note
-from simstudy.errors import InputError, counted
+from simstudy.errors import counted
 from simstudy.fit_tools import FitOptions, FitReport, Simulation, Space, tabulate_diagnostics
 from simstudy.fit_tools.forecasts import label_later_periods, tabulate_forecasts
 from simstudy.models._shared.forecasting import hold_last_period
@@ -39,11 +39,6 @@ def report_fit(
     anchors: Sequence[str] = (),
 ) -> FitReport:
     settings = options.settings
-    if options.errors == "blocks":
-        raise InputError(
-            "--errors blocks does not apply to disaggregation, whose study draws each cell's "
-            "error apart. Choose normal or resampled."
-        )
     known, indicators = read_values_and_indicators(panel, options, totals is not None)
     sums, how = find_totals(panel, known, options, totals, total)
     if options.allow_gaps:  # the model checks the periods too

@@ -11,7 +11,15 @@ PLUGIN = Plugin(
             "dswm",
             "simstudy.models.dswm.fit_command.report_fit",
             "Score-driven spatial weights, after Billé, Blasques and Catania",
-            options=(*_GEOGRAPHY, *TRANSFORMS, "regressors", "holdout", "horizon", "errors"),
+            options=(
+                *_GEOGRAPHY,
+                *TRANSFORMS,
+                "regressors",
+                "holdout",
+                "horizon",
+                "errors",
+                "blocks",
+            ),
             settings={
                 "decay": ("inverse", "exponential"),
                 "scaling": (0, 0.5, 1),

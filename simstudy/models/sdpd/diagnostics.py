@@ -32,7 +32,7 @@ def check_assumptions(
     checks = [
         *_check_dynamics(process, radius, identified),
         _check_conditioning(process),
-        *_check_residuals(errors),
+        *_check_residuals(errors, has_common_slope=np.ptp(process.lambda1) == 0),
         *_check_weights(process.weights, needs_full_rank=identified is not None),
     ]
     rows = [
@@ -61,12 +61,15 @@ def _check_conditioning(process: Process) -> _Check:
     return "A2", "condition number of S", condition, condition < _ILL_CONDITIONED, note
 
 
-def _check_residuals(errors: NDArray) -> Iterator[_Check]:
+def _check_residuals(errors: NDArray, has_common_slope: bool) -> Iterator[_Check]:
     from scipy.special import bdtrc
 
     checks, p = run_unit_tests(errors), errors.shape[1]
     rejected = int((checks["ljung_box_p_value"] < _LEVEL).sum())
-    by_chance = bool(rejected == 0 or bdtrc(rejected - 1, p, _LEVEL) > 0.01)
+    # The test gives up a degree of freedom for the unit's own slope, so with a common slope it
+    # rejects twice as often as it says. It also rejects too often in a short series.
+    rate = (2 * _LEVEL if has_common_slope else _LEVEL) + 0.5 / len(errors)
+    by_chance = bool(rejected == 0 or bdtrc(rejected - 1, p, rate) > 0.01)
     note = f"residuals are autocorrelated in {rejected} of {p} units (Ljung-Box, 5% level)."
     yield "A3", "units that fail Ljung-Box", rejected, by_chance, note
     kurtosis = float(np.median(checks["excess_kurtosis"]))

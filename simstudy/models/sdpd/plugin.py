@@ -2,7 +2,7 @@
 
 from simstudy.plugins import GEOGRAPHY, TRANSFORMS, Application, Model, Option, Plugin
 
-_OPTIONS = (*GEOGRAPHY, *TRANSFORMS, "holdout", "horizon", "errors")
+_OPTIONS = (*GEOGRAPHY, *TRANSFORMS, "holdout", "horizon", "errors", "blocks")
 _EFFECTS = Option(
     "effects", "fixed effects: unit, time or twoways, as the model allows", str, "KIND"
 )
@@ -45,6 +45,7 @@ PLUGIN = Plugin(
                 "difference": True,
                 "scale": 100,
                 "demean": True,
+                "errors": "blocks",
             },
             credit=f"{_ILLUSTRATION} Data: US Bureau of Economic Analysis, as distributed with "
             "libpysal (BSD-3).",

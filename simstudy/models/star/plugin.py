@@ -3,7 +3,7 @@
 from simstudy.plugins import GEOGRAPHY, TRANSFORMS, Application, Model, Plugin
 
 _FIT = "simstudy.models.star.fit_command.report_fit"
-_OPTIONS = (*GEOGRAPHY, *TRANSFORMS, "holdout", "horizon", "errors")
+_OPTIONS = (*GEOGRAPHY, *TRANSFORMS, "holdout", "horizon", "errors", "blocks")
 
 PLUGIN = Plugin(
     models=[

@@ -92,6 +92,10 @@ def _bind_options(catalogue: Catalogue, model: Model, given: Mapping[str, Any]) 
         if is_given(options, name) and name not in model.options:
             takers = [other.name for other in catalogue.models() if name in other.options]
             raise _not_applicable(name, model, takers)
+    if options.errors == "blocks" and "blocks" not in model.options:
+        raise InputError(
+            f"--errors blocks does not apply to {model.name}. Choose normal or resampled."
+        )
     for name, files in FILES_OF_OPTION.items():
         if is_given(options, name) and not any(is_given(options, file) for file in files):
             needed = " or ".join(map(_spell_flag, files))

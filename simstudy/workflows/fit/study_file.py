@@ -38,7 +38,7 @@ def write_study(
     if report.study_warning:
         description += f". Warning: {report.study_warning}"
     metrics = _declare_per_unit_metrics(simulation, options.level) | simulation.metrics
-    study = {
+    study: dict[str, Any] = {
         "description": description,
         "replications": simulation.replications,
         "seed": 1,
@@ -51,6 +51,9 @@ def write_study(
         "keep": [*simulation.keep, *simulation.per_unit],
         **_declare_outputs(simulation, list(metrics), list(units), options.level),
     }
+    if report.study_warning and study["tables"]:
+        first = next(iter(study["tables"].values()))
+        first["caption"] = f"{first.get('caption', '')} Warning: {report.study_warning}".strip()
     used = {key: value for key, value in study.items() if value}
     text = format_study(used, is_literal=True)
     advice = "# Run it with `simstudy run` and this file's path. It reads the files beside it.\n"

@@ -128,3 +128,19 @@ def qml(y, W, X):
     H[-1, -1] = 1 / (2 * s2**2)
     theta = np.r_[r, b, s2]
     return theta, theta + np.linalg.solve(H, f) / n, loglik
+
+
+def two_way_qml(y, W, X):
+    """`qml` after multiplying the model by F', whose orthonormal rows each add up to zero."""
+    F = np.linalg.svd(np.ones((1, len(W))))[2][1:].T
+    return qml(y @ F, F.T @ W @ F, np.einsum("tik,ij->tjk", X, F))
+
+
+def impacts(W, theta):
+    """Return runs x regressors x (direct, indirect, total), from the matrices of effects."""
+    identity, (lambda0, lambda1, lambda2), rows = np.eye(len(W)), theta[:3], []
+    for S in (identity - lambda0 * W, (1 - lambda1) * identity - (lambda0 + lambda2) * W):
+        inverse = np.linalg.inv(S)
+        direct, total = np.trace(inverse) / len(W), inverse.sum() / len(W)
+        rows.append(np.outer(theta[3:-1], [direct, total - direct, total]))
+    return np.array(rows)

@@ -25,6 +25,7 @@ from simstudy.models.disaggregation import fit_figures, shares
 from simstudy.models.disaggregation.cell_metrics import band_coverage
 from simstudy.models.disaggregation.components import principal_components
 from simstudy.models.disaggregation.estimation import fit
+from simstudy.models.disaggregation.negative_cells import mark_negative_cells
 from simstudy.models.disaggregation.paper.figures import plot_distances
 from simstudy.models.disaggregation.result import BandMethod, DisaggregationFit
 
@@ -116,6 +117,9 @@ def illustrate(
         f"Shares of {shares_of}": proportional,
         f"Shares of {base}": shares.base_period_shares(totals, truth.iloc[0]),
     }
+    if (indicators[shares_of] > 0).all(axis=None) and (truth.iloc[0] >= 0).all():
+        grown = shares.grown_shares(totals, truth.iloc[0], indicators[shares_of], base)
+        baselines[f"Level of {base} grown with {shares_of}"] = grown
     Z = {"intercept": 1.0, **components.scores}
     anchors = [(base, unit, value) for unit, value in truth.iloc[0].items()]
     fits = {}
@@ -154,7 +158,13 @@ def illustrate(
         )
     drawn["profile_unanchored"] = fit_figures.plot_profile(fits[main, _UNANCHORED])
     drawn["profile_anchored"] = fit_figures.plot_profile(fits[main, _DEFAULT])
-    return Illustration(tables, drawn, _write_findings(errors, fits, main), fits)
+    findings = _write_findings(errors, fits, main)
+    n_negative = sum(mark_negative_cells(np.asarray(each.values)).any() for each in fits.values())
+    if n_negative and (truth >= 0).all(axis=None):
+        findings.append(
+            f"Some predicted cells are negative in {n_negative} of the {len(fits)} fits."
+        )
+    return Illustration(tables, drawn, findings, fits)
 
 
 def _tabulate_errors(
