@@ -5,6 +5,7 @@ from matplotlib.text import Text
 
 from simstudy import InputError, theme
 from simstudy.analysis.figures import distributions
+from simstudy.analysis.figures.panels import wrap_label
 from tests.analysis import stores
 
 ONE = {"n": 40, "effect": 0.5, "estimator": "mean"}
@@ -134,3 +135,12 @@ def test_a_colour_bar_ends_where_the_numbers_do(location):
     bar = location.figure(kind="heatmap", x="n", y="estimator", **keys).axes[-1]
     assert values.min() < 0 < values.max()
     assert bar.get_ylim() == (values.min(), values.max())
+
+
+def test_a_long_label_breaks_between_its_parts():
+    assert (
+        wrap_label("filled[imputed.with_noise=false]", 28) == "filled\n[imputed.with_noise=false]"
+    )
+    assert (
+        wrap_label("a[first=0.25,second_option=true]", 16) == "a[first=0.25,\nsecond_option=\ntrue]"
+    )

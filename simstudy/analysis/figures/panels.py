@@ -1,6 +1,7 @@
 """Share a frame out among panels and series, and add the labels, legend and notes."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -32,8 +33,23 @@ def spread_evenly(n: int, limit: int) -> NDArray:
     return np.unique(np.linspace(0, n - 1, min(n, limit)).round().astype(int))
 
 
+class _LabelWrapper(textwrap.TextWrapper):
+    """Breaks ``boot[B=99,kind=basic]`` between its parts, if it is too long for one line."""
+
+    def _split(self, text: str) -> list[str]:
+        chunks = super()._split(text)
+        for boundary in (r"(?=\[)|(?<=,)", r"(?<=[=.])(?!\d)"):
+            chunks = [
+                part
+                for chunk in chunks
+                for part in (re.split(boundary, chunk) if len(chunk) > self.width else [chunk])
+                if part
+            ]
+        return chunks
+
+
 def wrap_label(text: str, width: int) -> str:
-    return theme.literal(textwrap.fill(text, width, max_lines=4, placeholder="..."))
+    return theme.literal(_LabelWrapper(width, max_lines=4, placeholder="...").fill(text))
 
 
 def set_log_scale(ax: Axes, which: str) -> None:
