@@ -118,7 +118,8 @@ def test_shards_and_an_interruption_change_no_bit(solved, tmp_path, capsys, monk
         project.run()
     assert main(["status", str(project.out)]) == 0
     assert "has not finished" in capsys.readouterr().out
-    assert simstudy.load(project.out).solutions.empty
+    with pytest.warns(simstudy.SimstudyWarning, match="has not finished"):
+        assert simstudy.load(project.out).solutions.empty
     results = project.run()
     assert_frame_equal(results.solutions, solved[1].solutions, check_exact=True)
     assert_frame_equal(results.replications, solved[1].replications, check_exact=True)

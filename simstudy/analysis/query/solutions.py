@@ -1,5 +1,6 @@
 """The roots that `solve` found: as `solutions.csv` has them, and as the measure `solution`."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -10,7 +11,7 @@ from simstudy.analysis.query.names import Names
 from simstudy.analysis.query.pooling import PooledCells
 from simstudy.analysis.query.query import NothingSelected, Query
 from simstudy.analysis.run_data import RunData
-from simstudy.errors import InputError, counted, examples
+from simstudy.errors import InputError, SimstudyWarning, counted, examples
 from simstudy.measures.inference import Inference
 from simstudy.records import LABELS
 from simstudy.store.solutions import MEASURE_SETTINGS, Solution, StoredSolutions, load_solutions
@@ -45,6 +46,8 @@ def tabulate_solutions(run: RunData) -> pd.DataFrame:
     """Return the rows of `solutions.csv`. There are none without a finished search."""
     target = SolveTarget.from_config(run.config)
     stored = _load(run) if target else None
+    if target and not stored:
+        warnings.warn(UNFINISHED, SimstudyWarning, stacklevel=4)
     frame = _to_frame(stored.solutions if stored else [], ["scenario", *_COLUMNS])
     is_whole = target and target.is_whole and np.isfinite(frame[_ENDS].to_numpy(float)).all()
     frame = frame.astype(dict.fromkeys(_ENDS, int if is_whole else float))

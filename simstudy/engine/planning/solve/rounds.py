@@ -199,7 +199,9 @@ class SolveRounds:
         for rows in selection.batches(stops > 0, keep=keep_targeted, window=(starts, stops)):
             summary = infer_measures(rows, ["scenario"], [target.measure], **options)
             del rows  # before the next batch is read
-            summary = summary.assign(is_rate=Inference.from_frame(summary).is_rate)
+            found = Inference.from_frame(summary)
+            is_share = found.is_rate & (found.lowest == 0) & (found.highest == 1)
+            summary = summary.assign(is_rate=is_share)
             if target.measure in FAILURE_MEASURES:  # A failed fit counts in this measure.
                 summary["n_usable"] += summary["n_failed"]
             columns = ["scenario", *LABELS, "n_usable", "value", "mcse", "is_rate"]
