@@ -16,5 +16,5 @@ solved <- SimSolve(
   predCI.tol = 2 * 1.96 * 0.005,
   save = FALSE, verbose = FALSE
 )
-ends <- summary(solved)[[1]]$predCIs_root
+ends <- summary(solved)$predCIs_root
 write.csv(data.frame(value = solved$n, lower = min(ends), upper = max(ends), n_fits), "found.csv")

@@ -19,6 +19,10 @@ items:
     experiment: fritz2007
     output: tables/table3.md
     published: [table3]
+    note: >-
+      Ours are 0.4% higher as a whole. Below n = 200 they are 0.6 higher on average, about what our
+      rounding up would add if the paper took the nearest n. Of the two that differ, the printed 135
+      looks like a slip for 125, and the printed 445 has a power of 0.792 in a million replications.
   - name: Table 3, the bootstraps
     experiment: fritz2007_bootstrap
     output: tables/table3.md
