@@ -1,5 +1,7 @@
 """The covariance of the estimates, from the expected information (Anselin 1988)."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
@@ -23,12 +25,12 @@ def compute_covariance(
     if terms.has_lam:
         spatial.append(peak.lam)
     information = _compute_trace_information(spectrum, spatial, design.n_periods, degrees)
-    root = solve_triangle(peak.r, np.eye(p))
+    root = solve_triangle(peak.r, _make_identity(p))
     shift = None
     if terms.has_rho:
         shift, unexplained = _regress_expected_lag(design, peak, root)
         information[0, 0] += unexplained / sigma2
-    inverse, is_singular = lapack.dposv(information, np.eye(len(information)))[1:]
+    inverse, is_singular = lapack.dposv(information, _make_identity(len(information)))[1:]
     if is_singular:
         inverse[:] = np.nan
     covariance = np.zeros((p + len(inverse), p + len(inverse)))
@@ -40,6 +42,11 @@ def compute_covariance(
     covariance[-1] *= sigma2
     covariance[:, -1] *= sigma2
     return covariance
+
+
+@lru_cache(maxsize=8)
+def _make_identity(size: int) -> NDArray:
+    return np.eye(size)
 
 
 def _compute_trace_information(

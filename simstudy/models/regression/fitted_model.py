@@ -133,6 +133,14 @@ class FittedRegression(ModelResult):
     ) -> tuple[NDArray, NDArray]:
         """Return impacts x regressors and their SEs; with `rng`, the mean and spread of draws."""
         first, p, has_rho = int(self._has_intercept), len(self._slopes), MODELS[self.model].has_rho
+        if rng is not None:
+            check_count("draws", draws, 2)
+        if not (has_rho or self._lagged):
+            # Nothing spills over, so the impacts are the slopes.
+            both = np.zeros((2, 3, p - first))
+            both[0, ::2] = self._slopes[first:]
+            both[1, ::2] = np.sqrt(self.covariance.diagonal()[first:p])
+            return both[0], both[1]
         absent = p + 1 if has_rho else p
         values, covariance = np.zeros(absent + 1), np.zeros((absent + 1, absent + 1))
         values[:p], values[p] = self._slopes, self.rho
@@ -143,10 +151,8 @@ class FittedRegression(ModelResult):
             self.rho, values, covariance, np.array(positions, int).reshape(-1, 3)
         )
         spectrum = get_spectrum(self.weights)
-        if rng is not None:
-            check_count("draws", draws, 2)
-            if positions and not np.isnan(covariance).any():
-                return simulate_impacts(spectrum, given, draws, rng)
+        if rng is not None and positions and not np.isnan(covariance).any():
+            return simulate_impacts(spectrum, given, draws, rng)
         return apply_delta_method(spectrum, given)
 
     def _describe_doubts(self) -> list[str]:

@@ -77,10 +77,13 @@ class ErrorProfile:
 
     def maximise(self) -> LikelihoodPeak:
         grid, heights = self.spectrum.grid, self._scan_grid()
-        padded = np.concatenate([[-np.inf], heights, [-np.inf]])
-        is_peak = (heights > padded[:-2]) & (heights >= padded[2:])
-        is_high = heights >= heights.max() - _RIVAL_MARGIN * self.spectrum.n
-        starts = [locate_peak(grid, heights, i) for i in (is_peak & is_high).nonzero()[0].tolist()]
+        padded = [-np.inf, *heights.tolist(), -np.inf]
+        lowest_rival = max(padded) - _RIVAL_MARGIN * self.spectrum.n
+        starts = [
+            locate_peak(grid, heights, i)
+            for i, height in enumerate(padded[1:-1])
+            if height >= lowest_rival and padded[i] < height >= padded[i + 2]
+        ]
         peaks = [self._climb_from(start) for start in starts]
         if len(peaks) == 1:
             return peaks[0]

@@ -22,7 +22,7 @@ PLUGIN = Plugin(
             name,
             "simstudy.models.regression.fit_command.report_fit",
             description,
-            options=(*GEOGRAPHY, *TRANSFORMS, "regressors", "errors", _EFFECTS),
+            options=(*GEOGRAPHY, *TRANSFORMS, "regressors", "errors", "blocks", _EFFECTS),
             settings={**_SETTINGS, "lagged": list} if name in ("slx", "sdm", "sdem") else _SETTINGS,
             cross_sections=True,
         )

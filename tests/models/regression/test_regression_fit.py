@@ -94,7 +94,7 @@ def test_sac_finds_the_higher_of_two_peaks():
 
 
 @pytest.mark.parametrize(
-    ("name", "model"), [("directed", "sdm"), ("islands", "sdem"), ("queen", "sac")]
+    ("name", "model"), [("directed", "sdm"), ("islands", "sdem"), ("queen", "sac"), ("knn", "sem")]
 )
 def test_impacts_and_their_delta_method_errors(name, model):
     W = MAPS[name]
