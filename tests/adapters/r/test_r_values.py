@@ -15,7 +15,7 @@ from simstudy.adapters.r.conditions import RError
 from simstudy.engine.replication.isolation import private_copy
 from simstudy.weights import Weights
 
-pytestmark = [pytest.mark.needs_r("Matrix"), pytest.mark.slow]
+pytestmark = [pytest.mark.needs_r, pytest.mark.slow]
 
 FRAME = pd.DataFrame(
     {
@@ -95,7 +95,10 @@ def test_what_python_gets(evaluate):
         *(R_FRAME, "iris[3:2, ]", "mtcars", "iris[0, ]", "iris[, 0]", "data.frame(x = NaN)"),
         "data.frame(d = as.Date('2020-01-01'), m = I(cbind(1, 2)), l = I(list(1:3)))",
         *("as.POSIXct('2020-01-01', 'CET')", "quote(a + b)", "sum", "t.test(1:5)"),
-        "Matrix::sparseMatrix(1:2, 2:1, x = 1, dimnames = list(c('a', 'b'), NULL))",
+        pytest.param(
+            "Matrix::sparseMatrix(1:2, 2:1, x = 1, dimnames = list(c('a', 'b'), NULL))",
+            marks=pytest.mark.needs_r("Matrix"),
+        ),
     ],
 )
 def test_nothing_is_lost_from_r_to_r(evaluate, code):
@@ -111,6 +114,7 @@ def test_a_fit_comes_back_whole_and_an_edit_is_not_undone(evaluate):
     assert evaluate("c(x[[1]][1], x[[2]][1, 1])", (matrix, frame)).tolist() == [7, 7]
 
 
+@pytest.mark.needs_r("Matrix")
 def test_w_is_a_sparse_matrix(evaluate):
     dense = np.array([[0, 1, 2], [3, 0, 0], [0, 4, 0.0]])
     for matrix in (Weights(dense, ids="abc"), sparse.coo_array(dense)):
