@@ -2,10 +2,12 @@
 
 The estimator gets 100 numbers and returns their mean and its standard error. Its time in a loop in
 R is subtracted. CPU time counts both processes. Each figure is the least of five rounds.
+On a busy machine both are inflated, so the tenth percentile of single calls is given too.
 """
 
 import tempfile
 import time
+import timeit
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -39,9 +41,11 @@ def run() -> Iterator[Row]:
                 for _ in range(N_CALLS):
                     estimate(data, rng=rng)
                 rounds.append((read_clocks() - start) / N_CALLS - in_r)
+            singles = timeit.repeat(lambda: estimate(data, rng=rng), number=1, repeat=N_CALLS)
     cpu, wall = 1000 * np.min(rounds, axis=0)
     yield Row("Extra CPU time of a call to R", cpu, "ms", at_most=0.5)
     yield Row("Extra wall time of a call to R", wall, "ms", at_most=0.5)
+    yield Row("Its tenth percentile", 1000 * (np.percentile(singles, 10) - in_r), "ms")
 
 
 def read_clocks() -> np.ndarray:
