@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from simstudy.measures.ideals import DIRECTIONS, LOWER, find_ideal
 from simstudy.testing.averages import OUTLIER_SHARE, Average
 from simstudy.testing.batch import Cell
@@ -21,7 +23,9 @@ def find_ideal_of_cell(
 
 
 def difference(own: CellMeasure, other: CellMeasure) -> Evidence:
-    if own.is_rate and other.is_rate and not own.is_clustered:
+    # Two scenarios may have lost different replications, or have run for different lengths.
+    have_same_rows = np.array_equal(own.sampling_units, other.sampling_units)
+    if own.is_rate and other.is_rate and have_same_rows and not own.is_clustered:
         gaps = own.influence - other.influence
         return PairedRates(int((gaps > 0).sum()), int((gaps < 0).sum()), len(gaps))
     is_quantile = quantile_level(own.measure) is not None

@@ -15,6 +15,7 @@ from simstudy.testing.comparing import compare_distances, difference, find_ideal
 from simstudy.testing.evidence import sides_of
 from simstudy.testing.gross_faults import find_gross_difference, find_gross_fault, find_gross_slope
 from simstudy.testing.power import LeastPower, judge_evidence
+from simstudy.testing.reference_cells import pair_with_references
 from simstudy.testing.refusals import refuse_unmatched, refuse_unmeasured
 from simstudy.testing.run_cells import RunCells
 from simstudy.testing.verdicts import Verdict, judge_failures
@@ -48,6 +49,9 @@ class Expectation:
                 or (cell.estimator, cell.quantity) not in known
             ]
         refuse_unmeasured(check, cells)
+        if check.versus_scenario:
+            pairs = pair_with_references(check, self._run_cells, cells)
+            return [partial(self._test_against_scenario, *pair) for pair in pairs]
         if check.slope_against:
             return [partial(self._test_slope, line) for line in self._group_into_lines(cells)]
         return [
@@ -79,6 +83,14 @@ class Expectation:
             if not math.isnan(measured.inference.other_level):
                 return verdict.noting(f"{measured.inference.notes[0]}.")
         return verdict
+
+    def _test_against_scenario(self, cell: Cell, reference: Cell, alpha: float) -> Verdict:
+        verdict, theirs = self._begin(cell), self._begin(reference)
+        if not verdict.is_failure and (theirs.is_failure or reference.measured is None):
+            return verdict.failed(f"at {self._check.versus}, {theirs.reason or 'it has no value.'}")
+        if reference.measured is None or reference.why_untestable:
+            return verdict
+        return self._test_bounds(replace(cell, other=reference.measured), alpha)
 
     def _test_pair(self, verdict: Verdict, cell: Cell, alpha: float) -> Verdict:
         check, own, other = self._check, cell.measured, cell.other

@@ -9,6 +9,7 @@ from simstudy.study.schema.check_rules import check_keys_together, check_meaning
 from simstudy.study.schema.check_values import Check, Checks
 from simstudy.study.schema.filters import Filter
 from simstudy.study.schema.forms import Key, ListOf, Record, Value
+from simstudy.study.schema.shared_output_keys import make_versus
 from simstudy.study.schema.study_names import StudyNames
 from simstudy.study.schema.validator import Validator
 from simstudy.study.schema.values import FILTER, MEASURE, NUMBER, POSITIVE, TEXT, number, one_of
@@ -55,7 +56,10 @@ _CHECK = Record(
         "at_least": Key(NUMBER, "A lower bound on the true measure."),
         "at_most": Key(NUMBER, "An upper bound on the true measure."),
         "tolerance": Key(number("a number that is 0 or more", at_least=0), "By default, 0."),
-        "versus": Key(_ESTIMATOR, "The bounds apply to the measure minus this estimator's."),
+        "versus": Key(
+            make_versus(StudyNames.check_estimators),
+            "The bounds apply to the measure minus this estimator's, or this scenario's.",
+        ),
         "no_worse_than": Key(_ESTIMATOR, "It is no further from its ideal than this estimator."),
         "slope_against": Key(
             TEXT.referring(StudyNames.check_slope_axis),
@@ -98,6 +102,9 @@ def read_checks(study: Study, validator: Validator | None = None) -> Checks:
         if validator.has_fault_in(place):
             continue
         lists = {key: tuple(keys[key]) for key in ("estimator", "quantity") if key in keys}
+        if isinstance(scenario := keys.get("versus"), Filter):
+            words = ", ".join(f"{name}={value}" for name, value in scenario.alternatives[0])
+            keys = keys | {"versus": words, "versus_scenario": scenario}
         check = Check(place, **(defaults | keys | lists))
         with collecting(validator.faults, place):
             check_meaning(check, settings.get("better", {}))

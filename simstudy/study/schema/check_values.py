@@ -34,6 +34,8 @@ class Check:
     p_values: str = ""
     detect: float | None = None
     max_failure_rate: float = 0.01
+    versus_scenario: Filter | None = None
+    """The scenario that `versus` puts in words, if it names no estimator."""
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -43,7 +45,8 @@ class Check:
 
     @property
     def reference(self) -> str:
-        return self.versus or self.no_worse_than
+        """The estimator that the check compares with, or ""."""
+        return "" if self.versus_scenario else self.versus or self.no_worse_than
 
     @property
     def expected(self) -> str:
@@ -68,6 +71,8 @@ class Check:
             text += f" by {estimator}"
         if self.slope_against:
             return f"slope of log {text} against log {self.slope_against}"
+        if self.versus_scenario:
+            return f"{text} minus that at {self.versus}"
         return f"{text} minus that by {self.versus}" if self.versus else text
 
     @property

@@ -54,7 +54,7 @@ def read_best(written: Any) -> dict[str, float] | None:
 
 
 def _read_versus(written: Any) -> str | Filter:
-    if isinstance(written, str):
+    if isinstance(written, str) and written:
         return written
     scenario = Filter.parse(written) if isinstance(written, Mapping) else Filter()
     conditions = scenario.alternatives[0]
@@ -66,13 +66,18 @@ def _read_versus(written: Any) -> str | Filter:
     return scenario
 
 
-def _check_versus(names: StudyNames, versus: str | Filter) -> None:
-    if isinstance(versus, str):
-        names.check_estimator_spelling(versus)
-    elif "estimator" in versus.names:
-        raise InputError("a mapping names axes. For an estimator, give its name alone.")
-    else:
-        names.check_scenario_filter(versus)
+def make_versus(check_estimator: Callable[[StudyNames, str], None]) -> Value:
+    """Return the form of `versus`, which is read as an estimator's name or a scenario's Filter."""
+
+    def check(names: StudyNames, versus: str | Filter) -> None:
+        if isinstance(versus, str):
+            check_estimator(names, versus)
+        elif "estimator" in versus.names:
+            raise InputError("a mapping names axes. For an estimator, give its name alone.")
+        else:
+            names.check_scenario_filter(versus)
+
+    return Value(_read_versus, {"type": ["string", "object"]}, check)
 
 
 _LEVEL = {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}
@@ -111,7 +116,7 @@ CHOOSING_NUMBERS = {
     "mcse": MCSE_METHOD,
     "controls": Key(FLAG, "Lower the MCSEs with the DGP's control variates."),
     "versus": Key(
-        Value(_read_versus, {"type": ["string", "object"]}, _check_versus),
+        make_versus(StudyNames.check_estimator_spelling),
         "An estimator, or a scenario as {dgp.effect: 0}. Numbers become differences from it.",
     ),
     "level": Key(
