@@ -118,7 +118,7 @@ def remaining_jobs(chunk: list[Job], cursor: Cursor | None) -> list[Job]:
     return [job for job in rest if job.n_fits] + chunk[cursor.job + 1 :]
 
 
-# The slots of `current_step`, which a child process keeps in shared memory. When the child dies or
+# The slots of `current_call`, which a child process keeps in shared memory. When the child dies or
 # hangs, its parent reads there which of the study's code was running.
 # A change of CLOCK_RESTARTS starts the timeout afresh, so that a check of a fit is not held
 # against it.
@@ -127,7 +127,7 @@ JOB, REPLICATION, TASK, PHASE, IMPORTING, CLOCK_RESTARTS, N_SLOTS = range(7)
 IDLE, SET_UP, DGP, FITTING, METRIC = range(5)
 FIRST_STEP_TASK = -2
 """A shared step runs in the phase FITTING. Its TASK is this, less its position in `Job.steps`."""
-Step = tuple[int, ...]
+CallSlots = tuple[int, ...]
 """The slots JOB to PHASE. TASK is -1 during the DGP, and REPLICATION is -1 during set-up."""
 
 

@@ -160,7 +160,7 @@ def test_a_batched_dgp_has_one_stream_for_each_block(tmp_path):
     assert other.id != run.study.scenarios[0].id
 
 
-def test_code_sees_whole_blocks_and_the_engine_takes_no_step_for_a_row(tmp_path, monkeypatch):
+def test_code_sees_whole_blocks_and_the_engine_does_no_work_for_a_row(tmp_path, monkeypatch):
     def whole_only(data):
         assert data.shape == (250, 6)
         return {"mu": data.mean(1), "all": data}

@@ -161,7 +161,7 @@ def test_the_clock_of_a_fit(monkeypatch, seconds_between_looks, modules_at, n_lo
 
 
 @linux_only
-def test_a_schedulers_signal_is_no_crash_unless_the_step_meets_it_again(tmp_path):
+def test_a_schedulers_signal_is_no_crash_unless_the_call_meets_it_again(tmp_path):
     once, always = target("terminated", once=True), target("terminated", once=False)
     rows = make_project(tmp_path, a=once, b=always).run("timeout=60").replications
     assert list(rows["message"]) == ["", "the process was killed by SIGTERM"]

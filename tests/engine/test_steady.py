@@ -1,4 +1,4 @@
-"""The steady loop and its shortcuts against the path that takes no step for granted."""
+"""The steady loop and its shortcuts against the path that takes no call for granted."""
 
 import warnings
 
@@ -76,7 +76,7 @@ def test_it_stores_what_the_full_path_does(tmp_path, monkeypatch, emit_seconds):
     assert (quick.status["seconds"] > 0).all()
 
 
-def test_each_step_runs_once_and_in_order_and_may_reuse_what_it_returned(tmp_path):
+def test_each_call_is_made_once_and_in_order_and_may_reuse_what_it_returned(tmp_path):
     calls, truth, output = [], {}, {"mu": Estimate()}
 
     def dgp(rng):

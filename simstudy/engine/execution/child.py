@@ -41,7 +41,7 @@ _EMIT_SECONDS = 0.1
 def serve(channel: Channel, until_exit: ExitStack) -> None:
     """Load the study from the first request, then run the chunk of each later one."""
     shared_slots, has_timeout = channel.recv()
-    current_step = shared_slots.open()
+    current_call = shared_slots.open()
     packed = channel.recv_bytes()
     try:
         payload = pickle.loads(packed)
@@ -62,9 +62,9 @@ def serve(channel: Channel, until_exit: ExitStack) -> None:
         return _send(channel, REPLY, InputError(f"A worker cannot load the study: {prefix}{error}"))
     _send(channel, REPLY, None)
     if has_timeout:
-        _report_imports(current_step)
-        sources.r.pause_clock = partial(_report_loading, current_step)
-    context = ChunkContext(current_step, fatal=())
+        _report_imports(current_call)
+        sources.r.pause_clock = partial(_report_loading, current_call)
+    context = ChunkContext(current_call, fatal=())
     runner = Runner(binder, context, _EMIT_SECONDS, THREAD_SETTINGS)
     with (
         sources.active(),
@@ -73,7 +73,7 @@ def serve(channel: Channel, until_exit: ExitStack) -> None:
         fresh_global_generators(),
     ):
         while True:
-            chunk, cursor, context.crashed_steps, budget = channel.recv()
+            chunk, cursor, context.crashed_calls, budget = channel.recv()
             try:
                 _send(channel, REPLY, _run_chunk(runner, chunk, cursor, budget, channel, capture))
             except RefusedDesign as error:
@@ -130,7 +130,7 @@ def merge_batches(batches: list[RowBatch]) -> RowBatch:
     return batch
 
 
-def _report_imports(current_step: MutableSequence[int]) -> None:
+def _report_imports(current_call: MutableSequence[int]) -> None:
     """While a fit imports something, show how many modules are loaded. Otherwise show 0."""
     plain_import, depth = builtins.__import__, 0
     fitting_thread: int | None = threading.get_ident()
@@ -140,13 +140,13 @@ def _report_imports(current_step: MutableSequence[int]) -> None:
         if threading.get_ident() != fitting_thread:
             return plain_import(*arguments, **named)
         depth += 1
-        current_step[IMPORTING] = len(sys.modules)
+        current_call[IMPORTING] = len(sys.modules)
         try:
             return plain_import(*arguments, **named)
         finally:
             depth -= 1
             if fitting_thread is not None:
-                current_step[IMPORTING] = len(sys.modules) if depth else 0
+                current_call[IMPORTING] = len(sys.modules) if depth else 0
 
     def stop_reporting() -> None:
         nonlocal fitting_thread
@@ -158,13 +158,13 @@ def _report_imports(current_step: MutableSequence[int]) -> None:
 
 
 @contextmanager
-def _report_loading(current_step: MutableSequence[int]) -> Iterator[None]:
+def _report_loading(current_call: MutableSequence[int]) -> Iterator[None]:
     """Meanwhile, show an import, as R is starting or loading a package."""
-    before, current_step[IMPORTING] = current_step[IMPORTING], len(sys.modules)
+    before, current_call[IMPORTING] = current_call[IMPORTING], len(sys.modules)
     try:
         yield
     finally:
-        current_step[IMPORTING] = before
+        current_call[IMPORTING] = before
 
 
 def main() -> None:

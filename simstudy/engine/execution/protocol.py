@@ -33,7 +33,7 @@ class Settings(NamedTuple):
 class Death(NamedTuple):
     """How a child ended, and the pickled rows that it had finished since its last reply."""
 
-    step: tuple[int, ...]
+    call: tuple[int, ...]
     exit_status: int
     timed_out: bool = False
     was_importing: bool = False

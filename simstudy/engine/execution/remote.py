@@ -29,7 +29,7 @@ def connect(cluster: dict[str, Any]) -> tuple[Any, str]:
             f"The scheduler has Dask {theirs}, and this is Dask {distributed.__version__}. "
             "Install the same dask and distributed here, on the scheduler and on the workers."
         )
-    # In two steps, so that a client that fails halfway can be closed. It would hang Python's exit.
+    # In two stages, so that a client that fails halfway can be closed. It would hang Python's exit.
     client: Any = object.__new__(distributed.Client)
     try:
         with warnings.catch_warnings():

@@ -24,11 +24,11 @@ from simstudy.engine.work import (
     IMPORTING,
     N_SLOTS,
     PHASE,
+    CallSlots,
     ChunkResult,
     Cursor,
     Failure,
     Job,
-    Step,
 )
 from simstudy.errors import IncompleteRun
 from simstudy.hash_seed import FIXED_HASH_SEED
@@ -53,7 +53,7 @@ class Sandbox:
         self._in_use = threading.RLock()
 
     def run(self, chunk: list[Job], budget: float) -> ChunkResult:
-        """Run a chunk for about `budget` seconds at most, recording steps that kill the child."""
+        """Run a chunk for about `budget` seconds at most, recording calls that kill the child."""
         with self._in_use:
             parts = self._run_to_reply(chunk, time.monotonic() + budget)
         if len(parts) == 1:
@@ -64,12 +64,12 @@ class Sandbox:
     def _run_to_reply(self, chunk: list[Job], deadline: float) -> list[ChunkResult]:
         """Return the checkpoints of each child that died, and then the last child's reply."""
         parts: list[ChunkResult] = []
-        crashed_steps: dict[Step, Failure] = {}
-        stopped_steps: set[Step] = set()
+        crashed_calls: dict[CallSlots, Failure] = {}
+        stopped_calls: set[CallSlots] = set()
         n_unexplained_deaths = 0
         while True:
             cursor = parts[-1].cursor if parts else Cursor(0, chunk[0].start, 0)
-            answer = self._ask((chunk, cursor, crashed_steps, deadline - time.monotonic()))
+            answer = self._ask((chunk, cursor, crashed_calls, deadline - time.monotonic()))
             if isinstance(answer, Exception):
                 raise answer
             if not isinstance(answer, Death):
@@ -81,14 +81,14 @@ class Sandbox:
                 last_words = concat_batches([])
                 last_words.printed = answer.printed
                 parts.append(ChunkResult([last_words], parts[-1].cursor if parts else cursor))
-            step, failure = answer.step, self._describe(answer)
-            if step[PHASE] == IDLE:
+            call, failure = answer.call, self._describe(answer)
+            if call[PHASE] == IDLE:
                 n_unexplained_deaths += 1
-            elif answer.exit_status in _ASKED_TO_STOP and step not in stopped_steps:
+            elif answer.exit_status in _ASKED_TO_STOP and call not in stopped_calls:
                 # A scheduler signals every process of a job, which must not pass for a crash.
-                stopped_steps.add(step)
+                stopped_calls.add(call)
             else:
-                crashed_steps[step] = failure
+                crashed_calls[call] = failure
             if n_unexplained_deaths >= _MOST_UNEXPLAINED_DEATHS:
                 raise IncompleteRun(
                     f"A worker cannot start or keep its process: {failure}, outside any fit. "

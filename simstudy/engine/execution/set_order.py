@@ -95,36 +95,39 @@ def _list_code(code: CodeType) -> list[CodeType]:
 def _may_follow_seed(function_code: CodeType) -> bool:
     """Whether it makes a set or a hash, other than to count, sort or test for a member."""
     for code in _list_code(function_code):
-        steps = list(dis.get_instructions(code))
-        harmless = _find_harmless_spans(steps)
-        for step in steps:
+        instructions = list(dis.get_instructions(code))
+        harmless = _find_harmless_spans(instructions)
+        for instruction in instructions:
             is_set = (
-                step.opname == "BUILD_SET"
-                or (step.opname == "LOAD_GLOBAL" and step.argval in _FOLLOW_THE_SEED)
-                or (isinstance(step.argval, frozenset) and any(type(v) is str for v in step.argval))
+                instruction.opname == "BUILD_SET"
+                or (instruction.opname == "LOAD_GLOBAL" and instruction.argval in _FOLLOW_THE_SEED)
+                or (
+                    isinstance(instruction.argval, frozenset)
+                    and any(type(v) is str for v in instruction.argval)
+                )
             )
-            start, end = _find_span(step)
+            start, end = _find_span(instruction)
             if is_set and not any(low <= start and end <= high for low, high in harmless):
                 return True
     return False
 
 
-def _find_span(step: dis.Instruction) -> tuple[tuple[int, int], tuple[int, int]]:
+def _find_span(instruction: dis.Instruction) -> tuple[tuple[int, int], tuple[int, int]]:
     """Return the line and column at which an instruction's source starts, and ends."""
-    line, end_line, column, end_column = (place or 0 for place in step.positions or [0] * 4)
+    line, end_line, column, end_column = (place or 0 for place in instruction.positions or [0] * 4)
     return (line, column), (end_line, end_column)
 
 
-def _find_harmless_spans(steps: list[dis.Instruction]) -> list[Any]:
+def _find_harmless_spans(instructions: list[dis.Instruction]) -> list[Any]:
     """Return where a function that ignores order is called, and where a member is tested for."""
     starts = {
-        _find_span(step)[0]
-        for step in steps
-        if step.opname == "LOAD_GLOBAL" and step.argval in _IGNORE_ORDER
+        _find_span(instruction)[0]
+        for instruction in instructions
+        if instruction.opname == "LOAD_GLOBAL" and instruction.argval in _IGNORE_ORDER
     }
     return [
-        _find_span(step)
-        for step in steps
-        if step.opname == "CONTAINS_OP"
-        or (step.opname.startswith("CALL") and _find_span(step)[0] in starts)
+        _find_span(instruction)
+        for instruction in instructions
+        if instruction.opname == "CONTAINS_OP"
+        or (instruction.opname.startswith("CALL") and _find_span(instruction)[0] in starts)
     ]

@@ -20,7 +20,7 @@ _LOOPBACK_NOTE = (
     "The scheduler listens on loopback. For other nodes, set cluster.interface or .host."
 )
 _START_TIMEOUT_SECONDS = 300
-_LONGEST_STEP_SECONDS = 5
+_LONGEST_TICK_SECONDS = 5
 """A longer gap counts as this long, so that a suspended run does not take its jobs for lost."""
 
 
@@ -85,13 +85,13 @@ class SlurmJobs:
             self._say(self._messages.get())
 
     def _look_after_jobs(self) -> None:
-        now, last_step = 0.0, time.monotonic()
+        now, last_tick = 0.0, time.monotonic()
         try:
             while not self._is_ending.is_set() and threading.main_thread().is_alive():
                 if self._has_news.wait(timeout=1) and self._left and not self._is_ending.is_set():
                     self._has_news.clear()
-                    step = time.monotonic()
-                    now, last_step = now + min(step - last_step, _LONGEST_STEP_SECONDS), step
+                    tick = time.monotonic()
+                    now, last_tick = now + min(tick - last_tick, _LONGEST_TICK_SECONDS), tick
                     self._update_pool(self._left, now)
         except Exception as error:
             self._error = error

@@ -45,19 +45,19 @@ class FitClock:
         self.wait_seconds = min(max(tenth, _SHORTEST_WAIT_SECONDS), _LONGEST_WAIT_SECONDS)
         self.restart()
 
-    def read_step(self) -> tuple[int, ...]:
+    def read_call(self) -> tuple[int, ...]:
         return tuple(self._slots[: self._settings.phase_slot + 1])
 
     def restart(self) -> None:
-        self.step, self.is_importing, self._looked_at = self.read_step(), False, time.monotonic()
+        self.call, self.is_importing, self._looked_at = self.read_call(), False, time.monotonic()
         self._fit_seconds = self._import_seconds = self._stalled_seconds = 0.0
         self._n_modules, self._n_restarts = 0, self._slots[self._settings.restarts_slot]
 
     def has_run_out(self) -> bool:
-        """Look at the slots, and return whether the fit in `step` has passed the timeout."""
+        """Look at the slots, and return whether the fit in `call` has passed the timeout."""
         settings, now = self._settings, time.monotonic()
         is_restarted = self._slots[settings.restarts_slot] != self._n_restarts
-        if not settings.timeout or self.read_step() != self.step or is_restarted:
+        if not settings.timeout or self.read_call() != self.call or is_restarted:
             self.restart()
             return False
         # Capped, so that time spent suspended or asleep is not held against a fit.
@@ -75,7 +75,7 @@ class FitClock:
             self._stalled_seconds += interval
         else:
             self._fit_seconds += interval
-        is_fitting = self.step[settings.phase_slot] == settings.fitting_phase
+        is_fitting = self.call[settings.phase_slot] == settings.fitting_phase
         return is_fitting and self._fit_seconds > settings.timeout
 
 
@@ -141,9 +141,9 @@ class Supervisor:
         with suppress(OSError):
             while self._child.poll() and self._take_message(may_reply=False):
                 pass
-        step = clock.step if timed_out else clock.read_step()
+        call = clock.call if timed_out else clock.read_call()
         status = self._process.returncode
-        return Death(step, status, timed_out, clock.is_importing, tuple(self._checkpoints), printed)
+        return Death(call, status, timed_out, clock.is_importing, tuple(self._checkpoints), printed)
 
     def _read_last_words(self) -> str:
         """Return the end of what the child has printed, which may say why it died."""

@@ -138,7 +138,7 @@ def _is_code_without_a_name(item: Any) -> bool:
 class _Loop(Protocol):
     """The parts of a `ChunkContext` through which a fork is kept from running replications."""
 
-    current_step: Any
+    current_call: Any
     fatal: tuple[type[BaseException], ...]
 
 
@@ -163,7 +163,7 @@ def guard_forks(loop: _Loop) -> Iterator[None]:
 
 
 def _end_fork(error: BaseException) -> NoReturn:
-    """Exit as the user's code asked. Its error may lie under those of the engine's last steps."""
+    """Exit as the user's code asked. Its error may lie under those of the engine's last actions."""
     cause: BaseException | None = error
     while cause and not isinstance(cause, SystemExit):
         cause = cause.__context__
@@ -194,8 +194,8 @@ def _register_fork_handlers() -> None:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
         for loop in _guarded_loops:
             loop.fatal = (BaseException,)
-            # Now the engine's next step raises, and the parent's slots are out of reach.
-            slots = loop.current_step
+            # Now the engine's next action raises, and the parent's slots are out of reach.
+            slots = loop.current_call
             if isinstance(slots, memoryview):
                 slots.release()
             else:

@@ -44,7 +44,7 @@ class Call(NamedTuple):
         original = self._copy()
 
         def repeat(run: Callable[[Call], CallEnding]) -> CallEnding:
-            context.current_step[CLOCK_RESTARTS] += 1
+            context.current_call[CLOCK_RESTARTS] += 1
             n_caught = len(context.caught)
             move_back()
             ending = run(original._copy())

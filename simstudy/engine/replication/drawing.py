@@ -26,12 +26,12 @@ class DrawnSample(NamedTuple):
 def draw_sample(
     context: ChunkContext, dgp: Bound, stream: Stream, replication: int, is_block: bool = False
 ) -> DrawnSample:
-    current_step = context.current_step
-    current_step[REPLICATION], current_step[TASK] = replication, -1
-    current_step[PHASE] = DGP
+    current_call = context.current_call
+    current_call[REPLICATION], current_call[TASK] = replication, -1
+    current_call[PHASE] = DGP
     try:
-        if context.crashed_steps:
-            context.fail_if_step_crashed()
+        if context.crashed_calls:
+            context.fail_if_call_crashed()
         sample = dgp.call(replication, stream.at(replication))
     except BaseException as error:
         return fail_draw(context, dgp, error)
@@ -62,7 +62,7 @@ def fail_draw(context: ChunkContext, dgp: Bound, error: BaseException) -> DrawnS
 
 def _end_dgp_call(context: ChunkContext, dgp: Bound) -> str:
     """End the DGP's call, and return its warnings."""
-    context.current_step[PHASE] = IDLE
+    context.current_call[PHASE] = IDLE
     if not (context.caught or dgp.warning):
         return ""
     return merge_warnings(dgp.warning, take_warnings(context.caught, "DGP: "))

@@ -23,7 +23,7 @@ from simstudy.engine.replication.outputs import (
 from simstudy.engine.replication.recording import Recorder, as_failure
 from simstudy.engine.replication.step_inputs import GatherSteps, note_traceback
 from simstudy.engine.replication.task_recorder import OutputEnding, TaskRecorder
-from simstudy.engine.work import FITTING, IDLE, METRIC, N_SLOTS, PHASE, Failure, Step, Task
+from simstudy.engine.work import FITTING, IDLE, METRIC, N_SLOTS, PHASE, CallSlots, Failure, Task
 from simstudy.records import FIT, PARTLY_FAILED, StoredOutput
 from simstudy.store.notes import ArrayLabels, decode_notes
 from simstudy.study.model import list_reached_steps
@@ -39,30 +39,30 @@ class ChunkContext:
 
     Attributes
     ----------
-    current_step
+    current_call
         The slots that show which call is running. `engine.work` lists them.
-    crashed_steps
+    crashed_calls
         Calls in which an earlier process died or timed out. They are recorded as failed, and are
         not run again.
     fatal
         What ends the run instead of being recorded: Ctrl-C, in the user's own process.
     caught
         The warnings raised since they were last taken.
-    met_crashed_step
-        Whether the rows not yet sent include one of `crashed_steps`.
+    met_crashed_call
+        Whether the rows not yet sent include one of `crashed_calls`.
     """
 
-    current_step: MutableSequence[int] = field(default_factory=lambda: [0] * N_SLOTS)
-    crashed_steps: Mapping[Step, Failure] = field(default_factory=dict)
+    current_call: MutableSequence[int] = field(default_factory=lambda: [0] * N_SLOTS)
+    crashed_calls: Mapping[CallSlots, Failure] = field(default_factory=dict)
     fatal: tuple[type[BaseException], ...] = (KeyboardInterrupt,)
     recorder: Recorder = field(default_factory=Recorder)
     caught: list[Any] = field(default_factory=list)
-    met_crashed_step: bool = False
+    met_crashed_call: bool = False
 
-    def fail_if_step_crashed(self) -> None:
+    def fail_if_call_crashed(self) -> None:
         """Raise the Failure of the current call, if an earlier process died in it."""
-        if failure := self.crashed_steps.get(tuple(self.current_step[: PHASE + 1])):
-            self.met_crashed_step = True
+        if failure := self.crashed_calls.get(tuple(self.current_call[: PHASE + 1])):
+            self.met_crashed_call = True
             raise Failure(failure.status, failure.message)
 
 
@@ -123,13 +123,13 @@ class Fitter:
             data = private_copy(sample.data)
             if self._is_oracle:
                 named = {**named, "truth": private_copy(truth)}
-            context.current_step[PHASE] = FITTING
-            if context.crashed_steps:
-                context.fail_if_step_crashed()
+            context.current_call[PHASE] = FITTING
+            if context.crashed_calls:
+                context.fail_if_call_crashed()
             output = self.estimator.call(replication, data, **named)
         except BaseException as error:
             return self.record_error(replication, error, warning, started)
-        context.current_step[PHASE] = IDLE
+        context.current_call[PHASE] = IDLE
         seconds, warning = perf_counter() - started, self._add_own_warnings(warning)
         if warning or not self.recorder.try_shortcut(replication, output, truth, seconds):
             self.record_output(replication, sample, truth, output, warning, seconds)
@@ -150,7 +150,7 @@ class Fitter:
             raise error
         context.recorder.note_traceback(self._label, error)
         failure = as_failure(error)
-        context.current_step[PHASE] = IDLE
+        context.current_call[PHASE] = IDLE
         self.record_failure(
             replication, failure, self._add_own_warnings(warning), perf_counter() - started
         )
@@ -265,9 +265,9 @@ class Fitter:
                         named, warning = inputs.named, merge_warnings(warning, inputs.warning)
                         if inputs.failure:
                             raise inputs.failure.with_traceback(None)
-                    context.current_step[PHASE] = METRIC + number
-                    if context.crashed_steps:
-                        context.fail_if_step_crashed()
+                    context.current_call[PHASE] = METRIC + number
+                    if context.crashed_calls:
+                        context.fail_if_call_crashed()
                     score = apply_metric(
                         metric, replication, fields[0], given, truth.get(name), sample, named
                     )
@@ -284,7 +284,7 @@ class Fitter:
                     warning = merge_warnings(warning, take_warnings(context.caught))
                     recorder.add_failure(output, replication, variant, failure, warning)
                     statuses[output] = failure.status
-        context.current_step[PHASE] = IDLE
+        context.current_call[PHASE] = IDLE
         return tuple((output, own, labels.get(output, ())) for output, own in statuses.items())
 
 

@@ -180,11 +180,11 @@ class Guards:
         is_set_up, n_modules = not call.arguments, len(sys.modules)
         if not is_set_up:
             self._settings.apply(habits.own_settings)
-        self.context.current_step[CLOCK_RESTARTS] += 1
+        self.context.current_call[CLOCK_RESTARTS] += 1
         try:
             return run(call)
         finally:
-            self.context.current_step[CLOCK_RESTARTS] += 1
+            self.context.current_call[CLOCK_RESTARTS] += 1
             changes = self._settings.undo_changes()
             if _has_imported_package(n_modules):  # packages set these once, as they are imported
                 changes.pop(WARNING_FILTERS, None)

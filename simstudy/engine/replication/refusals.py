@@ -75,9 +75,9 @@ def _count_refusals(
         of_steps, failure, _ = gather_steps(replication, drawn.sample, drawn.truth)
         if failure:
             continue
-        context.current_step[TASK], context.current_step[PHASE] = task, FITTING
+        context.current_call[TASK], context.current_call[PHASE] = task, FITTING
         try:
-            context.fail_if_step_crashed()
+            context.fail_if_call_crashed()
             named = {"truth": private_copy(drawn.truth)} if "truth" in estimator.asks else {}
             estimator.call(replication, private_copy(drawn.sample.data), **named, **of_steps)
             return 0
@@ -88,6 +88,6 @@ def _count_refusals(
         except BaseException:
             return 0
         finally:
-            context.current_step[PHASE] = IDLE
+            context.current_call[PHASE] = IDLE
             context.caught.clear()
     return n_refusals if n_refusals >= FEWEST_TRIALS else 0

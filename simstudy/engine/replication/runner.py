@@ -72,7 +72,7 @@ class Runner:
         """
         self._emit, self._deadline = emit, perf_counter() + budget
         self._binder.observer.find_running = partial(
-            find_running_component, self._context.current_step, chunk
+            find_running_component, self._context.current_call, chunk
         )
         self._guards.checks_every_call = False
         self._batch_cursor = start
@@ -110,7 +110,7 @@ class Runner:
             warnings.simplefilter("ignore", category)
         warnings.filterwarnings("ignore", _FORK_WARNING, DeprecationWarning)
         self._context.caught = self._binder.caught = caught
-        self._context.met_crashed_step = False
+        self._context.met_crashed_call = False
         self._guards.start_batch()
         self._is_in_batch, self._batch_cursor, self._batch_started = True, cursor, perf_counter()
         shortest = min(_CHECKS_PER_BATCH * self._guards.state_check_seconds, _LONGEST_BATCH_SECONDS)
@@ -119,7 +119,7 @@ class Runner:
     def _end_batch(self, cursor: Cursor | None) -> None:
         """Emit the finished rows, or drop them and raise if they are spoilt."""
         self._is_in_batch = False
-        self._context.current_step[PHASE] = IDLE
+        self._context.current_call[PHASE] = IDLE
         for fitter in self._fitters:
             fitter.recorder.close()
         batch, ended = self._context.recorder.take_batch(), perf_counter()
@@ -133,7 +133,7 @@ class Runner:
     def _run_job(self, job: Job, first: Cursor) -> Cursor | None:
         """Run a job from `first`. Return a cursor if the chunk's time ran out before its end."""
         context, stream = self._context, self._data_stream
-        context.current_step[JOB] = first.job
+        context.current_call[JOB] = first.job
         parts, dgp = self._set_up(job)
         stream.use_key(job.scenario.data_key)
         if job.block_sizes:
@@ -191,11 +191,11 @@ class Runner:
                 # Stopping within a replication costs a second call of the DGP, so it is rare.
                 # Shared steps must not run twice, so a job that has any never does it.
                 is_slow = perf_counter() - fits_started > _SLOW_REPLICATION_SECONDS
-                may_stop = (is_slow or context.met_crashed_step) and not self._steps
+                may_stop = (is_slow or context.met_crashed_call) and not self._steps
                 cursor = Cursor(first.job, replication, number)
                 if self._stop_or_emit(cursor, may_stop):
                     return cursor
-            context.current_step[TASK] = number
+            context.current_call[TASK] = number
             if failure:
                 self._fitters[number].record_failure(replication, failure, warning)
             else:
@@ -210,7 +210,7 @@ class Runner:
         return cursor if self._stop_or_emit(cursor, may_stop=True) else None
 
     def _should_emit(self) -> bool:
-        return perf_counter() >= self._emit_at or self._context.met_crashed_step
+        return perf_counter() >= self._emit_at or self._context.met_crashed_call
 
     def _stop_or_emit(self, cursor: Cursor, may_stop: bool) -> bool:
         """Return True if the chunk's time is up. Otherwise emit the finished rows."""

@@ -93,12 +93,12 @@ class ScenarioParts:
         self, build: Callable[[], Bound], number: int, position: int
     ) -> Bound:
         """Return what `build` does, or a function that raises its error in each replication."""
-        context, current_step = self._context, self._context.current_step
-        current_step[REPLICATION], current_step[TASK] = -1, number
-        current_step[PHASE] = SET_UP
+        context, current_call = self._context, self._context.current_call
+        current_call[REPLICATION], current_call[TASK] = -1, number
+        current_call[PHASE] = SET_UP
         try:
-            if context.crashed_steps:
-                context.fail_if_step_crashed()
+            if context.crashed_calls:
+                context.fail_if_call_crashed()
             return build()
         except context.fatal:
             raise
@@ -107,7 +107,7 @@ class ScenarioParts:
         except BaseException as error:
             return Bound(partial(_raise, error, error.__traceback__))
         finally:
-            current_step[PHASE] = IDLE
+            current_call[PHASE] = IDLE
             context.caught.clear()
 
 

@@ -59,14 +59,14 @@ class SteadyLoop:
         """False for stored fits, oracles, crashed calls or a DGP whose set-up warned."""
         if self._has_oracle:
             return False
-        return not (self._scores_stored_fits or self._context.crashed_steps or self._dgp.warning)
+        return not (self._scores_stored_fits or self._context.crashed_calls or self._dgp.warning)
 
     def _as_function(self, bound: Bound) -> Callable[[Any], Any]:
         bound = bound._replace(function=choose_function(bound))
         if not bound.streams:
             return bound.function
-        current_step = self._context.current_step
-        return lambda argument: bound.call(current_step[REPLICATION], argument)
+        current_call = self._context.current_call
+        return lambda argument: bound.call(current_call[REPLICATION], argument)
 
     def run(self, start: int, stop: int, emit_at: float) -> PartialReplication:
         """Run replications from `start`, and return the one in which the loop stopped.
@@ -76,11 +76,11 @@ class SteadyLoop:
         """
         context, draw, fits = self._context, self._draw, self._fits
         stream_at = self._stream.choose_mover(stop - start)
-        current_step, caught, copy_array = context.current_step, context.caught, ndarray.__copy__
+        current_call, caught, copy_array = context.current_call, context.caught, ndarray.__copy__
         truth: Any
         for replication in range(start, stop):
-            current_step[REPLICATION], current_step[TASK] = replication, -1
-            current_step[PHASE] = DGP
+            current_call[REPLICATION], current_call[TASK] = replication, -1
+            current_call[PHASE] = DGP
             try:
                 sample = draw(stream_at(replication))
             except BaseException as error:
@@ -95,23 +95,23 @@ class SteadyLoop:
                 if drawn.failure or drawn.warning or sample.controls is not None:
                     return PartialReplication(replication, drawn)
                 truth = drawn.truth
-            current_step[PHASE] = IDLE
+            current_call[PHASE] = IDLE
             data = sample.data
             is_array = type(data) is ndarray and not data.dtype.hasobject
             copy: Callable[[Any], Any] = copy_array if is_array else private_copy
             fits_started = started = perf_counter()
             for number, fit, try_shortcut, fitter in fits:
-                current_step[TASK] = number
+                current_call[TASK] = number
                 try:
                     own_data = copy(data)
-                    current_step[PHASE] = FITTING
+                    current_call[PHASE] = FITTING
                     output = fit(own_data)
                 except BaseException as error:
                     fitter.record_error(replication, error, "", started)
                     return PartialReplication(
                         replication, DrawnSample(sample, truth), number + 1, fits_started
                     )
-                current_step[PHASE] = IDLE
+                current_call[PHASE] = IDLE
                 now = perf_counter()
                 if caught or not try_shortcut(replication, output, truth, now - started):
                     fitter.record_output(replication, sample, truth, output, "", now - started)

@@ -55,13 +55,13 @@ class StepResults:
         sample: Sample,
         truth: Mapping[str, Any],
     ) -> StepInputs:
-        """Return the caller's own copies of these steps' results. `current_step` stays as it is."""
-        current_step, outputs, warning = self._context.current_step, {}, ""
-        caller = current_step[REPLICATION], current_step[TASK]
-        current_step[PHASE] = IDLE
+        """Return the caller's own copies of these steps' results. `current_call` stays as it is."""
+        current_call, outputs, warning = self._context.current_call, {}, ""
+        caller = current_call[REPLICATION], current_call[TASK]
+        current_call[PHASE] = IDLE
         for step in steps:
             ending = self.find_ending(step, replication, sample, truth)
-            current_step[REPLICATION], current_step[TASK] = caller
+            current_call[REPLICATION], current_call[TASK] = caller
             if ending.warning:
                 warning = merge_warnings(warning, ending.warning)
             if ending.failure:
@@ -87,23 +87,23 @@ class StepResults:
         named, failure, warning = self.gather(step.steps, replication, sample, truth)
         if failure:
             return StepEnding(None, failure, warning)
-        current_step, output, started = context.current_step, None, perf_counter()
-        current_step[REPLICATION], current_step[TASK] = replication, self._task_slots[step.label]
+        current_call, output, started = context.current_call, None, perf_counter()
+        current_call[REPLICATION], current_call[TASK] = replication, self._task_slots[step.label]
         try:
             data = private_copy(sample.data)
             if "truth" in bound.asks:
                 named = {**named, "truth": private_copy(truth)}
-            current_step[PHASE] = FITTING
-            if context.crashed_steps:
-                context.fail_if_step_crashed()
+            current_call[PHASE] = FITTING
+            if context.crashed_calls:
+                context.fail_if_call_crashed()
             output = bound.call(replication, data, **named)
-            current_step[PHASE], n_warnings = IDLE, len(context.caught)
+            current_call[PHASE], n_warnings = IDLE, len(context.caught)
             output = copy_what_can_be_copied(output)  # Its next call may fill the same array.
             del context.caught[n_warnings:]
         except context.fatal:
             raise
         except BaseException as error:
-            current_step[PHASE], output, failure = IDLE, None, StepFailure(step, error)
+            current_call[PHASE], output, failure = IDLE, None, StepFailure(step, error)
         if self._recorder:
             seconds = perf_counter() - started
             self._recorder.add_step_time(step.label, replication, replication + 1, seconds)

@@ -65,7 +65,7 @@ class BatchedPart(NamedTuple):
     name
         Words for it in a message, such as "the batched estimator ols".
     task, phase
-        The slots of `current_step` during its calls.
+        The slots of `current_call` during its calls.
     steps
         The steps that it names.
     as_step
@@ -199,7 +199,7 @@ class BlockCaller:
         self, inputs: BlockInputs, sources: NDArray, node: int, number: int
     ) -> tuple[Answer, BaseException | None, str]:
         """Call with the random numbers of `node`. `number` tells it apart if it crashes."""
-        context, part, current_step = self._context, self.part, self._context.current_step
+        context, part, current_call = self._context, self.part, self._context.current_call
         block = int(inputs.replications[0]) // part.size
         if number == 1 and len(inputs.replications) == part.size:
             arguments = [*map(private_copy, inputs.arguments)]
@@ -207,11 +207,11 @@ class BlockCaller:
         else:
             arguments, named = take_rows((inputs.arguments, inputs.named), sources)
         output, error, form = None, None, list[Any]()
-        current_step[REPLICATION] = block + ((number - 1) << _PART_SHIFT)
-        current_step[TASK], current_step[PHASE] = part.task, part.phase
+        current_call[REPLICATION] = block + ((number - 1) << _PART_SHIFT)
+        current_call[TASK], current_call[PHASE] = part.task, part.phase
         try:
-            if context.crashed_steps:
-                context.fail_if_step_crashed()
+            if context.crashed_calls:
+                context.fail_if_call_crashed()
             output = part.bound.call(block + ((node - 1) << _PART_SHIFT), *arguments, **named)
             # Reading counts as part of the call, as JAX computes only when asked for the result.
             if not (part.is_metric or part.as_step):
@@ -222,7 +222,7 @@ class BlockCaller:
                 raise
             error = raised
         finally:
-            current_step[PHASE] = IDLE
+            current_call[PHASE] = IDLE
         warning = part.bound.warning
         if context.caught:
             own = take_warnings(context.caught)

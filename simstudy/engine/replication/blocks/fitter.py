@@ -120,8 +120,8 @@ class BlockFitter:
     def fit_one(self, replication: int, drawn: DrawnSample) -> None:
         """Run a task whose estimator is not batched in one replication."""
         sample, truth, failure, warning = drawn
-        self._context.current_step[REPLICATION] = replication
-        self._context.current_step[TASK] = self._number
+        self._context.current_call[REPLICATION] = replication
+        self._context.current_call[TASK] = self._number
         if failure:
             return self._fitter.record_failure(replication, failure, warning)
         self._fitter.run(replication, sample, truth, warning)
@@ -205,7 +205,7 @@ class BlockFitter:
     ) -> None:
         first, context = int(replications[0]), self._context
         sample, own_truth, _, _ = self._samples.take_one(first)
-        context.current_step[REPLICATION], context.current_step[TASK] = first, self._number
+        context.current_call[REPLICATION], context.current_call[TASK] = first, self._number
         given = (first, sample, own_truth, take_rows(output, 0), warning, seconds)
         patterns = capture_rows(context.recorder, partial(self._fitter.record_output, *given))
         if len(replications) == 1:

@@ -84,7 +84,7 @@ class BlockLoop:
         return self._plain_seconds > (perf_counter() - self._started) / 2
 
     def _is_time_up(self, emit_at: float) -> bool:
-        return perf_counter() >= emit_at or self._context.met_crashed_step
+        return perf_counter() >= emit_at or self._context.met_crashed_call
 
     def _run_and_record(self, start: int, emit_at: float) -> int:
         """Run one stretch, or several quick ones, and then record them together."""

@@ -68,7 +68,7 @@ class PlainSamples:
         while self._stop < stop:
             context, dgp, replication = self._context, self._dgp, self._stop
             try:
-                if context.crashed_steps or dgp.warning or dgp.streams:
+                if context.crashed_calls or dgp.warning or dgp.streams:
                     self._keep(draw_sample(context, dgp, self._stream, replication))
                 elif unusual := self._draw_ordinary(replication, stop):
                     self._keep(unusual)
@@ -80,15 +80,15 @@ class PlainSamples:
     def _draw_ordinary(self, start: int, stop: int) -> DrawnSample | None:
         """Draw until a sample needs `drawing`'s care, and return that one. Every line costs."""
         context, draw = self._context, choose_function(self._dgp)
-        current_step, caught = context.current_step, context.caught
+        current_call, caught = context.current_call, context.caught
         stream_at = self._stream.choose_mover(stop - start)
         keep_data, keep_rest = self._data.append, self._rests.append
         shape, strides, dtype = self._like.shape, self._like.strides, self._like.dtype
         rest = self._rests[-1] if self._rests else Sample(None)
         shared_truth = _find_shareable_truth(rest)
-        current_step[TASK], current_step[PHASE] = -1, DGP
+        current_call[TASK], current_call[PHASE] = -1, DGP
         for replication in range(start, stop):
-            current_step[REPLICATION] = replication
+            current_call[REPLICATION] = replication
             try:
                 sample = draw(stream_at(replication))
             except BaseException as error:
@@ -116,7 +116,7 @@ class PlainSamples:
                 keep_data(self._pack(data))
                 shape, strides, dtype = self._like.shape, self._like.strides, self._like.dtype
             keep_rest(rest)
-        current_step[PHASE] = IDLE
+        current_call[PHASE] = IDLE
         return None
 
     def _pack(self, data: Any) -> bytes | _Unpacked:
