@@ -143,6 +143,19 @@ def test_one_search_does_not_depend_on_the_others(solved, capsys):
     ]
 
 
+@pytest.mark.end_to_end
+def test_an_edit_refits_only_its_own_searches(tmp_path):
+    estimators = STUDY["estimators"] | {"wide": {"_target_": "location.counted"}}
+    counted = "def counted(data):\n    log('counted')\n    return z(data, 1.2)\n"
+    project = Project(tmp_path, CODE + counted, **STUDY | {"estimators": estimators, "grid": None})
+    before = project.run().solutions
+    assert project.calls()["counted"] > 0
+    after = project.run("estimators.z.inflation=0.9", retry_failed=True).solutions
+    assert project.calls() == {}
+    assert after["value"][1] == before["value"][1]
+    assert after["value"][0] != before["value"][0]
+
+
 @pytest.mark.slow
 def test_variants_steps_interpolation_and_common_random_numbers(tmp_path):
     results = make_project(

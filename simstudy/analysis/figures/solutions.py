@@ -21,6 +21,7 @@ from simstudy.analysis.query.query import Query
 from simstudy.analysis.query.solutions import name_solutions, require_solutions
 from simstudy.analysis.run_data import RunData
 from simstudy.analysis.tables.solutions import describe_target, format_root
+from simstudy.errors import InputError
 from simstudy.store.solutions import Solution
 from simstudy.study.solve_target import SOLUTION, SolveTarget
 
@@ -29,12 +30,17 @@ _MOST_PANELS, _MOST_COLUMNS = 16, 4
 
 def draw_solutions(run: RunData, keys: Mapping[str, Any]) -> Figure:
     """Draw a panel for each solution that `where` chooses."""
-    target, names, chosen = require_solutions(run)[0], Names.of(run), _choose_solutions(run, keys)
+    if keys.get("rows") or keys.get("columns"):
+        raise InputError("Each solution has its own panel. Remove `rows` and `columns`.")
+    (target, solutions), names = require_solutions(run), Names.of(run)
+    captions, chosen = name_solutions(run), _choose_solutions(run, keys)
     shown = [chosen[i] for i in spread_evenly(len(chosen), _MOST_PANELS)]
     height = math.ceil(len(shown) / _MOST_COLUMNS)
+    width = math.ceil(len(shown) / height)
     size = (5.0, 3.2) if len(shown) == 1 else (2.9, 2.4)
-    figure, axes = theme.subplots(height, math.ceil(len(shown) / height), size)
-    for ax, solution, name in zip(axes.flat, shown, name_solutions(run, shown), strict=False):
+    figure, axes = theme.subplots(height, width, size, sharey=bool(keys.get("share_y")))
+    for ax, position in zip(axes.flat, shown, strict=False):
+        solution, name = solutions[position], captions[position]
         _draw_panel(ax, target, solution)
         value, interval = format_root(target, solution)
         root = "no root" if math.isnan(solution.value) else f"{value} ({interval})"
@@ -56,15 +62,15 @@ def draw_solutions(run: RunData, keys: Mapping[str, Any]) -> Figure:
     return add_title_and_notes(figure, title, notes)
 
 
-def _choose_solutions(run: RunData, keys: Mapping[str, Any]) -> list[Solution]:
+def _choose_solutions(run: RunData, keys: Mapping[str, Any]) -> list[int]:
+    """Return the positions of the solutions that `where` chooses."""
     query = Query.parse(run, {"where": keys.get("where"), "measures": [SOLUTION]})
     numbers = choose_numbers(run, query)
     require_numbers(run, query, numbers)
     every = choose_numbers(run, Query.parse(run, {"measures": [SOLUTION]}))
     columns = [name for name in every if name in (*run.axes, "estimator", "quantity", "element")]
     positions = every[columns].assign(position=range(len(every))).merge(numbers[columns])
-    solutions = require_solutions(run)[1]
-    return [solutions[i] for i in positions["position"]]
+    return positions["position"].tolist()
 
 
 def _draw_panel(ax: Axes, target: SolveTarget, solution: Solution) -> None:

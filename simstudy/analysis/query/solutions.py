@@ -86,9 +86,9 @@ def select_solutions(run: RunData, query: Query, cells: PooledCells) -> pd.DataF
     return frame.drop(columns=["scenario", target.option], errors="ignore")
 
 
-def name_solutions(run: RunData, solutions: Sequence[Solution]) -> list[str]:
+def name_solutions(run: RunData) -> list[str]:
     """Return a caption for each solution, with the axes and labels that tell them apart."""
-    target, names = require_solutions(run)[0], Names.of(run)
+    (target, solutions), names = require_solutions(run), Names.of(run)
     frame = run.for_users(_to_frame(solutions, ["scenario", *LABELS]), pooled=[target.option])
     shown = [name for name in frame if frame[name].nunique(dropna=False) > 1] or ["estimator"]
     values = frame[shown].astype(object).where(frame[shown].notna(), None)
@@ -102,7 +102,7 @@ def describe_solution_notes(run: RunData) -> list[str]:
     if (stored := _load(run)) is None:
         return [UNFINISHED]
     by_note = defaultdict(list)
-    for name, solution in zip(name_solutions(run, stored.solutions), stored.solutions, strict=True):
+    for name, solution in zip(name_solutions(run), stored.solutions, strict=True):
         if solution.note:
             by_note[solution.note].append(f"({name})")
     lines = [f"solve {examples(own, 3)}: {note}" for note, own in by_note.items()]
