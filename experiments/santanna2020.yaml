@@ -42,8 +42,8 @@ figures:
   estimates:
     kind: box
     title: A doubly robust estimator is centred if either model is correct
-    caption: Fixed effects are left out, as their bias is 13 or more.
-    where: {estimator: {not: [twfe]}}
+    caption: Left out are twfe, whose bias is 13 or more, and ipw, whose outliers would fill the axis.
+    where: {estimator: {not: [twfe, ipw]}}
     x: estimator
     rows: [dgp.outcome_model]
     columns: [dgp.propensity_model]
