@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from simstudy.errors import InputError
 from simstudy.models._shared.result import check_count
 
+# With fewer periods than this, samples of whole periods would hardly differ.
+FEWEST_PERIODS_TO_DRAW = 5
 _HIGHEST_CORRELATION = 0.95
 _LONGEST_LAG = 4
 

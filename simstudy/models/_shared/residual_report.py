@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from simstudy.fit_tools import FitOptions, FitReport, tabulate_diagnostics
+from simstudy.models._shared.resampling import FEWEST_PERIODS_TO_DRAW
 from simstudy.models._shared.residual_tests import ResidualTest, ResidualTests
 
-ALARM_LEVEL = 0.01
-FEWEST_PERIODS_RESAMPLED = 5
+_HIGHEST_LEVEL = 0.01
+_LEVEL_OF_ALL_TESTS = 0.025
 
 DEPENDENCE = ("pesaran_cd", "squared_correlations", "moran")
 """The tests of dependence between units."""
@@ -60,7 +61,9 @@ def report_residual_tests(
     if kept_by_resampling is None:
         kept_by_resampling = _list_what_resampling_keeps(found.n_periods)
     kept = {"normal": kept_by_normal, **kept_by_resampling}
-    rejected = [name for name, test in found.tests.items() if test.p_value < ALARM_LEVEL]
+    n_tests = sum(not np.isnan(test.p_value) for test in found.tests.values())
+    level = min(_HIGHEST_LEVEL, _LEVEL_OF_ALL_TESTS / max(n_tests, 1))
+    rejected = [name for name, test in found.tests.items() if test.p_value < level]
     lacking = [name for name in rejected if name not in kept.get(options.errors, ())]
     _add_tables(report, found, rejected, lacking)
     report.residual_tests = [_describe_test(name, test) for name, test in found.tests.items()]
@@ -78,7 +81,7 @@ def report_residual_tests(
 
 
 def _list_what_resampling_keeps(n_periods: int) -> dict[str, Collection[str]]:
-    if n_periods < FEWEST_PERIODS_RESAMPLED:  # Each unit's residuals only get a random sign.
+    if n_periods < FEWEST_PERIODS_TO_DRAW:  # Each unit's residuals only get a random sign.
         by_unit = ("unequal_variances", *SERIAL, "unit_effects")
         return {"resampled": by_unit, "blocks": by_unit}
     by_period = (*DEPENDENCE, "unequal_variances")

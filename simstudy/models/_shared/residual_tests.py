@@ -87,7 +87,7 @@ def _test_dependence(e: NDArray, time_effects: bool) -> dict[str, ResidualTest]:
         remark = f"mean correlation of {statistics.compute_mean_correlation(e):.2f}"
         return {"pesaran_cd": ResidualTest(cd, p_value, remark)}
     return {
-        "pesaran_cd": ResidualTest(cd, remark="no test after time effects, which force it below 0"),
+        "pesaran_cd": ResidualTest(cd, remark="no test after time effects, which distort it"),
         "squared_correlations": ResidualTest(*statistics.compute_squared_correlations(e)),
     }
 

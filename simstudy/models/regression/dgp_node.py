@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import check_choice
-from simstudy.models._shared.resampling import choose_block_length
+from simstudy.models._shared.resampling import FEWEST_PERIODS_TO_DRAW, choose_block_length
 from simstudy.models._shared.result import store_table
 from simstudy.models.regression.family import has_time_effects, has_unit_effects
 from simstudy.models.regression.fitted_model import FittedRegression
-from simstudy.models.regression.innovations import FEWEST_PERIODS_TO_DRAW
 
 
 def make_dgp_node(

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, check_choice
-from simstudy.models._shared.resampling import check_block_length, draw_periods
+from simstudy.models._shared.resampling import (
+    FEWEST_PERIODS_TO_DRAW,
+    check_block_length,
+    draw_periods,
+)
 from simstudy.models._shared.unit_order import UnitOrder
 from simstudy.models.regression.dgp_inputs import read_unit_table
 from simstudy.models.regression.family import has_time_effects, has_unit_effects
-
-FEWEST_PERIODS_TO_DRAW = 5
 
 
 class IndependentDraws:
