@@ -17,7 +17,7 @@ def warn_of_negative_cells(
     if not is_negative.any() or is_negative[is_known].any() or (values.sum(axis=1) < 0).any():
         return
     period, unit = divmod(int(values.argmin()), values.shape[1])
-    units = [inputs.unit_labels[i] for i in np.flatnonzero(is_negative.any(axis=0))]
+    units = [inputs.unit_labels[i] for i in np.flatnonzero(is_negative.any(axis=0)).tolist()]
     cells = counted(int(is_negative.sum()), "cell")
     warnings.warn(
         f"The model predicts negative values in {cells}, for the units "

@@ -204,9 +204,10 @@ def _read_known_levels(base: Any, panel: PanelArray, period: Any) -> NDArray:
         known[_find_base_period(base, panel, period)] = values
     is_faulty = np.isnan(known).all(axis=0) | ((known < 0) | np.isinf(known)).any(axis=0)
     if is_faulty.any() or not np.nansum(known) > 0:
+        named = np.flatnonzero(is_faulty if is_faulty.any() else ~is_faulty)
         raise InputError(
             "base needs a known level of 0 or more for every unit, and not 0 for all. Check the "
-            f"units {panel.name_units(is_faulty if is_faulty.any() else ~is_faulty)}."
+            f"units {panel.name_units(named)}."
         )
     return known
 

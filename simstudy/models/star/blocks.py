@@ -4,6 +4,7 @@ They give the same numbers. A block holds 50 transition matrices for each model,
 versions for more than a few hundred units.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,9 @@ class BatchedFamily(Family):
     models
         Any of "star", "ustar" and the FSTAR methods "paper", "calibrated" and "ward".
     """
+
+    def __init__(self, weights: Any, models: Sequence[str] = ("star", "ustar", *METHODS)) -> None:
+        super().__init__(weights, models)  # It makes no forecasts, so it takes no horizon.
 
     def __call__(self, data: NDArray) -> dict[str, dict[str, Any]]:
         if data.shape[-1] > _MAX_UNITS:

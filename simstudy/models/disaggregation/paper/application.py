@@ -117,9 +117,6 @@ def illustrate(
         f"Shares of {shares_of}": proportional,
         f"Shares of {base}": shares.base_period_shares(totals, truth.iloc[0]),
     }
-    if (indicators[shares_of] > 0).all(axis=None) and (truth.iloc[0] >= 0).all():
-        grown = shares.grown_shares(totals, truth.iloc[0], indicators[shares_of], base)
-        baselines[f"Level of {base} grown with {shares_of}"] = grown
     Z = {"intercept": 1.0, **components.scores}
     anchors = [(base, unit, value) for unit, value in truth.iloc[0].items()]
     fits = {}
@@ -158,7 +155,12 @@ def illustrate(
         )
     drawn["profile_unanchored"] = fit_figures.plot_profile(fits[main, _UNANCHORED])
     drawn["profile_anchored"] = fit_figures.plot_profile(fits[main, _DEFAULT])
-    findings = _write_findings(errors, fits, main)
+    judged = errors
+    if (indicators[shares_of] > 0).all(axis=None) and (truth.iloc[0] >= 0).all():
+        cells = shares.grown_shares(totals, truth.iloc[0], indicators[shares_of], base)
+        grown = _tabulate_errors(truth, {f"Level of {base} grown with {shares_of}": cells}, {})
+        judged = pd.concat([errors, grown], ignore_index=True)
+    findings = _write_findings(judged, fits, main)
     n_negative = sum(mark_negative_cells(np.asarray(each.values)).any() for each in fits.values())
     if n_negative and (truth >= 0).all(axis=None):
         findings.append(
