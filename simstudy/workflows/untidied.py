@@ -88,7 +88,7 @@ def _is_read_otherwise(
             single = SingleReplications(Binder(study.sources, study.seed), scenario)
             sample = single.draw(replication)
             truth = checked_truth(sample)
-            if arrays and all(np.ndim(truth.get(name)) for name in arrays):
+            if arrays and all(np.ndim(truth.get(name, 0)) for name in arrays):
                 return False  # These are estimands with a true array, and no tests or tables.
             estimator = next(own for own in scenario.estimators if own.label == label)
             output = single.fit(estimator, replication, sample)
