@@ -39,8 +39,8 @@ def read_scipy(result: Any, level: float | None = None) -> Terms:
     if has_base(result, "TtestResult"):
         # Its interval is for the mean or the difference, so that is the value, and not t.
         fields = (result._estimate, result._standard_error, *result.confidence_interval(level))
-        numbers = map(as_numbers, (*fields, result.pvalue, result.df))
-        return {TEST: Estimate(*numbers, level=level)}
+        value, se, lower, upper, p_value, df = map(as_numbers, (*fields, result.pvalue, result.df))
+        return {TEST: Estimate(value, se, lower, upper, p_value, df, level=level)}
     method = _INTERVALS_OF_THE_STATISTIC.get(type(result).__name__)
     if not method and not hasattr(result, "pvalue"):
         raise refuse_fit(result, "has no p-value")
