@@ -140,7 +140,7 @@ def _compare(side: int, model: str) -> list[Row]:
     ]
     for name, seconds in zip(rivals, others, strict=True):
         ratio, error = ratio_of_means(seconds, own)
-        detail = f"SE {error:.0f}; it takes {1e3 * fmean(seconds):.3g} ms"
+        detail = f"SE {error:.2g}; it takes {1e3 * fmean(seconds):.3g} ms"
         rows.append(Row(f"{title}, beside {name}", ratio, "x", None, TARGETS[side], detail))
     return rows
 
