@@ -1,0 +1,17 @@
+paper: Florax, Folmer and Rey (2003)
+classic: true
+docs: docs/classics.md
+source: >-
+  The numbers were read in a copy of the article, Regional Science and Urban Economics 33, 557-579.
+  It has 1,000 replications on one unpublished draw of the regressors. We run 150 on each of 20 draws.
+experiments:
+  florax2003:
+    published: true
+    quick: [replications=5, draws=3, "grid.weights.rows=[7]", "grid.dgp.strength=[0,0.5]"]
+items:
+  - {name: Table 1, experiment: florax2003, output: tables/detection.md, published: [table1]}
+  - {name: Table 2, experiment: florax2003, output: tables/detection.md, published: [table2]}
+  - {name: Table 3, experiment: florax2003, output: tables/spatial_parameter.md, published: [table3]}
+  - {name: Table 4, experiment: florax2003, output: tables/spatial_parameter.md, published: [table4]}
+  - {name: Table 5, experiment: florax2003, output: tables/slopes.md, published: [table5]}
+  - {name: Table 6, experiment: florax2003, output: tables/slopes.md, published: [table6]}
