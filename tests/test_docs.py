@@ -15,7 +15,15 @@ PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("results/**/
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/tutorial.md", "docs/estimators.md", "docs/own-paper.md", "docs/steps.md"],
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/estimators.md",
+        "docs/own-paper.md",
+        "docs/steps.md",
+        "docs/solve.md",
+        "docs/regression.md",
+    ],
 )
 @pytest.mark.end_to_end
 def test_a_pages_examples_run(page, tmp_path, monkeypatch, capsys):
