@@ -155,9 +155,9 @@ def grown_shares(totals: Any, base: Any, indicator: Any, period: Any = None) -> 
     """
     sums, panel = _join_indicator(totals, indicator)
     x = panel.values
-    if (x <= 0).any():
+    if len(faulty := np.flatnonzero((x <= 0).any(axis=0))):
         raise InputError(
-            f"The indicator is not above zero in units {panel.name_units((x <= 0).any(axis=0))}, "
+            f"The indicator is not above zero in units {panel.name_units(faulty)}, "
             "so it has no growth there. Use one that is positive, such as employment."
         )
     known = _read_known_levels(base, panel, period)

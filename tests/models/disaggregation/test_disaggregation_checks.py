@@ -62,10 +62,11 @@ def test_shares_have_their_closed_form_errors():
         "equal": {"_choice_": "disaggregation_equal_shares"},
         "by_intercept": {"_choice_": "disaggregation_proportional_shares", "regressor": 0},
         "base": {"_choice_": "disaggregation_base_period_shares"},
+        "grown_by_intercept": {"_choice_": "disaggregation_grown_shares", "regressor": 0},
     }
     expect = [
         {"estimator": name, "quantity": "ase", "measure": "mean", "equals": mse, "detect": mse / 10}
-        for name, mse in zip(estimators, [from_z + from_u] * 2 + [base], strict=True)
+        for name, mse in zip(estimators, [from_z + from_u] * 2 + [base] * 2, strict=True)
     ]
     dgp = {"T": T, "rho": 0, "phi": phi, "beta0": 1e6, "beta1": 2.0, "anchors": "first_period"}
     check(dgp, estimators, ["ase"], 400, expect)
