@@ -245,6 +245,25 @@ def test_what_cannot_be_copied_is_shared_and_the_rest_is_not():
         copy_what_can_be_copied(x for x in "ab")
 
 
+def test_each_estimator_gets_its_own_copy_of_what_a_function_keeps(tmp_path):
+    def make_sampler(data, rng):
+        drawn = []
+
+        def draw(scale=np.ones(1)):  # noqa: B008
+            drawn.append(rng.normal())
+            scale *= 2
+            return sum(drawn) * scale[0]
+
+        return {"draw": draw}
+
+    def use(data, sampler):
+        return {"mu": sampler["draw"]()}
+
+    results = compute(tmp_path, steps={"sampler": make_sampler}, estimators={"a": use, "b": use})
+    values = results.replications.pivot(index="replication", columns="estimator", values="value")
+    assert values["a"].tolist() == values["b"].tolist() and values["a"].nunique() == 12
+
+
 def test_a_result_that_cannot_be_copied_reaches_every_estimator(tmp_path):
     def locked(data):
         return threading.Lock(), np.ones(1)

@@ -1,9 +1,10 @@
 """What shared steps hand to the code that names them."""
 
 import copy
+import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from types import ModuleType
+from types import CellType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 from simstudy.contract import NotApplicable, Sample
@@ -11,6 +12,8 @@ from simstudy.engine.replication.isolation import private_copy
 from simstudy.engine.replication.recording import Recorder, as_failure, users_traceback
 from simstudy.engine.work import Failure
 from simstudy.study.model import SharedStep
+
+_DEEPEST_SEARCH = 3
 
 
 class StepFailure(Failure):
@@ -55,8 +58,11 @@ def copy_what_can_be_copied(value: Any) -> Any:
 def _copy_parts(value: Any, copies: dict[int, Any]) -> Any:
     if id(value) in copies:
         return copies[id(value)]
-    with suppress(Exception):
-        return private_copy(value)
+    if _is_inner_function(value):
+        return _copy_function(value, copies)
+    if not _holds_inner_function(value):
+        with suppress(Exception):
+            return private_copy(value)
     if isinstance(value, Iterator):
         raise Failure(
             "error",
@@ -79,4 +85,34 @@ def _copy_parts(value: Any, copies: dict[int, Any]) -> Any:
         return value
     for name, item in vars(value).items():
         own.__dict__[name] = _copy_parts(item, copies)
+    return own
+
+
+def _is_inner_function(value: Any) -> bool:
+    return type(value) is FunctionType and "<locals>" in value.__qualname__
+
+
+def _holds_inner_function(value: Any, depth: int = 0) -> bool:
+    """Look in plain containers only, as a library's fit may be large."""
+    if isinstance(value, SimpleNamespace) or dataclasses.is_dataclass(type(value)):
+        value = getattr(value, "__dict__", {})
+    if not isinstance(value, dict | tuple | list) or depth == _DEEPEST_SEARCH:
+        return _is_inner_function(value)
+    items = value.values() if isinstance(value, dict) else value
+    return any(_holds_inner_function(item, depth + 1) for item in items)
+
+
+def _copy_function(function: FunctionType, copies: dict[int, Any]) -> FunctionType:
+    """Copy what it keeps of the step's variables, such as `rng`. A deep copy would share those."""
+    cells = function.__closure__ or ()
+    new_cells = [cell for cell in cells if id(cell) not in copies]
+    copies.update({id(cell): CellType() for cell in new_cells})
+    closure = tuple(copies[id(cell)] for cell in cells)
+    own = FunctionType(function.__code__, function.__globals__, function.__name__, None, closure)
+    copies[id(function)] = own
+    for cell in new_cells:
+        with suppress(ValueError):  # The variable has no value.
+            copies[id(cell)].cell_contents = _copy_parts(cell.cell_contents, copies)
+    for name in ("__defaults__", "__kwdefaults__", "__dict__"):
+        setattr(own, name, _copy_parts(getattr(function, name), copies))
     return own
