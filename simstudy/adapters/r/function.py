@@ -115,10 +115,13 @@ class RFunction:
             if (r_name := self._r_names.get(name, name)) != name or r_name not in values:
                 write = writer.write_option if name in self._option_names else writer.write
                 values[r_name] = write(value)
-        if (names := tuple(values)) not in self._written_calls:
+        names = tuple(values)
+        if target.name in values:  # If that value is a function, R would call it instead.
+            values = {f".{k}" if k == target.name else k: v for k, v in values.items()}
+        if names not in self._written_calls:
             # The call holds the values' names, or else R would spell out the data in its messages.
             tags = [*self._leading_tags, *names[len(arguments) :]]
-            self._written_calls[names] = write_call(target.name, zip(tags, names, strict=True))
+            self._written_calls[names] = write_call(target.name, zip(tags, values, strict=True))
         seed = rng.bit_generator.random_raw(_N_SEED_WORDS).view(np.int32)
         seed[:2] = _DEFAULT_GENERATOR, _NO_NUMBERS_LEFT
         parts = [write_names(target.path), self._written_calls[names], write_named_list(values)]

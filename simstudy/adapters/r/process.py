@@ -1,13 +1,8 @@
-"""Start an R process, exchange messages with it, and end it.
-
-It is reached through a socket on this machine, as in R's own package `parallel`.
-"""
+"""Start an R process, exchange messages with it, and end it."""
 
 import os
-import secrets
 import shutil
 import signal
-import socket
 import struct
 import subprocess
 import sys
@@ -15,13 +10,13 @@ import weakref
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from simstudy.adapters.r.channels import open_channel
 from simstudy.adapters.r.conditions import RCrash
 from simstudy.errors import InputError
 
 _PROGRAM_FOLDER = Path(__file__).parent
 _SIZE = struct.Struct("<q")
-_POLL_SECONDS = 0.1
-_TOKEN_SECONDS = 5.0
+_EXIT_SECONDS = 5.0
 _MOST_PRINTED_BYTES = 1_000_000
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "R_DATATABLE", "RCPP_PARALLEL")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES} | {
@@ -52,49 +47,44 @@ class RProcess:
     """
 
     def __init__(self, folder: str, scratch: Path) -> None:
-        self._owner_id, token = os.getpid(), secrets.token_hex(16)
+        self._owner_id = os.getpid()
         resources = ExitStack()
         self.stop = weakref.finalize(self, _close_in_owner, resources, self._owner_id)
         try:
             resources.callback(shutil.rmtree, scratch, ignore_errors=True)
             self._printed = resources.enter_context((scratch / "printed").open("a+b", 0))
             self._n_printed_bytes = 0
-            own_variables = {"SIMSTUDY_R_TOKEN": token, "TMPDIR": str(scratch)}
-            with socket.create_server(("127.0.0.1", 0)) as listener:
-                program = [_PROGRAM_FOLDER / "server.R", _PROGRAM_FOLDER]
-                self._process = subprocess.Popen(
-                    [find_rscript(), *program, str(listener.getsockname()[1])],
-                    stdin=subprocess.DEVNULL,
-                    stdout=self._printed,
-                    stderr=subprocess.STDOUT,
-                    cwd=folder,
-                    env=os.environ | _ONE_THREAD | own_variables,
-                    start_new_session=True,
-                )
-                resources.callback(_kill, self._process, _start_watcher(self._process.pid))
-                self._socket = resources.enter_context(self._accept(listener, token.encode()))
+            self._channel = open_channel(resources)
+            self._process = subprocess.Popen(
+                [find_rscript(), _PROGRAM_FOLDER / "server.R", _PROGRAM_FOLDER],
+                stdin=subprocess.DEVNULL,
+                stdout=self._printed,
+                stderr=subprocess.STDOUT,
+                pass_fds=self._channel.descriptors,
+                cwd=folder,
+                env=os.environ | _ONE_THREAD | self._channel.variables | {"TMPDIR": str(scratch)},
+                start_new_session=True,
+            )
+            resources.callback(_kill, self._process, _start_watcher(self._process.pid))
+            self._connect()
         except BaseException as error:
             self.stop()
             if isinstance(error, OSError):
                 raise InputError(f"R cannot be started: {error}.") from None
             raise
 
-    def _accept(self, listener: socket.socket, token: bytes) -> socket.socket:
-        """Return R's connection. Any other program that connects lacks the token."""
-        listener.settimeout(_POLL_SECONDS)
-        while self._process.poll() is None:
-            with suppress(TimeoutError, ConnectionError), ExitStack() as unless_it_is_r:
-                connection = unless_it_is_r.enter_context(listener.accept()[0])
-                connection.settimeout(_TOKEN_SECONDS)
-                if secrets.compare_digest(connection.recv(len(token)), token):
-                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    connection.settimeout(_POLL_SECONDS)
-                    unless_it_is_r.pop_all()
-                    return connection
-        raise InputError(
-            f"R cannot be started: {self._describe_exit()}. Check that `Rscript -e 1` works, and "
-            f"that it is R 4.0 or later.\n{self.take_printed()}".rstrip()
-        )
+    def _connect(self) -> None:
+        try:
+            self._channel.connect(self._is_alive)
+        except ConnectionError:
+            raise InputError(
+                f"R cannot be started: {self._describe_exit()}. Check that `Rscript -e 1` works, "
+                f"and that it is R 4.0 or later.\n{self.take_printed()}".rstrip()
+            ) from None
+
+    def _is_alive(self) -> bool:
+        """A fork of R may keep the channel open after R has ended."""
+        return self._process.poll() is None
 
     @property
     def is_usable(self) -> bool:
@@ -111,10 +101,8 @@ class RProcess:
             self._pass_on_prints(shows_prints)
             return bytes(reply[_SIZE.size :])
         except ConnectionError:
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(_TOKEN_SECONDS)
-            self._pass_on_prints(shows_prints)
             crash = RCrash(self._describe_exit())
+            self._pass_on_prints(shows_prints)
             crash.status = self._process.returncode or 0
             self.stop()
             raise crash from None
@@ -125,19 +113,18 @@ class RProcess:
     def _send(self, message: bytes) -> None:
         rest = memoryview(message)
         while rest:
-            with suppress(TimeoutError):
-                rest = rest[self._socket.send(rest) :]
+            n_sent = self._channel.send(rest)
+            if not n_sent and not self._is_alive():
+                raise ConnectionError
+            rest = rest[n_sent:]
 
     def _receive(self, shows_prints: bool) -> bytes:
         """Return the next bytes of a reply, or none if R is still at work."""
-        try:
-            if received := self._socket.recv(65536):
-                return received
-        except TimeoutError:
-            if self._process.poll() is None:  # A fork of R may keep the socket open.
-                self._pass_on_prints(shows_prints)
-                return b""
-        raise ConnectionError
+        if not (received := self._channel.receive()):
+            if not self._is_alive():
+                raise ConnectionError
+            self._pass_on_prints(shows_prints)
+        return received
 
     def _pass_on_prints(self, shows_prints: bool) -> None:
         if (printed := self.take_printed()) and shows_prints:
@@ -156,6 +143,8 @@ class RProcess:
         return content.decode(errors="replace")
 
     def _describe_exit(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_EXIT_SECONDS)
         status = self._process.returncode
         if status is None:
             return "R closed its connection to Python"

@@ -6,14 +6,14 @@ loaded <- new.env()  # Each file's path -> the state that loading it left.
 outcome <- new.env()
 
 # Setting up the handlers for each request would take as long as a quick call does.
-serve_until_error <- function(connection) {
+serve_until_error <- function(from_python, to_python) {
   tryCatch(
     withCallingHandlers(
       repeat {
         outcome$is_waiting <- TRUE
-        request <- unserialize(connection)
+        request <- unserialize(from_python)
         outcome$is_waiting <- FALSE
-        send_reply(connection, requests[[request[[1L]]]](request[[2L]]))
+        send_reply(to_python, requests[[request[[1L]]]](request[[2L]]))
       },
       warning = note_warning,
       packageStartupMessage = function(message) tryInvokeRestart("muffleMessage"),
@@ -21,7 +21,7 @@ serve_until_error <- function(connection) {
     ),
     error = function(error) {
       if (outcome$is_waiting) quit("no")  # Python has gone.
-      send_reply(connection, NULL, describe_error(error))
+      send_reply(to_python, NULL, describe_error(error))
     }
   )
 }
@@ -35,6 +35,7 @@ send_reply <- function(connection, value, error = NULL) {
   if (.Internal(sink.number(FALSE)) + .Internal(sink.number(TRUE)) != 2L) end_diversions()
   reply <- serialize(reply, NULL, xdr = FALSE, version = 2L)
   writeBin(c(as.raw(length(reply) %/% BYTE_VALUES %% 256), reply), connection)
+  .Internal(flush(connection))
 }
 
 end_diversions <- function() {
@@ -90,6 +91,8 @@ requests <- list(
     on.exit(files$is_inspecting <- FALSE)
     files$sourced <- list()
     load_file(path)
+    jit_level <- compiler::enableJIT(0L)  # Compiling what follows takes longer than running it.
+    on.exit(compiler::enableJIT(jit_level), add = TRUE)
     describe_file <- function(statements, sourced) {
       lapply(statements, describe_statement, sourced, path)
     }
@@ -129,7 +132,7 @@ requests <- list(
     export_value(value)
   },
   call_with_originals = function(request) {
-    request[[3L]] <- restore_originals(request[[3L]])
+    request[[3L]] <- restore_originals(request[[3L]], request[[1L]])
     requests$call(request)
   }
 )

@@ -11,7 +11,7 @@ from simstudy.adapters.r.from_r import (
     read_value,
     split_original,
 )
-from simstudy.adapters.r.serialization import LIST, RVector
+from simstudy.adapters.r.serialization import LIST, LOGICAL, RVector
 from simstudy.contract import Estimate, Sample
 from simstudy.errors import suggest
 
@@ -77,8 +77,8 @@ def _read_estimand_or_variant(name: str, vector: RVector | None) -> Any:
     if names and _ESTIMATE_FIELDS.keys() >= set(names):
         fields = _split_by_name(shown, f"{name} is", _RETURN_ESTIMANDS)
         estimate = Estimate(**{_ESTIMATE_FIELDS[k]: _read_numbers(v) for k, v in fields.items()})
-        if isinstance(estimate.converged, float) and estimate.converged != estimate.converged:
-            estimate.converged = False  # NaN would pass for true
+        if estimate.converged is not None:
+            estimate.converged = _read_converged(name, fields["converged"])
         return estimate
     if _is_broom_frame(shown):
         return read_frame(shown)
@@ -91,6 +91,17 @@ def _read_estimand_or_variant(name: str, vector: RVector | None) -> Any:
             hint = suggest(_BROOM_FIELDS.get(unknown, unknown), _ESTIMATE_FIELDS)
             raise RError(f"{name} has '{unknown}', which is not a field of an estimate. {hint}")
     return {key: _read_estimand_or_variant(key, item) for key, item in items.items()}
+
+
+def _read_converged(name: str, vector: RVector) -> bool:
+    """A number is refused, since optim() and others give 0 for success. NA counts as FALSE."""
+    shown = split_original(vector)[0]
+    if shown.kind != LOGICAL or len(shown.items) != 1:
+        raise RError(
+            f"`converged` of {name} must be TRUE or FALSE. For a code such as optim()'s, write "
+            "converged = fit$convergence == 0."
+        )
+    return read_scalar(shown) is True
 
 
 def _split_by_name(vector: RVector | None, subject: str, fix: str) -> dict[str, Any]:
@@ -125,9 +136,15 @@ def _read_numbers(vector: RVector | None) -> Any:
         return read_array(shown)[0] if "levels" in shown.attributes else read_scalar(shown)
     array, names = read_array(shown), shown.read_attribute("names")
     dimnames = [labels and labels.items for labels in shown.read_attribute("dimnames")]
-    has_labels = bool(names) and all(names)
-    if not has_labels and not (array.ndim == 2 and any(dimnames)):
+    if not any(names) and not (array.ndim == 2 and any(dimnames)):
         return array
     import pandas as pd
 
-    return pd.Series(array, names) if has_labels else pd.DataFrame(array, *dimnames)
+    if any(names):
+        return pd.Series(array, _fill_blanks(names))
+    return pd.DataFrame(array, *(labels and _fill_blanks(labels) for labels in dimnames))
+
+
+def _fill_blanks(labels: list[str | None]) -> list[str]:
+    """R lets some items go without a name. Each of those is labelled by its position."""
+    return [label or str(position) for position, label in enumerate(labels)]

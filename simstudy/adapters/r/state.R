@@ -1,5 +1,5 @@
 # Each call starts from the state that loading its file left: the global variables, the attached
-# packages, the options, the working folder and the kind of random generator.
+# packages, the options, the working folder, the order of texts and the kind of random generator.
 
 state <- new.env()
 state$options <- list()  # Every option, as it is where no file has set it.
@@ -31,6 +31,7 @@ save_state <- function() {
     packages = structure(lapply(positions, as.environment), names = attached[positions]),
     options = now[is_own],
     folder = getwd(),
+    collation = Sys.getlocale("LC_COLLATE"),
     seed = globalenv()$.Random.seed
   )
 }
@@ -47,6 +48,7 @@ adopt_packages_options <- function(now) {
 glance_at_state <- function() {
   list(
     globals = list_globals(), attached = search(), folder = getwd(),
+    collation = .Internal(Sys.getlocale(2L)),  # LC_COLLATE
     options = list(as.vector(.Options, "list"), length(loadedNamespaces()))
   )
 }
@@ -65,6 +67,7 @@ restore_state <- function(saved) {
   if (differs("attached")) restore_packages(saved$packages)
   if (differs("options")) restore_options(saved$options)
   if (differs("folder")) setwd(saved$folder)
+  if (differs("collation")) Sys.setlocale("LC_COLLATE", saved$collation)
   state$current <- saved
   state$glance <- glance_at_state()
 }

@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import os
 import sys
+import warnings
 from collections.abc import Mapping
 from numbers import Number
 from types import SimpleNamespace
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.adapters.r.conditions import RError
+from simstudy.adapters.r.conditions import RError, RWarning
 from simstudy.adapters.r.originals import RList, RObject, find_original, hash_written
 from simstudy.adapters.r.serialization import (
     COMPLEX,
@@ -30,6 +31,7 @@ from simstudy.adapters.r.serialization import (
 )
 
 _NA_DOUBLE = np.array(0x7FF80000000007A2, np.uint64).view(np.float64)
+_LARGEST_EXACT = 2**53
 _TRUTH_VALUES = (bool, np.bool_)
 
 
@@ -68,6 +70,7 @@ class ValueWriter:
         if type(value) is dict:
             return write_named_list({str(k): self.write_option(item) for k, item in value.items()})
         if type(value) is int or _is_row_of_numbers(value) or _is_table_of_numbers(value):
+            _warn_if_rounded(np.array(value, dtype=object))
             return self.write(np.array(value, dtype=float))
         if type(value) is list and not _is_vector(value):
             return write_list([self.write_option(item) for item in value])
@@ -130,7 +133,7 @@ class ValueWriter:
         if kind == "f":
             return write_numbers(DOUBLE, array, attributes)
         if kind in "iu":
-            return write_numbers(INTEGER if _fits_integer(array) else DOUBLE, array, attributes)
+            return write_numbers(_choose_kind_for_integers(array), array, attributes)
         if kind in "bc":
             return write_numbers(LOGICAL if kind == "b" else COMPLEX, array, attributes)
         if kind in "Mm":
@@ -150,8 +153,8 @@ class ValueWriter:
         if all(isinstance(item, _TRUTH_VALUES) for item in present):
             kind = LOGICAL
         else:
-            numbers = np.array(present)
-            kind = INTEGER if numbers.dtype.kind in "iu" and _fits_integer(numbers) else DOUBLE
+            is_whole = all(isinstance(item, int | np.integer) for item in present)
+            kind = _choose_kind_for_integers(np.array(present)) if is_whole else DOUBLE
         missing = _NA_DOUBLE if kind == DOUBLE else NA_INTEGER
         return write_numbers(kind, [missing if x is None else x for x in items], attributes)
 
@@ -240,8 +243,18 @@ def _has_default_index(value: Any) -> bool:
     return type(index).__name__ == "RangeIndex" and index.start == 0 and index.step == 1
 
 
-def _fits_integer(array: Any) -> bool:
-    return not array.size or NA_INTEGER < int(array.min()) <= int(array.max()) < -NA_INTEGER
+def _choose_kind_for_integers(array: Any) -> int:
+    """R's integers have 32 bits. Larger numbers become doubles."""
+    if not array.size or NA_INTEGER < int(array.min()) <= int(array.max()) < -NA_INTEGER:
+        return INTEGER
+    _warn_if_rounded(array[(array > _LARGEST_EXACT) | (array < -_LARGEST_EXACT)])
+    return DOUBLE
+
+
+def _warn_if_rounded(numbers: Any) -> None:
+    if any(type(number) is int and float(number) != number for number in numbers.ravel().tolist()):
+        text = "a whole number above 2^53 was rounded, as R cannot hold it. Pass it as text."
+        warnings.warn(text, RWarning, stacklevel=2)
 
 
 def _is_vector(items: list[Any]) -> bool:

@@ -8,7 +8,8 @@ export_value <- function(x) {
   }
   shown <- show_value(x)
   if (is_shown_whole(x)) return(shown)
-  structure(list(shown, serialize(x, NULL, xdr = FALSE)), class = "simstudy_original")
+  original <- serialize(list(value = x, file = files$being_sourced[1L]), NULL, xdr = FALSE)
+  structure(list(shown, original), class = "simstudy_original")
 }
 
 # Whether Python's value has all that there is to `x`, so that it can be sent back without loss.
@@ -109,10 +110,54 @@ show_sparse <- function(x) {
   structure(lapply(list(x@x, x@i, x@p, x@Dim), as.vector), class = "simstudy_sparse")
 }
 
-restore_originals <- function(x) {
-  if (inherits(x, "simstudy_original")) return(unserialize(unclass(x)))
+# `path` is the file of the function that gets `x`.
+restore_originals <- function(x, path) {
+  if (inherits(x, "simstudy_original")) {
+    original <- unserialize(unclass(x))
+    if (original$file == path) return(original$value)
+    return(tie_to_file(original$value, loaded[[original$file]]$globals))
+  }
   if (typeof(x) != "list") return(x)
-  restored <- lapply(unclass(x), restore_originals)
+  restored <- lapply(unclass(x), restore_originals, path)
   attributes(restored) <- attributes(x)
   restored
+}
+
+# Let the functions and formulas in a fresh copy `x` see the global variables of their own file.
+tie_to_file <- function(x, globals) {
+  home <- new.env(parent = globalenv())
+  for (name in names(globals)) {
+    value <- globals[[name]]
+    if (is.function(value) && identical(environment(value), globalenv())) environment(value) <- home
+    home[[name]] <- value
+  }
+  seen <- list(home)
+  tie_environment <- function(place) {
+    if (identical(place, globalenv())) return(home)
+    is_seen <- any(vapply(seen, identical, NA, place))
+    if (is_seen || nzchar(environmentName(place))) return(place)
+    seen <<- c(seen, place)
+    parent.env(place) <- tie_environment(parent.env(place))
+    for (name in setdiff(ls(place, all.names = TRUE), "...")) {
+      if (bindingIsActive(name, place) || bindingIsLocked(name, place)) next
+      # substitute() leaves an argument that was never used unevaluated.
+      value <- list(do.call(substitute, list(as.name(name), place)))
+      is_code <- is.language(value[[1L]]) && !is.object(value[[1L]])
+      if (!is_code) assign(name, tie(value[[1L]]), place)
+    }
+    place
+  }
+  tie <- function(x) {
+    if (typeof(x) == "environment") return(tie_environment(x))
+    if (isS4(x) || is.atomic(x) || is.null(x) || is.name(x)) return(x)
+    if (typeof(x) == "closure") environment(x) <- tie_environment(environment(x))
+    for (key in intersect(c(".Environment", "terms"), names(attributes(x)))) {
+      attr(x, key) <- tie(attr(x, key))
+    }
+    if (typeof(x) != "list") return(x)
+    tied <- lapply(unclass(x), tie)
+    attributes(tied) <- attributes(x)
+    tied
+  }
+  tie(x)
 }

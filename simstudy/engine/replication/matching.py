@@ -122,7 +122,7 @@ def _find_order(index: Any, target: Any, subject: str, other: str) -> np.ndarray
     raise LabelMismatch(
         "error",
         f"the labels of {subject} do not match those of {other}: {', and '.join(faults)}. Give "
-        "both the same labels, or use .to_numpy() to match by position.",
+        "both the same labels, or match by position with .to_numpy(), or unname() in R.",
     )
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from typing import Any
 from simstudy.adapters.r.conditions import RCrash, RError
 from simstudy.adapters.r.function import RTarget
 from simstudy.adapters.r.session import MissingPackage, RSession, RSnapshot
-from simstudy.adapters.r.statements import RStatement, split_into_names
+from simstudy.adapters.r.statements import split_into_names
 from simstudy.errors import InputError, suggest
 from simstudy.study.code.contents import hash_file
 from simstudy.study.code.events import not_listening
@@ -20,6 +21,7 @@ from simstudy.study.code.locations import is_within, name_from
 from simstudy.study.identity import digest
 
 _R_TARGET = re.compile(r"(.+\.[Rr])::([^:]+)")
+_START_UP_FILES = (".Rprofile", ".Renviron")
 
 
 def is_r_target(target: Any) -> bool:
@@ -140,6 +142,8 @@ class RSources:
         written = {other for other, mode in opened if mode.startswith(("w", "a"))}
         written |= {other for other, mode in opened if not mode and _is_newer(other, started)}
         with not_listening():
+            start_up_files = [f"{self._snapshot.folder}/{name}" for name in _START_UP_FILES]
+            opened += [(other, "r") for other in start_up_files if os.path.isfile(other)]
             self.code.data_files[path] = {
                 other: hash_file(other)
                 for other, _ in opened
@@ -191,11 +195,15 @@ class RSources:
     def hash_definitions(self, target: str) -> dict[str, str]:
         """Return ``FILE.R::name -> hash`` for all that a target reaches."""
         loaded = self.load(target)
-        by_name: dict[str, list[RStatement]] = {}
+        by_name: dict[str, list[Any]] = {}
+        n_actions: Counter[str] = Counter()
         for statement in self._snapshot.files[loaded.path].find_reached(loaded.name):
             name = f"{self._name_file(statement.file)}::{statement.defines or '(top level)'}"
-            by_name.setdefault(name, []).append(statement)
-        hashes = {name: digest([s.hashed for s in own])[:16] for name, own in by_name.items()}
+            # It matters whether a definition comes before or after a source(), or a use of it.
+            by_name.setdefault(name, []).append([n_actions[statement.file], statement.hashed])
+            if not statement.defines:
+                n_actions[statement.file] += 1
+        hashes = {name: digest(own)[:16] for name, own in by_name.items()}
         data_files = self.code.data_files[loaded.path]
         return hashes | {self._name_file(path): hashed for path, hashed in data_files.items()}
 

@@ -16,6 +16,12 @@ def r_sources():
 
 
 @pytest.fixture
+def quick_r(monkeypatch):
+    """R starts in half the time without methods, graphics and its other default packages."""
+    monkeypatch.setenv("R_DEFAULT_PACKAGES", "stats,utils")
+
+
+@pytest.fixture
 def call_r(r_sources):
     """Call FILE.R::function in a role. Arguments that are given by name are options."""
 

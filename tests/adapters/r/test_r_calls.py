@@ -2,15 +2,20 @@
 
 import os
 import signal
+import socket
 import threading
 import warnings
+from contextlib import ExitStack
 
+import numpy as np
 import psutil
 import pytest
 from scipy import stats
 
 from simstudy import NotApplicable
+from simstudy.adapters.r import channels
 from simstudy.adapters.r.conditions import RCrash, RError
+from simstudy.study.code.snapshot import Sources
 
 pytestmark = [pytest.mark.needs_r, pytest.mark.slow]
 
@@ -26,10 +31,13 @@ def test_draws_depend_on_the_stream_alone(evaluate):
 
 
 def test_a_call_leaves_nothing_for_the_next(evaluate, capsys):
-    look = "list(count, exists('extra'), options('digits', 'own'), search(), getwd())"
+    look = (
+        "list(count, exists('extra'), options('digits', 'own'), search(), getwd(), Sys.getlocale())"
+    )
     before = repr(evaluate(look))
     evaluate(
         "{count <<- 5; extra <<- 1; options(digits = 2, own = 1); library(compiler); setwd('..'); "
+        "Sys.setlocale('LC_COLLATE', if (Sys.getlocale('LC_COLLATE') == 'C') 'C.UTF-8' else 'C'); "
         "closeAllConnections(); sink(tempfile()); NULL}"
     )
     assert repr(evaluate(look)) == before
@@ -81,3 +89,32 @@ def test_r_is_replaced_only_after_a_crash_or_ctrl_c(evaluate):
         evaluate("repeat Sys.sleep(1)")
     assert not psutil.pid_exists(first) and not psutil.pid_exists(second)
     assert evaluate("name()") == "evaluate"
+
+
+def test_r_has_no_socket_and_takes_more_than_a_pipe_holds(evaluate):
+    assert psutil.Process(evaluate("Sys.getpid()")).net_connections("all") == []
+    assert evaluate("x + 1", np.arange(100_000.0)).tolist() == list(range(1, 100_001))
+
+
+def test_the_socket_for_windows_serves_only_r():
+    with ExitStack() as resources:
+        channel = channels.Socket(resources)
+        address = ("127.0.0.1", int(channel.variables["SIMSTUDY_R_PORT"]))
+        listening = [c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"]
+        assert address in listening
+        silent, wrong, r = (
+            resources.enter_context(socket.create_connection(address)) for _ in "abc"
+        )
+        wrong.sendall(b"0" * 40)
+        r.sendall(channel.variables["SIMSTUDY_R_TOKEN"].encode() + b"reply")
+        channel.connect(lambda: True)
+        assert channel.receive() == b"reply" and silent.recv(1) == b""
+        assert address not in [c.laddr for c in psutil.Process().net_connections() if not c.raddr]
+
+
+def test_r_can_use_the_socket(tmp_path, monkeypatch, quick_r):
+    monkeypatch.setattr(channels, "Pipes", channels.Socket)
+    sources = Sources(tmp_path)
+    (tmp_path / "m.R").write_text("f <- function(data, k) 1")
+    with sources.r.in_use():
+        assert sources.load("m.R::f").name == "f"

@@ -150,10 +150,11 @@ def test_every_role(tmp_path):
         simstudy.replay(tmp_path / "runs" / "study").fit()
 
 
+SOURCE_ALL = 'for (file in list.files("lib", full.names = TRUE)) source(file)'
+OWN_TOTAL = "total <- function(x) sum(rev(x))"
 SOURCED = {
-    "m.R": NORMAL
+    "m.R": f"{NORMAL}{SOURCE_ALL}\n{OWN_TOTAL}"
     + """
-for (file in list.files("lib", full.names = TRUE)) source(file)
 SHIFT <- read.csv("shift.csv")$shift
 centre <- function(data) list(mu = average(data) + SHIFT)
 late <- function(data) {
@@ -168,6 +169,7 @@ summary.special <- function(object) 1
     "more/total.R": "total <- function(x) sum(x)\n",
     "more/late.R": "pick <- function(x) x[1]\n",
     "shift.csv": "shift\n0\n",
+    ".Rprofile": 'options(contrasts = c("contr.treatment", "contr.poly"))\n',
 }
 SOURCED_ESTIMATORS = {
     "centre": "m.R::centre",
@@ -195,16 +197,20 @@ def describe_code(tmp_path_factory):
         ("m.R", "max(x)", "min(x)", {"estimator by_name"}),
         ("m.R", "(object) 1", "(object) 2", ALL_PARTS),
         ("shift.csv", "0", "1", ALL_PARTS),
+        (".Rprofile", "treatment", "sum", ALL_PARTS),
+        ("m.R", f"{SOURCE_ALL}\n{OWN_TOTAL}", f"{OWN_TOTAL}\n{SOURCE_ALL}", {"estimator centre"}),
     ],
 )
 @pytest.mark.end_to_end
-def test_an_edit_changes_just_the_parts_that_reach_it(describe_code, file, old, new, changed):
+def test_an_edit_changes_just_the_parts_that_reach_it(
+    describe_code, quick_r, file, old, new, changed
+):
     before, describe = describe_code
     after = describe(SOURCED | {file: SOURCED[file].replace(old, new)})
     assert {part for part in before if before[part] != after[part]} == changed
 
 
-def test_edits_recompute_with_the_same_random_numbers(tmp_path, monkeypatch):
+def test_edits_recompute_with_the_same_random_numbers(tmp_path, quick_r):
     code = (
         NORMAL
         + 'first <- function(data) list(mu = data[1] + runif(1) + scan("shift.txt", quiet = TRUE))'
@@ -217,7 +223,7 @@ def test_edits_recompute_with_the_same_random_numbers(tmp_path, monkeypatch):
     np.testing.assert_allclose(compute_rows(file)["value"], before + 110)
 
 
-def test_all_faults_are_found_before_any_work(tmp_path):
+def test_all_faults_are_found_before_any_work(tmp_path, quick_r):
     files = {
         "m.R": NORMAL
         + """
@@ -282,7 +288,7 @@ rank_first <- function(data) list(mu = rank(data)[1], pid = Sys.getpid())
 
 
 @pytest.mark.end_to_end
-def test_timeouts_and_crashes_cost_one_row_each(tmp_path):
+def test_timeouts_and_crashes_cost_one_row_each(tmp_path, quick_r):
     estimators = {"fragile": "m.R::fragile", "rank": "m.R::rank_first"}
     file = write_study(tmp_path, {"m.R": ENDINGS}, estimators=estimators, replications=6)
     before = list_r_processes()
@@ -294,8 +300,9 @@ def test_timeouts_and_crashes_cost_one_row_each(tmp_path):
 
 
 @pytest.mark.end_to_end
-def test_a_worker_without_the_files_gets_the_same_bits(tmp_path):
+def test_a_worker_without_the_files_gets_the_same_bits(tmp_path, quick_r):
     files = SOURCED | {"m.R": SOURCED["m.R"].replace('read.csv("shift.csv")$shift', "rnorm(1)")}
+    del files[".Rprofile"]
     file = write_study(tmp_path / "study", files, estimators=SOURCED_ESTIMATORS)
     expected = compute_rows(file)
     assert (expected["status"] == "ok").all()
@@ -321,7 +328,7 @@ def install_package(library, version):
 
 
 @pytest.mark.end_to_end
-def test_another_version_of_a_package_is_noticed(tmp_path, monkeypatch):
+def test_another_version_of_a_package_is_noticed(tmp_path, monkeypatch, capsys, quick_r):
     monkeypatch.setenv("R_LIBS", str(tmp_path / "library"))
     install_package(tmp_path / "library", "1.0")
     code = NORMAL + 'first <- function(data) {loadNamespace("tiny"); list(mu = data[1])}'
@@ -331,12 +338,12 @@ def test_another_version_of_a_package_is_noticed(tmp_path, monkeypatch):
     install_package(tmp_path / "library", "2.0")
     with pytest.raises(InputError, match="it has R:tiny 2.0, and the run has R:tiny 1.0"):
         started_before.complete()
-    with pytest.warns(simstudy.SimstudyWarning, match=r"rows of a .*R:tiny 1.0 -> 2.0"):
-        simstudy.run(file, quiet=True)
+    compute_rows(file)
+    assert re.search(r"Warning: .*rows of a .*R:tiny 1.0 -> 2.0", capsys.readouterr().err)
 
 
 @pytest.mark.end_to_end
-def test_a_busy_r_ends_when_python_is_killed(tmp_path):
+def test_a_busy_r_ends_when_python_is_killed(tmp_path, quick_r):
     (tmp_path / "m.R").write_text("f <- function(data) {file.create('busy'); repeat Sys.sleep(1)}")
     script = (
         "import numpy, pathlib\n"
@@ -358,8 +365,10 @@ def test_the_manuals_port_finds_the_known_sizes(tmp_path):
     page = (Path(__file__).parents[3] / "docs" / "r.md").read_text()
     for name, text in re.findall(r"^```\w+\n# (\w+\.\w+)\n(.*?)^```", page, re.M | re.S):
         (tmp_path / name).write_text(text)
-    overrides = ("cluster=serial", "replications=200", "dgp.n1=10", "dgp.sd1=3", "+figures={}")
-    results = simstudy.run(tmp_path / "t_tests.yaml", *overrides, quiet=True)
+    overrides = ("cluster=serial", "replications=200", "dgp.n1=10", "dgp.sd1=3")
+    compute_rows(tmp_path / "t_tests.yaml", *overrides)
+    results = simstudy.load(tmp_path / "runs" / "t_tests")
+    assert results.table("size").size == 2
     sizes = results.measure(measures=["rejection_rate"]).set_index("estimator")
     # The pooled test takes the variance to be 0.386 where it is 0.933, and rejects about 22%.
     for estimator, size in {"student": 0.22, "welch": 0.05}.items():

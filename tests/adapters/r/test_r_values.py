@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import sparse
 
 from simstudy import Estimate
-from simstudy.adapters.r.conditions import RError
+from simstudy.adapters.r.conditions import RError, RWarning
 from simstudy.engine.replication.isolation import private_copy
 from simstudy.weights import Weights
 
@@ -115,6 +115,28 @@ def test_a_fit_comes_back_whole_and_an_edit_is_not_undone(evaluate):
 
 
 @pytest.mark.needs_r("Matrix")
+@pytest.mark.parametrize(
+    "use", ["x$made()", "x$wrapped()", "x$top()", "eval(x$formula[[2]], environment(x$formula))"]
+)
+def test_a_function_keeps_its_own_files_variables(evaluate, call_r, use):
+    made = evaluate(
+        "{top <- as.function(alist(name()), globalenv()); list(made = function() name(), "
+        "wrapped = local({f <- top; function() f()}), top = top, formula = ~name())}"
+    )
+    assert call_r("other.R::evaluate", made, code=use) == "evaluate"
+
+
+def test_an_argument_does_not_hide_the_function_of_its_name(evaluate, call_r):
+    assert call_r("evaluate.R::twice", 1, twice=evaluate("function(...) 21")) == 42
+
+
+def test_a_rounded_whole_number_gets_a_warning(evaluate):
+    assert evaluate("x[2] + ..1", np.array([0, 2**60]), k=2**60) == 2**61
+    for x, k in [(np.array([0, 2**53 + 1]), 0), ([None, -(2**70) - 1], 0), (0, [[2**53 + 1]])]:
+        with pytest.warns(RWarning, match="above 2.53 was rounded"):
+            evaluate("1", x, k=k)
+
+
 def test_w_is_a_sparse_matrix(evaluate):
     dense = np.array([[0, 1, 2], [3, 0, 0], [0, 4, 0.0]])
     for matrix in (Weights(dense, ids="abc"), sparse.coo_array(dense)):
@@ -151,6 +173,8 @@ def test_an_estimators_result(evaluate, code, expected):
 def test_names_label_estimates_and_truths(evaluate, call_r):
     result = evaluate("list(b = c(x = 1, z = 2), m = rbind(r = c(u = 3, v = 4)))", role="estimator")
     assert result["b"].to_dict() == {"x": 1, "z": 2} and result["m"].loc["r", "v"] == 4
+    result = evaluate("list(b = c(x = 1, 2), m = cbind(1:2, x = 3))", role="estimator")
+    assert list(result["b"].index) == ["x", "1"] and list(result["m"].columns) == ["0", "x"]
     code = "list(data = 1:2, truth = list(b = c(x = 1, z = 2), k = 3L), controls = c(s = 0.5))"
     sample = call_r("evaluate.R::evaluate", role="dgp", code=code)
     assert sample.truth["b"]["z"] == 2 and sample.truth["k"] == 3 and sample.controls == {"s": 0.5}
@@ -165,6 +189,8 @@ def test_names_label_estimates_and_truths(evaluate, call_r):
         ("estimator", "t.test(1:3)", "object of class htest.*broom"),
         ("estimator", "list(a = list(value = 1, uper = 2))", "'uper'.*Did you mean 'upper'"),
         ("estimator", "list(a = list(estimate = 1, std.error = 2))", "Did you mean 'value'"),
+        ("estimator", "list(a = list(value = 1, converged = 0))", "must be TRUE or FALSE"),
+        ("estimator", "list(a = list(value = 1, converged = 'no'))", "must be TRUE or FALSE"),
         ("dgp", "data.frame(y = 1)", r"with 'y'. Return list\(data = , truth = \)"),
         ("dgp", "list(data = 1, true = 2)", "Did you mean 'truth'"),
         ("dgp", "list(data = 1, truth = 2)", r"Write truth = list\(mu = 1\)"),
