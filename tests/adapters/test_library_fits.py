@@ -133,6 +133,23 @@ class TestStatsmodels:
         assert_matches_rows(tidy(fit), rows)
         assert tidy(fit)["x:L1.y"].value == fit.params.loc["L1.y", "x"]
 
+    def test_a_fit_without_a_flag_is_judged_by_its_last_step(self, data):
+        import statsmodels.formula.api as smf
+
+        for model, limit in ((smf.quantreg, "max_iter"), (smf.rlm, "maxiter")):
+            assert tidy(model("y ~ x", data).fit(**{limit: 2}))["x"].converged is False
+            assert tidy(model("y ~ x", data).fit())["x"].converged is None
+
+    def test_marginal_effects_are_the_mean_slopes(self, data):
+        import statsmodels.formula.api as smf
+
+        fit = smf.logit("hit ~ x", data).fit(disp=0)
+        margins, p = fit.get_margeff(), fit.predict()
+        effect = tidy(margins, level=0.9)["x"]
+        assert effect.value == pytest.approx(fit.params["x"] * np.mean(p * (1 - p)))
+        assert [effect.se, effect.p_value] == [*margins.margeff_se, *margins.pvalues]
+        assert [effect.lower, effect.upper] == pytest.approx(margins.conf_int(0.1)[0])
+
     def test_a_fit_that_did_not_converge_says_so(self, data):
         import statsmodels.api as sm
         import statsmodels.formula.api as smf

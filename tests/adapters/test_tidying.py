@@ -127,6 +127,14 @@ def test_no_library_is_imported():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+def test_a_column_of_flags_is_never_guessed_at():
+    assert tidy(TABLE.assign(converged=None))["x"].converged is None
+    assert tidy(TABLE.assign(converged=[True, True, np.nan]))["x"].converged is True
+    assert tidy(TABLE.assign(converged=0))["x"].converged is False
+    with pytest.raises(InputError, match="must hold True or False"):
+        tidy(TABLE.assign(converged="FALSE"))
+
+
 def draw_outcomes(rng):
     x = rng.normal(size=40)
     y = x + rng.logistic(size=40) > 0

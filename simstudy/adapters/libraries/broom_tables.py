@@ -53,7 +53,7 @@ def read_broom(table: Any, level: float | None = None) -> Terms:
         for name, field in wanted.items()
         if name in columns
     }
-    converged = np.asarray(table[columns["converged"]]) if "converged" in columns else None
+    converged = _read_convergence(table[columns["converged"]]) if "converged" in columns else None
     return make_terms(_name_terms(table, columns), level, converged, **fields)
 
 
@@ -71,6 +71,14 @@ def _read_numbers(table: Any, column: Any) -> Any:
         return np.asarray(table[column], dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"tidy: the table's column '{column}' must hold numbers.") from None
+
+
+def _read_convergence(column: Any) -> bool | None:
+    """A missing flag says nothing, and text would count as true whatever it says."""
+    flags = [cell for cell in column if _is_given(cell)]
+    if any(flag not in (True, False) for flag in flags):
+        raise InputError("tidy: the table's column 'converged' must hold True or False.")
+    return all(flags) if flags else None
 
 
 def _name_terms(table: Any, columns: dict[str, Any]) -> list[str]:

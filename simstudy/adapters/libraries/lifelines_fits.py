@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.adapters.libraries.convergence_warnings import was_warned_of
 from simstudy.adapters.libraries.terms import (
     Terms,
     has_base,
@@ -30,6 +31,7 @@ def read_lifelines(fit: Any, level: float | None = None) -> Terms:
     return make_terms(
         map(_join_labels, table.index),
         level,
+        converged=False if was_warned_of(*map(vars(fit).get, ("_model", "_hessian_"))) else None,
         value=value,
         se=se,
         lower=value - margin,

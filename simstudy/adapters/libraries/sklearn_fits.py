@@ -53,4 +53,6 @@ def _find_convergence(fit: Any) -> bool | None:
     counts_other_fits = has_base(fit, "LogisticRegressionCV")
     if n_iterations is None or most is None or has_no_stopping_rule or counts_other_fits:
         return None
+    if has_base(fit, "TheilSenRegressor"):  # It counts from 0.
+        n_iterations += 1
     return bool(np.max(n_iterations) < most)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.adapters.libraries.convergence_warnings import was_warned_of
 from simstudy.adapters.libraries.terms import (
     TEST,
     USUAL_LEVEL,
@@ -16,6 +17,9 @@ from simstudy.adapters.libraries.terms import (
     refuse_unfitted,
 )
 
+_LONGEST_LAST_STEP = 0.01
+"""In standard errors. A fit whose last step was longer had not converged."""
+
 
 def read_statsmodels(fit: Any, level: float = USUAL_LEVEL) -> Terms:
     """Return the rows of the fit's `summary()`, or a test."""
@@ -24,6 +28,8 @@ def read_statsmodels(fit: Any, level: float = USUAL_LEVEL) -> Terms:
         fit = fit._results  # The same numbers, without the cost of making a Series of each.
     if has_base(fit, "ContrastResults"):
         return _read_contrast(fit, level)
+    if has_base(fit, "DiscreteMargins") and fit.margeff.ndim == 1:
+        return _read_marginal_effects(fit, level)
     if has_base(fit, "VARResults"):
         names = join_names(fit.names, fit.exog_names)
         return make_terms(names, value=fit.params.T, se=fit.stderr.T, p_value=fit.pvalues.T)
@@ -36,6 +42,8 @@ def read_statsmodels(fit: Any, level: float = USUAL_LEVEL) -> Terms:
     if not hasattr(getattr(fit, "params", None), "shape") or not hasattr(fit, "model"):
         raise refuse_fit(fit, "has no table of coefficients")
     names = _find_names(fit)
+    if converged is None and (was_warned_of(fit.params) or _was_still_moving(fit)):
+        converged = False
     if not hasattr(fit, "bse") or has_base(fit, "RegularizedResults"):
         return make_terms(names, converged=converged, value=fit.params)
     lower, upper = np.moveaxis(np.asarray(fit.conf_int(alpha=1 - level)), -1, 0)
@@ -79,6 +87,23 @@ def _find_convergence(fit: Any) -> bool | None:
     fit = getattr(fit, "results_constrained", fit)
     converged = getattr(fit, "converged", None)
     return (getattr(fit, "mle_retvals", None) or {}).get("converged", converged)
+
+
+def _was_still_moving(fit: Any) -> bool:
+    """`QuantReg` and `RLM` keep their steps, but not the limit on their number."""
+    if not has_base(fit, "QuantRegResults", "RLMResults"):
+        return False
+    steps = (fit.history if has_base(fit, "QuantRegResults") else fit.fit_history)["params"]
+    allowed = 1e-6 + _LONGEST_LAST_STEP * np.nan_to_num(fit.bse, nan=np.inf)
+    before = steps[-2] if len(steps) > 1 else np.ones_like(fit.params)  # QuantReg starts at 1.
+    return bool(np.all(np.isfinite(before)) and np.any(np.abs(steps[-1] - before) > allowed))
+
+
+def _read_marginal_effects(margins: Any, level: float) -> Terms:
+    table = margins.summary_frame(alpha=1 - level)
+    value, se, _, p_value, lower, upper = table.to_numpy().T
+    fields = {"value": value, "se": se, "p_value": p_value, "lower": lower, "upper": upper}
+    return make_terms(table.index, level, _find_convergence(margins.results), **fields)
 
 
 def _read_variances(fit: Any, names: list[str]) -> Terms:
