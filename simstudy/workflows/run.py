@@ -33,6 +33,7 @@ from simstudy.workflows.late_checks import check_reference_exists, warn_of_unuse
 from simstudy.workflows.misread import MisreadRows
 from simstudy.workflows.recomputing import RERUNS, count_reruns, explain_recomputing
 from simstudy.workflows.saved_request import save_request
+from simstudy.workflows.unmatched_truths import warn_of_unmatched_truths
 from simstudy.workflows.upgrades import Upgrades
 from simstudy.workflows.validation import checked_study
 
@@ -196,6 +197,7 @@ class Run:
         if not self._n_computed:
             self._progress.say("Nothing to compute: all of it is stored.")
         warn_of_unused_estimands(selection, self._progress)
+        warn_of_unmatched_truths(selection, self._progress)
         data = self._open_data(selection)
         if not self._shard:
             check_reference_exists(data)
