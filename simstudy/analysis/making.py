@@ -90,7 +90,7 @@ class OutputMaker:
 
     def measure(self, keys: Keys) -> pd.DataFrame:
         """Return the numbers that the keywords of `Results.measure` choose."""
-        spec.check(self._run, "numbers", keys)
+        spec.check(self._run, "measure", keys)
         self._check("measure", "", keys, typed=keys)
         query = Query.parse(self._run, keys, as_list(keys.get("by")), DEFAULT_MEASURES)
         frame = choose_numbers(self._run, query)

@@ -30,7 +30,7 @@ Keys = Mapping[str, Any]
 _CALLED_FORMS: dict[str, Form] = {
     "tables": TABLE,
     "figures": FIGURE,
-    "numbers": NUMBERS,
+    "measure": NUMBERS,
     "effects": EFFECTS,
 }
 

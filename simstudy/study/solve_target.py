@@ -7,6 +7,7 @@ from typing import Any
 SOLUTION = "solution"
 """The measure under which outputs know what `solve` found."""
 DEFAULT_MAX_REPLICATIONS = 1_000_000
+_LARGE_BOUND = 1000
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ class SolveTarget:
         if not (node := config.get("solve")):
             return None
         lower, upper = node["between"]
+        # Python cannot tell [10, 1e4] from [10, 10000.0].
+        if isinstance(lower, int) and lower > 0 and upper >= _LARGE_BOUND and upper % 1 == 0:
+            upper = int(upper)
         return cls(
             node["for"],
             lower,

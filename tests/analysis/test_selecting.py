@@ -124,7 +124,7 @@ def by_claim(results, where):
         },
     }
     results = stores.configured(results, claims=claims)
-    spec.check(run_data_of(results), "numbers", {"where": where})  # as a run does first
+    spec.check(run_data_of(results), "measure", {"where": where})  # as a run does first
     bounds, own = results.claims["detail"]
     values = [float(text) for text in own.strip("[]").split(",")]
     assert bounds.startswith(f"Of {len(values)} comparison")

@@ -239,3 +239,11 @@ def test_whole_bounds_on_an_option_with_a_fraction_get_a_warning(tmp_path, capsy
     dgp, solve = STUDY["dgp"] | {"n": 9}, SOLVE | {"for": "dgp.mu", "between": [0, 3]}
     make_project(tmp_path, dgp=dgp, solve=solve, grid=None).run()
     assert "write [0.0, 3.0]" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_whole_root_next_to_0_says_that_fractions_were_not_tried(tmp_path):
+    dgp = {"_target_": "location.shifted", "n": 25}
+    solve = SOLVE | {"for": "dgp.mu", "between": [0, 5], "estimator": "z"}
+    (found,) = make_project(tmp_path, dgp=dgp, grid=None, solve=solve).run().solutions.itertuples()
+    assert found.value == 1 and "To try any number, write [0.0, 5.0]." in found.note

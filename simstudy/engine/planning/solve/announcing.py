@@ -17,9 +17,10 @@ def announce_search(loaded: Study, random_designs: Collection[str], progress: Pr
     """`random_designs` has "dgp" and "weights" if they draw something once for a scenario."""
     target = loaded.solve
     assert target is not None
+    among = ", in whole numbers" if target.is_whole else ""
     text = (
-        f"Solving for {target.option} between {target.lower} and {target.upper}. The search sets "
-        f"{target.option} and `replications`, and begins with a pilot."
+        f"Solving for {target.option} between {target.lower} and {target.upper}{among}. The search "
+        f"sets {target.option} and `replications`, and begins with a pilot."
     )
     if target.measure in RATES:
         n = max(target.equals * (1 - target.equals) / target.mcse**2, 2 * FEWEST_AT_ROOT)

@@ -68,14 +68,18 @@ def describe_jump(curve: Curve, crossing: Crossing) -> str:
     least = _JUMP_MCSES * max(target.mcse, after.mcse)
     if target.is_whole:  # Every curve jumps from one whole value to the next, if they are small.
         least = max(least, _JUMP_SDS * curve.find_sd([crossing.after]))
-        if abs(crossing.after) < _LARGE_WHOLE_VALUE:
+        if abs(crossing.after) < _LARGE_WHOLE_VALUE and 0 not in ends:
             return ""
     if abs(after.value - target.equals) <= least:
         return ""
-    return (
-        f"The curve is not smooth: the {target.measure} jumps over the target, from "
-        f"{before.value:.3g} to {_describe_reading(curve, crossing.after)}."
+    jump = (
+        f"the {target.measure} jumps over the target, from {before.value:.3g} to "
+        f"{_describe_reading(curve, crossing.after)}."
     )
+    if target.is_whole and 0 in ends:
+        fix = f"To try any number, write [{target.lower}.0, {target.upper}.0]."
+        return f"Only whole values were tried, and {jump} {fix}"
+    return f"The curve is not smooth: {jump}"
 
 
 def describe_failed_confirmation(curve: Curve, value: float, fresh: Reading) -> str:
