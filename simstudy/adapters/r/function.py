@@ -125,7 +125,7 @@ class RFunction:
         seed = rng.bit_generator.random_raw(_N_SEED_WORDS).view(np.int32)
         seed[:2] = _DEFAULT_GENERATOR, _NO_NUMBERS_LEFT
         parts = [write_names(target.path), self._written_calls[names], write_named_list(values)]
-        request = write_list([*parts, write_numbers(INTEGER, seed)])
+        request = write_list([*parts, write_numbers(INTEGER, seed), write_names(self._role)])
         result = target.session.call(target.path, request, writer.has_originals, writer.has_sparse)
         return self._read_result(result)
 

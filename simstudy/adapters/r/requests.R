@@ -91,8 +91,6 @@ requests <- list(
     on.exit(files$is_inspecting <- FALSE)
     files$sourced <- list()
     load_file(path)
-    jit_level <- compiler::enableJIT(0L)  # Compiling what follows takes longer than running it.
-    on.exit(compiler::enableJIT(jit_level), add = TRUE)
     describe_file <- function(statements, sourced) {
       lapply(statements, describe_statement, sourced, path)
     }
@@ -121,11 +119,12 @@ requests <- list(
     loaded[[path]] <- replace(save_state(), "seed", loaded[[path]]["seed"])
     NULL
   },
-  # The request has the file's path, the call, the values that the call names, and the seed.
+  # The request has the file's path, the call, the values that it names, the seed and the role.
   call = function(request) {
     saved <- loaded[[request[[1L]]]]
     restore_state(saved)
     seed_generator(request[[4L]], saved)
+    state$dgps_seed <- if (request[[5L]] == "dgp") globalenv()$.Random.seed
     files$being_sourced <- request[[1L]]
     users_call <- request[[2L]]
     value <- eval(users_call, request[[3L]], globalenv())
@@ -139,6 +138,7 @@ requests <- list(
 
 load_file <- function(path) {
   restore_state(state$fresh)
+  state$dgps_seed <- NULL
   assign(".Random.seed", state$fresh$seed, globalenv())
   files$being_sourced <- path
   assign("ofile", path, sys.frame(1L))  # where a script looks for its own path

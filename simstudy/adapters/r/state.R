@@ -11,6 +11,31 @@ start_state <- function() {
   state$n_namespaces <- length(loadedNamespaces())
   state$fresh <- save_state()
   state$fresh$globals <- list()
+  replace_base_function("set.seed", set_seed_or_warn)
+}
+
+base_set_seed <- set.seed
+
+# A DGP may take a seed from its own draws, or put the generator back after a fixed design.
+set_seed_or_warn <- function(seed, ...) {
+  if (!is.null(state$dgps_seed) && identical(topenv(parent.frame()), globalenv())) {
+    force(seed)
+    has_drawn <- !identical(globalenv()$.Random.seed, state$dgps_seed)
+    is_fixed <- !has_drawn || is.null(seed) || is.numeric(substitute(seed))
+    if (is_fixed && !puts_generator_back()) {
+      warning(
+        "set.seed() in the DGP: the draws after it ignore the replication's seed. Remove it, ",
+        "and draw anything that must stay fixed at the top of the file.", call. = FALSE
+      )
+    }
+  }
+  base_set_seed(seed, ...)
+}
+
+puts_generator_back <- function() {
+  callers <- lapply(seq_len(sys.nframe()), sys.function)
+  is_users <- vapply(callers, function(f) identical(topenv(environment(f)), globalenv()), NA)
+  any(grepl(".Random.seed", unlist(lapply(callers[is_users], deparse)), fixed = TRUE))
 }
 
 list_globals <- function() {

@@ -30,6 +30,27 @@ def test_draws_depend_on_the_stream_alone(evaluate):
     assert stats.kstest([evaluate("runif(1)", seed=s) for s in range(200)], "uniform").pvalue > 0.01
 
 
+@pytest.mark.parametrize(
+    ("role", "code", "is_warned"),
+    [
+        ("dgp", "set.seed(1)", True),
+        ("dgp", "seed <- 1; set.seed(seed)", True),
+        ("dgp", "runif(1); set.seed(1)", True),
+        ("dgp", "runif(1); set.seed(NULL)", True),
+        ("dgp", "set.seed(sample.int(1e6, 1))", False),
+        ("dgp", "(function() {old <- .Random.seed; set.seed(1); .Random.seed <<- old})()", False),
+        ("estimator", "set.seed(1)", False),
+    ],
+)
+def test_a_dgp_that_overrides_its_seed_is_warned(call_r, role, code, is_warned):
+    data = () if role == "dgp" else (None,)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        call_r("evaluate.R::evaluate", *data, role=role, code=f"{code}; list(data = 1)")
+    assert ["set.seed() in the DGP" in str(w.message) for w in caught] == (
+        [True] if is_warned else []
+    )
+
+
 def test_a_call_leaves_nothing_for_the_next(evaluate, capsys):
     look = (
         "list(count, exists('extra'), options('digits', 'own'), search(), getwd(), Sys.getlocale())"
