@@ -124,7 +124,7 @@ def _split_by_name(vector: RVector | None, subject: str, fix: str) -> dict[str, 
 
 
 def _read_numbers(vector: RVector | None) -> Any:
-    """Return an estimate or a truth. One item is a scalar, and the names of more are labels."""
+    """Return an estimate or truth with its labels. One item is a scalar, one column a vector."""
     if vector is None:
         return None
     if not vector.attributes:
@@ -136,6 +136,8 @@ def _read_numbers(vector: RVector | None) -> Any:
         return read_array(shown)[0] if "levels" in shown.attributes else read_scalar(shown)
     array, names = read_array(shown), shown.read_attribute("names")
     dimnames = [labels and labels.items for labels in shown.read_attribute("dimnames")]
+    if array.ndim == 2 and array.shape[1] == 1:  # Against a vector, NumPy would make a square.
+        array, names = array[:, 0], (dimnames[0] if dimnames else None) or []
     if not any(names) and not (array.ndim == 2 and any(dimnames)):
         return array
     import pandas as pd

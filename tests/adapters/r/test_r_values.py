@@ -175,6 +175,8 @@ def test_names_label_estimates_and_truths(evaluate, call_r):
     assert result["b"].to_dict() == {"x": 1, "z": 2} and result["m"].loc["r", "v"] == 4
     result = evaluate("list(b = c(x = 1, 2), m = cbind(1:2, x = 3))", role="estimator")
     assert list(result["b"].index) == ["x", "1"] and list(result["m"].columns) == ["0", "x"]
+    result = evaluate("list(b = cbind(c(x = 1, z = 2)), c = diag(2) %*% 3:4)", role="estimator")
+    assert result["b"].to_dict() == {"x": 1, "z": 2} and result["c"].tolist() == [3, 4]
     code = "list(data = 1:2, truth = list(b = c(x = 1, z = 2), k = 3L), controls = c(s = 0.5))"
     sample = call_r("evaluate.R::evaluate", role="dgp", code=code)
     assert sample.truth["b"]["z"] == 2 and sample.truth["k"] == 3 and sample.controls == {"s": 0.5}
