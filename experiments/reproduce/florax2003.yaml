@@ -11,7 +11,17 @@ experiments:
 items:
   - {name: Table 1, experiment: florax2003, output: tables/detection.md, published: [table1]}
   - {name: Table 2, experiment: florax2003, output: tables/detection.md, published: [table2]}
-  - {name: Table 3, experiment: florax2003, output: tables/spatial_parameter.md, published: [table3]}
-  - {name: Table 4, experiment: florax2003, output: tables/spatial_parameter.md, published: [table4]}
+  - name: Table 3
+    experiment: florax2003
+    output: tables/spatial_parameter.md
+    published: [table3]
+    note: Ours are lower, mostly from λ = 0.4 up. We did not find the cause.
+  - name: Table 4
+    experiment: florax2003
+    output: tables/spatial_parameter.md
+    published: [table4]
+    note: >-
+      This MSE varies severalfold with the regressors, so most tolerances are wide. At n = 25, our
+      mean over draws is up to nine times the printed value.
   - {name: Table 5, experiment: florax2003, output: tables/slopes.md, published: [table5]}
   - {name: Table 6, experiment: florax2003, output: tables/slopes.md, published: [table6]}
