@@ -1,7 +1,8 @@
 """What an unquoted word or number means. Files and overrides are both read by these rules.
 
 A few spellings are text as well as a value: `no`, `inf` and `09001`. The readers mark those, and
-`study.spellings` decides each one by the place where it stands.
+`study.spellings` decides each one by the place where it stands. So it does for `1e4`, which is a
+whole number in one place and a float in all others.
 """
 
 import re
@@ -11,6 +12,7 @@ from typing import Any
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _WHOLE = re.compile(rf"[-+]?{_DIGITS}")
 _DECIMAL = re.compile(rf"[-+]?(?:{_DIGITS}\.?|(?:{_DIGITS})?\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?")
+_WHOLE_WITH_EXPONENT = re.compile(r"[-+]?[1-9][0-9]*(?:\.[0-9]+)?[eE]\+?0?[1-9]")
 _NOT_FINITE = re.compile(r"[-+]?\.?(?i:inf|nan)")
 _SWITCHES = {
     spelling: value
@@ -35,12 +37,17 @@ def read_scalar(text: str) -> Any:
 
 
 def read_or_mark(text: str) -> Any:
-    """Return what `read_scalar` does, or a mark if the text itself may be what is meant."""
+    """Return what `read_scalar` does, or a mark if the meaning depends on the place."""
     value = read_scalar(text)
     if isinstance(value, str):
         return value
     is_word = _NOT_FINITE.fullmatch(text) and "." not in text
-    return _MARK + text if text in _SWITCHES or is_word or has_leading_zero(text) else value
+    may_be_text = text in _SWITCHES or is_word or has_leading_zero(text)
+    return _MARK + text if may_be_text or is_whole_with_exponent(text) else value
+
+
+def is_whole_with_exponent(text: str) -> bool:
+    return bool(_WHOLE_WITH_EXPONENT.fullmatch(text)) and float(text).is_integer()
 
 
 def has_leading_zero(text: str) -> bool:

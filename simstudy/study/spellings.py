@@ -19,7 +19,12 @@ from simstudy.study import tree
 from simstudy.study.code.signatures import signature_of
 from simstudy.study.code.snapshot import Sources
 from simstudy.study.code.targets import load_target
-from simstudy.study.scalars import has_leading_zero, marked_spelling, read_scalar
+from simstudy.study.scalars import (
+    has_leading_zero,
+    is_whole_with_exponent,
+    marked_spelling,
+    read_scalar,
+)
 from simstudy.study.schema.component_keys import SWEPT_KEYS
 from simstudy.study.schema.forms import Entries, Form, ListOf, Record, Variants
 from simstudy.study.schema.study_keys import STUDY
@@ -63,6 +68,8 @@ class Spellings:
         def replace(key: Key, value: Any) -> Any:
             if (spelling := marked_spelling(value)) is None:
                 return value
+            if is_whole_with_exponent(spelling):
+                return int(float(spelling)) if key == ("solve", "between") else float(spelling)
             is_text = self._is_text(_option_key(key), spelling, warns)
             return spelling if is_text else read_scalar(spelling)
 

@@ -48,10 +48,11 @@ def stop_if_design_is_refused(
 
 
 def describe_refusal(job: Job, task: int, cause: InputError, n_refusals: int) -> RefusedDesign:
+    reason = str(cause) if str(cause).endswith((".", "?")) else f"{cause}."
     return RefusedDesign(
         job.position,
         f"the estimator {job.tasks[task].estimator.label} refuses this design, in each of the "
-        f"{n_refusals} replications that were tried: {str(cause).rstrip('.')}. Change the design, "
+        f"{n_refusals} replications that were tried: {reason} Change the design, "
         "or leave the estimator out of it with `where`. An estimator that raises "
         "simstudy.NotApplicable does not stop the run.",
     )

@@ -7,6 +7,7 @@ from functools import partial
 from math import inf
 from time import perf_counter
 
+from simstudy.adapters.libraries.convergence_warnings import watch_for_convergence
 from simstudy.engine.replication.binding import Binder, Bound
 from simstudy.engine.replication.blocks.fitter import ScenarioBlocks
 from simstudy.engine.replication.blocks.loop import BlockLoop, start_blocks
@@ -104,6 +105,7 @@ class Runner:
 
     def _start_batch(self, cursor: Cursor) -> None:
         caught = self._until_batch_ends.enter_context(warnings.catch_warnings(record=True))
+        warnings.showwarning = watch_for_convergence(warnings.showwarning)
         warnings.simplefilter("always")
         # These are about the process, and not about the fit that happens to meet them.
         for category in (ResourceWarning, ImportWarning):
