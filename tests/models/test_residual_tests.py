@@ -117,3 +117,19 @@ def test_single_periods_are_drawn_as_plain_integers_and_blocks_keep_serial_corre
     assert length >= 4 and found == pytest.approx(0.5 * (1 - 1 / length), abs=0.05)
     with pytest.raises(InputError, match="only to resampled"):
         star.FittedPanel(weights, 40, 0.0, 0.0, block_length=3)
+
+
+@pytest.mark.parametrize("fault", ["serial_correlation", "unequal_variances"])
+def test_one_fault_seldom_trips_the_tests_of_others(fault):
+    rng, weights, n_false = np.random.default_rng(1), lattice(7, 7), 0
+    lags = np.abs(np.subtract.outer(np.arange(20), np.arange(20)))
+    for _ in range(40):
+        e = rng.normal(size=(20, 49))
+        if fault == "serial_correlation":
+            found = find_rejected(centre(np.linalg.cholesky(0.8**lags) @ e), weights)
+        else:
+            swept = centre(centre(e * np.geomspace(1, 20, 49)).T).T
+            found = find_rejected(swept, weights, time_effects=True)
+        assert fault in found
+        n_false += bool(found - {fault, "longer_lags"})
+    assert n_false <= stats.binom.ppf(0.99, 40, 0.03)  # three other tests at 1%

@@ -2,6 +2,7 @@
 
 `e` is periods x units. The p-values are built to hold their level on a fit's residuals, in short
 panels, and when the errors break an assumption that another of the tests is about.
+`persistence` is the coefficient of an AR(1) that stands for the errors' serial correlation.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse, special
 Statistic = tuple[float, float]
 # With fewer periods than this, there are too few orders of them for a test by permutation.
 _FEWEST_TO_PERMUTE = 8
+_HIGHEST_PERSISTENCE = 0.9
 
 
 def compute_mean_correlation(e: NDArray) -> float:
@@ -37,7 +39,7 @@ def compute_pesaran_cd(e: NDArray) -> Statistic:
     return float(total * np.sqrt(T / n_pairs)), float(min(2 * (above if total > 0 else below), 1))
 
 
-def compute_squared_correlations(e: NDArray) -> Statistic:
+def compute_squared_correlations(e: NDArray, has_equal_variances: bool) -> Statistic:
     """Return the scaled sum of ``r_ij^2``, for residuals that add up to zero in each period.
 
     It is Breusch and Pagan's LM, centred on its mean in a panel of this size.
@@ -46,15 +48,21 @@ def compute_squared_correlations(e: NDArray) -> Statistic:
     n_pairs, df = n * (n - 1) / 2, _count_effective_periods(u)
     total = (_sum_squared_products(u) - n) / 2
     # Taking out each period's mean leaves any two units with the correlation -1 / (n - 1).
-    mean = n_pairs * (1 / df + (1 - 1 / df) / (n - 1) ** 2)
+    induced = 1 / (n - 1) ** 2 if has_equal_variances else _average_induced_squares(e)
+    mean = n_pairs * (1 / df + (1 - 1 / df) * induced)
     variance = n_pairs * 2 * (df - 1) / (df**2 * (df + 2))
+    if not has_equal_variances:
+        # The induced correlations share one series, each period's mean, so they move together.
+        variance += 8 * (n_pairs * induced) ** 2 / df
     z = (total - mean) / np.sqrt(variance)
     # The first term is that of a chi-square with n_pairs degrees, and the second that of triangles.
     skewness = np.sqrt(8 / n_pairs) + 4 / df
     return float(z), _find_upper_tail(z, skewness)
 
 
-def compute_moran(e: NDArray, W: sparse.csr_array, basis: NDArray, is_centred: bool) -> Statistic:
+def compute_moran(
+    e: NDArray, W: sparse.csr_array, basis: NDArray, is_centred: bool, persistence: float
+) -> Statistic:
     """Return Moran's I, pooled over the periods.
 
     `basis` has orthonormal columns, which were regressed out of each period. One period has
@@ -74,25 +82,31 @@ def compute_moran(e: NDArray, W: sparse.csr_array, basis: NDArray, is_centred: b
         variance = 2 * np.vdot(squares, (S * S) @ squares) / total**2
         if is_centred:
             variance *= T / (T - 1)
+        variance *= _compute_variance_ratio(persistence**2, T)
     p_value = _find_both_tails(ratio - mean, variance)
     return float(ratio * n / W.sum()), p_value
 
 
-def compare_unit_variances(e: NDArray) -> Statistic:
+def compare_unit_variances(e: NDArray, persistence: float) -> Statistic:
     """Return Miller's jackknife F for equal variances of the units, on the variances' own scale.
 
     Unlike Bartlett's test it needs no Normal errors, and unlike Levene's it holds with few periods.
     """
     T = len(e)
     squares = (e - e.mean(axis=0)) ** 2
-    return compare_unit_means((T * squares - squares.sum(axis=0) / (T - 1)) / (T - 2))
+    return compare_unit_means(
+        (T * squares - squares.sum(axis=0) / (T - 1)) / (T - 2), persistence**2
+    )
 
 
-def compare_unit_means(e: NDArray) -> Statistic:
+def compare_unit_means(e: NDArray, persistence: float) -> Statistic:
     """Return the F of a one-way analysis of variance, with the units as its groups."""
     T, n = e.shape
     f = T * e.mean(axis=0).var(ddof=1) / e.var(axis=0, ddof=1).mean()
-    return float(f), float(special.fdtrc(n - 1, n * (T - 1), f))
+    # Serial correlation spreads the units' means, and narrows the spread within each unit.
+    ratio = _compute_variance_ratio(persistence, T)
+    expected = ratio * (T - 1) / (T - ratio)
+    return float(f), float(special.fdtrc(n - 1, n * (T - 1), f / expected))
 
 
 def compute_koenker(squares: NDArray, basis: NDArray) -> Statistic:
@@ -121,6 +135,31 @@ def compute_autocorrelation(e: NDArray, lag: int, margin: float = 0.0) -> Statis
     correlation = np.vdot(e[lag:], e[:-lag]) / total
     departure = abs(correlation + (T - lag) / (T * (T - 1)))
     return float(correlation), _find_both_tails(max(departure - margin, 0.0), variance)
+
+
+def estimate_persistence(autocorrelation: float, n_periods: int) -> float:
+    """Return the coefficient of an AR(1) whose demeaned series have this mean autocorrelation."""
+    # The mean of that autocorrelation is about r - (1 + 4 r) / T.
+    r = (autocorrelation * n_periods + 1) / max(n_periods - 4, 1)
+    return float(np.clip(r, -_HIGHEST_PERSISTENCE, _HIGHEST_PERSISTENCE))
+
+
+def _compute_variance_ratio(persistence: float, T: int) -> float:
+    """Return the variance of an AR(1)'s mean, divided by that of independent values."""
+    lags = np.arange(1, T)
+    return float(1 + 2 * (1 - lags / T) @ persistence**lags)
+
+
+def _average_induced_squares(e: NDArray) -> float:
+    """Return the mean squared correlation that taking out each period's mean gives to units.
+
+    Independent units with variances v get the covariances ``(mean(v) - v_i - v_j) / n``.
+    """
+    n, observed = e.shape[1], e.var(axis=0)
+    mean = observed.mean() * n / (n - 1)
+    halves = mean / 2 - np.maximum(observed - mean / n, 0) * n / max(n - 2, 1)
+    all_pairs = np.sum(halves**2 / observed) * np.sum(1 / observed) + np.sum(halves / observed) ** 2
+    return float((2 * all_pairs - 4 * np.sum((halves / observed) ** 2)) / (n**3 * (n - 1)))
 
 
 def _compute_permutation_variance(

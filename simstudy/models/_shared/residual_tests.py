@@ -15,6 +15,8 @@ _FEWEST_FOR_CORRELATIONS = 4
 _FEWEST_FOR_LONGER_LAGS = 16
 # Fitting an own lag biases the residuals' autocorrelation by up to about this much over T.
 _OWN_LAG_BIAS = 1.5
+# The other tests allow for serial correlation and unequal variances that are found at this level.
+_LEVEL_TO_ALLOW_FOR = 0.01
 
 
 @dataclass(frozen=True)
@@ -60,14 +62,19 @@ def run_residual_tests(
     basis = _find_basis(columns)
     varying = e[:, np.ptp(e, axis=0) > 1e-12]
     with np.errstate(divide="ignore", invalid="ignore"):
+        serial, persistence = _test_serial_correlation(varying, own_lag), 0.0
+        if (first := serial["serial_correlation"]).p_value < _LEVEL_TO_ALLOW_FOR:
+            persistence = statistics.estimate_persistence(first.statistic, n_periods)
+        variances = _test_variances(e, basis, persistence)
+        has_equal_variances = not variances.p_value < _LEVEL_TO_ALLOW_FOR
         tests = {
-            **_test_dependence(varying, time_effects),
-            "moran": _test_neighbours(e, W, basis, time_effects, pooled),
-            "unequal_variances": _test_variances(e, basis),
-            **_test_serial_correlation(varying, own_lag),
+            **_test_dependence(varying, time_effects, has_equal_variances),
+            "moran": _test_neighbours(e, W, basis, time_effects, pooled, persistence),
+            "unequal_variances": variances,
+            **serial,
         }
         if pooled and n_periods > 1:
-            tests["unit_effects"] = ResidualTest(*statistics.compare_unit_means(e))
+            tests["unit_effects"] = ResidualTest(*statistics.compare_unit_means(e, persistence))
     return ResidualTests(n_periods, tests)
 
 
@@ -78,7 +85,9 @@ def _find_basis(columns: NDArray) -> NDArray:
     return vectors[:, sizes > 1e-10 * sizes[0]]
 
 
-def _test_dependence(e: NDArray, time_effects: bool) -> dict[str, ResidualTest]:
+def _test_dependence(
+    e: NDArray, time_effects: bool, has_equal_variances: bool
+) -> dict[str, ResidualTest]:
     if e.shape[1] < 2 or len(e) < _FEWEST_FOR_CORRELATIONS:
         remark = f"needs {_FEWEST_FOR_CORRELATIONS} periods of several units"
         return {"pesaran_cd": ResidualTest(remark=remark)}
@@ -88,12 +97,14 @@ def _test_dependence(e: NDArray, time_effects: bool) -> dict[str, ResidualTest]:
         return {"pesaran_cd": ResidualTest(cd, p_value, remark)}
     return {
         "pesaran_cd": ResidualTest(cd, remark="no test after time effects, which distort it"),
-        "squared_correlations": ResidualTest(*statistics.compute_squared_correlations(e)),
+        "squared_correlations": ResidualTest(
+            *statistics.compute_squared_correlations(e, has_equal_variances)
+        ),
     }
 
 
 def _test_neighbours(
-    e: NDArray, W: Any, basis: NDArray, time_effects: bool, pooled: bool
+    e: NDArray, W: Any, basis: NDArray, time_effects: bool, pooled: bool, persistence: float
 ) -> ResidualTest:
     if W is None or e.shape[1] < 3:
         return ResidualTest(remark="needs a W of 3 units or more")
@@ -107,12 +118,12 @@ def _test_neighbours(
         basis = np.full((e.shape[1], 1 if time_effects else 0), e.shape[1] ** -0.5)
         if not pooled:
             e = e - e.mean(axis=0)
-    return ResidualTest(*statistics.compute_moran(e, matrix, basis, not pooled))
+    return ResidualTest(*statistics.compute_moran(e, matrix, basis, not pooled, persistence))
 
 
-def _test_variances(e: NDArray, basis: NDArray) -> ResidualTest:
+def _test_variances(e: NDArray, basis: NDArray, persistence: float) -> ResidualTest:
     if len(e) >= 3 and e.shape[1] > 1:
-        return ResidualTest(*statistics.compare_unit_variances(e), "between units")
+        return ResidualTest(*statistics.compare_unit_variances(e, persistence), "between units")
     if e.shape[1] == 1 and len(e) > 3:
         trend = _find_basis(np.vander(np.arange(len(e), dtype=float), 2))
         return ResidualTest(*statistics.compute_koenker(e[:, 0] ** 2, trend), "over time")
