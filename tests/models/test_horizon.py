@@ -64,3 +64,10 @@ def test_disaggregation_forecasts_the_periods_that_follow_its_sample():
     found = disaggregation_estimators.maximum_likelihood(sample.data, W, bands="none", horizon=2)
     assert sample.truth["values"].shape == (48, 9)
     assert_allclose(found["ahead_2"].value, sample.truth["ahead_2"], atol=0.01)
+
+
+def test_sparse_var_forecasts_by_the_powers_of_its_matrix():
+    pytest.importorskip("sklearn")
+    y = np.random.default_rng(1).normal(size=(30, 4)).cumsum(axis=0)
+    found = star_estimators.sparse_var(y, penalty=0.01, horizon=2)
+    assert_allclose(found["ahead_2"].value, found["transition"] @ found["transition"] @ y[-1])

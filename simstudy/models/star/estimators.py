@@ -125,7 +125,11 @@ class Family:
 
 
 def sparse_var(
-    data: NDArray, penalty: float | None = None, folds: int = 10, n_penalties: int = 100
+    data: NDArray,
+    penalty: float | None = None,
+    folds: int = 10,
+    n_penalties: int = 100,
+    horizon: int = 0,
 ) -> dict[str, Any]:
     """Estimate a VAR(1) by the lasso, with `fit_sparse_var`.
 
@@ -135,14 +139,19 @@ def sparse_var(
         Periods x units, with mean zero.
     penalty, folds, n_penalties
         As in `fit_sparse_var`.
+    horizon
+        How many periods to forecast, as `ahead_1`, `ahead_2`, ... Give the DGP the same.
+        The forecasts have no standard errors.
 
     Returns
     -------
     dict
         `transition`, `penalty` and `n_nonzero`.
     """
+    check_count("horizon", horizon, 0)
     fit = fit_sparse_var(data, penalty, folds, n_penalties)
-    return {"transition": fit.transition, "penalty": fit.penalty, "n_nonzero": fit.n_nonzero}
+    found = {"transition": fit.transition, "penalty": fit.penalty, "n_nonzero": fit.n_nonzero}
+    return found | (name_forecasts(fit.forecast(steps=horizon)) if horizon else {})
 
 
 def find_labels(sums: UnitSums, model: Any, alpha: float | None = None) -> NDArray:
