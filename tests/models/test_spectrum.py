@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 from simstudy import InputError, weights
 from simstudy.models._shared.spectrum import cache
-from simstudy.models._shared.spectrum.centred import CentredSpectrum
+from simstudy.models._shared.spectrum.centred import centre_spectrum
 from simstudy.models._shared.spectrum.exact import EigenSpectrum, SymmetricSpectrum
 from simstudy.models._shared.spectrum.impacts import compute_impacts
 from simstudy.models._shared.spectrum.large import LargeSpectrum
@@ -85,13 +85,13 @@ def test_the_sparse_method_matches_dense_matrices(name, share):
 def test_the_centred_spectrum_is_that_of_the_transformed_w(name):
     given = MAPS[name][0]
     F = linalg.null_space(np.ones((1, given.n)))
-    spectrum = CentredSpectrum(cache.get_spectrum(given))
+    spectrum = centre_spectrum(cache.get_spectrum(given), given)
     check_traces(spectrum, F.T @ given.to_dense() @ F, 0.6, -0.2, 1e-9, 1e-9)
 
 
 def test_time_effects_refuse_unequal_row_sums():
-    with pytest.raises(InputError, match="run from 0 to 1. Normalise W by row"):
-        CentredSpectrum(cache.get_spectrum(MAPS["islands"][0]))
+    with pytest.raises(InputError, match="run from 0 to 1. Drop the islands 10, 11, 14, 46 "):
+        centre_spectrum(cache.get_spectrum(MAPS["islands"][0]), MAPS["islands"][0])
 
 
 @pytest.mark.parametrize(("along", "across"), [(0.4, 1), (-3, 2), (0.98, 1e-7), (0, 1), (30, 9)])

@@ -54,6 +54,8 @@ def as_panel(y: Any, name: str = "y") -> PanelArray:
 
     The values may share memory with `y`. An array is checked without importing pandas.
     """
+    if isinstance(y, np.ma.MaskedArray):
+        y = as_numbers(y, name)
     try:
         values = np.ascontiguousarray(y, dtype=float)
     except (TypeError, ValueError) as error:
@@ -117,8 +119,13 @@ def check_distinct(labels: Iterable[object], name: str, kind: str) -> None:
 
 
 def as_numbers(values: Any, name: str) -> NDArray:
-    """Return a new float array, so that later edits to the input cannot reach a result."""
+    """Return a new float array, so that later edits to the input cannot reach a result.
+
+    The masked entries of a masked array are NaN.
+    """
     try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold only numbers: {error}") from None

@@ -1,6 +1,6 @@
 """A model's columns with the fixed effects removed, and the check that they identify it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from simstudy.errors import InputError, counted, suggest
 from simstudy.models._shared.spectrum.base import ROW_SUM_TOLERANCE, Spectrum
 from simstudy.models._shared.spectrum.cache import get_spectrum
-from simstudy.models._shared.spectrum.centred import AnySpectrum, CentredSpectrum
+from simstudy.models._shared.spectrum.centred import AnySpectrum, centre_spectrum
 from simstudy.models.regression.family import (
     SpatialTerms,
     check_effects,
@@ -21,6 +21,8 @@ from simstudy.models.regression.inputs import RegressionData
 
 # A column is redundant if the earlier ones leave less than this share of its length.
 _REDUNDANT = 1e-10
+# The variance of sigma2 holds fourth powers of the data, which must stay within a float's range.
+_SMALLEST_SIZE, _LARGEST_SIZE = 1e-70, 1e70
 
 
 class RegressionDesign:
@@ -52,6 +54,8 @@ class RegressionDesign:
     ) -> None:
         y = data.panel.values
         check_effects(effects, len(y))
+        if intercept not in (True, False):
+            raise InputError(f"intercept={intercept!r} must be True or False.")
         self.data, self.terms, self.effects = data, terms, effects
         self.has_intercept = bool(intercept) and effects is None
         self.spectrum = get_spectrum(data.weights)
@@ -60,6 +64,11 @@ class RegressionDesign:
         self.n_periods = len(y) - 1 if has_unit_effects(effects) else len(y)
         n_units = y.shape[1] - 1 if has_time_effects(effects) else y.shape[1]
         self.n_observations = self.n_periods * n_units
+        if self.has_intercept and "intercept" in data.names:
+            raise InputError(
+                "A regressor is named intercept, and the fit adds one. Drop it, rename it, or "
+                "pass intercept=False."
+            )
         X = data.X.transpose(2, 0, 1)
         self.lagged = _choose_lagged(data, self.spectrum, terms, lagged)
         parts = [np.ones((1, *y.shape)), X] if self.has_intercept else [X]
@@ -70,6 +79,7 @@ class RegressionDesign:
             parts.append(self._lag_units(y[None]))
         raw = np.concatenate([*parts, y[None]]).reshape(-1, y.size)
         self._check_size()
+        _check_magnitudes(raw)
         self.columns = remove_effects(raw.reshape(-1, *y.shape), effects).reshape(raw.shape)
         self.r = triangulate(self.columns)
         lengths = np.sqrt(np.vecdot(raw, raw))
@@ -80,7 +90,9 @@ class RegressionDesign:
 
     def transform_spectrum(self) -> AnySpectrum:
         """Return the spectrum of the W that acts on the data once the effects are removed."""
-        return CentredSpectrum(self.spectrum) if has_time_effects(self.effects) else self.spectrum
+        if has_time_effects(self.effects):
+            return centre_spectrum(self.spectrum, self.data.weights)
+        return self.spectrum
 
     def lag(self, columns: NDArray, transposed: bool = False) -> NDArray:
         """Apply W, or W', to each period of columns from which the effects were removed."""
@@ -156,6 +168,15 @@ def solve_triangle(r: NDArray, values: NDArray, transposed: bool = False) -> NDA
     return lapack.dtrtrs(r[:size, :size], values, trans=int(transposed))[0] if size else values
 
 
+def _check_magnitudes(columns: NDArray) -> None:
+    for size in np.abs(columns).max(axis=1).tolist():
+        if size and not _SMALLEST_SIZE < size < _LARGEST_SIZE:
+            raise InputError(
+                f"y, a regressor or a spatial lag has values of the size {size:.0e}, at which the "
+                "standard errors cannot be computed. Rescale it."
+            )
+
+
 def _choose_lagged(
     data: RegressionData, spectrum: Spectrum, terms: SpatialTerms, lagged: Any
 ) -> list[int]:
@@ -171,12 +192,22 @@ def _choose_lagged(
             if np.ptp(sums) <= ROW_SUM_TOLERANCE * spectrum.norm:
                 return np.flatnonzero(~is_constant).tolist()
         return list(range(len(data.names)))
-    positions = set()
-    for item in [lagged] if isinstance(lagged, str | int) else lagged:
-        if isinstance(item, int | np.integer) and 0 <= item < len(data.names):
-            positions.add(int(item))
-        elif item in data.names:
-            positions.add(data.names.index(item))
-        else:
-            raise InputError(f"lagged: X has no regressor {item!r}. {suggest(item, data.names)}")
-    return sorted(positions)
+    items = [lagged] if isinstance(lagged, str) or not isinstance(lagged, Iterable) else lagged
+    return sorted({_locate_regressor(item, data.names) for item in items})
+
+
+def _locate_regressor(item: Any, names: tuple[str, ...]) -> int:
+    """Return the position of a regressor that `lagged` gives by name or by position."""
+    if isinstance(item, bool | np.bool_):
+        raise InputError("lagged lists names or positions, not True or False. List those to lag.")
+    named = names.index(str(item)) if str(item) in names else None
+    if isinstance(item, int | np.integer) and 0 <= item < len(names):
+        if named not in (None, item):
+            raise InputError(
+                f"lagged: {item} is one regressor's name and another's position. Give a name as "
+                f"text: '{item}' or '{names[item]}'."
+            )
+        return int(item)
+    if named is None:
+        raise InputError(f"lagged: X has no regressor {item!r}. {suggest(item, names)}")
+    return named

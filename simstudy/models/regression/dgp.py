@@ -15,6 +15,7 @@ from simstudy.models._shared.unit_order import UnitOrder
 from simstudy.models.regression.dgp_inputs import (
     check_inside_bounds,
     read_finite,
+    read_number,
     read_per_regressor,
     read_unit_table,
 )
@@ -73,6 +74,7 @@ class RegressionDGP:
         Each regressor is then multiplied by ``(I - x_rho W)^-1``. One number, or one for each.
     x_effects
         This multiple of the fixed effects is then added, which biases a fit that ignores them.
+        One number, or one for each.
     redraw
         Draw new regressors in each replication.
     regressors
@@ -122,7 +124,7 @@ class RegressionDGP:
         x_scale: float | list = 1.0,
         x_correlation: float = 0.0,
         x_rho: float | list = 0.0,
-        x_effects: float = 0.0,
+        x_effects: float | list = 0.0,
         redraw: bool = False,
         regressors: Any = None,
         effects: Literal["unit", "time", "twoways"] | None = None,
@@ -138,28 +140,31 @@ class RegressionDGP:
             check_count("dgp.T", T, 1)
         self.shape = (T or 1, self.weights.n)
         spectrum, order = get_spectrum(self.weights), UnitOrder(self.weights, units)
+        rho, lam = read_number("rho", rho), read_number("lam", lam)
+        sigma2 = read_number("sigma2", sigma2)
         check_inside_bounds("rho", rho, spectrum)
         check_inside_bounds("lam", lam, spectrum)
-        if not 0 < sigma2 < np.inf:
+        if sigma2 <= 0:
             raise InputError(f"dgp.sigma2 = {sigma2:g} must be above 0.")
-        self.rho, self.lam, self.sigma2 = float(rho), float(lam), float(sigma2)
+        self.rho, self.lam, self.sigma2 = rho, lam, sigma2
         self.beta = read_finite("beta", [1.0, 1.0] if beta is None else beta).ravel()
         self.theta = read_per_regressor("theta", theta, len(self.beta))
         self.gamma = read_per_regressor("gamma", gamma, len(self.beta))
-        self.intercept = float(read_finite("intercept", intercept))
+        self.intercept = read_number("intercept", intercept)
 
         # The effects are drawn whether or not they are used, so that X does not depend on them.
         self.effects = _make_effects(rng, self.shape, effects, unit_effects, time_effects, order)
-        if x_effects and not effects:
+        shares = read_per_regressor("x_effects", x_effects, len(self.beta))
+        if shares.any() and not effects:
             raise InputError("dgp.x_effects needs dgp.effects. Give both, or neither.")
-        self.x_shift = read_finite("x_effects", x_effects) * self.effects[:, :, None]
+        self.x_shift = shares * self.effects[:, :, None]
         x_options = (x_distribution, x_location, x_scale, x_correlation, x_rho)
         self.random_regressors = RandomRegressors(
             (*self.shape, len(self.beta)), spectrum, *x_options
         )
         if regressors is None:
             self.X = None if redraw else self._draw_regressors(rng)
-        elif redraw or x_effects or not self.random_regressors.is_standard:
+        elif redraw or shares.any() or not self.random_regressors.is_standard:
             raise InputError(
                 "dgp.regressors are used as given, so `redraw` and the options that start with x_ "
                 "do not apply. Leave them out."
@@ -242,7 +247,10 @@ def _make_effects(
     if of_periods is not None:
         by_period = read_finite("time_effects", of_periods)
         if by_period.shape != shape[:1]:
-            raise InputError(f"dgp.time_effects needs a value for each of the {shape[0]} periods.")
+            raise InputError(
+                f"dgp.time_effects needs a value for each of the {shape[0]} periods. Give them, "
+                "or set it to null to draw them."
+            )
     total = np.zeros(shape)
     if has_unit_effects(effects):
         total += by_unit

@@ -21,6 +21,13 @@ def read_finite(name: str, given: Any) -> NDArray:
     return values
 
 
+def read_number(name: str, given: Any) -> float:
+    value = read_finite(name, given)
+    if value.ndim:
+        raise InputError(f"dgp.{name} must be one number. To try several, list them in the grid.")
+    return float(value)
+
+
 def read_per_regressor(name: str, given: Any, n_regressors: int) -> NDArray:
     """Return a number for each regressor, from a list or from one number for all."""
     values = read_finite(name, given)
@@ -40,6 +47,11 @@ def read_unit_table(name: str, given: Any, order: UnitOrder, n_rows: int | None 
     else:
         values, positions = order.align(given, f"dgp.{name}"), order.positions
     table, n = np.atleast_2d(read_finite(name, values)), order.weights.n
+    if table.shape[1:] == (n,) and n_rows not in (None, 1, len(table)):
+        raise InputError(
+            f"dgp.T = {n_rows}, but dgp.{name} covers {counted(len(table), 'period')}. Make them "
+            "agree, or set dgp.regressors to null to draw them."
+        )
     if table.ndim != 2 or table.shape[1] != n or n_rows not in (None, len(table)):
         rows = "periods" if n_rows is None else counted(n_rows, "row")
         wanted = f"a value for each of {n:,} units" if n_rows == 1 else f"{rows} of {n:,} units"
@@ -54,6 +66,6 @@ def check_inside_bounds(name: str, value: float, spectrum: Spectrum) -> None:
     low, high = spectrum.bounds
     if not low * (1 - 1e-9) < value < high * (1 - 1e-9):
         raise InputError(
-            f"dgp.{name} = {value:g} is outside ({low:.4g}, {high:.4g}), the range that this W "
-            "allows. Move it towards zero, or normalise W."
+            f"dgp.{name} = {value:g} is outside {spectrum.describe_bounds()}. Move it towards "
+            "zero, or normalise W."
         )

@@ -158,11 +158,11 @@ class FittedRegression(ModelResult):
     def _describe_doubts(self) -> list[str]:
         doubts = []
         for name in self._at_bound:
-            low, high = get_spectrum(self.weights).bounds
+            bounds = get_spectrum(self.weights).describe_bounds()
             doubts.append(
-                f"{name} = {getattr(self, name):.6g} is at an end of ({low:.6g}, {high:.6g}), the "
-                "range that W allows. The likelihood has no peak there, so the standard errors "
-                "and impacts do not hold. Check W, and try other regressors or another model."
+                f"{name} = {getattr(self, name):.6g} is at an end of {bounds}. The likelihood has "
+                "no peak there, so the standard errors and impacts do not hold. Check W, and try "
+                "other regressors or another model."
             )
         if np.isnan(self.covariance[-1, -1]):
             doubts.append(

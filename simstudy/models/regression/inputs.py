@@ -43,15 +43,15 @@ def prepare_data(y: Any, X: Any, W: Any) -> RegressionData:
     regressors, names = read_regressors(X, panel, is_cross_section)
     if taken := _PARAMETER_NAMES.intersection(names):
         raise InputError(f"A regressor is named {min(taken)}, like a parameter. Rename it.")
-    n = panel.values.shape[1]
+    n, is_only_numbered = panel.values.shape[1], _is_only_numbered(panel.units)
     if weights is None:
         weights = Weights(sparse.csr_array((n, n)))
-    elif is_cross_section and weights.n != n and panel.units is None:
+    elif is_cross_section and weights.n != n and (panel.units is None or is_only_numbered):
         raise InputError(
             f"y has {n:,} values, but W has {weights.n:,} units. Give one value for each unit, "
             "or a panel as periods x units."
         )
-    elif _is_only_numbered(panel.units) and set(weights.ids) != set(map(str, range(weights.n))):
+    elif is_only_numbered and set(weights.ids) != set(map(str, range(weights.n))):
         weights = align_weights(weights, replace(panel, units=None))
     else:
         weights = align_weights(weights, panel)
@@ -65,6 +65,11 @@ def read_regressors(
     """Return periods x units x regressors in the panel's order, and the regressors' names."""
     if is_cross_section and X is not None:
         X = _add_period(X, panel)
+    elif getattr(getattr(X, "index", None), "nlevels", 1) > 1 and len(X) != len(panel.values):
+        raise InputError(
+            "X is indexed by several levels, like a long panel. Give it as {name: periods x "
+            "units}, such as {name: X[name].unstack('unit') for name in X}."
+        )
     # A sound array, as in each replication of a study, needs no join.
     if isinstance(X, np.ndarray) and X.ndim == 3 and X.shape[:2] == panel.values.shape:
         values = as_numbers(X, "X")
@@ -118,7 +123,7 @@ def _add_period(X: Any, panel: PanelArray) -> Any:
         X = dict(X.items())
     if isinstance(X, Mapping):
         return {name: _read_column(column, name, panel) for name, column in X.items()}
-    values, n = as_numbers(X, "X"), panel.values.shape[1]
+    values, n = as_numbers(X.toarray() if sparse.issparse(X) else X, "X"), panel.values.shape[1]
     if values.ndim not in (1, 2) or len(values) != n:
         raise InputError(
             f"X has shape {values.shape}, but y has {n:,} units. Give X as units x regressors."
@@ -128,6 +133,14 @@ def _add_period(X: Any, panel: PanelArray) -> Any:
 
 def _read_column(column: Any, name: Any, panel: PanelArray) -> NDArray:
     place, n = f"Regressor {name}", panel.values.shape[1]
+    kind = str(getattr(column, "dtype", ""))
+    if kind == "category":
+        raise InputError(
+            f"{place} is categorical. Make dummies with pandas.get_dummies(X, drop_first=True), "
+            "or use astype(float) if its labels are amounts."
+        )
+    if kind.startswith(("datetime", "timedelta")):
+        raise InputError(f"{place} holds dates or durations. Give numbers, such as years or days.")
     values = as_numbers(align_to_labels(column, place, units=panel.units, allow_extra=True), place)
     if values.shape != (n,):
         raise InputError(f"{place} has shape {values.shape}. Give a value for each of {n:,} units.")
@@ -136,7 +149,9 @@ def _read_column(column: Any, name: Any, panel: PanelArray) -> NDArray:
 
 def _is_only_numbered(units: Any) -> bool:
     """Whether these are the numbers 0, 1, 2, ... that pandas gives to rows without labels."""
-    return getattr(units, "step", None) == 1 and units.start == 0 and units.name is None
+    if units is None or getattr(units, "name", None) is not None:
+        return False
+    return np.array_equal(units, np.arange(len(units)))
 
 
 def read_later_regressors(X: Any, data: RegressionData, steps: int) -> NDArray:

@@ -63,6 +63,8 @@ def lm_tests(
     """
     import pandas as pd
 
+    if W is None:
+        raise InputError("The tests for spatial dependence need a W. Give one.")
     tests = run_lm_tests(prepare_data(y, X, W), effects, intercept)
     if undefined := [name for name, test in tests.items() if math.isnan(test.statistic)]:
         message = (

@@ -1,5 +1,6 @@
 """spreg's GM and IV estimators as a study's estimators."""
 
+import warnings
 from contextlib import redirect_stdout
 from inspect import signature
 from io import StringIO
@@ -79,7 +80,9 @@ class SpregEstimator:
         if (len(y) > 1) != (self.method in _PANEL_METHODS):
             kind = "panel" if self.method in _PANEL_METHODS else "cross-section"
             raise InputError(f"spreg's {self.method} needs a {kind}. Change it, or the DGP's T.")
-        with redirect_stdout(StringIO()) as printed:
+        with redirect_stdout(StringIO()) as printed, warnings.catch_warnings():
+            # These concern spreg's own code, and would mark every fit as having warned.
+            warnings.simplefilter("ignore", DeprecationWarning)
             fit = getattr(spreg, self.method)(
                 y.reshape(-1, 1),
                 given.X.reshape(y.size, n_regressors),

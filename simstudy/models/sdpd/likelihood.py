@@ -6,8 +6,10 @@ from scipy.linalg import lapack
 
 from simstudy.errors import InputError
 from simstudy.models._shared.spectrum.base import Spectrum
-from simstudy.models._shared.spectrum.centred import AnySpectrum, CentredSpectrum
+from simstudy.models._shared.spectrum.centred import AnySpectrum, centre_spectrum
+from simstudy.models._shared.spectrum.large import make_probes
 from simstudy.models._shared.spectrum.search import maximise_lag
+from simstudy.weights.value import Weights
 
 _N_PROBES = 16
 
@@ -25,13 +27,16 @@ class ClassicLikelihood:
     def __init__(
         self,
         y: NDArray,
+        weights: Weights,
         spectrum: Spectrum,
         regressors: NDArray,
         names: list[str],
         time_effects: bool,
     ) -> None:
         self.whole, self.time_effects = spectrum, time_effects
-        self.spectrum: AnySpectrum = CentredSpectrum(spectrum) if time_effects else spectrum
+        self.spectrum: AnySpectrum = spectrum
+        if time_effects:
+            self.spectrum = centre_spectrum(spectrum, weights)
         # n periods follow the first, for each of the p units that the transformation leaves.
         self.n, self.p = len(y) - 1, self.spectrum.n
         x = spectrum.lag(y)
@@ -124,7 +129,7 @@ class ClassicLikelihood:
         low, high = self.whole.bounds
         if self.whole.eigenvalues is not None or low < rho < high:
             return self.spectrum.traces(rho)[0]
-        probes = np.where(np.random.PCG64(0).random_raw((_N_PROBES, self.whole.n)) % 2, 1.0, -1.0)
+        probes = make_probes(_N_PROBES, self.whole.n)
         if self.time_effects:
             probes -= probes.mean(axis=1, keepdims=True)
         return float(np.vdot(probes, self.whole.lag(self.whole.solve(rho, probes)))) / _N_PROBES

@@ -76,7 +76,9 @@ def fit_qml(
     weights = align_weights(W, panel)
     names, regressors = check_regressors(X, panel)
     spectrum, has_time_effects = get_spectrum(weights, MAX_DENSE_UNITS), effects == "twoways"
-    likelihood = ClassicLikelihood(panel.values, spectrum, regressors, names, has_time_effects)
+    likelihood = ClassicLikelihood(
+        panel.values, weights, spectrum, regressors, names, has_time_effects
+    )
     theta, loglik, converged = likelihood.maximise()
     if bias_correction:
         theta = theta + likelihood.bias_correction(theta)

@@ -12,6 +12,7 @@ from simstudy.fit_tools import FitReport
 
 _OPEN_ROWS = 25
 _MOST_ROWS = 500
+_ACRONYMS = ("lm", "ols")
 _FORECAST_NOTE = (
     "A band takes the parameters and any trend as known. Columns named original undo the "
     "transforms; after logs the forecast is a median."
@@ -80,7 +81,8 @@ def write_page(
 
 
 def _spell_title(name: str) -> str:
-    return name.replace("_", " ").capitalize()
+    words = name.replace("_", " ").capitalize().split()
+    return " ".join(word.upper() if word.lower() in _ACRONYMS else word for word in words)
 
 
 def _add_table(page: Page, frame: pd.DataFrame, name: str, file: str, note: str = "") -> None:
@@ -89,7 +91,7 @@ def _add_table(page: Page, frame: pd.DataFrame, name: str, file: str, note: str 
     )
     if frame.empty:
         return
-    frame = frame.dropna(axis=1, how="all")
+    frame = frame.loc[:, ~(frame.isna() | frame.isin([""])).all()]
     if len(frame) <= _OPEN_ROWS:
         page.table(frame, _spell_title(name), f"{shown} {note}")
         return

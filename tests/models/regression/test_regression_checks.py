@@ -49,7 +49,6 @@ def test_fits_are_centred_and_cover_and_tests_hold_their_level_with_two_way_effe
 
 
 @pytest.mark.needs_library("spreg")
-@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_spregs_estimators_are_centred():
     where = {
         "gm_lag": {"dgp.lam": 0},

@@ -10,6 +10,7 @@ from simstudy.errors import SimstudyWarning
 from simstudy.models import sdpd
 from simstudy.models._shared.spectrum import cache, large
 from simstudy.models.sdpd import estimators, qml, qml_fit
+from simstudy.models.sdpd.likelihood import ClassicLikelihood
 from simstudy.weights import Weights, knn, lattice
 from tests.models.sdpd import literal
 from tests.models.sdpd.panels import with_island
@@ -54,8 +55,20 @@ def test_time_effects_on_real_panels(shared):
     theirs = pd.read_csv(folder / "sdpdmod_estimates.csv").query("fit == 'mod5'")
     assert_allclose(ours["se"], theirs["std_error"], rtol=0.025)
     assert ours["value"][1] == pytest.approx(theirs["estimate"].iloc[1], abs=3e-4)
-    # SDPDmod's lambda0 is 0.162 and ours 0.076, so the literal likelihood has to decide.
     assert_allclose(ours["value"], literal.two_way_qml(y, W.to_dense(), X)[1][:7], atol=1e-6)
+
+    # SDPDmod's lambda0 is 0.162 and ours 0.076. Its correction passes the information through R's
+    # nearPD, which takes eigenvalues below 1e-6 of the largest for zero. Doing so gives its fit.
+    likelihood = ClassicLikelihood(y, W, cache.get_spectrum(W), X, list("abcd"), True)
+    theta = likelihood.maximise()[0]
+    information = likelihood._information(theta)
+    sizes, vectors = np.linalg.eigh(information)
+    kept = np.where(sizes > 1e-6 * sizes[-1], sizes, 0)
+    floored = vectors * np.maximum(kept, 1e-8 * sizes[-1]) @ vectors.T
+    scales = np.sqrt(vectors**2 @ kept / floored.diagonal())
+    bias = information @ likelihood.bias_correction(theta)
+    imitated = theta + np.linalg.solve(floored * np.outer(scales, scales), bias)
+    assert_allclose(imitated[:7], theirs["estimate"], atol=1e-4)
 
 
 @pytest.mark.parametrize("W", [NEAREST, with_island(4)])
@@ -131,7 +144,7 @@ def test_the_sparse_path_agrees_with_the_eigenvalues(effects, lambda2, monkeypat
 def test_what_time_effects_cannot_do_is_refused():
     W = with_island()
     y, X = draw(W).data
-    with pytest.raises(InputError, match="drop any islands"):
+    with pytest.raises(InputError, match="Drop the islands 4 "):
         sdpd.fit_qml(y, W, effects="twoways")
     with pytest.raises(InputError, match="twoways"):
         sdpd.fit_qml(y, W, effects="twoway")

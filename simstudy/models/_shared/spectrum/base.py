@@ -107,6 +107,10 @@ class Spectrum(ABC):
     def _mean_unequal_row_sums(self, rho: float) -> tuple[float, float]:
         """Return `mean_row_sums` for a W whose rows have different sums."""
 
+    def describe_bounds(self) -> str:
+        low, high = self.bounds
+        return f"({low:.6g}, {high:.6g}), the range that W allows"
+
     def mean_row_sums(self, rho: float) -> tuple[float, float]:
         """Return the mean row sums of G and of its derivative, ``G^2``."""
         if self.row_sum is None:

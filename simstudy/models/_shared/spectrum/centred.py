@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, examples
 from simstudy.models._shared.spectrum.base import Spectrum
+from simstudy.weights.value import Weights
 
 
 class CentredSpectrum:
@@ -17,12 +18,7 @@ class CentredSpectrum:
     """
 
     def __init__(self, whole: Spectrum) -> None:
-        if whole.row_sum is None:
-            raise InputError(
-                "Time effects need a W whose rows all have the same sum, but these run from "
-                f"{whole.row_sums.min():.10g} to {whole.row_sums.max():.10g}. Normalise W by row, "
-                "and drop any islands from W and from the data."
-            )
+        assert whole.row_sum is not None
         self._whole, self._row_sum, self.n = whole, whole.row_sum, whole.n - 1
 
     @property
@@ -66,6 +62,22 @@ class CentredSpectrum:
     def _sum_columns_of_g(self, rho: float) -> NDArray:
         solved = self._whole.solve(rho, np.ones(self._whole.n), transposed=True)
         return self._whole.lag(solved, transposed=True)
+
+
+def centre_spectrum(whole: Spectrum, weights: Weights) -> CentredSpectrum:
+    """Return the spectrum of `weights` after time effects, or refuse a W that has none."""
+    if whole.row_sum is not None:
+        return CentredSpectrum(whole)
+    advice = "Normalise W by row"
+    if weights.islands:
+        advice = (
+            f"Drop the islands {examples(weights.islands)} from W and from the data, or give them "
+            "neighbours. Then normalise W by row"
+        )
+    raise InputError(
+        "Time effects need a W whose rows all have the same sum, but these run from "
+        f"{whole.row_sums.min():.10g} to {whole.row_sums.max():.10g}. {advice}."
+    )
 
 
 AnySpectrum = Spectrum | CentredSpectrum

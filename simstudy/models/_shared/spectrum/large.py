@@ -41,6 +41,13 @@ class LargeSpectrum(Spectrum):
         high = 1 / (_bound_spectral_radius(abs(self.matrix)) or 1.0)
         return -high, high
 
+    def describe_bounds(self) -> str:
+        low, high = self.bounds
+        return (
+            f"({low:.6g}, {high:.6g}), the range that is supported for a sparse W of {self.n:,} "
+            "units, whose eigenvalues are not computed"
+        )
+
     @cached_property
     @on_one_thread
     def grid_log_determinants(self) -> NDArray:
@@ -86,8 +93,7 @@ class LargeSpectrum(Spectrum):
         low, high = self.bounds
         if not low < rho < high:
             raise InputError(
-                f"The spatial coefficient {rho:.6g} is outside ({low:.6g}, {high:.6g}), the range "
-                f"that a sparse W of {self.n:,} units allows."
+                f"The spatial coefficient {rho:.6g} is outside {self.describe_bounds()}."
             )
         return self._table.evaluate(rho)
 
@@ -118,9 +124,13 @@ class LargeSpectrum(Spectrum):
 
     @cached_property
     def _probes(self) -> NDArray:
-        shape = (max(_PROBE_ENTRIES // self.n, _FEWEST_PROBES), self.n)
-        # The raw bits of a generator, unlike its distributions, are the same in every NumPy.
-        return np.where(np.random.PCG64(0).random_raw(shape) % 2, 1.0, -1.0)
+        return make_probes(max(_PROBE_ENTRIES // self.n, _FEWEST_PROBES), self.n)
+
+
+def make_probes(n_probes: int, n_units: int) -> NDArray:
+    """Return rows of random signs, which are the same in every call."""
+    # The raw bits of a generator, unlike its distributions, are the same in every NumPy.
+    return np.where(np.random.PCG64(0).random_raw((n_probes, n_units)) % 2, 1.0, -1.0)
 
 
 @on_one_thread
