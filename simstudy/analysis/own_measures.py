@@ -75,6 +75,10 @@ class OwnMeasures:
                 self._open(name)
         return faults
 
+    def identify(self, name: str) -> str:
+        """Return a hash of a measure's code and options, or "" if it is not the study's own."""
+        return digest(self.nodes[name], self._open(name).fingerprint) if name in self.nodes else ""
+
     @contextmanager
     def noting_faults(self) -> Iterator[None]:
         """Meanwhile, a group in which a measure fails just lacks it, and `faults` says why."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from simstudy.analysis.making import OutputMaker
-from simstudy.analysis.query.solutions import tabulate_solutions
+from simstudy.analysis.query.solutions import describe_outdated_solutions, tabulate_solutions
 from simstudy.analysis.run_attributes import RunAttributes
 from simstudy.errors import SimstudyWarning
 
@@ -37,6 +37,8 @@ class VerdictAttributes(RunAttributes):
     @cached_property
     def solutions(self) -> pd.DataFrame:
         """The roots that `solve` found, as in `solutions.csv`. docs/solve.md has the columns."""
+        for message in describe_outdated_solutions(self._run):
+            warnings.warn(message, SimstudyWarning, stacklevel=2)
         return tabulate_solutions(self._run)
 
     @contextmanager

@@ -54,10 +54,14 @@ class Solution:
 
 @dataclass
 class StoredSolutions:
-    """The solutions of a finished search, and the `MEASURE_SETTINGS` under which it ran."""
+    """The solutions of a finished search, and the `MEASURE_SETTINGS` under which it ran.
+
+    `own_measure` identifies the code and options of a measure that is the study's own.
+    """
 
     solutions: list[Solution]
     settings: dict[str, Any]
+    own_measure: str = ""
 
 
 def _locate(out: Path, request: str) -> Path:
@@ -73,6 +77,6 @@ def load_solutions(out: Path, request: str) -> StoredSolutions | None:
     try:
         content = json.loads(read_latest(_locate(out, request)) or b"")
         solutions = [Solution(**fields) for fields in content["solutions"]]
-        return StoredSolutions(solutions, content["settings"])
+        return StoredSolutions(solutions, content["settings"], content.get("own_measure", ""))
     except (ValueError, KeyError, TypeError):
         return None

@@ -287,7 +287,7 @@ class Run:
             selection = self._execute(plan, selection)
             rounds.advance(selection, self._open_data(selection).measure_options)
         if not self._shard:
-            found = rounds.collect_solutions()
+            found = rounds.collect_solutions(self._open_data(selection).own_measures.identify)
             save_request(self.study.out, self._manifest, selection.request, found)
         return selection
 

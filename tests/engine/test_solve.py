@@ -247,3 +247,24 @@ def test_a_whole_root_next_to_0_says_that_fractions_were_not_tried(tmp_path):
     solve = SOLVE | {"for": "dgp.mu", "between": [0, 5], "estimator": "z"}
     (found,) = make_project(tmp_path, dgp=dgp, grid=None, solve=solve).run().solutions.itertuples()
     assert found.value == 1 and "To try any number, write [0.0, 5.0]." in found.note
+
+
+@pytest.mark.slow
+def test_solutions_of_an_edited_own_measure_are_called_outdated(tmp_path, capsys):
+    keys = {
+        "estimators": {"z": {"_target_": "location.z"}},
+        "grid": None,
+        "measures": [{"width": "location.width"}],
+        "solve": SOLVE | {"between": [10, 20], "measure": "width", "equals": 0.26},
+    }
+    code = CODE + "\n\ndef width(se):\n    return 1 * se[0]\n"
+    project = Project(tmp_path, code, **STUDY | keys)
+    results = project.run()
+    assert results.solutions["value"].tolist() == [15]
+    assert main(["report", str(results.out)]) == 0
+    assert "an earlier width" not in "".join(capsys.readouterr())
+    project.edit("1 * se[0]", "2 * se[0]")
+    assert main(["report", str(results.out)]) == 0
+    assert "an earlier width" in "".join(capsys.readouterr())
+    with pytest.warns(simstudy.SimstudyWarning, match="an earlier width"):
+        assert simstudy.load(results.out).solutions["value"].tolist() == [15]

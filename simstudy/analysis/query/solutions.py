@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -108,8 +109,22 @@ def describe_solution_notes(run: RunData) -> list[str]:
     lines = [f"solve {examples(own, 3)}: {note}" for note, own in by_note.items()]
     if n_more := sum(map(len, list(by_note.values())[_MOST_NOTES:])):
         lines[_MOST_NOTES:] = [f"solutions.csv has notes on {counted(n_more, 'more solution')}."]
-    now = run.measure_options
+    return lines + describe_outdated_solutions(run)
+
+
+def describe_outdated_solutions(run: RunData) -> list[str]:
+    """Return a sentence on each change to the measure since the search ran."""
+    if not run.config.get("solve") or (stored := _load(run)) is None:
+        return []
+    lines, now = [], run.measure_options
     if changed := [key for key in MEASURE_SETTINGS if stored.settings.get(key) != now[key]]:
         earlier = ", ".join(f"{key}={stored.settings.get(key)}" for key in changed)
         lines.append(f"The solutions are those of {earlier}. Use `simstudy run` to solve anew.")
+    measure = run.config["solve"]["measure"]
+    with suppress(InputError):  # A measure that cannot be opened is reported with the summary.
+        if stored.own_measure != run.own_measures.identify(measure):
+            lines.append(
+                f"The solutions are those of an earlier {measure}, whose code or options have "
+                "changed. Use `simstudy run` to solve anew."
+            )
     return lines

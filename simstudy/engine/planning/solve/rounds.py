@@ -5,7 +5,7 @@ interruptions, on other searches, or on what else the folder holds.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -223,7 +223,7 @@ class SolveRounds:
         subject = "any quantity" if target.quantity is None else f"'{target.quantity}'"
         return InputError(f"solve: the first round gave no {target.measure} of {subject}. {fix}")
 
-    def collect_solutions(self) -> StoredSolutions:
+    def collect_solutions(self, identify_measure: Callable[[str], str]) -> StoredSolutions:
         """Return the solutions of searches that are over, in the study's order."""
         first_of_cell: dict[int, int] = {}
         for (cell, _, _), position in self._positions.items():
@@ -238,4 +238,4 @@ class SolveRounds:
             )
             for subject in self._searches
         ]
-        return StoredSolutions(solutions, self._settings)
+        return StoredSolutions(solutions, self._settings, identify_measure(self._target.measure))
