@@ -125,3 +125,12 @@ def test_published_differences_share_their_reference(apart):
     run = run_data_of(apart)
     query = Query.parse(run, {"measures": "bias", "versus": NULL})
     assert number_families(run, query, choose_numbers(run, query)).tolist() == [0, 0, 1, 1]
+
+
+@pytest.mark.slow
+def test_a_figure_keeps_apart_the_scenarios_along_the_compared_axis(apart):
+    figure = apart.figure(kind="line", x="n", measures="bias", versus=NULL)
+    assert [ax.get_title() for ax in figure.axes] == ["effect = 0.5", "effect = 1"]
+    for ax, effect in zip(figure.axes, (0.5, 1), strict=True):
+        gaps = [(draw(n, effect) - draw(n, 0)).mean() for n in (1, 2)]
+        assert ax.lines[0].get_ydata() == pytest.approx(gaps)

@@ -88,7 +88,7 @@ class Panels:
         self.notes: list[str] = []
         down, across, self.color = (as_list(keys.get(k)) for k in ("rows", "columns", "color"))
         others = self.names.find_unplaced(
-            frame, list(dict.fromkeys([*query.placed, *down, *inside]))
+            frame, list(dict.fromkeys([*query.laid_out, *down, *inside]))
         )
         if has_color and not self.color and "estimator" in others:
             self.color = [others.pop(others.index("estimator"))]
@@ -97,7 +97,7 @@ class Panels:
         down, across = ([*down, *(n for n in others if n not in across)], across)
         # Panels that differ only in their measure say so on their y axes.
         self._shown = [] if [*down, *across] == ["measure"] and has_color else [*down, *across]
-        self._fixed = self.names.caption_fixed(frame, [*query.placed, *inside, *_OF_ONE_SCALE])
+        self._fixed = self.names.caption_fixed(frame, [*query.laid_out, *inside, *_OF_ONE_SCALE])
         series, self._series = self.names.combinations(frame, self.color, self._order)
         if len(self._series) > MAX_SERIES:
             raise InputError(

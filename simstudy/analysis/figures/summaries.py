@@ -195,7 +195,7 @@ def draw_nested_loop(run: RunData, keys: Keys) -> Figure:
     query, frame = _choose_measures(run, keys)
     names = Names.of(run)
     loops = [
-        n for n in names.axes if n in frame and n not in query.placed and frame[n].nunique() > 1
+        n for n in names.axes if n in frame and n not in query.laid_out and frame[n].nunique() > 1
     ]
     position, scenarios = names.combinations(frame, loops, query.order)
     if len(scenarios) > MAX_LOOP_SCENARIOS:
@@ -204,7 +204,7 @@ def draw_nested_loop(run: RunData, keys: Keys) -> Figure:
             "Narrow it with where, or pool over some axes."
         )
     frame = frame.assign(position=position)
-    others = names.find_unplaced(frame, [*query.placed, *loops])
+    others = names.find_unplaced(frame, [*query.laid_out, *loops])
     stacked = {"rows": [n for n in others if n != "estimator"], "share_y": False, **keys}
     size = (8.0, 2.4 + 0.2 * len(loops))
     panels = Panels(run, stacked, query, frame, loops, size=size)

@@ -1,7 +1,7 @@
 """A query: the keys of an output that choose its numbers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from simstudy.analysis.query.estimators import expand_estimators, find_one_label
@@ -30,6 +30,8 @@ class Query:
         `versus`, where it names a scenario rather than an estimator.
     placed
         The names that the output is laid out by, and the axes of `versus_scenario`.
+    laid_out
+        Only those that it is laid out by.
     level, levels
         The level in force; and those to take the measures at instead, if they act as an axis.
     best
@@ -65,6 +67,7 @@ class Query:
     best: Mapping[str, float] | None = None
     on_shared_rows: bool = False
     controls: bool = False
+    laid_out: tuple[str, ...] = field(default=(), repr=False)
 
     @classmethod
     def parse(
@@ -79,7 +82,7 @@ class Query:
             expand_estimators(run, Filter.parse(keys.get("where"))),
             keys.get("null_scenario"),
         )
-        versus, scenario = keys.get("versus"), None
+        versus, scenario, laid_out = keys.get("versus"), None, tuple(dict.fromkeys(placed))
         if isinstance(versus, Mapping):
             versus, scenario = None, Filter.parse(versus)
             placed = [*placed, *scenario.names]
@@ -90,6 +93,7 @@ class Query:
             default = ["mean", *default]
         return cls(
             placed=tuple(dict.fromkeys(placed)),
+            laid_out=laid_out,
             where=where,
             measures=tuple(dict.fromkeys(named or default)),
             pool=tuple(as_list(keys.get("pool"))),
