@@ -43,8 +43,11 @@ def fit_lifelines(data):
         pytest.param(fit_lifelines, marks=pytest.mark.needs_library("lifelines")),
     ],
 )
-def test_only_the_fit_that_was_warned_of_fails(tmp_path, estimator):
+@pytest.mark.parametrize("is_step", [False, True])
+def test_only_the_fit_that_was_warned_of_fails(tmp_path, estimator, is_step):
     study = {"dgp": draw, "estimators": {"cox": estimator}, "replications": 2, "figures": {}}
+    if is_step:
+        study |= {"steps": {"fits": estimator}, "estimators": {"cox": lambda data, fits: fits}}
     rows = simstudy.run(study, "cluster=serial", f"out={tmp_path}", quiet=True).replications
     expected = np.where(rows["estimator"].str.endswith("early"), "not_converged", "ok")
     assert rows["status"].tolist() == expected.tolist() and len(set(expected)) == 2

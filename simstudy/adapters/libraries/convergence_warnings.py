@@ -4,6 +4,7 @@ An estimator may make several fits, or fit again after a warning. So a warning i
 that the optimizer held when it warned, which its fit then keeps.
 """
 
+import copy
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -44,3 +45,12 @@ def _note_optimizer(frame: FrameType | None) -> None:
 def was_warned_of(*parts: Any) -> bool:
     """Whether an optimizer held one of these parts of a fit, and warned of its convergence."""
     return any(id(part) in _unconverged for part in parts)
+
+
+def copy_with_warnings(value: Any) -> Any:
+    """Return a deep copy, in which the copy of a fit that was warned of counts as warned of."""
+    copies: dict[int, Any] = {}
+    own = copy.deepcopy(value, copies)
+    for original_id in filter(copies.__contains__, list(_unconverged)):
+        _unconverged[id(copies[original_id])] = copies[original_id]
+    return own

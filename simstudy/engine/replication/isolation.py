@@ -1,11 +1,11 @@
 """Keep one estimator's changes to its inputs from reaching another."""
 
-import copy
 import dataclasses
 from typing import Any
 
 import numpy as np
 
+from simstudy.adapters.libraries.convergence_warnings import copy_with_warnings
 from simstudy.contract import Estimate
 
 _ESTIMATE_FIELDS = [field.name for field in dataclasses.fields(Estimate)]
@@ -25,7 +25,7 @@ def private_copy(value: Any) -> Any:
         return {key: private_copy(item) for key, item in value.items()}
     if kind is Estimate:
         return Estimate(*[private_copy(getattr(value, name)) for name in _ESTIMATE_FIELDS])
-    return copy.deepcopy(value)
+    return copy_with_warnings(value)
 
 
 def frozen_copy(value: Any) -> Any:
