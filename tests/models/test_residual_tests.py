@@ -9,6 +9,7 @@ from scipy import stats
 
 from simstudy import InputError
 from simstudy.models import sdpd, star
+from simstudy.models._shared import residual_statistics as statistics
 from simstudy.models._shared.resampling import choose_block_length, draw_periods
 from simstudy.models._shared.residual_tests import run_residual_tests
 from simstudy.weights import knn, lattice
@@ -117,6 +118,15 @@ def test_single_periods_are_drawn_as_plain_integers_and_blocks_keep_serial_corre
     assert length >= 4 and found == pytest.approx(0.5 * (1 - 1 / length), abs=0.05)
     with pytest.raises(InputError, match="only to resampled"):
         star.FittedPanel(weights, 40, 0.0, 0.0, block_length=3)
+
+
+@pytest.mark.parametrize("r", [0.0, 0.9, -0.5])
+def test_the_allowances_for_an_ar1_match_its_covariance_matrix(r):
+    covariance = r ** np.abs(np.subtract.outer(np.arange(9), np.arange(9)))
+    S = centre(centre(covariance).T)
+    assert statistics._compute_ratio_for_means(r, 9) == pytest.approx(covariance.sum() / 9)
+    expected = 8 * np.sum(S**2) / np.trace(S) ** 2
+    assert statistics._compute_ratio_for_products(r, 9) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("fault", ["serial_correlation", "unequal_variances"])

@@ -81,8 +81,9 @@ def compute_moran(
         squares = e.T**2
         variance = 2 * np.vdot(squares, (S * S) @ squares) / total**2
         if is_centred:
-            variance *= T / (T - 1)
-        variance *= _compute_variance_ratio(persistence**2, T)
+            variance *= T / (T - 1) * _compute_ratio_for_products(persistence, T)
+        else:
+            variance *= _compute_ratio_for_means(persistence**2, T)
     p_value = _find_both_tails(ratio - mean, variance)
     return float(ratio * n / W.sum()), p_value
 
@@ -94,19 +95,24 @@ def compare_unit_variances(e: NDArray, persistence: float) -> Statistic:
     """
     T = len(e)
     squares = (e - e.mean(axis=0)) ** 2
-    return compare_unit_means(
-        (T * squares - squares.sum(axis=0) / (T - 1)) / (T - 2), persistence**2
-    )
+    pseudovalues = (T * squares - squares.sum(axis=0) / (T - 1)) / (T - 2)
+    return _analyse_variance(pseudovalues, _compute_ratio_for_products(persistence, T))
 
 
 def compare_unit_means(e: NDArray, persistence: float) -> Statistic:
     """Return the F of a one-way analysis of variance, with the units as its groups."""
+    return _analyse_variance(e, _compute_ratio_for_means(persistence, len(e)))
+
+
+def _analyse_variance(e: NDArray, ratio: float) -> Statistic:
+    """Return F. Serial correlation multiplies the variance of a unit's mean by `ratio`."""
     T, n = e.shape
     f = T * e.mean(axis=0).var(ddof=1) / e.var(axis=0, ddof=1).mean()
-    # Serial correlation spreads the units' means, and narrows the spread within each unit.
-    ratio = _compute_variance_ratio(persistence, T)
+    # It also narrows the spread within each unit. Fewer degrees of freedom allow for the longer
+    # tail that it gives F, and for the error in `ratio`.
     expected = ratio * (T - 1) / (T - ratio)
-    return float(f), float(special.fdtrc(n - 1, n * (T - 1), f / expected))
+    df = (n - 1) / max(ratio, 1.0)
+    return float(f), float(special.fdtrc(df, n * (T - 1), f / expected))
 
 
 def compute_koenker(squares: NDArray, basis: NDArray) -> Statistic:
@@ -144,10 +150,22 @@ def estimate_persistence(autocorrelation: float, n_periods: int) -> float:
     return float(np.clip(r, -_HIGHEST_PERSISTENCE, _HIGHEST_PERSISTENCE))
 
 
-def _compute_variance_ratio(persistence: float, T: int) -> float:
+def _compute_ratio_for_means(persistence: float, T: int) -> float:
     """Return the variance of an AR(1)'s mean, divided by that of independent values."""
     lags = np.arange(1, T)
     return float(1 + 2 * (1 - lags / T) @ persistence**lags)
+
+
+def _compute_ratio_for_products(persistence: float, T: int) -> float:
+    """Return that ratio for the mean product of two independent AR(1)s, each demeaned.
+
+    It is ``(T - 1) tr(S^2) / tr(S)^2``, where S is the covariance of the demeaned series.
+    """
+    sums_of_powers = np.cumsum(persistence ** np.arange(T))
+    row_means = (sums_of_powers + sums_of_powers[::-1] - 1) / T
+    of_square = T * _compute_ratio_for_means(persistence**2, T)
+    of_square += row_means.sum() ** 2 - 2 * T * row_means @ row_means
+    return float((T - 1) * of_square / (T - row_means.sum()) ** 2)
 
 
 def _average_induced_squares(e: NDArray) -> float:
