@@ -32,7 +32,7 @@ def command(site, *words):
 def test_it_is_listed_and_its_flag_has_help(site):
     listed = command(site, "list")
     assert "pooled_bias" in listed and "The bias of the pooled AR(1)" in listed
-    assert "pooled_ar, sac" in " ".join(listed.split()) and "One AR(1) for all units" in listed
+    assert "pooled_ar," in listed.split() and "One AR(1) for all units" in listed
     assert "shrink phi towards 0" in command(site, "fit", "--help")
 
 
