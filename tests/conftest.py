@@ -73,6 +73,15 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(autouse=True)
+def numpy_error_settings():
+    """lifelines turns off NumPy's warnings for good, which would reach later tests."""
+    import numpy as np  # only now, since its threads are set above
+
+    with np.errstate(**np.geterr()):
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and published numbers, which is not part of the project."""

@@ -221,6 +221,7 @@ def test_a_scheduler_with_another_dask_is_not_called_absent(project, cluster, mo
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGSTOP")
+@pytest.mark.end_to_end
 def test_a_suspended_run_carries_on(tmp_path, monkeypatch):
     code = """
     import time

@@ -71,6 +71,7 @@ def project(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.end_to_end
 def test_a_job_of_two_cores_waits_reaches_its_walltime_and_is_replaced(project, stubs, monkeypatch):
     monkeypatch.setenv("QUEUE_WAIT", "0.5")
     driver = project.start("cluster.cores=2", "cluster.max_jobs=1", "--shard", "1/1")
@@ -87,6 +88,7 @@ def test_a_job_of_two_cores_waits_reaches_its_walltime_and_is_replaced(project, 
 
 
 @pytest.mark.slow
+@pytest.mark.end_to_end
 def test_the_manuals_example_queues_all_its_jobs_and_ctrl_c_cancels_them(project, stubs):
     (stubs.folder / "hold").touch()
     driver = project.start("cluster.cores=16", "cluster.max_jobs=20", "replications=5000")

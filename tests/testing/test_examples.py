@@ -31,6 +31,7 @@ def test_the_pytest_example():
     test_mean()
 
 
+@pytest.mark.end_to_end
 def test_the_validation_script_runs_and_resumes(tmp_path, capsys, monkeypatch):
     from benchmarks.verdicts import __main__ as script
     from benchmarks.verdicts import errors
