@@ -117,7 +117,9 @@ class Components:
             return self.fault(
                 key, "a step runs wherever it is needed. Filter the code that names it."
             )
-        known = [*signature.options, *OWN_KEYS.get(tree.group_of(key[:-1]) or "", ())]
+        known = dict.fromkeys(
+            [*signature.options, *OWN_KEYS.get(tree.group_of(key[:-1]) or "", ())]
+        )
         self.fault(key, f"{target} has no option '{key[-1]}'. {suggest(key[-1], known)}")
 
     def build(self, node: Any, key: Key) -> Component | None:
