@@ -94,16 +94,22 @@ def main() -> int:
     runs = (arguments.runs or ROOT / "runs" / ("quick" if quick else "full")).resolve()
     results = runs / "results" if quick else ROOT / "results"
 
+    # Two experiments fill two cores. Workers would then only add their start-up and contention.
+    is_serial = quick or (len(names) > 2 and (os.cpu_count() or 1) <= 2)
+
     def reproduce(name: str) -> bool:
-        overrides = [*experiments[name]["quick"], "cluster=serial"] if quick else []
+        overrides = [*experiments[name]["quick"]] if quick else []
+        if is_serial:
+            overrides.append("cluster=serial")
         if is_done := run_experiment(name, runs / name, overrides):
             copy_outputs(runs / name, results / name)
         return is_done
 
     print(f"Running two experiments at a time. Their progress is in {runs / '*.log'}", flush=True)
     # An experiment starts up and writes its report on one core, which leaves room for another.
+    # The list opens with short ones. They go last, so that neither core waits long at the end.
     with ThreadPoolExecutor(2) as pool:
-        if not all(list(pool.map(reproduce, names))):
+        if not all(list(pool.map(reproduce, reversed(names)))):
             return 1
     write_index_page(papers, results)
     broken = [
