@@ -27,6 +27,7 @@ def pytest_configure(config):
     for marker in (
         "needs_r(*packages): skipped without R or one of these R packages",
         "needs_library(*modules): skipped without one of these Python libraries",
+        "needs_program(*names): skipped without one of these programs on the PATH",
     ):
         config.addinivalue_line("markers", marker)
 
@@ -46,6 +47,8 @@ def pytest_runtest_setup(item):
     missing = []
     for marker in item.iter_markers("needs_library"):
         missing += [name for name in marker.args if find_spec(name) is None]
+    for marker in item.iter_markers("needs_program"):
+        missing += [name for name in marker.args if not shutil.which(name)]
     for marker in item.iter_markers("needs_r"):
         if list_r_packages():
             missing += [f"R's {name}" for name in marker.args if name not in list_r_packages()]

@@ -1,7 +1,6 @@
 import csv
 import html.parser
 import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -131,7 +130,7 @@ def test_csv_has_exact_numbers_and_no_formulas(awkward, tmp_path):
     assert written[0]["axis"] == "-0.5"
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.needs_program("pdflatex")
 def test_latex_compiles(awkward, location, tmp_path):
     long = text_from_frame(pd.DataFrame({"label": AWKWARD * 8, "value": -1.5}), "Long")
     nested = make_table(run_data_of(location), {"panels": ["effect"]}).text
